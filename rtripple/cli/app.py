@@ -1,0 +1,45 @@
+"""The `rtripple` command."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from rtripple.errors import RtrippleError
+from rtripple.text import printable
+from rtripple.version import __version__
+
+# Each is a module of this package that holds a function of the same name.
+COMMANDS = (
+    *("demo", "run", "monitor", "control", "streams", "check", "bench"),
+    *("replay", "play", "simulate", "detect", "validate", "tune", "report"),
+)
+
+app = typer.Typer(
+    help="Real-time, closed-loop ripple detection in intracranial EEG. For research use only.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in COMMANDS:
+    if find_spec(f"rtripple.cli.{_name}"):
+        app.command(_name)(getattr(import_module(f"rtripple.cli.{_name}"), _name))
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    try:
+        app(prog_name="rtripple")
+    except RtrippleError as error:
+        sys.exit(f"Error: {printable(str(error))}")
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        sys.exit(f"Error: {printable(f'{error.strerror or error}{place}')}")

@@ -1,0 +1,35 @@
+"""The whole config."""
+
+from typing import Literal
+
+from rtripple.config.connections import LslConfig, MarkersConfig, OutputConfig, SourceConfig
+from rtripple.config.detection import (
+    BaselineConfig,
+    DetectorConfig,
+    GatesConfig,
+    MainsConfig,
+    MontageConfig,
+)
+from rtripple.config.runtime import ControlConfig, LogConfig, PerformanceConfig
+from rtripple.config.section import Section
+from rtripple.config.trigger import TriggerConfig
+
+
+class Config(Section):
+    """Every setting of a run. Immutable; `Config()` gives the defaults."""
+
+    version: Literal[1] = 1
+    """The version of the config format."""
+    source: SourceConfig | None = None
+    lsl: LslConfig = LslConfig()
+    montage: MontageConfig = MontageConfig()
+    mains: MainsConfig = MainsConfig()
+    detector: DetectorConfig = DetectorConfig()
+    baseline: BaselineConfig = BaselineConfig()
+    gates: GatesConfig = GatesConfig()
+    trigger: TriggerConfig = TriggerConfig()
+    markers: tuple[MarkersConfig, ...] = ()
+    outputs: tuple[OutputConfig, ...] = ()
+    control: ControlConfig = ControlConfig()
+    log: LogConfig = LogConfig()
+    performance: PerformanceConfig = PerformanceConfig()

@@ -1,0 +1,92 @@
+"""Settings of the trigger policy."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtripple.config.section import Names, Section
+
+_DAY_MS = 86_400_000
+
+
+class WindowConfig(Section):
+    """A stretch of the task, between two markers, in which triggers are allowed."""
+
+    open: Names = Field(min_length=1)
+    """Marker texts or patterns that open the window."""
+    close: Names = ()
+    """Marker texts or patterns that close it."""
+    max_duration_s: float | None = Field(None, gt=0, le=86_400)
+    """It closes by itself this long after its marker."""
+    max_triggers: int | None = Field(None, ge=0)
+    """Cap for each opening."""
+
+    @model_validator(mode="after")
+    def _ends(self) -> Self:
+        if not self.close and self.max_duration_s is None:
+            raise ValueError("a window needs close or max_duration_s, or it would never end")
+        return self
+
+
+class TriggerConfig(Section):
+    """Which detections become triggers. Shams count against every limit, as triggers do."""
+
+    mode: Literal["monitor", "sham", "live"] = "monitor"
+    """`monitor` only detects; `sham` logs what it would send; `live` sends."""
+    channels: Names = ()
+    """Detection channels that count, by name or pattern. Empty: all but the veto channels."""
+    min_channels: int = Field(1, ge=1)
+    """How many of them must have a ripple within `coincidence_ms`."""
+    groups: tuple[Names, ...] = ()
+    """In place of `channels`: groups that must each have a ripple within `coincidence_ms`."""
+    coincidence_ms: float = Field(50.0, ge=0, le=10_000)
+    """The window for `min_channels` and `groups`."""
+    veto_channels: Names = ()
+    """A ripple, rejection, spike or fault on one of these withholds triggers."""
+    veto_ms: float = Field(100.0, ge=0, le=60_000)
+    """How long a veto lasts."""
+    windows: tuple[WindowConfig, ...] = ()
+    """Task windows. Empty: triggers are allowed at any time."""
+
+    sham_share: float = Field(0.0, ge=0, le=1)
+    """The share of triggers that are logged as `sham` and not sent."""
+    seed: int = Field(0, ge=0)
+    """Seeds shams, jitter and `away` timing. Give each run its own."""
+    delay_ms: float = Field(0.0, ge=0, le=60_000)
+    """Wait this long after the detection."""
+    jitter_ms: float = Field(0.0, ge=0, le=60_000)
+    """A further random wait, uniform between 0 and this."""
+    timing: Literal["ripple", "away"] = "ripple"
+    """`away` is a control at a matched rate: each trigger is moved to a time without ripples."""
+    away_ms: float = Field(500.0, gt=0, le=60_000)
+    """With `away`: the least time since the last ripple."""
+
+    train_ms: float = Field(100.0, ge=0, le=60_000)
+    """Length of the stimulation train that one trigger starts."""
+    lockout_ms: float = Field(1000.0, ge=0, le=_DAY_MS)
+    """The refractory period: no trigger for this long after the end of the train."""
+    blank_ms: float = Field(250.0, ge=0, le=60_000)
+    """The signal is ignored from a trigger until this long after its train. 0 turns that off."""
+    max_per_min: int = Field(20, ge=1, le=60_000)
+    """Cap in any 60 s."""
+    max_per_run: int = Field(500, ge=1)
+    """Cap for the whole run."""
+    max_age_ms: float = Field(50.0, gt=0, le=60_000)
+    """A trigger expires this long after its sample was acquired; older data is stale."""
+    max_gap_ms: float = Field(100.0, ge=0, le=60_000)
+    """A longer gap in the signal disarms. No gap, however short, is triggered across."""
+
+    spike_run_count: int = Field(10, ge=2, le=1000)
+    """Disarm on this many spikes on one channel within `spike_run_s`."""
+    spike_run_s: float = Field(5.0, gt=0, le=600)
+    """The window for `spike_run_count`."""
+    sustained_s: float = Field(3.0, ge=0.5, le=600)
+    """Disarm when a channel stays far above its background for about this long."""
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.groups and (self.channels or self.min_channels > 1):
+            raise ValueError("groups replaces channels and min_channels; remove one or the other")
+        if self.groups and (len(self.groups) < 2 or not all(self.groups)):
+            raise ValueError('groups needs two lists of channels, such as [["LH*"], ["LT*"]]')
+        return self

@@ -1,0 +1,1 @@
+"""From conditioned signal to detections: baseline, envelope, gates and verdicts."""

@@ -1,0 +1,1 @@
+"""Signal conditioning: montage, decimation, mains removal and filter design."""

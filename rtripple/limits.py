@@ -1,0 +1,27 @@
+"""Hard limits on input, set above what real rigs bring."""
+
+import math
+
+from rtripple.errors import RtrippleError
+
+MIN_RATE_HZ = 500
+MAX_RATE_HZ = 32_768
+MAX_CHANNELS = 1024
+MAX_MESSAGE_BYTES = 16 * 2**20
+MAX_TEXT_CHARACTERS = 1024
+MAX_MARKERS_PER_S = 500
+
+
+def check_stream(rate: float, channel_count: int) -> None:
+    """Refuse a rate or a channel count that the engine does not support."""
+    # A measured rate can fall a little short of its nominal one.
+    if not (math.isfinite(rate) and 0.999 * MIN_RATE_HZ <= rate <= MAX_RATE_HZ):
+        raise RtrippleError(
+            f"The sampling rate is {rate:g} Hz; ripple detection needs {MIN_RATE_HZ} to "
+            f"{MAX_RATE_HZ} Hz. Record or stream at a rate in that range."
+        )
+    if not 1 <= channel_count <= MAX_CHANNELS:
+        raise RtrippleError(
+            f"The signal has {channel_count} channels; 1 to {MAX_CHANNELS} are supported. "
+            "Send only the channels that you need."
+        )

@@ -1,0 +1,1 @@
+"""The bedside driver of the engine."""

@@ -1,0 +1,1 @@
+"""Trigger outputs, one file for each protocol."""

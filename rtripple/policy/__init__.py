@@ -1,0 +1,1 @@
+"""Which detections become triggers."""

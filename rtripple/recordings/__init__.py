@@ -1,0 +1,1 @@
+"""Recorded files, one reader for each format behind one lazy interface."""

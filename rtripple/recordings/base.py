@@ -1,0 +1,88 @@
+"""The lazy interface that every reader offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from rtripple.arrays import Block
+
+
+class Segment(NamedTuple):
+    """An unbroken stretch. `start` is on the timeline: in samples, gaps included."""
+
+    start: int
+    length: int
+
+
+class Marker(NamedTuple):
+    """A behavioural event, in seconds from the first sample, gaps included."""
+
+    time_s: float
+    text: str
+
+
+@dataclass(kw_only=True, eq=False)
+class Recording(ABC):
+    """A signal on disk, read a piece at a time.
+
+    Attributes
+    ----------
+    channels
+        Unique names of the columns that `read` returns.
+    segments
+        In order, the first starting at 0. The stretches between them are gaps.
+    bad, auxiliary
+        Channels that the file marks as bad, or as not brain signal.
+    unit_stated
+        False if the file gives no unit, so that microvolts are assumed.
+    warnings
+        What the user should be told: channels left out, a file cut short.
+    """
+
+    path: Path | None
+    format: str
+    rate: float
+    channels: list[str]
+    segments: list[Segment]
+    markers: list[Marker] = field(default_factory=list)
+    bad: list[str] = field(default_factory=list)
+    auxiliary: list[str] = field(default_factory=list)
+    mains_hz: float | None = None
+    unit_stated: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+    @abstractmethod
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        """Return stored samples `start` to `stop` (gaps not counted) of all or some channels.
+
+        The result is C-contiguous float32, (samples, channels), in microvolts.
+        """
+
+    def close(self) -> None:  # noqa: B027 (most readers hold nothing open)
+        """Release open files."""
+
+    @property
+    def stored_samples(self) -> int:
+        return sum(segment.length for segment in self.segments)
+
+    @property
+    def duration_s(self) -> float:
+        """From the first sample to the end of the last, gaps included."""
+        return sum(self.segments[-1]) / self.rate if self.segments else 0.0
+
+    def blocks(self, size: int, picks: Sequence[int] | None = None) -> Iterator[tuple[int, Block]]:
+        """Yield (first sample on the timeline, block). No block spans a gap."""
+        stored = 0
+        for start, length in self.segments:
+            for offset in range(0, length, size):
+                stop = min(offset + size, length)
+                yield start + offset, self.read(stored + offset, stored + stop, picks)
+            stored += length
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The run folder: its log, event table and signal."""

@@ -1,0 +1,96 @@
+"""Creating and opening run folders."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtripple.errors import RtrippleError
+from rtripple.events import Event
+from rtripple.runlog import table
+from rtripple.runlog.records import LOG_NAME, read_header, read_records, to_event
+
+if TYPE_CHECKING:
+    from rtripple.config import Config
+
+SIGNAL_NAME = "signal.vhdr"
+
+
+def default_folder(prefix: str) -> Path:
+    """A new name under runs/ in the working directory."""
+    stem = f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}"
+    folder, copy = Path("runs", stem), 1
+    while folder.exists():
+        copy += 1
+        folder = Path("runs", f"{stem}-{copy}")
+    return folder
+
+
+def check_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise RtrippleError(
+            f"{folder} already exists, and a run never overwrites anything. Choose another --out."
+        )
+
+
+def create_run_folder(folder: Path, header: bytes) -> None:
+    """Make the folder and start its log. Of two runs that want the same one, only one gets it."""
+    check_unused(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / LOG_NAME).open("xb") as file:
+            file.write(header)
+    except OSError as error:
+        raise RtrippleError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run folder, opened for reading. `header` is the first line of its log."""
+
+    folder: Path
+    header: dict[str, Any]
+
+    @property
+    def rate(self) -> float:
+        return float(self.header["rate"])
+
+    @property
+    def config(self) -> "Config":
+        from rtripple.config import Config
+
+        return Config.model_validate(self.header["config"])
+
+    @property
+    def signal_path(self) -> Path | None:
+        """What `open_recording` needs to read the run's signal, if that is still there."""
+        if (self.folder / SIGNAL_NAME).exists():
+            return self.folder
+        recording = self.header.get("recording")
+        return Path(recording) if recording and Path(recording).exists() else None
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """The log's lines, with their `source_time` and `host_time`."""
+        return read_records(self.folder)
+
+    def events(self) -> Iterator[Event]:
+        return map(to_event, self.records())
+
+    def rows(self) -> Iterator[table.Row]:
+        """The rows of events.tsv, read from the log so that text is exactly as it came."""
+        return table.rows(self.folder)
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open a run folder, rebuilding events.tsv if a crash left it missing or behind the log."""
+    folder = Path(folder)
+    run = Run(folder, read_header(folder))
+    tsv = folder / table.TABLE_NAME
+    if not tsv.exists() or tsv.stat().st_mtime < (folder / LOG_NAME).stat().st_mtime:
+        with contextlib.suppress(OSError):  # a read-only archive still opens
+            table.write_table(folder)
+    return run

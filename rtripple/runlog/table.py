@@ -1,0 +1,103 @@
+"""events.tsv and events.json: the log as a BIDS table."""
+
+import csv
+import heapq
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rtripple.runlog.records import FORMAT_VERSION, read_header, read_records
+from rtripple.text import table_cell
+
+TABLE_NAME = "events.tsv"
+COLUMNS = {
+    "onset": ("Start of the event, from the first sample, gaps included", "s"),
+    "duration": ("Length of the event", "s"),
+    "trial_type": ("Kind of event: ripple, rejected, trigger, sham, withheld, marker, gap...", ""),
+    "channel": ("Detection channel", ""),
+    "decided": ("Time of the newest sample that the decision used", "s"),
+    "reason": ("The gate, rule or fault behind the event", ""),
+    "value": ("Text of a marker, note or message", ""),
+    "id": ("Number of the detection, or of the trigger or sham", ""),
+    "detection": ("Number of the detection that caused a trigger or sham", ""),
+    "amplitude_uv": ("Peak amplitude in the ripple band", "uV"),
+    "frequency_hz": ("Peak frequency", "Hz"),
+    "cycles": ("Number of cycles", ""),
+    "verdict": ("The judgement made once the event was over", ""),
+}
+_MEASURES = ("amplitude_uv", "frequency_hz", "cycles", "verdict")
+# Rows wait this long for their verdict, and for late markers to sort in before them.
+_SORTING_WINDOW_S = 30.0
+
+Row = dict[str, Any]
+
+
+def rows(folder: Path) -> Iterator[Row]:
+    """Yield the table's rows by onset, each verdict merged into its detection's row.
+
+    Text is as logged, missing values are None, and memory is flat in the length of the log.
+    """
+    rate = read_header(folder)["rate"]
+    waiting: list[tuple[float, int, Row]] = []
+    unjudged: dict[int, Row] = {}
+    for order, record in enumerate(read_records(folder)):
+        row = _row(record, rate)
+        if record["kind"] == "verdict":
+            if (detection := unjudged.pop(record["id"], None)) is not None:
+                detection.update({name: row[name] for name in ("duration", *_MEASURES)})
+                detection["onset"] = min(row["onset"], detection["decided"])
+                heapq.heappush(waiting, (detection["onset"], order, detection))
+        elif record["kind"] in ("ripple", "rejected") and row["duration"] is None:
+            unjudged[record.get("id", -order)] = row
+        else:
+            heapq.heappush(waiting, (row["onset"], order, row))
+        while waiting and waiting[0][0] < row["decided"] - _SORTING_WINDOW_S:
+            yield heapq.heappop(waiting)[2]
+    rest = [row for *_, row in sorted(waiting)] + list(unjudged.values())
+    yield from sorted(rest, key=lambda row: row["onset"])
+
+
+def write_table(folder: Path) -> None:
+    """Build both files from the log. A reader never sees half a table."""
+    draft = folder / f".{TABLE_NAME}.{os.getpid()}"
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+            writer.writerow(COLUMNS)
+            writer.writerows([_cell(row[name]) for name in COLUMNS] for row in rows(folder))
+        (folder / "events.json").write_text(json.dumps(_sidecar(), indent=2) + "\n")
+        draft.replace(folder / TABLE_NAME)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _row(record: dict[str, Any], rate: float) -> Row:
+    details = record.get("details", {})
+    awaits_verdict = record["kind"] in ("ripple", "rejected") and "length" not in record
+    return {
+        "onset": record.get("onset", record["sample"]) / rate,
+        "duration": None if awaits_verdict else record.get("length", 0) / rate,
+        "trial_type": record["kind"],
+        "decided": record["sample"] / rate,
+        **{name: record.get(name) for name in ("channel", "reason", "value", "id")},
+        **{name: details.get(name) for name in ("detection", *_MEASURES)},
+    }
+
+
+def _cell(value: Any) -> str:
+    if value is None or value == "":
+        return "n/a"
+    if isinstance(value, str):
+        return table_cell(value)
+    return f"{value:.7f}".rstrip("0").rstrip(".")
+
+
+def _sidecar() -> dict[str, Any]:
+    sidecar: dict[str, Any] = {
+        name: {"Description": description} | ({"Units": unit} if unit else {})
+        for name, (description, unit) in COLUMNS.items()
+    }
+    sidecar["trial_type"]["LongName"] = f"rtripple event kind, format version {FORMAT_VERSION}"
+    return sidecar

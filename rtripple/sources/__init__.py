@@ -1,0 +1,1 @@
+"""Live signal and marker sources, one file for each protocol."""

@@ -1,0 +1,47 @@
+"""Keeps users' text as text: decoding it, and making it harmless to show."""
+
+import codecs
+import re
+from pathlib import Path
+
+from rtripple.errors import RtrippleError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def read_text(path: Path) -> str:
+    """Read a file saved as UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise RtrippleError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:200]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeDecodeError:
+            continue
+    raise RtrippleError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that text can neither break a line nor drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def table_cell(text: str) -> str:
+    """Make text safe in a TSV cell: one line, and never a spreadsheet formula."""
+    text = printable(text)
+    formula = text.lstrip(' "').startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if formula else text

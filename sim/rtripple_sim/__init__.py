@@ -1,0 +1,1 @@
+"""The offline side of rtripple: replay, simulation, validation and reports."""

@@ -1,0 +1,6 @@
+"""Seeded recordings with their ground truth."""
+
+from rtripple_sim.synthetic.generator import simulate
+from rtripple_sim.synthetic.scenario import Scenario, Simulation, TrueEvent
+
+__all__ = ["Scenario", "Simulation", "TrueEvent", "simulate"]

@@ -1,0 +1,142 @@
+"""BrainVision: a header (.vhdr), markers (.vmrk) and binary samples."""
+
+import re
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from rtripple.errors import RtrippleError
+from rtripple.recordings.base import Marker, Recording, Segment
+from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short, frame_of
+from rtripple.recordings.companions import companion
+from rtripple.recordings.scaled import ScaledRecording, Signal, Store
+from rtripple.recordings.timeline import Timeline
+from rtripple.text import read_text
+
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+Sections = dict[str, dict[str, str]]
+
+
+def read(path: Path) -> Recording:
+    sections = _sections(path)
+    common = sections["common infos"]
+    if not {"numberofchannels", "samplinginterval"} <= common.keys():
+        raise RtrippleError(
+            f"{path} is not a BrainVision header: it lacks NumberOfChannels or SamplingInterval. "
+            "Give the .vhdr file that was recorded."
+        )
+    rate = _rate(float(common["samplinginterval"].replace(",", ".")))
+    entries = sections["channel infos"]
+    if not 1 <= int(common["numberofchannels"]) <= len(entries):
+        raise RtrippleError(
+            f"{path} describes {len(entries)} channels, which does not fit its NumberOfChannels. "
+            "Copy or export it again."
+        )
+    signals = [_signal(entries[f"ch{i + 1}"]) for i in range(int(common["numberofchannels"]))]
+    store, length, whole = _samples(path, sections, len(signals))
+    marker_file = _named(path, common.get("markerfile"), ".vmrk")
+    marks = _sections(marker_file)["marker infos"].values() if marker_file else ()
+    segments, markers = _timeline([_fields(mark, 6) for mark in marks], rate, length)
+    recording = ScaledRecording((path, "BrainVision"), rate, signals, segments, store)
+    recording.markers = markers
+    if not whole:
+        recording.warnings.append(cut_short(path, recording.duration_s))
+    if marker_file is None and common.get("markerfile"):
+        recording.warnings.append(
+            f"The .vmrk file of {path.name} is missing, so it has no markers."
+        )
+    return recording
+
+
+def _sections(path: Path) -> Sections:
+    sections: Sections = defaultdict(dict)
+    name = ""
+    for line in read_text(path).split("\n"):
+        if heading := re.fullmatch(r"\[(.*)\]", line.strip()):
+            name = heading[1].casefold()
+        elif "=" in line and not line.startswith(";"):
+            key, _, value = line.partition("=")
+            sections[name][key.strip().casefold()] = value.strip()
+    return sections
+
+
+def _fields(entry: str, count: int) -> list[str]:
+    return [field.replace("\\1", ",") for field in (entry.split(",") + [""] * count)[:count]]
+
+
+def _rate(interval_us: float) -> float:
+    """The interval is stored rounded: 33.3333 microseconds means 30 kHz."""
+    rate = 1e6 / interval_us
+    return float(round(rate)) if abs(rate - round(rate)) < 1e-5 * rate else rate
+
+
+def _signal(entry: str) -> Signal:
+    label, _, resolution, unit = _fields(entry, 4)
+    return Signal(label, unit or "uV", float(resolution or 1))
+
+
+def _named(header: Path, name: str | None, suffix: str) -> Path | None:
+    """The file that the header names or, since sets get renamed, the one with the header's stem."""
+    named = (
+        header.with_name(PureWindowsPath(name.replace("$b", header.stem)).name) if name else None
+    )
+    return named if named and named.is_file() else companion(header, suffix)
+
+
+def _samples(path: Path, sections: Sections, width: int) -> tuple[Store, int, bool]:
+    """Return the store, its length in samples, and whether the file is whole."""
+    common, binary = sections["common infos"], sections["binary infos"]
+    code = _TYPES.get(binary.get("binaryformat", "").upper())
+    if common.get("dataformat", "BINARY").upper() != "BINARY" or code is None:
+        raise RtrippleError(
+            f"The samples of {path} are text or of an unknown type. Export them as binary: "
+            f"{', '.join(_TYPES)}."
+        )
+    data = _named(path, common.get("datafile"), ".eeg") or companion(path, ".dat")
+    if data is None:
+        raise RtrippleError(f"The samples of {path} are missing. Put its .eeg file beside it.")
+    file = BinaryFile(data)
+    dtype = np.dtype((">" if binary.get("usebigendianorder", "").upper() == "YES" else "<") + code)
+    length, spare = divmod(file.size, width * dtype.itemsize)
+    whole = not spare and length >= int(common.get("datapoints") or 0)
+    if common.get("dataorientation", "").upper() != "VECTORIZED":
+        return Frames(file, frame_of(dtype, width), [Extent(0, length)]), length, whole
+    if not whole:
+        raise RtrippleError(
+            f"{data} is cut short, and stores one channel after another, so the last channels are "
+            "lost. Copy it again."
+        )
+    return Planes(file, dtype, Extent(0, length), width), length, whole
+
+
+def _timeline(
+    marks: list[list[str]], rate: float, length: int
+) -> tuple[list[Segment], list[Marker]]:
+    """A `New Segment` mark starts a segment, and its date says how long the pause was."""
+    dates: dict[int, datetime | None] = {0: None}
+    notes: list[tuple[int, str]] = []
+    for kind, text, position, _, _, date in marks:
+        if not position.strip().isdecimal():
+            continue  # the last line of a file that is being written
+        sample = max(0, int(position) - 1)
+        if kind.casefold() != "new segment":
+            notes.append((sample, text or kind))
+        elif sample < length:
+            dates[sample] = _date(date)
+    starts = sorted(dates)
+    timeline, time_s = Timeline(rate), 0.0
+    for before, start, stop in zip([0, *starts], starts, [*starts[1:], length], strict=False):
+        then, now = dates[before], dates[start]
+        elapsed_s = (now - then).total_seconds() if then and now else 0.0
+        time_s += max(elapsed_s, (start - before) / rate)
+        timeline.add(time_s, stop - start, seam=True)
+    return timeline.segments, timeline.place_stored(notes)
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        return datetime.strptime(text.strip(), "%Y%m%d%H%M%S%f")
+    except ValueError:
+        return None

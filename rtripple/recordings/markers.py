@@ -1,0 +1,76 @@
+"""Tables of behavioural markers."""
+
+from pathlib import Path
+
+from rtripple.errors import RtrippleError
+from rtripple.recordings.base import Marker
+from rtripple.tables import Row, Table, is_number, read_table
+from rtripple.text import table_cell
+
+_UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_secs": 1, "_seconds": 1, "_ms": 1000, "_msec": 1000}
+_TIMES = {
+    name + unit: per_s
+    for unit, per_s in _UNITS_PER_S.items()
+    for name in ("onset", "time", "onset_time", "start", "start_time", "timestamp", "seconds")
+}
+_TEXTS = (
+    *("value", "trial_type", "label", "text", "marker", "description", "event", "event_type"),
+    *("annotation", "name", "message", "condition", "type", "code", "trialtype"),
+)
+_OWN_COLUMNS = {"onset", "trial_type", "decided", "reason", "value"}
+
+
+def read_markers(path: str | Path) -> list[Marker]:
+    """Read a TSV or CSV table of markers.
+
+    Parameters
+    ----------
+    path
+        A table with a column `onset` or `time`, in seconds from the first sample, and a column of
+        text such as `value`, `trial_type` or `label`. Of a run's events.tsv, the markers are read.
+
+    Returns
+    -------
+    list of Marker
+        In order of time.
+    """
+    return markers_in(read_table(path, _TIMES))
+
+
+def markers_in(table: Table) -> list[Marker]:
+    time = table.require(*_TIMES)
+    if set(table.headers) >= _OWN_COLUMNS:
+        rows = [row for row in table.rows if row.text("trial_type") == "marker"]
+        texts = [_unguarded(row.text("value")) for row in rows]
+    else:
+        rows, columns = table.rows, _text_columns(table, time)
+        texts = [_text(row, columns) for row in rows]
+    times = [table.number(row, time) / _TIMES[time] for row in rows]
+    return sorted(map(Marker, times, texts), key=lambda marker: marker.time_s)
+
+
+def _text_columns(table: Table, time: str) -> list[str]:
+    """The columns that may hold the text, best first. Names come before numeric codes."""
+    columns = [name for name in _TEXTS if name in table.headers]
+    others = [name for name in table.headers if name not in (time, "duration", "sample")]
+    others = [name for name in others if any(row.text(name) for row in table.rows)]
+    if not columns and len(others) > 1:
+        raise RtrippleError(
+            f"{table.path}: any of {', '.join(others)} could hold the markers' text. "
+            "Name that column 'value' or 'trial_type'."
+        )
+
+    def says_little(column: str) -> tuple[bool, bool]:
+        cells = {row.text(column) for row in table.rows} - {""}
+        return cells <= {"marker"}, all(map(is_number, cells))
+
+    return sorted(columns or others, key=says_little)
+
+
+def _text(row: Row, columns: list[str]) -> str:
+    return next(filter(None, map(row.text, columns)), "marker")
+
+
+def _unguarded(cell: str) -> str:
+    """Take off the quote that keeps a spreadsheet from running the text."""
+    return cell[1:] if cell[1:] and table_cell(cell[1:]) == cell else cell

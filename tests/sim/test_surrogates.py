@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from rtripple import RtrippleError
+from rtripple_sim.surrogates import iaaft
+
+
+def skewed_walk(count=20_000):
+    smooth = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(count))
+    x = np.exp(0.3 * smooth / smooth.std())
+    x[-1] = x[0]
+    return x
+
+
+def test_keeps_spectrum_and_amplitudes_but_not_the_waveform():
+    x = skewed_walk()
+    y = iaaft(x, np.random.default_rng(1))
+    np.testing.assert_allclose(np.abs(np.fft.rfft(y)), np.abs(np.fft.rfft(x)), atol=1e-6)
+    assert stats.skew(x) > 0.7
+    assert np.std(np.sort(y) - np.sort(x)) < 0.01 * x.std()
+    assert abs(np.corrcoef(x, y)[0, 1]) < 0.1
+
+
+def test_a_drift_does_not_become_high_frequency_noise():
+    x = skewed_walk() + np.linspace(0, 1000, 20_000)
+    y = iaaft(x, np.random.default_rng(1))
+    assert np.diff(y).std() == pytest.approx(np.diff(x).std(), rel=0.02)
+
+
+def test_is_seeded_and_takes_a_constant():
+    first, second = (iaaft(skewed_walk(999), np.random.default_rng(3)) for _ in range(2))
+    np.testing.assert_array_equal(first, second)
+    np.testing.assert_allclose(iaaft(np.full(100, 5.0), np.random.default_rng(0)), 5.0)
+
+
+@pytest.mark.parametrize("x", [np.zeros((10, 2)), np.array([1.0, np.nan, 2.0])])
+def test_refuses_what_is_not_one_finite_channel(x):
+    with pytest.raises(RtrippleError, match="one channel of finite samples"):
+        iaaft(x, np.random.default_rng(0))

@@ -13,6 +13,7 @@ from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 
 _SCAN_BYTES = 2**20
+_LONGEST_SHARING_PACKET = 2048
 
 
 class BinaryFile:
@@ -32,11 +33,11 @@ class BinaryFile:
         size = count * np.dtype(dtype).itemsize
         raw = self.read(offset, size)
         if len(raw) < size:
-            raise RtrippleError(
-                f"{self.path} ends sooner than expected: it is cut short or damaged. "
-                "Copy or export it again."
-            )
+            raise unreadable(self.path, "it ends sooner than its header says")
         return np.frombuffer(raw, dtype)
+
+    def number(self, offset: int, dtype: DTypeLike) -> int:
+        return int(self.array(offset, dtype, 1)[0])
 
     def scan(self, offset: int, dtype: DTypeLike) -> Iterator[Array]:
         """Yield every whole record from `offset` to the end, some thousands at a time."""
@@ -47,36 +48,62 @@ class BinaryFile:
 
 
 class Extent(NamedTuple):
-    """`length` samples that lie together in a file, from byte `offset`."""
+    """`packets` runs of `length` samples each, the first at `offset`, and `stride` bytes apart."""
 
     offset: int
     length: int
+    packets: int = 1
+    stride: int = 0
+
+
+def extend(extents: list[Extent], offset: int, length: int) -> None:
+    """Append a packet. Like packets share an entry, so the list stays short in a long file."""
+    if extents and extents[-1].length == length <= _LONGEST_SHARING_PACKET:
+        last = extents[-1]
+        stride = last.stride or offset - last.offset
+        if offset == last.offset + last.packets * stride:
+            extents[-1] = Extent(last.offset, length, last.packets + 1, stride)
+            return
+    if length:
+        extents.append(Extent(offset, length))
 
 
 class Frames:
-    """Samples stored one after another, each as a `frame` whose field `counts` has the channels."""
+    """Samples stored one after another, each with all its `width` channels."""
 
-    def __init__(self, file: BinaryFile, frame: DTypeLike, extents: Sequence[Extent]) -> None:
+    def __init__(
+        self, file: BinaryFile, dtype: DTypeLike, width: int, extents: Sequence[Extent]
+    ) -> None:
         self._file = file
-        self._frame = np.dtype(frame)
+        self._dtype = np.dtype(dtype)
+        self._width = width
         self._extents = extents
-        self._starts = [0, *accumulate(extent.length for extent in extents)]
+        self._starts = [0, *accumulate(extent.length * extent.packets for extent in extents)]
 
     def counts(self, start: int, stop: int) -> Array:
-        parts = []
-        for index, first, count in overlaps(self._starts, start, stop):
-            offset = self._extents[index].offset + first * self._frame.itemsize
-            parts.append(self._file.array(offset, self._frame, count)["counts"])
+        found = overlaps(self._starts, start, stop)
+        parts = [self._part(self._extents[index], first, count) for index, first, count in found]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def close(self) -> None:
-        pass
+    def _part(self, extent: Extent, first: int, count: int) -> Array:
+        frame = self._width * self._dtype.itemsize
+        packet, skip = divmod(first, extent.length)
+        offset = extent.offset + packet * extent.stride
+        if skip + count <= extent.length:
+            values = self._file.array(offset + skip * frame, self._dtype, count * self._width)
+            return values.reshape(count, self._width)
+        packets = -(-(skip + count) // extent.length)
+        raw = self._file.array(offset, "u1", (packets - 1) * extent.stride + extent.length * frame)
+        shape = (packets, extent.length, self._width)
+        strides = (extent.stride, frame, self._dtype.itemsize)
+        spaced: Array = np.ndarray(shape, self._dtype, raw, strides=strides)
+        return spaced.reshape(-1, self._width)[skip : skip + count]
 
 
 class Planes:
     """Channels stored one after another, each `extent.length` samples long."""
 
-    def __init__(self, file: BinaryFile, dtype: DTypeLike, extent: Extent, width: int) -> None:
+    def __init__(self, file: BinaryFile, dtype: DTypeLike, width: int, extent: Extent) -> None:
         self._file = file
         self._dtype = np.dtype(dtype)
         step = extent.length * self._dtype.itemsize
@@ -86,14 +113,6 @@ class Planes:
         skip = start * self._dtype.itemsize
         rows = [self._file.array(at + skip, self._dtype, stop - start) for at in self._offsets]
         return np.stack(rows).T
-
-    def close(self) -> None:
-        pass
-
-
-def frame_of(dtype: DTypeLike, width: int) -> DTypeLike:
-    """A frame that holds nothing but its channels."""
-    return np.dtype([("counts", dtype, (width,))])
 
 
 def overlaps(starts: Sequence[int], start: int, stop: int) -> Iterator[tuple[int, int, int]]:
@@ -119,3 +138,8 @@ def cut_short(path: Path, seconds: float) -> str:
         f"{path.name} is cut short or still being written. "
         f"It is read as far as it goes: {seconds:g} s."
     )
+
+
+def unreadable(path: Path, cause: str) -> RtrippleError:
+    """`cause` must not quote the file: a damaged header could put a patient's name in any field."""
+    return RtrippleError(f"Cannot read {path}: {cause}. Copy or export it again.")

@@ -9,10 +9,10 @@ import numpy as np
 
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
-from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short, frame_of
+from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short
 from rtripple.recordings.companions import companion
 from rtripple.recordings.scaled import ScaledRecording, Signal, Store
-from rtripple.recordings.timeline import Timeline
+from rtripple.recordings.timeline import Timeline, parse_date, seconds_between
 from rtripple.text import read_text
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -102,13 +102,13 @@ def _samples(path: Path, sections: Sections, width: int) -> tuple[Store, int, bo
     length, spare = divmod(file.size, width * dtype.itemsize)
     whole = not spare and length >= int(common.get("datapoints") or 0)
     if common.get("dataorientation", "").upper() != "VECTORIZED":
-        return Frames(file, frame_of(dtype, width), [Extent(0, length)]), length, whole
+        return Frames(file, dtype, width, [Extent(0, length)]), length, whole
     if not whole:
         raise RtrippleError(
             f"{data} is cut short, and stores one channel after another, so the last channels are "
             "lost. Copy it again."
         )
-    return Planes(file, dtype, Extent(0, length), width), length, whole
+    return Planes(file, dtype, width, Extent(0, length)), length, whole
 
 
 def _timeline(
@@ -124,19 +124,11 @@ def _timeline(
         if kind.casefold() != "new segment":
             notes.append((sample, text or kind))
         elif sample < length:
-            dates[sample] = _date(date)
+            dates[sample] = parse_date(date, "%Y%m%d%H%M%S%f")
     starts = sorted(dates)
     timeline, time_s = Timeline(rate), 0.0
     for before, start, stop in zip([0, *starts], starts, [*starts[1:], length], strict=False):
-        then, now = dates[before], dates[start]
-        elapsed_s = (now - then).total_seconds() if then and now else 0.0
+        elapsed_s = seconds_between(dates[before], dates[start], otherwise=0.0)
         time_s += max(elapsed_s, (start - before) / rate)
         timeline.add(time_s, stop - start, seam=True)
     return timeline.segments, timeline.place_stored(notes)
-
-
-def _date(text: str) -> datetime | None:
-    try:
-        return datetime.strptime(text.strip(), "%Y%m%d%H%M%S%f")
-    except ValueError:
-        return None

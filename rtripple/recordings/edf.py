@@ -6,6 +6,7 @@ times of an EDF+D's records. The tests hold the values to edfio's.
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,7 @@ def read(path: Path) -> Recording:
     store = _Records(file, header, kept)
     recording = ScaledRecording((path, header.format), rate, signals, timeline.segments, store)
     timeline.annotate(recording, stamped)
+    recording.markers += timeline.place_stored(_status_codes(file, header, whole, kept[0].length))
     recording.warnings += left_out
     if spare or whole != header.stated_records:
         recording.warnings.append(cut_short(path, recording.duration_s))
@@ -98,11 +100,35 @@ def _annotations(raw: bytes) -> Iterator[tuple[float, str]]:
             yield from ((float(onset[1]), field_text(text)) for text in texts or [b""])
 
 
+def _status_codes(
+    file: BinaryFile, header: Header, records: int, length: int
+) -> Iterator[tuple[int, str]]:
+    """Yield (stored sample, code) wherever the 16 trigger lines of a BDF's Status take a code."""
+    for slot in header.slots:
+        if header.value_bytes == 3 and slot.signal.label == "Status" and slot.length:
+            last = 0
+            for record in range(records):
+                offset = header.offset_of(record, slot.first)
+                codes = _values(file, header, offset, slot.length) & 0xFFFF
+                for i in np.flatnonzero((np.diff(codes, prepend=last) != 0) & (codes != 0)):
+                    yield record * length + int(i) * length // slot.length, str(codes[i])
+                last = codes[-1]
+
+
+def _values(file: BinaryFile, header: Header, offset: int, count: int) -> Array:
+    if header.value_bytes == 2:
+        return file.array(offset, "<i2", count)
+    # A 24-bit value is read with the byte before it; the shift drops that and keeps the sign.
+    raw = file.array(offset - 1, "u1", 3 * count + 1)
+    values: Array = np.ndarray(count, "<i4", raw, strides=3) >> 8
+    return values
+
+
 class _Records:
     """Data records, in each of which one channel's samples follow another's."""
 
     def __init__(self, file: BinaryFile, header: Header, slots: list[Slot]) -> None:
-        self._file = file
+        self._read = partial(_values, file, header)
         self._header = header
         self._firsts = [slot.first for slot in slots]
         self._length = slots[0].length
@@ -118,12 +144,9 @@ class _Records:
         skipped = held[0] * self._length
         return values[:, start - skipped : stop - skipped].T
 
-    def close(self) -> None:
-        pass
-
     def _whole(self, records: range) -> Array:
         size = self._header.record_bytes // self._header.value_bytes
-        values = self._values(self._header.offset_of(records[0]), len(records) * size)
+        values = self._read(self._header.offset_of(records[0]), len(records) * size)
         by_record = values.reshape(len(records), size)
         channels = np.empty((len(self._firsts), len(records), self._length), values.dtype)
         for channel, first in zip(channels, self._firsts, strict=True):
@@ -135,13 +158,5 @@ class _Records:
         starts = range(0, stop + self._length, self._length)
         for record, skip, count in overlaps(starts, start, stop):
             offsets = (self._header.offset_of(record, first + skip) for first in self._firsts)
-            parts.append(np.stack([self._values(offset, count) for offset in offsets]).T)
+            parts.append(np.stack([self._read(offset, count) for offset in offsets]).T)
         return np.concatenate(parts)
-
-    def _values(self, offset: int, count: int) -> Array:
-        if self._header.value_bytes == 2:
-            return self._file.array(offset, "<i2", count)
-        # A 24-bit value is read with the byte before it; the shift drops that and keeps the sign.
-        raw = self._file.array(offset - 1, "u1", 3 * count + 1)
-        values: Array = np.ndarray(count, "<i4", raw, strides=3) >> 8
-        return values

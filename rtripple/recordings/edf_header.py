@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
-from rtripple.errors import RtrippleError
-from rtripple.recordings.binary import BinaryFile, field_text
+from rtripple.recordings.binary import BinaryFile, field_text, unreadable
 from rtripple.recordings.scaled import Signal
 
 _FIXED_BYTES = 256
@@ -58,11 +57,11 @@ def read_header(file: BinaryFile) -> Header:
     fixed = file.read(0, _FIXED_BYTES)
     family = "BDF" if fixed.startswith(b"\xffBIOSEMI") else "EDF"
     if len(fixed) < _FIXED_BYTES or (family == "EDF" and fixed[:8].strip(b" \0") != b"0"):
-        raise _damaged(file, "it does not begin with an EDF or BDF header")
+        raise unreadable(file.path, "it does not begin with an EDF or BDF header")
     count = int(_number(file, fixed[252:256], "number of signals"))
     raw = file.read(_FIXED_BYTES, _FIXED_BYTES * count)
     if count < 1 or len(raw) < _FIXED_BYTES * count:
-        raise _damaged(file, "its header is cut short or lists no signal")
+        raise unreadable(file.path, "its header is cut short or lists no signal")
     starts = accumulate(_SIGNAL_FIELDS.values(), initial=0)
     places = list(zip(_SIGNAL_FIELDS.items(), starts, strict=False))
     slots: list[Slot] = []
@@ -83,7 +82,7 @@ def read_header(file: BinaryFile) -> Header:
 def _slot(file: BinaryFile, fields: dict[str, bytes], first: int) -> Slot:
     length = int(_number(file, fields["samples in a record"], "samples in a record"))
     if length < 0:
-        raise _damaged(file, "a signal has a negative number of samples")
+        raise unreadable(file.path, "a signal has a negative number of samples")
     label = field_text(fields["label"])
     unit = field_text(fields["unit"].replace(_SHIFT_JIS_MICROVOLT, b"uV"))
     bare = Slot(Signal(label, unit), first, length, calibrated=False)
@@ -106,10 +105,5 @@ def _number(file: BinaryFile, raw: bytes, name: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        # The field is not quoted: in a shifted header it could hold part of a name.
-        raise _damaged(file, f"its header's field '{name}' is not a number")
+        raise unreadable(file.path, f"its header's field '{name}' is not a number")
     return value
-
-
-def _damaged(file: BinaryFile, cause: str) -> RtrippleError:
-    return RtrippleError(f"Cannot read {file.path} as EDF: {cause}. Copy or export it again.")

@@ -20,7 +20,7 @@ _TEXTS = (
 _OWN_COLUMNS = {"onset", "trial_type", "decided", "reason", "value"}
 
 
-def read_markers(path: str | Path) -> list[Marker]:
+def read_markers(path: str | Path, *, skip_untimed: bool = False) -> list[Marker]:
     """Read a TSV or CSV table of markers.
 
     Parameters
@@ -28,22 +28,27 @@ def read_markers(path: str | Path) -> list[Marker]:
     path
         A table with a column `onset` or `time`, in seconds from the first sample, and a column of
         text such as `value`, `trial_type` or `label`. Of a run's events.tsv, the markers are read.
+    skip_untimed
+        Pass over rows whose time is `n/a`, which BIDS allows, instead of refusing the table.
 
     Returns
     -------
     list of Marker
         In order of time.
     """
-    return markers_in(read_table(path, _TIMES))
-
-
-def markers_in(table: Table) -> list[Marker]:
+    if Path(path).suffix.lower() == ".nev":
+        raise RtrippleError(
+            f"{path} is a NEV file; expected a TSV or CSV table. A NEV is read without being asked "
+            "for, if it lies beside the recording and has the same name."
+        )
+    table = read_table(path, _TIMES)
     time = table.require(*_TIMES)
     if set(table.headers) >= _OWN_COLUMNS:
         rows = [row for row in table.rows if row.text("trial_type") == "marker"]
         texts = [_unguarded(row.text("value")) for row in rows]
     else:
-        rows, columns = table.rows, _text_columns(table, time)
+        rows = [row for row in table.rows if row.text(time) or not skip_untimed]
+        columns = _text_columns(table, time)
         texts = [_text(row, columns) for row in rows]
     times = [table.number(row, time) / _TIMES[time] for row in rows]
     return sorted(map(Marker, times, texts), key=lambda marker: marker.time_s)

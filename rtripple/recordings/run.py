@@ -2,7 +2,7 @@
 
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
-from rtripple.recordings.binary import BinaryFile, Extent, Frames, cut_short, frame_of
+from rtripple.recordings.binary import BinaryFile, Extent, Frames, cut_short
 from rtripple.recordings.scaled import ScaledRecording, Signal
 from rtripple.runlog.folder import SIGNAL_NAME, Run
 
@@ -23,7 +23,7 @@ def read(run: Run) -> Recording:
             markers.append(Marker(onset / run.rate, event.value or ""))
         elif event.kind == "end":
             end = event.sample
-    store = Frames(file, frame_of("<f4", len(names)), [Extent(0, length)])
+    store = Frames(file, "<f4", len(names), [Extent(0, length)])
     signals = [Signal(name) for name in names]
     recording = ScaledRecording(
         (run.folder, "run"), run.rate, signals, _between(gaps, length), store

@@ -1,8 +1,10 @@
 """What the readers share: naming, conversion to microvolts, and reading ahead."""
 
+import weakref
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +17,11 @@ from rtripple.units import microvolts_per
 
 # Enough to hide the cost of a call to the disk, and little enough to stay in the processor's cache.
 _PIECE_VALUES = 2**17
+_AUXILIARY_TYPES = {
+    *("ecg", "ekg", "emg", "eog", "heog", "veog", "trig", "trigger", "stim", "marker", "markers"),
+    *("misc", "audio", "pd", "eyegaze", "pupil", "sysclock", "adc", "dac", "aux", "resp", "gsr"),
+    *("temp", "ppg", "ref", "other"),
+}
 
 
 class Signal(NamedTuple):
@@ -27,17 +34,31 @@ class Signal(NamedTuple):
     auxiliary: bool = False
 
 
+def is_auxiliary_type(kind: str) -> bool:
+    """Whether a stated channel type, such as BIDS's or XDF's, is that of no brain signal."""
+    return kind.casefold() in _AUXILIARY_TYPES
+
+
 class Store(Protocol):
     """Where the counts are."""
 
     def counts(self, start: int, stop: int) -> Array:
         """Stored samples `start` to `stop` of every channel, as (samples, channels)."""
 
-    def close(self) -> None: ...
+
+class Sliced(NamedTuple):
+    """An array, or an HDF5 dataset that reads only what is sliced from it."""
+
+    data: Any
+    transposed: bool = False
+
+    def counts(self, start: int, stop: int) -> Array:
+        rows = self.data[:, start:stop].T if self.transposed else self.data[start:stop]
+        return np.reshape(rows, (stop - start, -1))
 
 
 class ScaledRecording(Recording):
-    """A store of counts, read as microvolts."""
+    """A store of counts, read as microvolts. `origin` is its path and the name of its format."""
 
     def __init__(
         self,
@@ -59,6 +80,7 @@ class ScaledRecording(Recording):
         self._gains = (sizes * [signal.gain for signal in signals]).astype(np.float32)
         self._offsets = (sizes * [signal.offset for signal in signals]).astype(np.float32)
         self._store = store
+        self._held = ExitStack()
         self._length = self.stored_samples
         self._piece = max(64, _PIECE_VALUES // max(1, len(signals)))
         self._ahead: tuple[int, Block] = (0, np.empty((0, len(signals)), np.float32))
@@ -74,8 +96,13 @@ class ScaledRecording(Recording):
             self._convert(start + at, columns, block[at : at + self._piece])
         return block
 
+    def hold(self, files: ExitStack) -> None:
+        """Keep files open until this recording is closed or dropped."""
+        self._held = files
+        weakref.finalize(self, files.close)
+
     def close(self) -> None:
-        self._store.close()
+        self._held.close()
 
     def _from_ahead(self, start: int, stop: int) -> Block:
         first, ahead = self._ahead

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import accumulate
 
 import numpy as np
@@ -45,8 +46,7 @@ class Timeline:
         """Append samples that each have a timestamp."""
         breaks = np.flatnonzero(np.abs(np.diff(times_s) - 1 / self._rate) > self._tolerance_s) + 1
         for stretch in np.split(times_s, breaks):
-            for first in range(0, len(stretch), max(1, round(self._rate))):
-                second = stretch[first : first + max(1, round(self._rate))]
+            for second in by_second(stretch, self._rate):
                 self.add(float(second[0]), len(second))
                 self._end_s = float(second[-1]) + 1 / self._rate
 
@@ -71,7 +71,12 @@ class Timeline:
 
     def annotate(self, recording: Recording, stamped: Iterable[tuple[float, str]]) -> None:
         """Give a recording its markers, and a warning if its clock stepped backward."""
-        recording.markers = self.place(stamped)
+        placed = self.place(stamped)
+        earliest_s = -0.5 / self._rate
+        inside = [m for m in placed if earliest_s <= m.time_s <= recording.duration_s]
+        recording.markers = [Marker(max(0.0, time_s), text) for time_s, text in inside]
+        if outside := len(placed) - len(inside):
+            recording.warnings.append(f"{outside} marker(s) outside the signal are left out.")
         if self.backward_steps:
             recording.warnings.append(
                 f"The signal's clock steps backward {self.backward_steps} time(s). The samples are "
@@ -84,3 +89,20 @@ class Timeline:
             if time_s <= last_s or abs(last + (time_s - last_s) * self._rate - sample) < 0.25:
                 return
         self._anchors.append((time_s, sample))
+
+
+def by_second(values: Array, rate: float) -> list[Array]:
+    step = max(1, round(rate))
+    return [values[first : first + step] for first in range(0, len(values), step)]
+
+
+def parse_date(text: str, layout: str) -> datetime | None:
+    """None for a date that is missing, or that anonymising has blanked."""
+    try:
+        return datetime.strptime(text.strip(), layout)
+    except ValueError:
+        return None
+
+
+def seconds_between(then: datetime | None, now: datetime | None, otherwise: float) -> float:
+    return (now - then).total_seconds() if then and now else otherwise

@@ -1,0 +1,157 @@
+"""Blackrock NSx, file specs 2.1 to 3.0, with the NEV of the same name.
+
+Parsed here because neo refuses a file that is cut short or whose NEV steps backward, and holds
+every timestamp of a PTP file in memory. The tests hold the values to neo's.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtripple.recordings import blackrock_nev
+from rtripple.recordings.base import Recording
+from rtripple.recordings.binary import (
+    BinaryFile,
+    Extent,
+    Frames,
+    cut_short,
+    extend,
+    field_text,
+    unreadable,
+)
+from rtripple.recordings.companions import companion
+from rtripple.recordings.scaled import ScaledRecording, Signal
+from rtripple.recordings.timeline import Timeline
+
+_CLOCK_HZ = 30_000
+_JITTER_S = 0.002
+_FIRST_ANALOG_INPUT = 129  # in spec 2.1, which stores no labels
+_CHANNELS_AT = 314
+_CHANNEL = np.dtype(
+    {
+        "names": ["id", "label", "digital", "analog", "unit"],
+        "formats": ["<u2", "S16", ("<i2", 2), ("<i2", 2), "S16"],
+        "offsets": [2, 4, 22, 26, 30],
+        "itemsize": 66,
+    }
+)
+
+
+class _Header(NamedTuple):
+    rate: float
+    signals: list[Signal]
+    data_offset: int
+    ticks_per_s: int = _CLOCK_HZ
+    stamp: str | None = None  # the type of a packet's timestamp; spec 2.1 has no packets
+
+
+def read(path: Path) -> Recording:
+    file = BinaryFile(path)
+    nev = blackrock_nev.read(companion(path, ".nev"))
+    header = _header(file, nev)
+    data = _Packets(file, header)
+    store = Frames(file, "<i2", len(header.signals), data.extents)
+    recording = ScaledRecording(
+        (path, "Blackrock NSx"), header.rate, header.signals, data.timeline.segments, store
+    )
+    # In whole numbers first: a float cannot hold nanoseconds since 1970.
+    origin = (data.origin or 0) * nev.ticks_per_s // header.ticks_per_s
+    stamped = [((tick - origin) / nev.ticks_per_s, text) for tick, text in nev.events]
+    data.timeline.annotate(recording, stamped)
+    recording.warnings += nev.warnings
+    if not data.whole:
+        recording.warnings.append(cut_short(path, recording.duration_s))
+    return recording
+
+
+def _header(file: BinaryFile, nev: blackrock_nev.Nev) -> _Header:
+    kind = file.read(0, 8)
+    if kind == b"NEURALSG":
+        ids = file.array(32, "<u4", file.number(28, "<u4")).tolist()
+        signals = [_unlabelled(i, nev.nanovolts.get(i)) for i in ids]
+        return _Header(_CLOCK_HZ / file.number(24, "<u4"), signals, 32 + 4 * len(ids))
+    if kind not in (b"NEURALCD", b"BRSMPGRP"):
+        raise unreadable(file.path, "it does not begin with a Blackrock NSx header")
+    channels = file.array(_CHANNELS_AT, _CHANNEL, file.number(310, "<u4"))
+    return _Header(
+        rate=_CLOCK_HZ / file.number(286, "<u4"),
+        signals=[_signal(channel) for channel in channels],
+        data_offset=file.number(10, "<u4"),
+        ticks_per_s=file.number(290, "<u4"),
+        stamp="<u8" if file.number(8, "u1") >= 3 else "<u4",
+    )
+
+
+def _signal(channel: np.void) -> Signal:
+    label = field_text(channel["label"]) or f"chan{channel['id']}"
+    (least, most), (low, high) = channel["digital"].tolist(), channel["analog"].tolist()
+    if least == most or low == high:
+        return Signal(label, None)
+    gain = (high - low) / (most - least)
+    return Signal(label, field_text(channel["unit"]), gain, low - least * gain)
+
+
+def _unlabelled(number: int, nanovolts: float | None) -> Signal:
+    analog = number - _FIRST_ANALOG_INPUT + 1
+    label = f"ainp{analog}" if analog > 0 else f"chan{number}"
+    return Signal(label, "nV", nanovolts) if nanovolts else Signal(label, None)
+
+
+class _Packets:
+    """Walks the data packets, to find where the samples lie in the file and in time."""
+
+    def __init__(self, file: BinaryFile, header: _Header) -> None:
+        self.extents: list[Extent] = []
+        self.timeline = Timeline(header.rate, _JITTER_S)
+        self.origin: int | None = None
+        self.whole = True
+        self._file = file
+        self._ticks_per_s = header.ticks_per_s
+        self._frame = 2 * len(header.signals)
+        self._head = np.dtype([("flag", "u1"), ("tick", header.stamp or "<u4"), ("length", "<u4")])
+        offset = header.data_offset
+        if header.stamp is None:
+            offset = self._add(offset, 0, (file.size - offset) // self._frame)
+        while header.stamp and self.whole and self._starts_packet(offset):
+            offset = self._packet(offset)
+        self.whole &= offset == file.size
+
+    def _starts_packet(self, offset: int) -> bool:
+        head = self._file.read(offset, self._head.itemsize)
+        return len(head) == self._head.itemsize and head[0] == 1
+
+    def _packet(self, offset: int) -> int:
+        """Take in what starts at `offset`, and return where it ends."""
+        _, tick, length = self._file.array(offset, self._head, 1)[0].tolist()
+        start = offset + self._head.itemsize
+        present = (self._file.size - start) // self._frame
+        if length == 1 <= present:
+            self.origin = tick if self.origin is None else self.origin
+            return self._single_samples(offset)
+        # The length is filled in only when recording stops.
+        if length > present or (length == 0 < present and not self._starts_packet(start)):
+            self.whole, length = False, present
+        return self._add(start, tick, length)
+
+    def _add(self, offset: int, tick: int, length: int) -> int:
+        if self.origin is None and length:
+            self.origin = tick
+        extend(self.extents, offset, length)
+        self.timeline.add((tick - (self.origin or 0)) / self._ticks_per_s, length)
+        return offset + length * self._frame
+
+    def _single_samples(self, offset: int) -> int:
+        """With PTP every sample is a packet, so they are taken in thousands at a time."""
+        packet = np.dtype([("head", self._head), ("samples", f"V{self._frame}")])
+        count = 0
+        for piece in self._file.scan(offset, packet):
+            heads = piece["head"]
+            others = np.flatnonzero((heads["flag"] != 1) | (heads["length"] != 1))
+            ticks = heads["tick"][: others[0] if len(others) else None].astype(np.int64)
+            self.timeline.add_stamped((ticks - (self.origin or 0)) / self._ticks_per_s)
+            count += len(ticks)
+            if len(others):
+                break
+        self.extents.append(Extent(offset + self._head.itemsize, 1, count, packet.itemsize))
+        return offset + count * packet.itemsize

@@ -1,0 +1,79 @@
+"""Digital events and comments from a Blackrock NEV file."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from rtripple.errors import RtrippleError
+from rtripple.recordings.binary import BinaryFile, field_text
+
+_EXTENSIONS_AT = 336
+_EXTENSION = np.dtype(
+    {
+        "names": ["kind", "id", "nanovolts"],
+        "formats": ["S8", "<u2", "<u2"],
+        "offsets": [0, 8, 12],
+        "itemsize": 32,
+    }
+)
+_DIGITAL, _COMMENT = 0, 0xFFFF
+_INPUT_CHANGED = 1
+_UTF_16, _REGION_OF_INTEREST = 1, 255
+# An analog input's 152,592 nV for each count overflows its 16-bit field.
+_OVERFLOWED = {21516: 152_592.547}
+
+
+@dataclass
+class Nev:
+    ticks_per_s: int = 30_000
+    events: list[tuple[int, str]] = field(default_factory=list)
+    nanovolts: dict[int, float] = field(default_factory=dict)  # for each count, by electrode
+    warnings: list[str] = field(default_factory=list)
+
+
+def read(path: Path | None) -> Nev:
+    """A NEV that cannot be read costs the markers and gives a warning, but spares the signal."""
+    if path is None:
+        return Nev()
+    try:
+        return _parse(BinaryFile(path))
+    except (RtrippleError, OSError):
+        return Nev(warnings=[f"{path.name} cannot be read as a NEV file, so there are no markers."])
+
+
+def _parse(file: BinaryFile) -> Nev:
+    data_offset, packet_bytes, ticks_per_s = file.array(12, "<u4", 3).tolist()
+    known = file.read(0, 8) in (b"NEURALEV", b"BREVENTS")
+    if not (known and 12 <= packet_bytes <= 4096 and ticks_per_s):
+        raise RtrippleError("not a NEV header")
+    nev = Nev(ticks_per_s)
+    for kind, number, size in file.array(_EXTENSIONS_AT, _EXTENSION, file.number(332, "<u4")):
+        if kind == b"NEUEVWAV":
+            nev.nanovolts[int(number)] = _OVERFLOWED.get(int(size), float(size))
+    tick_bytes = 8 if file.number(8, "u1") >= 3 else 4
+    body = f"V{packet_bytes - tick_bytes - 2}"
+    packet = np.dtype([("tick", f"<u{tick_bytes}"), ("id", "<u2"), ("body", body)])
+    for piece in file.scan(data_offset, packet):
+        for tick, kind, raw in piece[np.isin(piece["id"], (_DIGITAL, _COMMENT))].tolist():
+            if text := (_digital if kind == _DIGITAL else _comment)(raw):
+                nev.events.append((tick, text))
+    if any(later[0] < earlier[0] for earlier, later in pairwise(nev.events)):
+        nev.warnings.append(
+            f"The times in {file.path.name} step backward, as after a clock reset. "
+            "Its markers are placed by their own times, and may be wrong."
+        )
+    if (file.size - data_offset) % packet_bytes:
+        nev.warnings.append(f"{file.path.name} is cut short, so its last markers may be missing.")
+    return nev
+
+
+def _digital(body: bytes) -> str:
+    return str(int.from_bytes(body[2:4], "little")) if body[0] & _INPUT_CHANGED else ""
+
+
+def _comment(body: bytes) -> str:
+    if body[0] == _UTF_16:
+        return body[6:].decode("utf-16-le", errors="replace").partition("\0")[0].strip()
+    return "" if body[0] == _REGION_OF_INTEREST else field_text(body[6:])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+NEVER = 2**62  # the sample of a timer that is not set
+
 
 @dataclass(slots=True)
 class Event:

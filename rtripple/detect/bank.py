@@ -1,0 +1,139 @@
+"""Fourth stage: whitens each channel and runs its resonators.
+
+A one-pole complex resonator is a causal filter, an envelope and one line of a spectrum at once.
+Every power is in units of its own median on the channel's background.
+"""
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.detect.design import FIRST_BAND_ROW, MAX_ROWS, MAX_TAPS, SPIKE_ROWS, BankDesign
+from rtripple.dsp.kernels import (
+    INT,
+    REAL,
+    SINGLE,
+    WRAP,
+    ZERO,
+    State,
+    f32,
+    kernel,
+    per_channel,
+    record,
+    run_biquads,
+)
+
+_SECTIONS = 4
+
+BANK = record(
+    band_stop=INT,
+    upper_stop=INT,
+    rows=INT,
+    tap_count=INT,
+    sections=INT,  # of the classic detector's band-pass; 0 for the default detector
+    null_cos=SINGLE,
+    null_sin=SINGLE,
+    cycles_per_sample=(REAL, (MAX_ROWS,)),
+    pole=(SINGLE, (MAX_ROWS, 2)),
+    sos=(SINGLE, (_SECTIONS, 6)),
+    taps=per_channel(MAX_TAPS),
+    white=per_channel(),
+    phasor=per_channel(MAX_ROWS, 2),
+    scale=per_channel(MAX_ROWS),  # 1 / median power; 0 until the channel is calibrated
+    strongest=per_channel(),  # power in the band
+    below=per_channel(),  # mean power below the band, where spikes live
+    envelope=per_channel(),  # the power that is compared with the threshold
+    filtered=per_channel(2),  # the band-pass's newest and previous output
+    memory=per_channel(_SECTIONS, 2),
+)
+
+
+def set_up_bank(bank: State, design: BankDesign) -> None:
+    rows = len(design.poles)
+    bank.band_stop, bank.upper_stop, bank.rows = design.band_stop, design.upper_stop, rows
+    bank.tap_count, bank.sections = design.taps, len(design.sos)
+    bank.sos[: len(design.sos)] = design.sos
+    bank.pole[:rows] = np.column_stack([design.poles.real, design.poles.imag])
+    bank.cycles_per_sample[:rows] = design.hz / design.rate
+    angle = 2 * np.pi * design.centre_hz / design.rate
+    bank.null_cos, bank.null_sin = np.cos(angle), np.sin(angle)
+
+
+@kernel
+def run_bank(bank: State, history: Array, now: int, count: int) -> None:
+    """Advance by the sample that was just stored at `now` in `history`."""
+    _whiten(bank, history, now, count)
+    for row in range(bank.upper_stop):
+        real, imag = bank.pole[row, 0], bank.pole[row, 1]
+        for c in range(count):
+            x, y = bank.phasor[row, 0, c], bank.phasor[row, 1, c]
+            bank.phasor[row, 0, c] = real * x - imag * y + bank.white[c]
+            bank.phasor[row, 1, c] = real * y + imag * x
+    for c in range(count):
+        total = ZERO
+        for row in range(SPIKE_ROWS[0], SPIKE_ROWS[1]):
+            total += power(bank, row, c)
+        bank.below[c] = total * f32(1 / (SPIKE_ROWS[1] - SPIKE_ROWS[0]))
+        bank.strongest[c] = ZERO
+    for row in range(FIRST_BAND_ROW, bank.band_stop):
+        for c in range(count):
+            bank.strongest[c] = max(bank.strongest[c], power(bank, row, c))
+    if bank.sections:
+        _classic_envelope(bank, history, now, count)
+    else:
+        for c in range(count):
+            bank.envelope[c] = bank.strongest[c]
+
+
+@kernel
+def power(bank: State, row: int, c: int) -> np.float32:
+    line, lane = np.uint64(row), np.uint64(c)  # unsigned, to spare the test for a negative index
+    x, y = bank.phasor[line, 0, lane], bank.phasor[line, 1, lane]
+    return f32((x * x + y * y) * bank.scale[line, lane])
+
+
+@kernel
+def mean_power(bank: State, first: int, stop: int, c: int) -> float:
+    total = 0.0
+    for row in range(first, stop):
+        total += power(bank, row, c)
+    return total / max(stop - first, 1)
+
+
+@kernel
+def strongest_row(bank: State, c: int) -> int:
+    best = FIRST_BAND_ROW
+    for row in range(FIRST_BAND_ROW + 1, bank.band_stop):
+        if power(bank, row, c) > power(bank, best, c):
+            best = row
+    return best
+
+
+@kernel
+def _whiten(bank: State, history: Array, now: int, count: int) -> None:
+    for c in range(count):
+        bank.white[c] = ZERO
+    for group in range(bank.tap_count // 4):
+        k = 4 * group
+        first, second = (now - k) & WRAP, (now - k - 1) & WRAP
+        third, fourth = (now - k - 2) & WRAP, (now - k - 3) & WRAP
+        for c in range(count):
+            bank.white[c] += (
+                bank.taps[k, c] * history[first, c] + bank.taps[k + 1, c] * history[second, c]
+            ) + (bank.taps[k + 2, c] * history[third, c] + bank.taps[k + 3, c] * history[fourth, c])
+
+
+@kernel
+def _classic_envelope(bank: State, history: Array, now: int, count: int) -> None:
+    """Band-pass, then keep the positive frequencies only: a causal Hilbert envelope."""
+    row = bank.upper_stop
+    for c in range(count):
+        bank.filtered[1, c] = bank.filtered[0, c]
+        bank.filtered[0, c] = history[now & WRAP, c]
+    run_biquads(bank.sos, bank.sections, bank.memory, bank.filtered[0], count)
+    real, imag = bank.pole[row, 0], bank.pole[row, 1]
+    cos, sin = bank.null_cos, bank.null_sin
+    for c in range(count):
+        x, y, before = bank.phasor[row, 0, c], bank.phasor[row, 1, c], bank.filtered[1, c]
+        bank.phasor[row, 0, c] = real * x - imag * y + bank.filtered[0, c] - cos * before
+        bank.phasor[row, 1, c] = real * y + imag * x + sin * before
+        bank.envelope[c] = power(bank, row, c)

@@ -1,0 +1,87 @@
+"""What calibration learns, in a form that can be stored."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.errors import RtrippleError, listing
+from rtripple.text import read_text
+
+_FORMAT, _VERSION = "rtripple-baseline", 1
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Each channel's background spectrum. It holds for any band, detector and threshold.
+
+    Attributes
+    ----------
+    rate
+        The working rate in Hz. Spectra run in even steps from 0 to half of it.
+    reference
+        The `montage.reference` that it was measured with.
+    spectra
+        For each detection channel, uV^2/Hz; None if it had no usable signal.
+    """
+
+    rate: float
+    reference: str
+    spectra: dict[str, Array | None]
+
+    def save(self, path: str | Path) -> None:
+        """Write the baseline as JSON."""
+        stored = {
+            "format": _FORMAT,
+            "format_version": _VERSION,
+            "rate": self.rate,
+            "reference": self.reference,
+            "spectra": {k: None if v is None else v.tolist() for k, v in self.spectra.items()},
+        }
+        Path(path).write_text(json.dumps(stored) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Baseline":
+        """Read what `save` wrote."""
+        text = read_text(Path(path))
+        try:
+            stored = json.loads(text)
+            version = stored["format_version"] if stored["format"] == _FORMAT else None
+            if version == _VERSION:
+                spectra = {name: _spectrum(values) for name, values in stored["spectra"].items()}
+                return cls(float(stored["rate"]), str(stored["reference"]), spectra)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            version = None
+        if version is not None:
+            raise RtrippleError(
+                f"{path} has baseline version {version}; this rtripple reads {_VERSION}. Upgrade it."
+            )
+        raise RtrippleError(
+            f"{path} is not an rtripple baseline, or is damaged. Use a run folder's baseline.json, "
+            "or one that `rtripple check` wrote."
+        )
+
+    def check_fits(self, rate: float, reference: str, channels: list[str], bins: int) -> None:
+        """Refuse to stand in for a signal that it was not measured on."""
+        missing = [name for name in channels if name not in self.spectra]
+        sizes = {len(spectrum) for spectrum in self.spectra.values() if spectrum is not None}
+        if abs(self.rate / rate - 1) > 1e-3 or sizes - {bins}:
+            problem = f"is for a working rate of {self.rate:g} Hz, not {rate:g} Hz"
+        elif self.reference != reference:
+            problem = f"is for montage.reference {self.reference!r}, not {reference!r}"
+        elif missing:
+            problem = f"has {listing(self.spectra)}, but not {listing(missing)}"
+        else:
+            return
+        raise RtrippleError(f"The baseline {problem}. Remove baseline.file to calibrate afresh.")
+
+
+def _spectrum(values: list[float] | None) -> Array | None:
+    if values is None:
+        return None
+    spectrum = np.array(values, dtype=np.float64)
+    if spectrum.ndim != 1 or not np.all(np.isfinite(spectrum) & (spectrum > 0)):
+        raise ValueError("a spectrum is a list of positive numbers")
+    return spectrum

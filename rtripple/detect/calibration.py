@@ -1,0 +1,133 @@
+"""Learns each channel's background: the median of many short spectra, which outliers barely move.
+
+The work is a generator of small steps, each saying how many working samples to wait before the
+next. So it never holds up a block for long, and it depends on the samples alone.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.detect.pipeline import RELOCK_S, Pipeline
+
+_MOST_SEGMENTS = 256
+_GROUP = 16  # channels transformed in one step
+_BINS_PER_STEP = 96
+_STEP_S = 0.001
+
+
+class Calibration:
+    """Calibrates the channels whose entry in `spectra` is None, and fills it in.
+
+    `on_ready` is told of each channel that starts detecting. `on_passed` is called once, when the
+    set time is over and at least one channel has; the rest follow as they gather enough signal.
+    """
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        seconds: float,
+        spectra: list[Array | None],
+        on_ready: Callable[[int], None],
+        on_passed: Callable[[], None],
+    ) -> None:
+        self.spectra = spectra
+        self._pipeline, self._on_ready, self._on_passed = pipeline, on_ready, on_passed
+        self._pause = max(1, round(_STEP_S * pipeline.rate))
+        self._size = size = pipeline.design.segment
+        self._skip = round(min(RELOCK_S, seconds / 4) * pipeline.rate)
+        usable = round(seconds * pipeline.rate) - self._skip - size
+        self._needed = min(_MOST_SEGMENTS, usable // (size // 2) + 1)
+        self._hop = usable // max(self._needed - 1, 1)
+        self._window = np.hanning(size + 1)[:-1].astype(np.float32)
+        self._waiting = [c for c, spectrum in enumerate(spectra) if spectrum is None]
+        # Channel-major, so that memory is first touched a little at a time.
+        self._powers = {
+            c: np.empty((self._needed, size // 2 + 1), np.float32) for c in self._waiting
+        }
+        self._gathered = [0] * pipeline.count
+        self._spoilt_at = np.zeros(pipeline.count, np.int64)
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, max(self._gathered) / self._needed)
+
+    def steps(self) -> Iterator[int]:
+        state = self._pipeline.state
+        passed = yield from self._start_from_known_spectra()
+        due = state.now + self._skip + self._size
+        rounds = 0
+        while self._waiting:
+            yield from self._watch_until(due)
+            due += self._hop
+            rounds += 1
+            yield from self._gather()
+            # When the set time is over, half of it is enough; a latecomer needs it all.
+            enough = (self._needed + 1) // 2 if rounds == self._needed else self._needed
+            ready = [c for c in self._waiting if self._gathered[c] >= enough]
+            for channel in ready:
+                yield from self._fit(channel)
+            if ready and not passed:
+                passed = True
+                self._on_passed()
+            due = max(due, state.now + 1)
+
+    def _start_from_known_spectra(self) -> Generator[int, None, bool]:
+        known = [(c, spectrum) for c, spectrum in enumerate(self.spectra) if spectrum is not None]
+        if not known:
+            return False
+        for channel, spectrum in known:
+            self._pipeline.install(
+                channel, spectrum, self._pipeline.design.whitening_taps(spectrum)
+            )
+        self._pipeline.deafen(RELOCK_S)
+        yield round(RELOCK_S * self._pipeline.rate) - 1
+        for channel, _ in known:
+            self._on_ready(channel)
+        self._on_passed()
+        return True
+
+    def _watch_until(self, due: int) -> Iterator[int]:
+        """Note which channels have had bad data, looking often enough to miss none."""
+        state, count = self._pipeline.state, self._pipeline.count
+        while state.now < due:
+            yield min(due - state.now, state.channels.settle)
+            self._spoilt_at[state.channels.deaf_for[:count] > 0] = state.now
+
+    def _gather(self) -> Iterator[int]:
+        pipeline = self._pipeline
+        for first in range(0, len(self._waiting), _GROUP):
+            fresh = pipeline.state.now - self._size
+            group = [c for c in self._waiting[first : first + _GROUP] if self._is_clean(c, fresh)]
+            if group:
+                steps = pipeline.recent(0, self._size, group).T * self._window
+                lines = np.fft.rfft(steps)
+                for channel, row in zip(group, lines.real**2 + lines.imag**2, strict=True):
+                    self._powers[channel][self._gathered[channel]] = row
+                    self._gathered[channel] += 1
+            yield self._pause
+
+    def _is_clean(self, channel: int, since: int) -> bool:
+        deaf = self._pipeline.state.channels.deaf_for[channel]
+        return bool(self._spoilt_at[channel] <= since and not deaf)
+
+    def _fit(self, channel: int) -> Iterator[int]:
+        pipeline, count = self._pipeline, self._gathered[channel]
+        powers = self._powers.pop(channel)[:count]
+        middle = np.empty(powers.shape[1])
+        for first in range(0, len(middle), _BINS_PER_STEP):
+            bins = slice(first, first + _BINS_PER_STEP)
+            middle[bins] = np.sort(np.ascontiguousarray(powers[:, bins].T))[:, count // 2]
+            yield self._pause
+        # The expected value of that order statistic among exponential variables of mean 1.
+        bias = math.fsum(1 / (count - k) for k in range(count // 2 + 1))
+        to_density = 2 / (pipeline.rate * float(self._window @ self._window) * bias)
+        spectrum = np.maximum(middle * to_density, 1e-30) / pipeline.design.step_gain
+        taps = pipeline.design.whitening_taps(spectrum)
+        yield self._pause
+        pipeline.install(channel, spectrum, taps)
+        self.spectra[channel] = spectrum
+        self._waiting.remove(channel)
+        self._on_ready(channel)

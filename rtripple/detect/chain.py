@@ -1,0 +1,109 @@
+"""Joins the stages into the one compiled function that a block passes through."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from rtripple.arrays import Array, Block
+from rtripple.detect import reports
+from rtripple.detect.bank import BANK, run_bank
+from rtripple.detect.episodes import EPISODES, follow_episodes, interrupt_episodes
+from rtripple.detect.gates import GATES, watch_for_artifacts
+from rtripple.detect.health import HEALTH, check_health
+from rtripple.detect.measure import MEASURE
+from rtripple.detect.reports import REPORTS, report
+from rtripple.detect.tracking import TRACKING, track_background
+from rtripple.dsp.intake import INTAKE, take_sample
+from rtripple.dsp.kernels import INT, WRAP, State, kernel, record
+from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains
+from rtripple.dsp.referencing import CHANNELS, derive_channels
+
+INTERRUPT = -1  # in place of a first row: end all episodes, and take no samples
+# Far below any signal, yet enough to keep silence out of the slow subnormal range.
+_DITHER = 1e-12 / 2**31
+
+CHAIN = record(
+    now=INT,  # working samples so far; the newest is stored at this index
+    tick=INT,
+    dither=INT,
+    intake=INTAKE,
+    channels=CHANNELS,
+    mains=MAINS,
+    bank=BANK,
+    gates=GATES,
+    episodes=EPISODES,
+    tracking=TRACKING,
+    health=HEALTH,
+    measure=MEASURE,
+    reports=REPORTS,
+)
+
+Advance = Callable[[Block, int, int, Array, Array], int]
+
+
+@kernel
+def _working_sample(state: State, history: Array, envelopes: Array) -> None:
+    channels = state.channels
+    state.now += 1
+    state.dither = (state.dither * 1664525 + 1013904223) & 0xFFFFFFFF
+    derive_channels(channels, state.intake)
+    cancel_mains(state.mains, channels, (state.dither - 2**31) * _DITHER)
+    row = state.now & WRAP
+    for c in range(channels.count):
+        history[row, c] = channels.step[c]
+    run_bank(state.bank, history, state.now, channels.count)
+    if watch_for_artifacts(state.gates, state.bank, channels):
+        for c in range(channels.count):
+            if state.gates.new_spike[c]:
+                report(state.reports, reports.SPIKE, c, 0)
+    follow_episodes(state, history, envelopes)
+    if state.now % state.tick == 0:
+        if adapt_mains(state.mains, channels, state.tick):
+            report(state.reports, reports.MAINS_FOUND, 0, state.mains.found_hz)
+        track_background(state)
+        check_health(state)
+
+
+@cache
+def compiled_chain() -> Advance:
+    """Compile the chain, or load it from numba's cache.
+
+    The result takes (block, first row, stop row, state, rings) and does not check their types.
+    It returns `stop`, or stops at the first row with reports and returns minus the next row.
+    """
+    # numba notices edits to this file only, but it does key its cache on closure variables.
+    package = Path(__file__).parent.parent
+    sources = [package / "limits.py", *package.glob("dsp/*.py"), *package.glob("detect/*.py")]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).digest()
+    fingerprint = int.from_bytes(digest[:7])
+
+    def advance(block: Block, first: int, stop: int, states: Array, rings: Array) -> int:
+        state, history, envelopes = states[0], rings[0], rings[1]
+        state.reports.count = 0
+        if first == INTERRUPT:
+            interrupt_episodes(state, history)
+            return fingerprint
+        for row in range(first, stop):
+            if take_sample(state.intake, block, row):
+                _working_sample(state, history, envelopes)
+                if state.reports.count:
+                    return -(row + 1)
+        return stop
+
+    single, whole = numba.float32, numba.int64
+    signature = whole(single[:, ::1], whole, whole, numba.from_dtype(CHAIN)[::1], single[:, :, ::1])
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        dispatcher = numba.njit(cache=True, **options)(advance)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        dispatcher = numba.njit(**options)(advance)
+    entry_point: Advance = dispatcher.compile(signature)
+    _keep_alive.append(dispatcher)
+    return entry_point
+
+
+_keep_alive: list[Any] = []  # the dispatcher owns the machine code

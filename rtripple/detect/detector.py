@@ -1,0 +1,207 @@
+"""Turns the kernels' reports into events, and runs calibration between them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config import Config
+from rtripple.detect import gates, reports
+from rtripple.detect.baseline import Baseline
+from rtripple.detect.calibration import Calibration
+from rtripple.detect.noise_floor import noise_floor
+from rtripple.detect.pipeline import Pipeline, power_at_sd, sd_at_power
+from rtripple.detect.verdicts import judge
+from rtripple.dsp import intake
+from rtripple.dsp.montage import resolve_montage
+from rtripple.errors import RtrippleError
+from rtripple.events import NEVER, Event
+
+# Kinds that only the policy sees.
+SIGNS = frozenset({"candidate", "spike", "sustained"})
+_SIGN_OF = {reports.CANDIDATE: "candidate", reports.SPIKE: "spike", reports.SUSTAINED: "sustained"}
+_BELIEVABLE_BAND_UV = (0.005, 300.0)
+_BELIEVABLE_RATIO = 300
+_SHIFTS = {
+    1: ("baseline-shift", "The background has risen, so false detections may be more frequent."),
+    -1: ("baseline-shift", "The background has fallen, so small ripples may be missed."),
+    0: ("baseline-settled", "The background matches the baseline again."),
+}
+
+
+class Detector:
+    """`due` is the timeline position at which `calibrate` must next be called."""
+
+    def __init__(
+        self, config: Config, rate: float, channels: Sequence[str], baseline: Baseline | None
+    ) -> None:
+        montage = resolve_montage(config.montage, channels)
+        self.names = list(montage.names)
+        self.pipeline = Pipeline(config, rate, montage)
+        self.due = NEVER
+        self.calibrated = False
+        self.spike_counts = [0] * len(self.names)
+        self._config, self._rate = config, rate
+        self._delay = round(self.pipeline.decimation.delay_s * rate)
+        self._detections = 0
+        self._open: dict[int, Event] = {}
+        self._unbroken_from = 0
+        self._sample = 0
+        self._news: list[Event] = []
+        self._band_uv: dict[int, float] = {}
+        self.threshold_sd = 0.0
+        self.set_threshold(config.detector.false_per_min, config.detector.threshold_sd)
+        spectra: list[Array | None] = [None] * len(self.names)
+        if baseline is not None:
+            bins = len(self.pipeline.design.bins_hz)
+            baseline.check_fits(self.pipeline.rate, config.montage.reference, self.names, bins)
+            spectra = [baseline.spectra[name] for name in self.names]
+        self._start_calibration(spectra, 0)
+
+    @property
+    def calibration_progress(self) -> float:
+        return 1.0 if self.calibrated else self._calibration.progress
+
+    def set_threshold(self, false_per_min: float, sd: float | None) -> None:
+        if sd is None:
+            power = noise_floor(self._config, self.pipeline.rate).threshold(false_per_min)
+        else:
+            power = power_at_sd(sd)
+        self.threshold_sd = sd_at_power(power)
+        self.pipeline.set_threshold(power)
+
+    def announce_candidates(self, names: set[str]) -> None:
+        self.pipeline.state.episodes.announced[: len(self.names)] = [n in names for n in self.names]
+
+    def baseline(self) -> Baseline:
+        if not self.calibrated:
+            raise RtrippleError(
+                f"There is no baseline yet: calibration needs {self._config.detector.calibration_s:g}"
+                " s of good signal. Give it more, or lower detector.calibration_s."
+            )
+        spectra = {
+            name: None if spectrum is None else spectrum * self.pipeline.drift(c)
+            for c, (name, spectrum) in enumerate(
+                zip(self.names, self._calibration.spectra, strict=True)
+            )
+        }
+        return Baseline(self.pipeline.rate, self._config.montage.reference, spectra)
+
+    def recalibrate(self, position: int) -> None:
+        self.pipeline.uninstall_all()
+        self._start_calibration([None] * len(self.names), position)
+
+    def calibrate(self, position: int) -> list[Event]:
+        """Take the next small step of calibration."""
+        self._sample = position - 1
+        wait = next(self._steps, None)
+        state = self.pipeline.state.intake
+        self.due = NEVER if wait is None else position + wait * state.factor - state.phase
+        news, self._news = self._news, []
+        return news
+
+    def skip(self, position: int, missing: int) -> None:
+        self.pipeline.skip(missing)
+        self._unbroken_from = position + missing
+        self.due = min(self.due + missing, NEVER)
+
+    def events(self, rows: list[list[float]], sample: int) -> Iterator[Event]:
+        for row in rows:
+            what, c, code = int(row[0]), int(row[1]), int(row[2])
+            name = self.names[c]
+            if what in (reports.RIPPLE, reports.REJECTED):
+                yield self._detection(c, code, sample, row[3])
+            elif what == reports.VERDICT:
+                yield self._verdict(self._open.pop(c), code, sample, row[3:])
+            elif what in _SIGN_OF:
+                self.spike_counts[c] += what == reports.SPIKE
+                yield Event(_SIGN_OF[what], sample, name)
+            elif what == reports.CONDITION:
+                yield Event("channel", sample, name, self._condition(c, code))
+            elif what == reports.SHIFT:
+                yield Event("channel", sample, name, *_SHIFTS[code])
+            else:
+                yield Event("mains", sample, value=str(code))
+
+    def _start_calibration(self, spectra: list[Array | None], position: int) -> None:
+        seconds = self._config.detector.calibration_s
+        self.calibrated = False
+        self._band_uv.clear()
+        self._calibration = Calibration(self.pipeline, seconds, spectra, self._ready, self._passed)
+        self._steps = self._calibration.steps()
+        self.calibrate(position)
+
+    def _ready(self, c: int) -> None:
+        spectrum = self._calibration.spectra[c]
+        assert spectrum is not None
+        self._band_uv[c] = self.pipeline.design.band_rms(spectrum)
+        if self.calibrated:
+            self._news.append(Event("channel", self._sample, self.names[c], "calibrated"))
+            self._flag_scales([c])
+
+    def _passed(self) -> None:
+        self.calibrated = True
+        details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(self._band_uv)}
+        self._news.append(Event("calibrated", self._sample, details=details))
+        self._flag_scales(list(self._band_uv))
+        self._news += [
+            Event("channel", self._sample, name, "uncalibrated", "It lacks good signal so far.")
+            for c, name in enumerate(self.names)
+            if c not in self._band_uv
+        ]
+
+    def _flag_scales(self, channels: list[int]) -> None:
+        typical = sorted(self._band_uv.values())[(len(self._band_uv) - 1) // 2]
+        low, high = _BELIEVABLE_BAND_UV
+        if typical >= low:
+            high = min(high, _BELIEVABLE_RATIO * typical)
+        for c in channels:
+            if not low <= self._band_uv[c] <= high:
+                message = (
+                    f"Its ripple band measures {self._band_uv[c]:.2g} uV, where 0.1 to 30 is usual,"
+                    " so it cannot trigger. Check the contact, montage.unit and montage.gain."
+                )
+                self._news.append(Event("channel", self._sample, self.names[c], "scale", message))
+
+    def _onset(self, sample: int, ago: float) -> int:
+        onset = sample - int(ago) * self.pipeline.decimation.factor - self._delay
+        return min(max(onset, self._unbroken_from), sample)
+
+    def _detection(self, c: int, gate: int, sample: int, ago: float) -> Event:
+        self._detections += 1
+        kind, reason = ("rejected", gates.REASONS[gate]) if gate else ("ripple", None)
+        onset = self._onset(sample, ago)
+        event = self._open[c] = Event(
+            kind, sample, self.names[c], reason, id=self._detections, onset=onset
+        )
+        return event
+
+    def _verdict(self, detection: Event, fate: int, sample: int, found: list[float]) -> Event:
+        ago, length, amplitude, cycles_per_sample = found
+        frequency = cycles_per_sample * self.pipeline.rate
+        verdict = "rejected"
+        if detection.kind == "ripple":
+            verdict = judge(self._config.detector, fate, length / self.pipeline.rate, frequency)
+        return Event(
+            "verdict",
+            sample,
+            detection.channel,
+            id=detection.id,
+            onset=min(self._onset(sample, ago), detection.sample),
+            length=int(length) * self.pipeline.decimation.factor,
+            details={
+                "amplitude_uv": float(f"{amplitude:.4g}") if math.isfinite(amplitude) else None,
+                "frequency_hz": round(frequency, 1),
+                "cycles": round(length * cycles_per_sample, 1),
+                "verdict": verdict,
+            },
+        )
+
+    def _condition(self, c: int, code: int) -> str:
+        if code != intake.FLAT:
+            return "recovered" if code == intake.GOOD else "non-finite"
+        state = self.pipeline.state
+        levels = state.intake.previous[[state.channels.plus[c], state.channels.minus[c]]]
+        stuck_high = np.any(np.abs(levels) > self._config.gates.ceiling_uv / state.channels.scale)
+        return "railed" if stuck_high else "flat"

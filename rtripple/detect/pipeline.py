@@ -1,0 +1,148 @@
+"""Owns the compiled chain's state, and offers the few changes that Python makes to it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config import Config
+from rtripple.detect.bank import set_up_bank
+from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
+from rtripple.detect.design import BankDesign
+from rtripple.detect.episodes import set_up_episodes
+from rtripple.detect.gates import set_up_gates
+from rtripple.detect.health import set_up_health
+from rtripple.detect.tracking import restart_tracking, set_up_tracking
+from rtripple.dsp.decimation import plan_decimation
+from rtripple.dsp.intake import forget_levels, set_up_intake
+from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros
+from rtripple.dsp.mains import set_up_mains, skip_mains
+from rtripple.dsp.montage import Montage
+from rtripple.dsp.referencing import set_up_channels
+
+RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
+_TICK_S = 0.02
+_LONG_GAP_S = 0.25
+_SEAM_S = 0.005  # the anti-alias filter's memory of a gap
+
+
+def power_at_sd(sd: float) -> float:
+    """The power, over its median, of an envelope `sd` deviations above its mean on noise."""
+    return (math.sqrt(math.pi / 4) + sd * math.sqrt(1 - math.pi / 4)) ** 2 / math.log(2)
+
+
+def sd_at_power(power: float) -> float:
+    return (math.sqrt(power * math.log(2)) - math.sqrt(math.pi / 4)) / math.sqrt(1 - math.pi / 4)
+
+
+class _Fields:
+    """Attribute access to a record, with views of its arrays made once."""
+
+    def __init__(self, array: Array) -> None:
+        self.__dict__["_scalars"] = scalars = {}
+        for name in array.dtype.names or ():
+            field = array[name]
+            if field.dtype.names:
+                self.__dict__[name] = _Fields(field)
+            elif field.ndim > 1:
+                self.__dict__[name] = field[0]
+            else:
+                scalars[name] = field
+
+    def __getattr__(self, name: str) -> Any:
+        return self._scalars[name].item()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._scalars[name][0] = value
+
+
+class Pipeline:
+    def __init__(self, config: Config, rate: float, montage: Montage) -> None:
+        self.count = len(montage.names)
+        self.decimation = plan_decimation(rate, math.sqrt(math.prod(config.detector.band_hz)))
+        self.rate = self.decimation.rate
+        self.design = design = BankDesign(config.detector, self.rate)
+        self.advance = compiled_chain()
+        self.states = aligned_zeros((1,), CHAIN)
+        self.rings = aligned_zeros((2, HISTORY, self.count + -self.count % 16), np.float32)
+        self.state: State = _Fields(self.states)
+        self._edge = power_at_sd(config.detector.edge_sd)
+        self._fitted_scale = np.zeros((self.count, len(design.poles)))
+
+        state = self.state
+        state.tick = round(_TICK_S * self.rate)
+        tick_s = state.tick / self.rate
+        set_up_intake(state.intake, montage.contacts, rate, self.decimation)
+        set_up_channels(state.channels, montage, self.rate)
+        set_up_mains(state.mains, config.mains.hz, self.rate, 2.6 * design.band_hz[1])
+        set_up_bank(state.bank, design)
+        set_up_gates(state.gates, config.gates, design)
+        set_up_episodes(state.episodes, config.detector, self.rate)
+        set_up_tracking(state.tracking, config.baseline, tick_s)
+        set_up_health(state.health, config.trigger.sustained_s, tick_s)
+
+    def reports(self) -> list[list[float]]:
+        """What the last call of `advance` reported."""
+        rows: list[list[float]] = self.state.reports.rows[: self.state.reports.count].tolist()
+        return rows
+
+    def interrupt(self) -> list[list[float]]:
+        self.advance(np.empty((0, 0), np.float32), INTERRUPT, 0, self.states, self.rings)
+        return self.reports()
+
+    def set_threshold(self, power: float | Array) -> None:
+        self.state.episodes.threshold[: self.count] = power
+        self.state.episodes.edge[: self.count] = np.minimum(power, self._edge)
+
+    def install(self, channel: int, spectrum: Array, taps: Array) -> None:
+        """Start detecting on a channel whose background has this spectrum."""
+        bank, channels = self.state.bank, self.state.channels
+        scale = self._fitted_scale[channel] = 1 / self.design.median_powers(spectrum, taps)
+        bank.taps[: len(taps), channel] = taps
+        bank.scale[: len(scale), channel] = scale
+        bank.phasor[:, :, channel] = 0
+        channels.deaf_for[channel] = max(channels.deaf_for[channel], channels.settle)
+        restart_tracking(self.state.tracking, channel)
+
+    def uninstall_all(self) -> None:
+        self.state.bank.scale[:] = 0
+        self.state.health.agitation[:] = 0
+
+    def drift(self, channel: int) -> Array:
+        """By how much adaptation has changed the channel's spectrum since `install`."""
+        fitted = self._fitted_scale[channel]
+        return self.design.spread_over_bins(fitted / self.state.bank.scale[: len(fitted), channel])
+
+    def blank(self, seconds: float) -> None:
+        self._mute(seconds)
+        self.state.health.excused_until = self.state.now + round(seconds * self.rate)
+
+    def deafen(self, seconds: float) -> None:
+        deaf_for = self.state.channels.deaf_for[: self.count]
+        np.maximum(deaf_for, math.ceil(seconds * self.rate), out=deaf_for)
+
+    def skip(self, missing: int) -> None:
+        """Bridge a gap of `missing` input samples."""
+        working = missing / self.decimation.factor
+        long = working > _LONG_GAP_S * self.rate
+        forget_levels(self.state.intake)
+        skip_mains(self.state.mains, working, relearn=long)
+        self._mute(_SEAM_S)
+        if long:
+            self.deafen(RELOCK_S)
+
+    def recent(self, ring: int, samples: int, channels: slice | list[int]) -> Array:
+        """The newest (samples, channels) of cleaned steps (ring 0) or of the envelope (ring 1)."""
+        stop = (self.state.now & WRAP) + 1
+        rows = self.rings[ring]
+        newest = rows[max(stop - samples, 0) : stop, channels]
+        if samples <= stop:
+            return np.asarray(newest)
+        return np.concatenate([rows[stop - samples :, channels], newest])
+
+    def _mute(self, seconds: float) -> None:
+        channels = self.state.channels
+        muted_for = channels.muted_for[: self.count]
+        np.maximum(muted_for, math.ceil(seconds * self.rate) + 1, out=muted_for)
+        self.deafen(seconds + channels.settle / self.rate)

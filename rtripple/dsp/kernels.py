@@ -1,0 +1,71 @@
+"""Building blocks for the compiled stages.
+
+Each stage keeps its state in one NumPy record, with channels innermost so that its loops
+vectorise. Rows have a fixed width, so one compilation serves every channel count. No kernel uses
+fast-math: results do not depend on how the compiler groups channels into vectors.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from rtripple.limits import MAX_CHANNELS
+
+State = Any  # a NumPy record, whose fields are attributes in Python and in kernels alike
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The padding holds two spare slots, and keeps rows from sharing cache sets.
+WIDTH = MAX_CHANNELS + 16
+HISTORY = 4096  # working samples kept; a power of two, and over a second at any working rate
+WRAP = HISTORY - 1
+
+f32 = np.float32
+i32 = np.int32
+ZERO, ONE = f32(0), f32(1)
+INT, REAL, SINGLE = np.int64, np.float64, np.float32
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call. It may not allocate."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def per_channel(*rows: int, of: type = np.float32) -> tuple[type, tuple[int, ...]]:
+    return of, (*rows, WIDTH)
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A record type whose arrays and inner records each start on a cache line."""
+    formats = [np.dtype(field) for field in fields.values()]
+    offsets, size = [], 0
+    for form in formats:
+        size += -size % (64 if form.shape or form.names else 8)
+        offsets.append(size)
+        size += form.itemsize
+    layout = {"names": list(fields), "formats": formats, "offsets": offsets}
+    return np.dtype(cast(Any, layout | {"itemsize": size + -size % 64}), align=True)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    raw.fill(0)  # touch every page now, so that none faults during a run
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+@kernel
+def run_biquads(sections: Any, count: int, memory: Any, signal: Any, lanes: int) -> None:
+    """Filter one sample of each channel in place. `sections` is in scipy's `sos` layout."""
+    for s in range(count):
+        b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
+        a1, a2 = sections[s, 4], sections[s, 5]
+        for c in range(lanes):
+            x = signal[c]
+            y = b0 * x + memory[s, 0, c]
+            memory[s, 0, c] = b1 * x - a1 * y + memory[s, 1, c]
+            memory[s, 1, c] = b2 * x - a2 * y
+            signal[c] = y

@@ -1,0 +1,191 @@
+"""Third stage: subtracts mains hum.
+
+A notch wide enough to follow a drifting harmonic at 100 or 120 Hz would also take ripples. So one
+oscillator, shared by all channels, is phase-locked to the hum, and each channel slowly learns how
+much of each harmonic it carries. A 50 Hz and a 60 Hz comb both run until one is clearly present.
+"""
+
+import math
+
+from rtripple.dsp.kernels import (
+    INT,
+    ONE,
+    REAL,
+    SINGLE,
+    ZERO,
+    State,
+    f32,
+    kernel,
+    per_channel,
+    record,
+)
+
+_HARMONICS = 14
+_HARMONICS_WHILE_SEARCHING = 3
+_SEARCH_TICKS = 50
+# All rates below are for one tick of 20 ms.
+_STEADY_GAIN = f32(0.02)
+_FAST_GAIN = f32(0.3)  # at the start, and while a residue keeps its phase
+_SMOOTHING = f32(0.15)
+_OUTLIER = f32(6)  # times the usual residue power; a ripple or artifact counts as no more
+_SIGNIFICANT = f32(0.3)  # hum power, over residue power, that can steer the oscillator
+_WANDER = 1.3e-7  # variance of the change in phase rate: about 0.02 Hz in a second
+_WIDEST_LOOP = 0.35
+_PULL_RANGE = 0.02
+_TINY = f32(1e-30)
+
+COMB = record(
+    lines=INT,
+    all_lines=INT,
+    hz=INT,
+    nominal=REAL,  # radians for each working sample
+    offset=REAL,
+    phase=REAL,
+    evidence=REAL,
+    cos=(SINGLE, (_HARMONICS,)),
+    sin=(SINGLE, (_HARMONICS,)),
+    weight=per_channel(_HARMONICS, 2),
+    residue=per_channel(_HARMONICS, 2),  # summed over the tick
+    trend=per_channel(_HARMONICS, 2),
+    noise=per_channel(_HARMONICS),
+)
+MAINS = record(
+    ticks=INT,
+    found_hz=INT,
+    first=COMB,
+    second=COMB,
+    strength=per_channel(),
+    pull=per_channel(),
+    certainty=per_channel(),
+)
+
+
+def set_up_mains(mains: State, hz: int | str, rate: float, highest_hz: float) -> None:
+    for comb, nominal in ((mains.first, 50), (mains.second, 60)):
+        comb.hz, comb.nominal = nominal, 2 * math.pi * nominal / rate
+        comb.all_lines = min(_HARMONICS, int(min(highest_hz, 0.49 * rate) // nominal))
+        if hz == "auto":
+            comb.lines = min(comb.all_lines, _HARMONICS_WHILE_SEARCHING)
+        elif hz == nominal:
+            comb.lines, mains.found_hz = comb.all_lines, nominal
+
+
+def skip_mains(mains: State, samples: float, relearn: bool) -> None:
+    """Keep the oscillators turning through a gap of `samples` at the working rate."""
+    for comb in (mains.first, mains.second):
+        comb.phase = (comb.phase + samples * (comb.nominal + comb.offset)) % (2 * math.pi)
+        if relearn:
+            comb.noise[:] = 0
+    if relearn:
+        mains.ticks = 0
+
+
+@kernel
+def cancel_mains(mains: State, channels: State, dither: float) -> None:
+    """Clean `channels.step` in place. Muted channels come out as `dither`."""
+    _subtract(mains.first, channels)
+    _subtract(mains.second, channels)
+    for c in range(channels.count):
+        channels.step[c] = (channels.step[c] if channels.audible[c] > ZERO else ZERO) + f32(dither)
+    _correlate(mains.first, channels)
+    _correlate(mains.second, channels)
+
+
+@kernel
+def _subtract(comb: State, channels: State) -> None:
+    if comb.lines == 0:
+        return
+    comb.phase += comb.nominal + comb.offset
+    turn = complex(math.cos(comb.phase), math.sin(comb.phase))
+    phasor = turn
+    for h in range(comb.lines):
+        cos, sin = f32(phasor.real), f32(phasor.imag)
+        comb.cos[h], comb.sin[h] = cos, sin
+        phasor *= turn
+        for c in range(channels.count):
+            channels.step[c] -= comb.weight[h, 0, c] * cos + comb.weight[h, 1, c] * sin
+
+
+@kernel
+def _correlate(comb: State, channels: State) -> None:
+    for h in range(comb.lines):
+        cos, sin = comb.cos[h], comb.sin[h]
+        for c in range(channels.count):
+            step = channels.step[c]
+            comb.residue[h, 0, c] += step * cos
+            comb.residue[h, 1, c] += step * sin
+
+
+@kernel
+def adapt_mains(mains: State, channels: State, tick: int) -> bool:
+    """Learn from the last `tick` samples. Return whether the mains frequency was just found."""
+    mains.ticks += 1
+    for comb in (mains.first, mains.second):
+        if comb.lines:
+            _learn_weights(mains, comb, channels, tick)
+            _steer(mains, comb, channels.count, tick)
+    if mains.found_hz or mains.ticks < _SEARCH_TICKS:
+        return False
+    for comb, other in ((mains.first, mains.second), (mains.second, mains.first)):
+        if comb.evidence > max(1.5, 5 * other.evidence):
+            comb.lines, other.lines = comb.all_lines, 0
+            mains.found_hz = comb.hz
+            return True
+    return False
+
+
+@kernel
+def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> None:
+    to_amplitude = f32(2 / tick)
+    early = min(1.0, math.exp((25 - mains.ticks) / 10))
+    least_gain = max(_STEADY_GAIN, f32(_FAST_GAIN * early))
+    for c in range(channels.count):
+        mains.strength[c] = mains.pull[c] = mains.certainty[c] = ZERO
+    for h in range(comb.lines):
+        order = f32(h + 1)
+        for c in range(channels.count):
+            audible = channels.audible[c]
+            x, y = comb.residue[h, 0, c] * to_amplitude, comb.residue[h, 1, c] * to_amplitude
+            comb.residue[h, 0, c] = comb.residue[h, 1, c] = ZERO
+            power = x * x + y * y + _TINY
+            noise = comb.noise[h, c]
+            noise = noise if noise > ZERO else power
+            counted = min(power, _OUTLIER * noise)
+            shrink = audible * f32(math.sqrt(counted / power))
+            x, y = x * shrink, y * shrink
+            noise += audible * _SMOOTHING * (counted - noise)
+            comb.noise[h, c] = noise if (audible > ZERO) | (comb.noise[h, c] > ZERO) else ZERO
+
+            a, b = comb.weight[h, 0, c], comb.weight[h, 1, c]
+            hum = a * a + b * b
+            trust = audible / max(noise, power / _OUTLIER) if hum > _SIGNIFICANT * noise else ZERO
+            mains.pull[c] += trust * order * (x * b - y * a)
+            mains.certainty[c] += trust * order * order * hum
+            mains.strength[c] = max(mains.strength[c], trust * hum)
+
+            trend_x = comb.trend[h, 0, c] + audible * _SMOOTHING * (x - comb.trend[h, 0, c])
+            trend_y = comb.trend[h, 1, c] + audible * _SMOOTHING * (y - comb.trend[h, 1, c])
+            comb.trend[h, 0, c], comb.trend[h, 1, c] = trend_x, trend_y
+            steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
+            gain = max(least_gain, _FAST_GAIN * steadiness * steadiness)
+            comb.weight[h, 0, c], comb.weight[h, 1, c] = a + gain * x, b + gain * y
+
+
+@kernel
+def _steer(mains: State, comb: State, count: int, tick: int) -> None:
+    """One step of a second-order loop, as wide as the hum's strength allows."""
+    pull = certainty = strength = 0.0
+    for c in range(count):
+        pull += mains.pull[c]
+        certainty += mains.certainty[c]
+        strength = max(strength, mains.strength[c])
+    comb.evidence += 0.04 * (min(strength, 100.0) - comb.evidence)
+    if certainty > 0:
+        error = min(max(pull / certainty, -0.5), 0.5)
+        width = min(_WIDEST_LOOP, math.sqrt(math.sqrt(2 * _WANDER * certainty)))
+        reach = _PULL_RANGE * comb.nominal
+        comb.phase += 1.6 * width * error
+        comb.offset = min(max(comb.offset + width * width * error / tick, -reach), reach)
+    if comb.evidence < 1:
+        comb.offset *= 0.995
+    comb.phase %= 2 * math.pi

@@ -1,0 +1,94 @@
+"""Second stage: applies the montage, and mutes channels whose data cannot be trusted."""
+
+import numpy as np
+
+from rtripple.dsp.intake import FLAT, GOOD, stillness_limits
+from rtripple.dsp.kernels import (
+    INT,
+    ONE,
+    SINGLE,
+    WIDTH,
+    ZERO,
+    State,
+    f32,
+    i32,
+    kernel,
+    per_channel,
+    record,
+)
+from rtripple.dsp.montage import AVERAGE_REFERENCE, NO_REFERENCE, Montage
+
+SETTLE_S = 0.08  # for the filters to forget the edge of a muted stretch
+_RECOVERY_S = 0.5  # of good data before a faulty channel is searched again
+_ZERO_SLOT, _AVERAGE_SLOT = WIDTH - 1, WIDTH - 2
+
+CHANNELS = record(
+    count=INT,
+    averaged_count=INT,
+    scale=SINGLE,
+    holding_after=i32,
+    flat_after=i32,
+    settle=i32,
+    recovery=i32,
+    plus=per_channel(of=np.uint32),
+    minus=per_channel(of=np.uint32),
+    averaged=per_channel(of=np.uint32),
+    step=per_channel(),
+    repeats=per_channel(of=i32),
+    condition=per_channel(of=i32),
+    worst=per_channel(of=i32),  # condition, since the health check last looked
+    muted_for=per_channel(of=i32),  # working samples for which the signal is replaced by silence
+    deaf_for=per_channel(of=i32),  # and for which nothing is detected or learnt
+    audible=per_channel(),  # 0 while muted, otherwise 1
+)
+
+
+def set_up_channels(channels: State, montage: Montage, rate: float) -> None:
+    slot = {column: index for index, column in enumerate(montage.contacts)}
+    slot |= {NO_REFERENCE: _ZERO_SLOT, AVERAGE_REFERENCE: _AVERAGE_SLOT}
+    channels.count, channels.averaged_count = len(montage.names), len(montage.averaged)
+    for name in ("plus", "minus", "averaged"):
+        columns = getattr(montage, name)
+        getattr(channels, name)[: len(columns)] = [slot[column] for column in columns]
+    channels.scale = montage.scale
+    channels.holding_after, channels.flat_after = stillness_limits(rate)
+    channels.settle, channels.recovery = round(SETTLE_S * rate), round(_RECOVERY_S * rate)
+
+
+@kernel
+def derive_channels(channels: State, intake: State) -> None:
+    if channels.averaged_count:
+        _average_good_contacts(channels, intake)
+    count, scale = channels.count, channels.scale
+    for c in range(count):
+        plus, minus = channels.plus[c], channels.minus[c]
+        channels.step[c] = (intake.step[plus] - intake.step[minus]) * scale
+        channels.condition[c] = max(intake.condition[plus], intake.condition[minus])
+    holding_after, flat_after = channels.holding_after, channels.flat_after
+    recovery, mute = channels.recovery, i32(channels.recovery - channels.settle)
+    for c in range(count):
+        # Two bridged contacts are each alive, but their difference is flat.
+        repeats = min(i32(channels.repeats[c] + 1), flat_after)
+        repeats = repeats if channels.step[c] == ZERO else i32(0)
+        own = i32(i32(repeats >= holding_after) + i32(repeats >= flat_after))
+        condition = max(channels.condition[c], own)
+        faulty = condition >= FLAT
+        muted_for = max(i32(channels.muted_for[c] - 1), mute if faulty else i32(0))
+        channels.deaf_for[c] = max(i32(channels.deaf_for[c] - 1), recovery if faulty else i32(0))
+        channels.muted_for[c] = muted_for
+        channels.audible[c] = ZERO if muted_for > 0 else ONE
+        channels.repeats[c] = repeats
+        channels.condition[c] = condition
+        channels.worst[c] = max(channels.worst[c], condition)
+
+
+@kernel
+def _average_good_contacts(channels: State, intake: State) -> None:
+    total, good = 0.0, 0
+    for k in range(channels.averaged_count):
+        contact = channels.averaged[k]
+        if intake.condition[contact] < FLAT:
+            total += intake.step[contact]
+            good += 1
+    intake.step[_AVERAGE_SLOT] = f32(total / max(good, 1))
+    intake.condition[_AVERAGE_SLOT] = GOOD if good > 1 else FLAT

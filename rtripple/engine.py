@@ -1,0 +1,247 @@
+"""The pure, streaming engine that both the bedside and a replay drive."""
+
+import heapq
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtripple.arrays import Block
+from rtripple.config import Config, with_settings
+from rtripple.detect.baseline import Baseline
+from rtripple.detect.detector import SIGNS, Detector
+from rtripple.errors import RtrippleError
+from rtripple.events import NEVER, Event
+from rtripple.limits import MAX_TEXT_CHARACTERS, check_stream
+from rtripple.policy.policy import Policy
+
+_SINGLE = np.dtype(np.float32)
+
+
+class Engine:
+    """Samples, markers and commands go in; events come out.
+
+    The engine has no clock, socket or thread. The same input gives the same events, whatever the
+    block size or speed. Every method that takes input returns the events that it caused, and
+    input other than samples takes effect before the next sample.
+
+    Parameters
+    ----------
+    config
+        The settings. Those of sources, outputs and control are not the engine's concern.
+    rate
+        Samples a second, from 500 to 32768.
+    channels
+        The name of each column of a block.
+    baseline
+        A baseline to start from. By default that of `config.baseline.file`, if set.
+
+    Attributes
+    ----------
+    rate : float
+    channels : list of str
+        The detection channels, as the montage names them.
+    position : int
+        The next sample on the timeline: samples and gaps so far.
+    decimation_delay_ms : float
+        What the anti-alias filter adds to the latency; 0 below 3000 Hz, where there is none.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        rate: float,
+        channels: Sequence[str],
+        baseline: Baseline | None = None,
+    ) -> None:
+        if isinstance(channels, str | int) or not all(isinstance(c, str) for c in channels):
+            raise RtrippleError(f"channels is {channels!r}; expected a list of names.")
+        check_stream(rate, len(channels))
+        if baseline is None and config.baseline.file is not None:
+            baseline = Baseline.load(config.baseline.file)
+        self.config, self.rate, self.position = config, float(rate), 0
+        self._columns = len(channels)
+        self._detector = Detector(config, self.rate, list(channels), baseline)
+        self.channels = list(self._detector.names)
+        self._pipeline = pipeline = self._detector.pipeline
+        self._advance, self._states, self._rings = pipeline.advance, pipeline.states, pipeline.rings
+        self.decimation_delay_ms = 1000 * pipeline.decimation.delay_s
+        self._out: list[Event] = []
+        self._policy = Policy(config.trigger, self.rate, self.channels, self._out)
+        self._detector.announce_candidates(self._policy.selection.vetoing)
+        self._early_markers: list[tuple[int, int, str]] = []
+        self._markers_seen = 0
+        self._dosed = 0
+        self._due = self._detector.due
+
+    def process(self, block: ArrayLike) -> list[Event]:
+        """Take the next (samples, channels) of signal, in microvolts."""
+        samples: Any = block
+        if not (
+            type(samples) is np.ndarray
+            and samples.dtype is _SINGLE
+            and samples.ndim == 2
+            and samples.shape[1] == self._columns
+            and samples.flags.c_contiguous
+        ):
+            samples = self._as_block(block)
+        count, row = len(samples), 0
+        while row < count:
+            room = self._due - self.position
+            stop = count if count - row < room else row + room
+            reached = self._advance(samples, row, stop, self._states, self._rings)
+            self.position += abs(reached) - row
+            row = abs(reached)
+            if reached < 0:
+                self._consider(self._pipeline.reports())
+            if reached < 0 or self.position >= self._due:
+                self._run_timers()
+        return self._collect() if self._out else []
+
+    def mark(self, text: str, sample: int | None = None) -> list[Event]:
+        """Add a marker that belongs on `sample` (by default the next one).
+
+        One that lies ahead is returned by the call that reaches its sample.
+        """
+        onset = self.position if sample is None else operator.index(sample)
+        self._markers_seen += 1
+        entry = (onset, self._markers_seen, str(text)[:MAX_TEXT_CHARACTERS])
+        heapq.heappush(self._early_markers, entry)
+        return self._after_input()
+
+    def gap(self, missing: int) -> list[Event]:
+        """Say that `missing` samples were lost here; 0 marks a seam of no length."""
+        missing = operator.index(missing)
+        if missing < 0:
+            raise RtrippleError(f"A gap of {missing} samples is not possible; expected 0 or more.")
+        self._consider(self._pipeline.interrupt())
+        self._out.append(Event("gap", self.position, onset=self.position, length=missing))
+        self._policy.gap(self.position, missing)
+        self._detector.skip(self.position, missing)
+        self.position += missing
+        return self._after_input()
+
+    def stale(self, samples: int) -> list[Event]:
+        """Say that the next `samples` are too old to trigger on."""
+        self._policy.stale_until = self.position + operator.index(samples)
+        return [Event("stale", self.position, length=samples)]
+
+    def fault(self, reason: str, message: str = "") -> list[Event]:
+        """Report a fault outside the engine, which disarms it."""
+        self._out.append(Event("fault", self.position, reason=reason, value=message))
+        self._policy.disarm(self.position, reason)
+        return self._after_input()
+
+    def arm(self) -> list[Event]:
+        """Allow triggers, from when calibration has passed. Does nothing in monitor mode."""
+        self._log_command("arm")
+        self._policy.arm(self.position)
+        return self._after_input()
+
+    def disarm(self) -> list[Event]:
+        """Withhold all triggers, delayed ones too, until armed again."""
+        self._log_command("disarm")
+        self._policy.disarm(self.position, "operator")
+        return self._after_input()
+
+    def set_threshold(
+        self, *, false_per_min: float | None = None, sd: float | None = None
+    ) -> list[Event]:
+        """Change the threshold, given in one of the two ways."""
+        if (false_per_min is None) == (sd is None):
+            raise RtrippleError("Give the threshold either as false_per_min or as sd.")
+        key, value = ("false_per_min", false_per_min) if sd is None else ("threshold_sd", sd)
+        checked = with_settings(self.config, {f"detector.{key}": value}).detector
+        self._detector.set_threshold(checked.false_per_min, checked.threshold_sd)
+        self._log_command("threshold", f"{key}={getattr(checked, key)!r}")
+        return self._after_input()
+
+    def recalibrate(self) -> list[Event]:
+        """Disarm, stop detecting, and learn the background anew."""
+        self._consider(self._pipeline.interrupt())
+        self._log_command("recalibrate")
+        self._policy.start_calibration(self.position)
+        self._detector.recalibrate(self.position)
+        return self._after_input()
+
+    def note(self, text: str) -> list[Event]:
+        """Put an operator's note on the timeline."""
+        self._log_command("note", str(text)[:MAX_TEXT_CHARACTERS])
+        return self._after_input()
+
+    def finish(self) -> list[Event]:
+        """End the signal: judge events still under way, and give up delayed triggers."""
+        self._consider(self._pipeline.interrupt())
+        self._policy.cancel_waiting(self.position, "end")
+        for onset, _, text in sorted(self._early_markers):
+            self._out.append(Event("marker", self.position, value=text, onset=onset))
+        self._early_markers.clear()
+        return self._after_input()
+
+    def baseline(self) -> Baseline:
+        """The background as now known, to save or to start another engine from."""
+        return self._detector.baseline()
+
+    @property
+    def calibrated(self) -> bool:
+        return self._detector.calibrated
+
+    @property
+    def armed(self) -> bool:
+        return self._policy.armed
+
+    def _as_block(self, block: ArrayLike) -> Block:
+        try:
+            samples = np.asarray(block)
+        except ValueError as error:
+            raise RtrippleError("The block's rows differ in length; expected an array.") from error
+        if samples.dtype.kind not in "fiu":
+            raise RtrippleError(f"The block holds {samples.dtype}; expected real numbers.")
+        if samples.ndim != 2 or samples.shape[1] != self._columns:
+            transposed = samples.ndim == 2 and len(samples) == self._columns
+            mend = " Transpose it." if transposed else ""
+            mend = f" Use block.reshape(-1, {self._columns})." if samples.ndim == 1 else mend
+            raise RtrippleError(
+                f"The block has shape {samples.shape}; expected (samples, {self._columns}), "
+                f"one column for each channel.{mend}"
+            )
+        with np.errstate(over="ignore"):  # too large a value becomes infinite, and is handled so
+            return samples.astype(_SINGLE, order="C")
+
+    def _consider(self, reports: list[list[float]]) -> None:
+        self._pass_on(list(self._detector.events(reports, self.position - 1)))
+
+    def _pass_on(self, events: list[Event]) -> None:
+        self._out += [event for event in events if event.kind not in SIGNS]
+        self._policy.consider(events, self.position - 1)
+
+    def _run_timers(self) -> None:
+        position, policy, early = self.position, self._policy, self._early_markers
+        if position >= self._detector.due and (news := self._detector.calibrate(position)):
+            self._pass_on(news)
+        if position >= policy.due:
+            policy.run_timers(position)
+        if policy.dose.total > self._dosed:
+            self._dosed = policy.dose.total
+            trigger = self.config.trigger
+            if trigger.blank_ms:
+                self._pipeline.blank((trigger.train_ms + trigger.blank_ms) / 1000)
+        while early and early[0][0] <= position:
+            onset, _, text = heapq.heappop(early)
+            self._out.append(Event("marker", position, value=text, onset=onset))
+            policy.marker(text, onset, position)
+        self._due = min(self._detector.due, policy.due, early[0][0] if early else NEVER)
+
+    def _log_command(self, name: str, value: str | None = None) -> None:
+        self._out.append(Event("command", self.position, reason=name, value=value))
+
+    def _after_input(self) -> list[Event]:
+        self._run_timers()
+        return self._collect()
+
+    def _collect(self) -> list[Event]:
+        events = self._out.copy()
+        self._out.clear()
+        return events

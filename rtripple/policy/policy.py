@@ -1,0 +1,188 @@
+"""Decides, for each ripple, between a trigger, a sham and withholding."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Sequence
+
+from rtripple.config.trigger import TriggerConfig
+from rtripple.events import NEVER, Event
+from rtripple.policy.dose import Dose
+from rtripple.policy.seizure import SeizureWatch
+from rtripple.policy.selection import Selection
+from rtripple.policy.windows import Windows
+
+_MOST_OWED = 10  # `away` triggers waiting for a quiet moment
+
+
+class Policy:
+    """Adds its events to `out`. `run_timers` must be called when the timeline reaches `due`.
+
+    A `position` is the next sample to come; a `sample` is one that has been seen.
+    """
+
+    def __init__(
+        self, config: TriggerConfig, rate: float, channels: Sequence[str], out: list[Event]
+    ) -> None:
+        self.selection = Selection(config, rate, channels)
+        self.windows = Windows(config.windows, rate)
+        self.dose = Dose(config, rate)
+        self.armed = False
+        self.arm_requested = False
+        self.disarmed_because = "not armed yet"
+        self.stale_until = 0
+        self._config, self._per_ms, self._out = config, rate / 1000, out
+        self._seizure = SeizureWatch(config, rate)
+        self._calibrated = False
+        # Separate streams, so that jitter does not change which triggers are shams.
+        self._sham_draws = random.Random(2 * config.seed)
+        self._timing_draws = random.Random(2 * config.seed + 1)
+        self._waiting: deque[Event] = deque()
+        self._fire_at = NEVER
+        self._owe_again_at = -NEVER
+        self._last_ripple = -NEVER
+
+    @property
+    def due(self) -> int:
+        return min(self._fire_at + 1, self.windows.due)
+
+    def arm(self, position: int) -> None:
+        if self._config.mode != "monitor" and not self.armed:
+            self.arm_requested = True
+            self._arm_if_ready(position)
+
+    def disarm(self, position: int, reason: str) -> None:
+        if self.armed or self.arm_requested:
+            self.armed = self.arm_requested = False
+            self.disarmed_because = reason
+            self._out.append(Event("disarmed", position, reason=reason))
+        self.cancel_waiting(position, "disarmed")
+
+    def start_calibration(self, position: int) -> None:
+        self._calibrated = False
+        self.disarm(position, "recalibration")
+
+    def gap(self, position: int, missing: int) -> None:
+        self.cancel_waiting(position, "gap")
+        self.selection.forget_ripples()
+        if missing > self._config.max_gap_ms * self._per_ms:
+            self.disarm(position, "gap")
+
+    def marker(self, text: str, onset: int, position: int) -> None:
+        self._out += self.windows.marker(text, onset, position)
+
+    def cancel_waiting(self, sample: int, reason: str) -> None:
+        while self._waiting:
+            self._withhold(self._waiting.popleft(), sample, reason)
+        self._fire_at = NEVER
+
+    def consider(self, events: Sequence[Event], sample: int) -> None:
+        """Take all that the detector found on one sample. Objections are heard before ripples."""
+        for event in events:
+            if event.channel is not None:
+                self._note(event, event.channel)
+            elif event.kind == "calibrated":
+                self._calibrated = True
+                self.selection.note_calibration()
+        if self.arm_requested:
+            self._arm_if_ready(sample)
+        for event in events:
+            if event.kind == "ripple" and self._config.mode != "monitor":
+                self._ripple(event)
+
+    def run_timers(self, position: int) -> None:
+        if self._fire_at < position:
+            self._fire_waiting(position - 1)
+        self._out += self.windows.expire(position)
+
+    def _note(self, event: Event, channel: str) -> None:
+        if event.kind == "channel":
+            self.selection.note_condition(channel, event.reason or "")
+            if self.armed and not self.selection.has_usable_channel():
+                self.disarm(event.sample, "no-usable-channel")
+            return
+        self.selection.note_activity(channel, event.kind, event.sample)
+        if event.kind in ("spike", "sustained"):
+            if warning := self._seizure.note(event.kind, channel, event.sample):
+                self._out.append(warning)
+            if alarm := self._seizure.alarm(event.sample):
+                self.disarm(event.sample, alarm)
+
+    def _arm_if_ready(self, sample: int) -> None:
+        if not self._calibrated:
+            return
+        if alarm := self._seizure.alarm(sample):
+            self.disarm(sample, alarm)
+        elif not self.selection.has_usable_channel():
+            self.disarm(sample, "no-usable-channel")
+        else:
+            self.armed, self.arm_requested = True, False
+            self._out.append(Event("armed", sample, value=self._config.mode))
+
+    def _ripple(self, ripple: Event) -> None:
+        config, sample, channel = self._config, ripple.sample, ripple.channel or ""
+        away = config.timing == "away"
+        if channel in self.selection.counted:
+            self._last_ripple = sample
+        # An `away` trigger is owed for each that ripple timing would have sent.
+        free_at = self._owe_again_at if away else self.dose.free_at
+        reason = self.selection.objection(channel, sample) or self._objection(sample, free_at)
+        if not reason and len(self._waiting) >= (_MOST_OWED if away else 1):
+            reason = "pending"
+        if reason:
+            self._withhold(ripple, sample, reason)
+            return
+        self.selection.forget_ripples()
+        self._owe_again_at = sample + self.dose.interval
+        self._waiting.append(ripple)
+        if len(self._waiting) == 1:
+            self._schedule(sample)
+        if self._fire_at == sample:
+            self._fire_waiting(sample)
+
+    def _objection(self, sample: int, free_at: int) -> str | None:
+        if not self.armed:
+            return "disarmed"
+        if sample < self.stale_until:
+            return "stale"
+        if self.selection.is_vetoed(sample):
+            return "veto"
+        lockout = "lockout" if sample < free_at else None
+        return self.windows.objection() or lockout or self.dose.cap_reached(sample)
+
+    def _schedule(self, sample: int) -> None:
+        config, draw = self._config, self._timing_draws.random
+        wait_ms = config.delay_ms + config.jitter_ms * draw()
+        if config.timing == "away":
+            sample = max(sample, self.dose.free_at, self._last_ripple + self._away)
+            wait_ms += config.away_ms * draw()
+        self._fire_at = sample + round(wait_ms * self._per_ms)
+
+    @property
+    def _away(self) -> int:
+        return math.ceil(self._config.away_ms * self._per_ms)
+
+    def _fire_waiting(self, sample: int) -> None:
+        if self._config.timing == "away" and sample < self._last_ripple + self._away:
+            self._schedule(sample)
+            return
+        ripple = self._waiting.popleft()
+        usable = self.selection.is_usable(ripple.channel or "")
+        if reason := self._objection(sample, self.dose.free_at) if usable else "bad-data":
+            self._withhold(ripple, sample, reason)
+        else:
+            self._fire(ripple, sample)
+        self._fire_at = NEVER
+        if self._waiting:
+            self._schedule(sample + 1)
+
+    def _fire(self, ripple: Event, sample: int) -> None:
+        self.dose.count_trigger(sample)
+        self.windows.count_trigger()
+        drawn = self._sham_draws.random() < self._config.sham_share
+        kind = "trigger" if self._config.mode == "live" and not drawn else "sham"
+        details = {"detection": ripple.id}
+        self._out.append(Event(kind, sample, ripple.channel, id=self.dose.total, details=details))
+
+    def _withhold(self, ripple: Event, sample: int, reason: str) -> None:
+        self._out.append(Event("withheld", sample, ripple.channel, reason, id=ripple.id))

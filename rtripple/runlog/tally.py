@@ -1,0 +1,72 @@
+"""Counts a run's events as they pass, for its status and closing summary."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from rtripple.events import Event
+
+
+class Tally:
+    def __init__(self, rate: float) -> None:
+        self.kinds: Counter[str] = Counter()
+        self.reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self.ripples: Counter[str] = Counter()
+        self.conditions: dict[str, Event] = {}  # of channels that are not well
+        self.mains_hz: str | None = None
+        self._rate = rate
+        self._calibrated_at: int | None = None
+        self._missing = 0  # samples lost since then
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            kind = event.kind
+            self.kinds[kind] += 1
+            if kind == "ripple":
+                self.ripples[event.channel or ""] += 1
+            elif kind in ("rejected", "withheld", "disarmed"):
+                self.reasons[kind][event.reason or ""] += 1
+            elif kind == "channel":
+                self._note_condition(event.channel or "", event)
+            elif kind == "calibrated" and self._calibrated_at is None:
+                self._calibrated_at = event.sample
+            elif kind == "gap" and self._calibrated_at is not None:
+                self._missing += event.length or 0
+            elif kind == "mains":
+                self.mains_hz = event.value
+
+    def searched_s(self, position: int) -> float:
+        if self._calibrated_at is None:
+            return 0.0
+        return (position - self._calibrated_at - self._missing) / self._rate
+
+    def summary(self, position: int, channel_count: int) -> list[str]:
+        lines = [f"{position / self._rate:.1f} s of signal, {channel_count} detection channels."]
+        if minutes := self.searched_s(position) / 60:
+            rate = self.kinds["ripple"] / minutes / channel_count
+            lines.append(
+                f"Ripples: {self.kinds['ripple']} in the {60 * minutes:.1f} s after calibration "
+                f"({rate:.1f} a minute for each channel)."
+            )
+        else:
+            lines.append(
+                "The signal ended before calibration did, so nothing was searched. "
+                "Lower detector.calibration_s, or give a baseline.file."
+            )
+        for kind, reasons in self.reasons.items():
+            causes = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
+            lines.append(f"{kind.capitalize()}: {self.kinds[kind]} ({causes}).")
+        counted = ("trigger", "sham", "marker", "gap", "fault", "warning")
+        others = [f"{kind}s: {self.kinds[kind]}" for kind in counted if self.kinds[kind]]
+        others += [f"mains: {self.mains_hz} Hz"] if self.mains_hz else []
+        if others:
+            text = "; ".join(others)
+            lines.append(f"{text[0].upper()}{text[1:]}.")
+        for name, event in list(self.conditions.items())[:8]:
+            lines.append(f"Channel {name}: {event.reason}. {event.value or ''}".rstrip())
+        return lines
+
+    def _note_condition(self, name: str, event: Event) -> None:
+        if event.reason in ("recovered", "calibrated", "baseline-settled"):
+            self.conditions.pop(name, None)
+        else:
+            self.conditions[name] = event

@@ -1,0 +1,165 @@
+"""Drives the engine from a recording, or from a run folder and its logged inputs."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from rtripple.config import Config
+from rtripple.detect.baseline import Baseline
+from rtripple.engine import Engine
+from rtripple.errors import RtrippleError
+from rtripple.events import NEVER, Event
+from rtripple.recordings.base import Marker, Recording
+from rtripple.recordings.hints import config_for
+from rtripple.runlog.baselines import keep_final_baseline, keep_starting_baseline, starting_baseline
+from rtripple.runlog.folder import Run
+from rtripple.runlog.offline import OfflineLog
+from rtripple.runlog.records import header_line
+from rtripple.runlog.tally import Tally
+
+Progress = Callable[[float], None]
+_VALUES_PER_READ = 2**18
+_INPUTS = ("marker", "gap", "stale", "fault", "command")
+
+
+def replay_events(
+    recording: Recording,
+    config: Config,
+    *,
+    baseline: Baseline | None = None,
+    chunk: int | None = None,
+) -> Iterator[Event]:
+    """Yield the events of a recording, ending with `end`. Nothing is written or sent.
+
+    The engine is armed from the start, so in sham or live mode the triggers are predicted too.
+    """
+    engine = Engine(config_for(recording, config), recording.rate, recording.channels, baseline)
+    for events in drive(engine, recording, recorded_inputs(recording, config), chunk):
+        yield from events
+
+
+class Replay:
+    """A replay that writes a run folder. With `source`, that run's logged inputs are repeated."""
+
+    def __init__(self, recording: Recording, config: Config, source: Run | None = None) -> None:
+        self._recording, self._source = recording, source
+        self._baseline = starting_baseline(config, source)
+        hinted = config if source else config_for(recording, config)
+        self.engine = Engine(hinted, recording.rate, recording.channels, self._baseline)
+
+    def write(
+        self, out: Path, markers: Iterable[Marker], chunk: int | None, progress: Progress
+    ) -> Tally:
+        engine, recording = self.engine, self._recording
+        signal = self._source.signal_path if self._source else recording.path
+        header = header_line(
+            origin="replay",
+            rate=recording.rate,
+            channels=recording.channels,
+            detection_channels=engine.channels,
+            config=engine.config.model_dump(mode="json"),
+            recording=signal and str(signal.resolve()),
+            decimation_delay_ms=engine.decimation_delay_ms,
+        )
+        inputs = heapq.merge(self._inputs(), _marker_inputs(markers, recording.rate), key=_sample)
+        tally = Tally(recording.rate)
+        with OfflineLog(out, header, recording.rate) as log:
+            keep_starting_baseline(out, self._baseline)
+            log.write(Event("warning", 0, None, "recording", text) for text in recording.warnings)
+            for events in drive(engine, recording, inputs, chunk):
+                log.write(events)
+                tally.add(events)
+                progress(engine.position / max(recording.duration_s * recording.rate, 1))
+            keep_final_baseline(out, engine)
+        return tally
+
+    def _inputs(self) -> Iterator[Event]:
+        config = self.engine.config
+        if self._source is None:
+            yield from recorded_inputs(self._recording, config)
+            return
+        # A run that only monitored was never armed; replayed in another mode, it predicts.
+        if self._source.config.trigger.mode == "monitor":
+            yield from _arming(config)
+        yield from (event for event in self._source.events() if event.kind in _INPUTS)
+
+
+def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:
+    """A recording's gaps and markers, as the inputs that a live run would have logged."""
+    gaps = [
+        Event("gap", sum(before), length=after.start - sum(before))
+        for before, after in zip(recording.segments, recording.segments[1:], strict=False)
+    ]
+    markers = _marker_inputs(recording.markers, recording.rate)
+    return heapq.merge(_arming(config), markers, gaps, key=_sample)
+
+
+def drive(
+    engine: Engine, recording: Recording, inputs: Iterable[Event], chunk: int | None = None
+) -> Iterator[list[Event]]:
+    """Feed every stored sample, and each input at its place, in bounded memory."""
+    if chunk is not None and chunk < 1:
+        raise RtrippleError(f"The chunk size is {chunk}; expected 1 or more samples.")
+    per_read = max(1, _VALUES_PER_READ // len(recording.channels))
+    chunk = chunk or per_read
+    per_read = max(chunk, per_read - per_read % chunk)
+    waiting = iter(inputs)
+    upcoming = next(waiting, None)
+    total = recording.stored_samples
+    for start in range(0, total, per_read):
+        block, row = recording.read(start, min(start + per_read, total)), 0
+        events: list[Event] = []
+        while row < len(block):
+            while upcoming is not None and upcoming.sample <= engine.position:
+                events += apply_input(engine, upcoming)
+                upcoming = next(waiting, None)
+            size = min(chunk, (upcoming.sample if upcoming else NEVER) - engine.position)
+            events += engine.process(block[row : row + size])
+            row += size
+        yield events
+    while upcoming is not None:
+        if upcoming.kind == "marker" or upcoming.sample <= engine.position:
+            yield apply_input(engine, upcoming)
+        upcoming = next(waiting, None)
+    yield [*engine.finish(), Event("end", engine.position, reason="finished")]
+
+
+def apply_input(engine: Engine, event: Event) -> list[Event]:
+    """Give the engine the input that `event` records."""
+    text = event.value or ""
+    match event.kind, event.reason:
+        case "marker", _:
+            return engine.mark(text, event.onset)
+        case "gap", _:
+            return engine.gap(event.length or 0)
+        case "stale", _:
+            return engine.stale(event.length or 0)
+        case "fault", reason:
+            return engine.fault(reason or "", text)
+        case "command", "threshold":
+            key, _, number = text.partition("=")
+            if key == "false_per_min":
+                return engine.set_threshold(false_per_min=float(number))
+            return engine.set_threshold(sd=float(number))
+        case "command", "note":
+            return engine.note(text)
+        case "command", "arm":
+            return engine.arm()
+        case "command", "disarm":
+            return engine.disarm()
+        case "command", "recalibrate":
+            return engine.recalibrate()
+    raise RtrippleError(f"The log holds an unknown input, {event.reason!r}. Upgrade rtripple.")
+
+
+def _arming(config: Config) -> list[Event]:
+    return [] if config.trigger.mode == "monitor" else [Event("command", 0, reason="arm")]
+
+
+def _marker_inputs(markers: Iterable[Marker], rate: float) -> list[Event]:
+    placed = [(round(marker.time_s * rate), marker.text) for marker in markers]
+    return sorted((Event("marker", at, value=text, onset=at) for at, text in placed), key=_sample)
+
+
+def _sample(event: Event) -> int:
+    return event.sample

@@ -1,0 +1,56 @@
+"""`rtripple detect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtripple.cli.options import ArrayRate, ConfigFile, MarkerFile, Settings
+from rtripple.cli.terminal import progress_bar, say, show_table, warn
+
+
+def detect(
+    recording: Annotated[Path, typer.Argument(help="A recording, or a live run's folder.")],
+    method: Annotated[
+        str, typer.Option(help="vaz, tong, tong-relaxed, kunz, sakon, sakon-high or chen.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="A new folder for the results.")] = None,
+    config: ConfigFile = None,
+    settings: Settings = None,
+    markers: MarkerFile = None,
+    rate: ArrayRate = None,
+) -> None:
+    """Find ripples offline, with a published method."""
+    from rtripple.config import Config, load_config
+    from rtripple.recordings import open_recording
+    from rtripple.recordings.markers import read_markers
+    from rtripple.runlog.folder import check_unused, default_folder, open_run
+    from rtripple_sim.methods import detect_ripples
+
+    out = out or default_folder("detect")
+    check_unused(out)
+    base = open_run(recording).config if (recording / "log.jsonl").is_file() else Config()
+    resolved = load_config(config, settings=settings or (), base=None if config else base)
+    if any(s.lstrip().startswith(("detector.", "gates.", "baseline.")) for s in settings or ()):
+        warn("A paper's method has its own settings; only montage and mains apply.")
+    with open_recording(recording, rate=rate) as opened, progress_bar("Detecting") as progress:
+        if markers:
+            opened.markers = sorted([*opened.markers, *read_markers(markers)])
+        detection = detect_ripples(opened, method, resolved, progress)
+    detection.write(out)
+    for text in detection.warnings:
+        warn(text)
+    show_table(
+        ("Channel", "Ripples", "A minute", "Rejected", "Flags"),
+        (
+            (
+                found.channel,
+                found.ripple_count,
+                f"{60 * found.ripple_count / found.seconds:.1f}" if found.seconds else "n/a",
+                len(found.spans) - found.ripple_count,
+                ", ".join(found.flags),
+            )
+            for found in detection.channels
+        ),
+    )
+    say(f"Wrote {out}")

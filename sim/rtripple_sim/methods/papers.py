@@ -1,0 +1,29 @@
+"""The methods by name."""
+
+from rtripple.errors import RtrippleError, suggestion
+from rtripple_sim.methods.chen import Chen
+from rtripple_sim.methods.kunz import Kunz
+from rtripple_sim.methods.method import Method
+from rtripple_sim.methods.sakon import Sakon
+from rtripple_sim.methods.vaz import Tong, Vaz
+
+_BY_NAME: dict[str, Method] = {
+    "vaz": Vaz(),
+    "tong": Tong(),
+    "tong-relaxed": Tong(edge_sd=1, peak_sd=2, least_ms=10),
+    "kunz": Kunz(),
+    "sakon": Sakon(),
+    "sakon-high": Sakon(band_hz=(125, 200)),
+    "chen": Chen(),
+}
+METHODS = tuple(_BY_NAME)
+PAPERS = ("vaz", "tong", "kunz", "sakon", "chen")  # without their variants
+
+
+def method_named(name: str) -> Method:
+    if name not in _BY_NAME:
+        raise RtrippleError(
+            f"There is no method {name!r}.{suggestion(name, METHODS)} "
+            f"Methods: {', '.join(METHODS)}."
+        )
+    return _BY_NAME[name]

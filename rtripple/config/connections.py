@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rtripple.config.section import Names, Section
+from rtripple.wire.format import MARKER_ADDRESS, SIGNAL_ADDRESS, TRIGGER_ADDRESS
 
 
 class LslConfig(Section):
@@ -41,7 +42,7 @@ class ZmqSourceConfig(SourceSection):
     """A signal in rtripple's ZMQ format."""
 
     kind: Literal["zmq"]
-    address: str = "tcp://127.0.0.1:5760"
+    address: str = SIGNAL_ADDRESS
     """The publisher to connect to."""
 
 
@@ -57,7 +58,7 @@ class ZmqMarkersConfig(Section):
     """Markers in rtripple's ZMQ format."""
 
     kind: Literal["zmq"]
-    address: str = "tcp://127.0.0.1:5761"
+    address: str = MARKER_ADDRESS
     """The publisher to connect to."""
 
 
@@ -73,7 +74,7 @@ class ZmqOutputConfig(Section):
     """Triggers on a ZMQ PUB socket."""
 
     kind: Literal["zmq"]
-    address: str = "tcp://127.0.0.1:5762"
+    address: str = TRIGGER_ADDRESS
     """The address to bind."""
 
 

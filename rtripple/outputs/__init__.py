@@ -1,1 +1,30 @@
 """Trigger outputs, one file for each protocol."""
+
+from contextlib import ExitStack
+
+from rtripple.config import Config
+from rtripple.config.connections import OutputConfig
+from rtripple.outputs.base import Output
+from rtripple.outputs.lsl import LslOutput
+from rtripple.outputs.zmq import ZmqOutput
+
+__all__ = ["open_outputs"]
+
+
+def open_outputs(config: Config) -> list[Output]:
+    """Open every configured output, or none."""
+    outputs: list[Output] = []
+    with ExitStack() as undo:
+        for entry in config.outputs:
+            outputs.append(_open(entry, config))
+            undo.callback(outputs[-1].close)
+        undo.pop_all()
+    return outputs
+
+
+def _open(entry: OutputConfig, config: Config) -> Output:
+    match entry.kind:
+        case "lsl":
+            return LslOutput(entry, config.lsl)
+        case "zmq":
+            return ZmqOutput(entry)

@@ -1,31 +1,10 @@
 """What every trigger output offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
+from rtripple.wire.trigger import Trigger
 
-@dataclass(frozen=True, slots=True)
-class Trigger:
-    """One trigger, as outputs send it and listeners receive it.
-
-    Attributes
-    ----------
-    id
-        Counts a run's triggers and shams from 1.
-    sample
-        The sample at which it was decided, from the run's first, gaps included.
-    channel
-        The channel whose ripple caused it.
-    time, expires
-        When that sample was acquired, and when the trigger must no longer be acted on, both on
-        the sender's `time.monotonic()` clock.
-    """
-
-    id: int
-    sample: int
-    channel: str
-    time: float
-    expires: float
+__all__ = ["Output", "Trigger"]
 
 
 class Output(ABC):

@@ -1,0 +1,79 @@
+"""`rtripple play`."""
+
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtripple.cli.options import ArrayRate, ConfigFile, MarkerFile, Settings
+from rtripple.cli.terminal import say, warn
+from rtripple.wire.format import MARKER_ADDRESS, SIGNAL_ADDRESS
+
+
+def play(
+    recording: Annotated[Path, typer.Argument(help="A recording, or a run's folder.")],
+    to: Annotated[str, typer.Option(metavar="lsl|zmq", help="The protocol.")] = "lsl",
+    name: Annotated[str, typer.Option(help="The LSL stream's name.")] = "iEEG",
+    marker_name: Annotated[str, typer.Option(help="The LSL marker stream's name.")] = "Task",
+    address: Annotated[str, typer.Option(help="The ZMQ address to bind.")] = SIGNAL_ADDRESS,
+    marker_address: Annotated[str, typer.Option(help="The same, for markers.")] = MARKER_ADDRESS,
+    markers: MarkerFile = None,
+    speed: Annotated[float, typer.Option(help="Seconds of signal a second.")] = 1.0,
+    block_ms: Annotated[float, typer.Option(help="Time between blocks.")] = 1.0,
+    duration: Annotated[float | None, typer.Option(help="Play only this many seconds.")] = None,
+    wait: Annotated[bool, typer.Option(help="Start only once there is a consumer.")] = True,
+    linger: Annotated[
+        float | None, typer.Option(help="Seconds to stay open at the end for a slow consumer.")
+    ] = None,
+    rate: ArrayRate = None,
+    config: ConfigFile = None,
+    settings: Settings = None,
+) -> None:
+    """Stream a recording and its markers over LSL or ZMQ, as an amplifier would.
+
+    Of the config, only [lsl] is used.
+    """
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+
+    from rtripple.config import load_config
+    from rtripple.recordings import open_recording
+    from rtripple.recordings.markers import read_markers
+    from rtripple_sim import player
+
+    protocol: Any = to.lower()
+    chosen = player.PlaySettings(
+        to=protocol,
+        name=name,
+        marker_name=marker_name,
+        address=address,
+        marker_address=marker_address,
+        speed=speed,
+        block_ms=block_ms,
+        duration_s=duration,
+        wait=wait,
+        linger_s=linger,
+        lsl=load_config(config, settings=settings or ()).lsl,
+    )
+    with open_recording(recording, rate=rate) as opened:
+        for warning in opened.warnings:
+            warn(warning)
+        if markers is not None:
+            opened.markers = [*opened.markers, *read_markers(markers)]
+        places = (name, marker_name) if protocol == "lsl" else (address, marker_address)
+        offer = (
+            f"{len(opened.channels)} channels at {opened.rate:g} Hz on {to.upper()} {places[0]}"
+            + (f", markers on {places[1]}." if opened.markers else ".")
+            + (" Waiting for a consumer." if wait else "")
+        )
+        played = player.play(
+            opened,
+            chosen,
+            stop=stop,
+            on_open=lambda: say(offer),
+            on_start=lambda _: say("Playing."),
+        )
+        say(f"Played {played.samples / opened.rate:.1f} s and {played.markers} markers.")

@@ -1,0 +1,157 @@
+"""Tells lost samples from late ones where time stamps jitter. Pure: no clock or socket.
+
+A sample's *level* is its stamp less its place on the sample grid. Delays only raise it, so its
+recent floor is the sampling clock. A sender that was merely late comes back down to the floor;
+one that lost samples stays up, by just as long as they would have lasted.
+"""
+
+import math
+from collections import deque
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.sources.pieces import Pieces
+
+HOLD_S = 0.25  # of stamps: how long a sender gets to start catching up
+MAX_HOLD_S = 1.0  # of host time, however little comes
+_BUCKET_S = 0.5
+_BUCKETS = 5
+_LEAST_JUMP_S = 0.002
+_JITTER_MARGIN = 4.0
+_FIRST_GUESS_S = 0.02
+_MEMORY = 50  # blocks
+_SLIP_S = 0.0005  # a bucket: ten times what a crystal drifts
+_LEAST_SLIPPING_GAP_S = 0.1
+
+
+class _Held(NamedTuple):
+    block: Array
+    stamps: list[float]
+    received: float
+
+
+class JitterFilter:
+    """Passes blocks on to `out` at once, unless their stamps jump beyond the learnt jitter.
+
+    `previous` is the stamp of the sample before the first. If the stream was `steady` until now,
+    little jitter is assumed to begin with.
+    """
+
+    def __init__(self, period: float, out: Pieces, previous: float, *, steady: bool) -> None:
+        self._period = period
+        self._out = out
+        self._position = 0  # of the newest sample passed on
+        self._jitter = 0.0 if steady else _FIRST_GUESS_S  # the mean height above the floor
+        self._seen = 1
+        self._held: list[_Held] = []
+        self._held_count = 0
+        self._lows: deque[float] = deque(maxlen=_BUCKETS)
+        self._slipping = False
+        self._rebase(previous)
+
+    @property
+    def holding(self) -> bool:
+        return bool(self._held)
+
+    def feed(self, block: Array, stamps: list[float], received: float) -> None:
+        count = len(stamps)
+        level = stamps[-1] - (self._position + self._held_count + count) * self._period
+        if level - self._floor <= _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter:
+            if self._held:
+                self._release(self._held_count)
+            self._learn(level, count)
+            self._pass(block, 0, stamps[-1], received)
+            return
+        self._held.append(_Held(block, stamps, received))
+        self._held_count += count
+        waited = stamps[-1] - self._held[0].stamps[-1] >= HOLD_S
+        if len(self._held) >= 3 and (waited or self._held_count * self._period >= MAX_HOLD_S):
+            self._decide()
+        else:
+            self.flush(received - MAX_HOLD_S)  # with room, in case this process was stalled
+
+    def flush(self, now: float) -> None:
+        while self._held and now - self._held[0].received >= MAX_HOLD_S:
+            self._decide()
+
+    @property
+    def _allowance(self) -> float:
+        return _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter
+
+    def _rebase(self, floor: float) -> None:
+        self._floor = floor
+        self._lows.clear()
+        self._lows.append(floor)
+        self._low = math.inf
+        self._bucket_end = self._position + _BUCKET_S / self._period
+
+    def _learn(self, level: float, count: int) -> None:
+        if level < self._low:
+            self._low = level
+            self._floor = min(level, self._floor)
+        if self._seen < _MEMORY:
+            self._seen += 1
+        self._jitter += (level - self._floor - self._jitter) / self._seen
+        if self._position + count >= self._bucket_end:
+            self._lows.append(self._low)
+            self._floor = min(self._lows)
+            # A sender that sleeps between blocks, with no clock behind it, falls ever further back.
+            self._slipping = len(self._lows) > 2 and all(
+                later - earlier > _SLIP_S for earlier, later in pairwise(list(self._lows)[1:])
+            )
+            self._low = math.inf
+            self._bucket_end = self._position + count + _BUCKET_S / self._period
+
+    def _pass(self, block: Array, missing: int, stamp: float, received: float) -> None:
+        self._position += missing + len(block)
+        time = self._position * self._period + self._floor
+        if self._slipping:
+            time += self._allowance
+        self._out.append((block, missing, min(stamp, time), received))
+
+    def _release(self, count: int, missing: int = 0) -> None:
+        self._held_count -= count
+        whole = 0
+        while count:
+            block, stamps, received = self._held[whole]
+            taken = min(count, len(stamps))
+            self._pass(block[:taken], missing, stamps[taken - 1], received)
+            count, missing = count - taken, 0
+            if taken < len(stamps):
+                self._held[whole] = _Held(block[taken:], stamps[taken:], received)
+            else:
+                whole += 1
+        del self._held[:whole]
+
+    def _decide(self) -> None:
+        """Release held samples, with a gap before them if their level has settled higher."""
+        stamps = np.concatenate([held.stamps for held in self._held])
+        levels = stamps - (self._position + 1 + np.arange(len(stamps))) * self._period
+        before = _count_until_last(levels <= self._floor + self._allowance)
+        self._release(before)
+        levels = levels[before:]
+        if len(levels) * self._period < HOLD_S / 4:
+            self._release(len(levels))  # too few to tell
+            return
+        early, middle, late = (float(third.min()) for third in np.array_split(levels, 3))
+        if min(middle - early, late - middle) > self._allowance / 2:
+            self._jitter += late - early  # it keeps slipping, and that is its way
+        if early - late > self._allowance / 2:
+            self._release(len(levels))  # it is catching up
+            return
+        plateau = float(levels.min())
+        least = max(self._allowance, _LEAST_SLIPPING_GAP_S * self._slipping)
+        missing = 0
+        if plateau - max(self._lows) > least:
+            missing = round((plateau - median(self._lows)) / self._period)
+        self._rebase(plateau - missing * self._period)
+        self._release(_count_until_last(levels <= plateau + self._allowance), missing)
+
+
+def _count_until_last(flags: Array) -> int:
+    found = np.flatnonzero(flags)
+    return int(found[-1]) + 1 if len(found) else 0

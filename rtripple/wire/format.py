@@ -1,0 +1,114 @@
+"""Version 1 of the ZMQ format, which docs/protocol.md specifies."""
+
+import json
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+from rtripple.errors import RtrippleError
+from rtripple.limits import MAX_MESSAGE_BYTES
+
+VERSION = 1
+MAGIC = b"RTRP"
+# magic, version, dtype, channels, samples, first sample's counter, its time, time of sending
+HEADER = struct.Struct("<4sHHIIQdd")
+FLOAT32, INT16 = 1, 2
+DTYPES = {FLOAT32: "<f4", INT16: "<i2"}
+DTYPE_CODES = {"float32": FLOAT32, "int16": INT16}
+
+SIGNAL_ADDRESS = "tcp://127.0.0.1:5760"
+MARKER_ADDRESS = "tcp://127.0.0.1:5761"
+TRIGGER_ADDRESS = "tcp://127.0.0.1:5762"
+
+_MAX_JSON_BYTES = 2**18  # parsing more would hold up the detection thread
+
+Message = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a stream says of itself. `units` and `scales` have one entry for each channel."""
+
+    rate: float
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    integer: bool = False
+    scales: tuple[float, ...] | None = None
+
+
+def encode(kind: str, **fields: Any) -> bytes:
+    """Build a JSON message, leaving out fields that are None."""
+    given = {key: value for key, value in fields.items() if value is not None}
+    return json.dumps({"type": kind, "version": VERSION, **given}, separators=(",", ":")).encode()
+
+
+def check_size(raw: bytes, limit: int = MAX_MESSAGE_BYTES) -> None:
+    if len(raw) > limit:
+        raise RtrippleError(f"a message of {len(raw)} bytes, over the limit of {limit}")
+
+
+def decode(raw: bytes) -> Message:
+    """Parse a JSON message. The error's text says what came instead."""
+    check_size(raw, _MAX_JSON_BYTES)
+    try:
+        message = json.loads(raw)
+    except (ValueError, RecursionError):
+        message = None
+    if not isinstance(message, dict) or not isinstance(message.get("type"), str):
+        raise RtrippleError(f"neither samples nor a JSON object with a type: {raw[:24]!r}")
+    if message.get("version", VERSION) != VERSION:
+        raise RtrippleError(f"format version {message['version']!r:.20}, not {VERSION}")
+    return message
+
+
+def number(message: Message, key: str) -> float | None:
+    """Return an optional field that must be a finite number."""
+    value = message.get(key)
+    return None if value is None else _finite(value, key)
+
+
+def _finite(value: Any, key: str) -> float:
+    if type(value) not in (int, float) or not abs(value) < 2**64:
+        raise RtrippleError(f"{key} = {value!r:.40}, which is not a finite number")
+    return float(value)
+
+
+def read_marker(message: Message) -> tuple[str, int | None, float | None]:
+    """Return a marker's text, and its sample counter and time if it has them."""
+    text = message.get("text")
+    if type(text) not in (str, int):
+        raise RtrippleError("a marker without text")
+    counter = None if number(message, "sample") is None else int(message["sample"])
+    return str(text), counter, number(message, "time")
+
+
+def read_description(message: Message) -> Description:
+    rate, labels = number(message, "rate"), message.get("channels")
+    if type(labels) is int and 0 < labels < 2**16:
+        labels = [""] * labels
+    if rate is None or not isinstance(labels, list):
+        raise RtrippleError("a stream description without a rate and a list of channels")
+    dtype = str(message.get("dtype", "float32"))
+    if dtype not in DTYPE_CODES:
+        raise RtrippleError(f"dtype = {dtype!r:.40}, which is neither float32 nor int16")
+    scales = None
+    if message.get("scale") is not None:
+        scales = tuple(_finite(s, "scale") for s in _each(message, "scale", len(labels)))
+        if not all(scales):
+            raise RtrippleError("a scale of 0")
+    return Description(
+        rate=rate,
+        labels=tuple(str(label or "") for label in labels),
+        units=tuple(str(unit or "") for unit in _each(message, "unit", len(labels))),
+        integer=dtype == "int16",
+        scales=scales,
+    )
+
+
+def _each(message: Message, key: str, count: int) -> list[Any]:
+    value = message.get(key)
+    if not isinstance(value, list):
+        return [value] * count
+    if len(value) != count:
+        raise RtrippleError(f"{len(value)} entries in {key} for {count} channels")
+    return value

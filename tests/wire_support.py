@@ -1,0 +1,80 @@
+"""Helpers for tests that send and receive over loopback."""
+
+import time
+from contextlib import closing
+
+import numpy as np
+
+from rtripple import Config
+from rtripple.config.connections import LslConfig
+from rtripple.outputs.base import Trigger
+from rtripple.sources import open_source
+from rtripple.wire.lsl import load_lsl
+from support import wait_for
+
+RATE = 2000
+
+
+def noise(samples, channels=2, seed=0):
+    return np.random.default_rng(seed).normal(0, 50, (samples, channels)).astype(np.float32)
+
+
+def config_of(**sections):
+    return Config.model_validate(sections)
+
+
+def opened(**source):
+    return closing(open_source(config_of(source={"timeout_s": 30, **source})))
+
+
+def read_samples(source, count):
+    """Read chunks until they hold `count` samples."""
+    chunks, deadline = [], time.monotonic() + 60
+    while count > 0:
+        assert time.monotonic() < deadline, f"{count} samples never came: {source.notices}"
+        if (chunk := source.read(0.05)) is not None:
+            chunks.append(chunk)
+            count -= len(chunk.samples)
+    return chunks
+
+
+def joined(chunks):
+    return np.concatenate([chunk.samples for chunk in chunks])
+
+
+def gaps(chunks):
+    """(samples received before it, length) of each gap."""
+    starts = np.cumsum([0, *(len(chunk.samples) for chunk in chunks)])
+    return [(int(at), c.missing) for at, c in zip(starts, chunks, strict=False) if c.missing]
+
+
+def await_notice(source, reason):
+    def found():
+        source.read(0.01) if hasattr(source, "read") else source.poll()
+        return [notice for notice in source.notices if notice.reason == reason]
+
+    return wait_for(found)[0]
+
+
+def poll_markers(source, count):
+    markers = []
+    wait_for(lambda: markers.extend(source.poll()) or len(markers) >= count)
+    return markers
+
+
+def pylsl():
+    return load_lsl(LslConfig())
+
+
+def lsl_outlet(name, labels=("A1", "A2"), unit="microvolts", dtype="float32", rate=RATE):
+    info = pylsl().StreamInfo(name, "EEG", len(labels), rate, dtype, name)
+    if any(labels):
+        info.set_channel_labels(list(labels))
+    if unit:
+        info.set_channel_units(unit)
+    return pylsl().StreamOutlet(info)
+
+
+def trigger(number=1, valid_s=30.0):
+    now = time.monotonic()
+    return Trigger(number, 1000 * number, 'LH "1"', now, now + valid_s)

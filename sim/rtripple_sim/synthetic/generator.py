@@ -107,7 +107,7 @@ def _add_ripples(
         onset = round(peak_s * rate) - burst.length // 2
         placed = channel.place(_Planned("ripple", burst, onset, size_uv, frequency))
         if placed and rng.random() < scenario.sharp_wave_share:
-            wave = waveforms.sharp_wave(rate, rng.uniform(0.09, 0.16))
+            wave = waveforms.flanked_wave(rate, rng.uniform(0.1, 0.16))
             start = round(peak_s * rate) - wave.length // 2
             waveforms.add(channel.trace, wave, start, -rng.uniform(1.5, 3.5) * size_uv)
 

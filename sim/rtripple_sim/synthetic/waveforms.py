@@ -47,6 +47,15 @@ def sharp_wave(rate: float, duration_s: float) -> Waveform:
     return Waveform(samples, reach - round(half), reach + round(half))
 
 
+def flanked_wave(rate: float, duration_s: float) -> Waveform:
+    """A sharp wave between two shallow counter-waves, which leave the delta band almost alone."""
+    wave = sharp_wave(rate, duration_s)
+    flanks = sharp_wave(rate, 2 * duration_s).samples
+    margin = (len(flanks) - len(wave.samples)) // 2
+    samples = 2 * np.pad(wave.samples, margin) - flanks
+    return Waveform(samples, wave.onset + margin, wave.end + margin)
+
+
 def spike(rate: float, width_s: float) -> Waveform:
     """An interictal spike: a steep rise to a pointed peak, a slower fall, then a slow wave."""
     time = np.arange(round((width_s + 0.35) * rate)) / rate

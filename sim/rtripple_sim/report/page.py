@@ -1,0 +1,108 @@
+"""The parts of a page, and the page as HTML."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from rtripple.text import printable
+from rtripple.version import __version__
+
+_MOST_CELL_CHARACTERS = 300
+
+
+class Text(NamedTuple):
+    """`style` is `plain`, `note`, `warning`, `heading` or `code`."""
+
+    text: str
+    style: str = "plain"
+
+
+class Picture(NamedTuple):
+    source: str
+    caption: str
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    detail: str = ""
+
+
+class Tiles(NamedTuple):
+    tiles: Sequence[Tile]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Its first `shown` rows are on the page. If it has a `name`, all are saved as NAME.tsv.
+
+    `columns` maps each column's name in the file to its heading on the page.
+    """
+
+    columns: dict[str, str]
+    rows: Sequence[Sequence[object]]
+    name: str | None = None
+    shown: int = 300
+
+
+Part = Text | Picture | Tiles | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    """`lacking` says, in place of any parts, which data the section does not have."""
+
+    title: str
+    parts: Sequence[Part] = field(default_factory=list)
+    lacking: str | None = None
+
+
+class LackingError(Exception):
+    """Raised by a section that has no data to show, with the line that says so."""
+
+
+def number(value: object) -> str:
+    """A cell as it is shown: three significant figures, and a dash for what is unknown."""
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        size = abs(float(value))
+        if not math.isfinite(size):
+            return "\N{EN DASH}"
+        return f"{value:,.0f}" if size >= 100 else f"{value:.{3 if size >= 0.001 else 1}g}"
+    text = "\N{EN DASH}" if value is None else printable(str(value))
+    return shortened(text, _MOST_CELL_CHARACTERS)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s".removesuffix(" 0 s") if minutes else f"{rest} s"
+
+
+def render(title: str, sections: Sequence[Section], tables_folder: str) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=number,
+        printable=printable,
+        kind=lambda part: type(part).__name__,
+    )
+    return environment.get_template("report.html.jinja").render(
+        title=title, sections=sections, tables_folder=tables_folder, version=__version__
+    )

@@ -1,0 +1,126 @@
+"""Sections that relate ripples to other channels and to the delta band."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from rtripple_sim import analysis
+from rtripple_sim.analysis.correlogram import SYNCHRONY_S, Coupling
+from rtripple_sim.analysis.delta import LEAST_RIPPLES, PhaseLocking
+from rtripple_sim.analysis.statistics import holm
+from rtripple_sim.report import charts
+from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text, clock, number
+from rtripple_sim.report.study import Study
+
+_MOST_COUPLED_CHANNELS = 32
+_DRAWN_PAIRS = 3
+_LEVEL = 0.05
+
+
+def coupling(study: Study) -> Iterator[Part]:
+    names = [name for name in study.busiest(_MOST_COUPLED_CHANNELS) if len(study.peaks[name])]
+    if len(names) < 2:
+        raise LackingError("Coupling needs ripples on two channels.")
+    pairs = {
+        (a, b): analysis.coupling(study.peaks[a], study.peaks[b], study.running)
+        for a, b in combinations(names, 2)
+    }
+    pairs = dict(sorted(pairs.items(), key=lambda pair: pair[1].p))
+    corrected = holm([result.p for result in pairs.values()])
+    scope = f", among the {len(names)} channels with most ripples" * (
+        len(names) < len(study.channels)
+    )
+    yield Text(
+        f"{np.sum(corrected < _LEVEL)} of {len(pairs)} pairs have more ripples within 50 ms of "
+        f"each other than chance gives (corrected p < {_LEVEL}){scope}."
+    )
+    yield _correlograms(dict(list(pairs.items())[:_DRAWN_PAIRS]))
+    columns = {
+        "first": "First",
+        "second": "Second",
+        "synchrony": "Synchrony",
+        "peak_lag_ms": "Peak lag (ms)",
+        "p": "p",
+        "p_holm": "p, corrected for pairs",
+    }
+    rows = [
+        (*pair, result.synchrony, 1000 * result.lag_s, result.p, p)
+        for (pair, result), p in zip(pairs.items(), corrected, strict=True)
+    ]
+    yield Table(columns, rows, "coupling", shown=10)
+    bins = [
+        (*pair, *row) for pair, result in pairs.items() for row in zip(*result[:3], strict=True)
+    ]
+    columns = dict.fromkeys(("first", "second", "lag_s", "count", "predictor"), "")
+    yield Table(columns, bins, "correlograms", shown=0)
+
+
+def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
+    figure, axes = charts.panels(_DRAWN_PAIRS, 2.3)
+    for panel, (pair, result) in zip(axes, pairs.items(), strict=False):
+        panel.axvspan(-1000 * SYNCHRONY_S, 1000 * SYNCHRONY_S, color=charts.SHADE)
+        panel.stairs(result.counts, np.linspace(-500, 500, 101), fill=True, color=charts.BLUE)
+        panel.plot(1000 * result.lags_s, result.predictor, color=charts.ORANGE)
+        title = " \N{RIGHTWARDS ARROW} ".join(charts.label(name, 16) for name in pair)
+        panel.set(title=title, xlabel="Lag (ms)", ylim=(0, max(1.1 * result.counts.max(), 5)))
+    for panel in axes[len(pairs) :]:
+        panel.set_axis_off()
+    axes[0].set_ylabel("Pairs of ripples")
+    return charts.picture(
+        figure,
+        "The strongest pairs. At a positive lag the second channel follows. Orange: the shifted "
+        "predictor. Synchrony is the ratio of the two in the shaded band; 1 is chance. Channels "
+        "that share a contact or a reference couple at zero lag for that reason alone.",
+    )
+
+
+def delta(study: Study) -> Iterator[Part]:
+    study.need_ripples()
+    names, start_s, rate, samples = study.excerpt
+    results = {
+        name: analysis.delta_phase_locking(trace, rate, study.peaks[name] - start_s)
+        for name, trace in zip(names, samples.T, strict=True)
+    }
+    results = {name: result for name, result in results.items() if len(result.phases_deg)}
+    if not results:
+        raise LackingError(f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch.")
+    corrected = holm([result.p for result in results.values()])
+    yield Text(
+        f"On {np.sum(corrected < _LEVEL)} of {len(results)} channels, ripples prefer a phase of "
+        f"0.5-2 Hz more than with shuffled intervals (corrected p < {_LEVEL}). This uses "
+        f"{clock(len(samples) / rate)} of the channels with most ripples."
+    )
+    yield _phase_histograms(dict(sorted(results.items(), key=lambda item: item[1].p)[:4]))
+    columns = {
+        "channel": "Channel",
+        "ripples": "Ripples",
+        "mean_deg": "Mean phase (°)",
+        "strength": "Vector length",
+        "rayleigh_z": "Rayleigh z",
+        "p": "p",
+        "p_holm": "p, corrected for channels",
+    }
+    rows = [
+        (name, len(result.phases_deg), *result[1:], p)
+        for (name, result), p in zip(results.items(), corrected, strict=True)
+    ]
+    yield Table(columns, rows, "delta-phase")
+
+
+def _phase_histograms(results: dict[str, PhaseLocking]) -> Picture:
+    figure, axes = charts.panels(4, 2.0)
+    for panel, (name, result) in zip(axes, results.items(), strict=False):
+        panel.stairs(
+            *np.histogram(result.phases_deg, 12, (-180, 180)), fill=True, color=charts.BLUE
+        )
+        panel.set(title=f"{charts.label(name, 14)}, p = {number(result.p)}", xlabel="Phase (°)")
+        panel.set_xticks(range(-180, 181, 90))
+    for panel in axes[len(results) :]:
+        panel.set_axis_off()
+    axes[0].set_ylabel("Ripples")
+    return charts.picture(
+        figure,
+        "0° is the crest and ±180° the trough. A sharp wave, spike or stimulation artifact at the "
+        "ripple also pulls the phase.",
+    )

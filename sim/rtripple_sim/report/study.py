@@ -1,0 +1,207 @@
+"""A run as the report's sections see it."""
+
+from collections import defaultdict
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config.detection import DetectorConfig
+from rtripple.dsp.names import find_channels
+from rtripple.errors import RtrippleError
+from rtripple.recordings import Marker, open_recording
+from rtripple.runlog.folder import Run
+from rtripple_sim.analysis import noise_floor, spans
+from rtripple_sim.analysis.attributes import middles
+from rtripple_sim.methods.papers import method_named
+from rtripple_sim.report.options import ReportOptions
+from rtripple_sim.report.page import LackingError
+from rtripple_sim.report.traces import Traces
+from rtripple_sim.review import load_events
+
+_DOWN = ("flat", "non-finite", "railed", "uncalibrated")
+_UP = ("recovered", "calibrated")
+_EXCERPT_S = 900.0
+_EXCERPT_CHANNELS = 8
+_FLOOR_CHANNELS = 4
+_LEAST_FLOOR_S = 5.0
+
+
+class Excerpt(NamedTuple):
+    """One unbroken stretch of some channels, (samples, channels), all finite."""
+
+    channels: list[str]
+    start_s: float
+    rate: float
+    samples: Array
+
+
+class Study:
+    """Each property is worked out once, when a section first asks. Times are in seconds."""
+
+    def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
+        self.run, self.options, self.config, self._files = run, options, run.config, files
+        self.method: str | None = run.header.get("method")
+        self.events = load_events(run.folder)
+        every = run.header["detection_channels"]
+        picks = find_channels(options.channels, every, "--channel") or range(len(every))
+        self.channels: list[str] = [every[i] for i in picks]
+        self.finished = not self.of_kind("end").empty
+        self.end_s = float(np.max(self.events["decided"].to_numpy(), initial=0))
+        if not self.finished:
+            self.end_s = max(self.end_s, self._stored_end_s())
+
+    def of_kind(self, *kinds: str) -> Any:
+        return self.events[self.events["trial_type"].isin(kinds)]
+
+    @cached_property
+    def ripples(self) -> Any:
+        found = self.of_kind("ripple")
+        if self.options.confirmed_only:
+            found = found[found["verdict"] == "confirmed"]
+        return found[found["channel"].isin(self.channels)]
+
+    @cached_property
+    def rejected(self) -> Any:
+        found = self.of_kind("rejected")
+        return found[found["channel"].isin(self.channels)]
+
+    def need_ripples(self) -> None:
+        if self.ripples.empty:
+            raise LackingError("No ripple was detected.")
+
+    @cached_property
+    def peaks(self) -> dict[str, Array]:
+        """Each channel's ripple times."""
+        found = {name: np.sort(middles(rows)) for name, rows in self.ripples.groupby("channel")}
+        return {name: found.get(name, np.empty(0)) for name in self.channels}
+
+    def busiest(self, most: int) -> list[str]:
+        """The channels with the most ripples, in their usual order."""
+        chosen = set(sorted(self.channels, key=lambda name: -len(self.peaks[name]))[:most])
+        return [name for name in self.channels if name in chosen]
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        rows = self.of_kind("marker")
+        return [Marker(t, text or "") for t, text in zip(rows["onset"], rows["value"], strict=True)]
+
+    @cached_property
+    def running(self) -> Array:
+        """When the detector was calibrated and had signal."""
+        gaps, commands = self.of_kind("gap"), self.of_kind("command")
+        holes = list(zip(gaps["onset"], gaps["onset"] + gaps["duration"], strict=True))
+        if not self.method:
+            ready = np.sort(np.r_[self.of_kind("calibrated")["decided"], np.inf])
+            begun = np.r_[0, commands["decided"][commands["reason"] == "recalibrate"]]
+            # A calibration that ends on the very sample of a command is the one before it.
+            following = np.r_[0, np.searchsorted(ready, begun[1:], side="right")].astype(int)
+            holes += zip(begun, ready[following], strict=True)
+        return spans.without([0, self.end_s], holes)
+
+    @cached_property
+    def watched(self) -> Array:
+        """`running`, less the blanking after each trigger and sham."""
+        trigger = self.config.trigger
+        blank_s = (trigger.train_ms + trigger.blank_ms) / 1000 if trigger.blank_ms else 0.0
+        # The sample of a decision was still watched, so blanking starts just after it.
+        starts = self.of_kind("trigger", "sham")["decided"].to_numpy() + 0.5 / self.run.rate
+        return spans.without(self.running, np.column_stack([starts, starts + blank_s]))
+
+    @cached_property
+    def watched_s(self) -> dict[str, float]:
+        """Each channel's share of `watched`: not while it was flat, railed or not a number."""
+        down: dict[str, list[list[float]]] = defaultdict(list)
+        # An offline method flags a channel as a whole, without saying when.
+        for row in () if self.method else self.of_kind("channel").itertuples():
+            holes = down[row.channel]
+            is_down = bool(holes) and holes[-1][1] == np.inf
+            if row.reason in _DOWN and not is_down:
+                holes.append([row.onset, row.onset + row.duration if row.duration else np.inf])
+            elif row.reason in _UP and is_down:
+                holes[-1][1] = row.decided
+        whole = spans.total(self.watched)
+        return {
+            name: spans.total(spans.without(self.watched, down[name])) if down[name] else whole
+            for name in self.channels
+        }
+
+    def per_min(self, channels: list[str]) -> float:
+        """Ripples for each channel and searched minute."""
+        seconds = sum(self.watched_s[name] for name in channels)
+        return 60 * sum(len(self.peaks[name]) for name in channels) / (seconds or np.nan)
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The detector's band, or for a method that names none, the usual human one."""
+        detector = method_named(self.method) if self.method else self.config.detector
+        low, high = getattr(detector, "band_hz", DetectorConfig().band_hz)
+        return low, high
+
+    @property
+    def traces(self) -> Traces:
+        if isinstance(self._signal, str):
+            raise LackingError(self._signal)
+        return self._signal
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        """The start of the longest unbroken stretch, on the channels with the most ripples."""
+        traces, channels = self.traces, self.busiest(_EXCERPT_CHANNELS)
+        stored = traces.stored
+        start, end = stored[np.argmax(stored[:, 1] - stored[:, 0])] if len(stored) else (0, 0)
+        count = int(min(end - start, _EXCERPT_S, traces.longest_read_s) * traces.rate) - 1
+        samples = traces.read(channels, start, count) if count > 0 else None
+        if samples is not None:
+            good = np.isfinite(samples).all(axis=0) & (samples != samples[0]).any(axis=0)
+            if good.any():
+                names = [name for name, keep in zip(channels, good, strict=True) if keep]
+                return Excerpt(names, float(start), traces.rate, samples[:, good])
+        raise LackingError("The signal has no stretch that is unbroken, finite and not flat.")
+
+    @cached_property
+    def floor(self) -> tuple[dict[str, int], float] | str:
+        """Ripples in the surrogates of the busiest channels and their seconds, or why not."""
+        if not self.options.noise_floor_s:
+            return "The noise floor was not asked for."
+        try:
+            names, _, rate, samples = self.excerpt
+            if len(samples) < _LEAST_FLOOR_S * rate:
+                return f"A noise floor needs {_LEAST_FLOOR_S:g} s of unbroken signal."
+            chosen = sorted(names, key=lambda name: -len(self.peaks[name]))[:_FLOOR_CHANNELS]
+            picks = sorted(map(names.index, chosen))
+            length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
+            found = noise_floor(samples[-length:, picks], rate, self.config, self.method)
+        except (LackingError, RtrippleError) as error:
+            return str(error)
+        counts = found.confirmed if self.options.confirmed_only else found.ripples
+        return {names[i]: int(n) for i, n in zip(picks, counts, strict=True)}, found.seconds
+
+    @property
+    def floor_per_min(self) -> dict[str, float]:
+        if isinstance(self.floor, str):
+            return {}
+        counts, seconds = self.floor
+        return {name: 60 * count / seconds for name, count in counts.items()}
+
+    @cached_property
+    def _signal(self) -> Traces | str:
+        """The signal, or why there is none."""
+        source = self.options.recording or self.run.signal_path
+        if source is None:
+            return "The run's signal was not stored, or has moved; --recording can name it."
+        try:
+            recording = self._files.enter_context(open_recording(source, rate=self.run.rate))
+            return Traces(self.run, recording)
+        except (RtrippleError, OSError) as error:
+            if self.options.recording:
+                raise
+            return f"The run's signal cannot be read: {error}"
+
+    def _stored_end_s(self) -> float:
+        """A killed live run watched until its signal ends, which is after its last event."""
+        if self.run.header["origin"] != "live" or isinstance(self._signal, str):
+            return 0.0
+        return float(self._signal.stored.max(initial=0))

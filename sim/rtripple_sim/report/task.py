@@ -1,0 +1,236 @@
+"""Sections that relate ripples to the task."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rtripple.arrays import Array
+from rtripple.errors import listing
+from rtripple_sim import analysis
+from rtripple_sim.analysis.locking import REACH_S, LockedRate
+from rtripple_sim.analysis.markers import is_recall, kind_of, matches
+from rtripple_sim.analysis.redundant import CHANNEL_LIMIT, TRIAL_LIMIT
+from rtripple_sim.analysis.statistics import holm
+from rtripple_sim.report import charts
+from rtripple_sim.report.page import LackingError, Part, Table, Text, number, shortened
+from rtripple_sim.report.study import Study
+
+_MOST_KINDS = 6
+_LEAST_TRIALS = 3
+_MOST_PHASES = 24
+_ALL = "all"
+_TRIAL_RULE = "A trial is a marker 2 s or more after the last, with 2 s searched on either side."
+
+
+class _Trials(NamedTuple):
+    """The usable markers of one kind, and the same split by condition."""
+
+    name: str
+    times: Array
+    conditions: dict[str, Array]
+
+
+def marker_locked(study: Study) -> Iterator[Part]:
+    groups, rows = _groups(study), []
+    peaks = list(study.peaks.values())
+    for first in range(0, len(groups), 3):
+        figure, axes = charts.panels(3, 3.7, 2, sharex=True)
+        for column, group in enumerate(groups[first : first + 3]):
+            split = group.conditions or {_ALL: group.times}
+            rates = {
+                text: analysis.marker_locked_rate(peaks, times) for text, times in split.items()
+            }
+            _raster_and_psth(axes[column], axes[column + 3], group.name, rates)
+            for text, rate in rates.items():
+                bins = zip(*rate[:3], strict=True)
+                rows += [(group.name, text, rate.trials, *values) for values in bins]
+        for column in range(len(groups) - first, 3):
+            axes[column].set_axis_off()
+            axes[column + 3].set_axis_off()
+        axes[0].set_ylabel("Trial")
+        axes[3].set_ylabel("Ripples / s on a channel")
+        top = max(panel.get_ylim()[1] for panel in axes[3 : 3 + len(groups) - first])
+        for panel in axes[3:]:
+            panel.set_ylim(0, top)
+        yield charts.picture(figure, "")
+    method = "All channels, in 100 ms bins under a 5-bin triangle, with the standard error."
+    yield Text(f"{method} {_TRIAL_RULE}", "note")
+    columns = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
+    yield Table(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
+
+
+def _raster_and_psth(raster: Axes, psth: Axes, name: str, rates: dict[str, LockedRate]) -> None:
+    first = 1
+    for (text, rate), colour in zip(rates.items(), charts.SERIES, strict=False):
+        charts.ticks(raster, rate.lag_s, first + rate.trial, colour)
+        first += rate.trials
+        legend = f"{charts.label(text)} ({rate.trials})"
+        psth.plot(rate.time_s, rate.rate_hz, color=colour, label=legend)
+        low, high = rate.rate_hz - rate.sem_hz, rate.rate_hz + rate.sem_hz
+        psth.fill_between(rate.time_s, low, high, color=colour, alpha=0.18, linewidth=0)
+    raster.set(title=charts.label(name, 34), ylim=(first - 0.5, 0.5), yticks=[1, first - 1])
+    headroom = 1 + 0.2 * len(rates)
+    psth.set(xlim=(-REACH_S, REACH_S), ylim=(0, headroom * psth.get_ylim()[1]))
+    psth.set_xlabel("Time from marker (s)")
+    psth.legend(loc="upper right", handlelength=1, borderaxespad=0, labelspacing=0.1)
+    for panel in raster, psth:
+        panel.axvline(0, color=charts.GREY, linewidth=0.8, zorder=0)
+
+
+def pre_recall(study: Study) -> Iterator[Part]:
+    _need_task(study)
+    recalls = _recalls(study)
+    if len(recalls.times) < _LEAST_TRIALS:
+        raise LackingError(
+            f"There are {len(recalls.times)} usable recall markers; {_LEAST_TRIALS} are needed. "
+            f"Name them with --recall; the markers are {_marker_names(study)}."
+        )
+    peaks = list(study.peaks.values())
+    split = {_ALL: recalls.times} | recalls.conditions
+    pooled = {text: analysis.pre_recall_contrast(peaks, times) for text, times in split.items()}
+    overall = pooled[_ALL]
+    change = "higher than" if overall.pre_recall_hz > overall.baseline_hz else "lower than"
+    finding = change if overall.p < 0.05 else "not clearly different from"
+    yield Text(
+        f"The rate from 600 to 100 ms before recall was {finding} that a second earlier "
+        f"(p = {number(overall.p)}, by swapping the two within trials)."
+    )
+    single = [analysis.pre_recall_contrast([times], recalls.times) for times in peaks]
+    rows = [(text, _ALL, *contrast, None) for text, contrast in pooled.items()]
+    rows += [
+        (_ALL, name, *contrast, corrected)
+        for name, contrast, corrected in zip(
+            study.channels, single, holm([c.p for c in single]), strict=True
+        )
+    ]
+    columns = {
+        "condition": "Condition",
+        "channel": "Channel",
+        "trials": "Trials",
+        "pre_recall_hz": "Before recall (/s)",
+        "baseline_hz": "A second earlier (/s)",
+        "p": "p",
+        "p_holm": "p, corrected for channels",
+    }
+    yield Table(columns, rows, "pre-recall")
+    if not study.of_kind("trigger", "sham").empty:
+        yield Text("Blanking after triggers and shams hides ripples from this test.", "note")
+
+
+def phases(study: Study) -> Iterator[Part]:
+    _need_task(study)
+    found = analysis.task_phases(study.markers, study.end_s, study.options.phases)
+    found = dict(list(found.items())[:_MOST_PHASES])
+    results = analysis.rate_by_phase(study.ripples, found, study.watched, len(study.channels))
+    if not any(result.seconds for result in results.values()):
+        raise LackingError(
+            "No task phase was found in the searched time. Give them as --phase NAME=OPEN,CLOSE; "
+            f"the markers are {_marker_names(study)}."
+        )
+    per_min = np.array([60 * result.rate_hz for result in results.values()])
+    errors = per_min / np.sqrt([max(result.ripples, 1) for result in results.values()])
+    figure, (axes,) = charts.panels(1, 0.7 + 0.25 * len(results))
+    axes.barh(range(len(results)), per_min, 0.65, xerr=errors, color=charts.BLUE)
+    charts.name_rows(axes, list(results))
+    axes.set_xlabel("Ripples per channel and minute")
+    yield charts.picture(figure, "Whiskers are the Poisson standard error.")
+    columns = {
+        "phase": "Phase",
+        "ripples": "Ripples",
+        "searched_s": "Searched (s)",
+        "per_min": "Per channel and minute",
+        "duration_ms": "Duration (ms)",
+        "amplitude_uv": "Amplitude (µV)",
+        "frequency_hz": "Frequency (Hz)",
+    }
+    rows = [(name, *r[:2], 60 * r.rate_hz, *r[3:6]) for name, r in results.items()]
+    yield Table(columns, rows, "phases")
+
+
+def redundant(study: Study) -> Iterator[Part]:
+    group, names = _groups(study)[0], study.channels
+    result = analysis.redundancy(list(study.peaks.values()), group.times)
+    if np.isfinite(result.mean):
+        repeats = result.mean >= CHANNEL_LIMIT
+        yield Text(
+            f"Around {group.name}, the channels' 10 ms PSTHs correlate by {number(result.mean)} on "
+            f"average. Sakon and Kahana drop a session at {CHANNEL_LIMIT} or more.",
+            "warning" if repeats else "plain",
+        )
+    matrix = np.where(
+        np.eye(len(names)), -np.inf, np.nan_to_num(result.between_channels, nan=-np.inf)
+    )
+    rows = []
+    for name, others, trials in zip(names, matrix, result.between_trials, strict=True):
+        nearest = others.max()
+        flags = ["like another channel"] * int(nearest >= CHANNEL_LIMIT)
+        flags += ["repeats across trials"] * int(trials > TRIAL_LIMIT)
+        twin = names[others.argmax()] if np.isfinite(nearest) else ""
+        rows.append((name, twin, nearest, trials, ", ".join(flags)))
+    columns = {
+        "channel": "Channel",
+        "most_like": "Most like",
+        "channel_r": "r with it",
+        "trial_r": "r between trials",
+        "flag": "Flag",
+    }
+    yield Table(columns, rows, "redundancy")
+    yield Text(
+        f"Flags: r of {CHANNEL_LIMIT} or more with a channel, or above {TRIAL_LIMIT} between "
+        "trials. With few trials or many channels, some come by chance.",
+        "note",
+    )
+
+
+def _need_task(study: Study) -> None:
+    if not study.markers:
+        raise LackingError("The run has no markers.")
+    study.need_ripples()
+
+
+def _marker_names(study: Study) -> str:
+    common = Counter(marker.text for marker in study.markers).most_common()
+    return listing(shortened(text, 40) for text, _ in common)
+
+
+def _recalls(study: Study) -> _Trials:
+    patterns = study.options.recall
+    return _trials(study, "recall", partial(matches, patterns=patterns) if patterns else is_recall)
+
+
+def _groups(study: Study) -> list[_Trials]:
+    """The recalls, then the markers that were asked for or else the commonest kinds."""
+    _need_task(study)
+    groups = [_recalls(study)]
+    groups += [_trials(study, p, partial(matches, patterns=[p])) for p in study.options.markers]
+    if not study.options.markers:
+        kinds = {text: kind_of(text) for text in {marker.text for marker in study.markers}}
+        for kind, _ in Counter(kinds[m.text] for m in study.markers).most_common(2 * _MOST_KINDS):
+            texts = {text for text, its in kinds.items() if its == kind}
+            group = _trials(study, kind, texts.__contains__)
+            if not np.isin(group.times, groups[0].times).all():
+                groups.append(group)
+    groups = [group for group in groups if len(group.times) >= _LEAST_TRIALS]
+    if not groups:
+        raise LackingError(
+            f"No kind of marker has {_LEAST_TRIALS} trials. {_TRIAL_RULE} Group them with "
+            f"--marker PATTERN; the markers are {_marker_names(study)}."
+        )
+    return groups if study.options.markers else groups[:_MOST_KINDS]
+
+
+def _trials(study: Study, name: str, belongs: Callable[[str], bool]) -> _Trials:
+    chosen = [marker for marker in study.markers if belongs(marker.text)]
+    usable = analysis.usable_markers([marker.time_s for marker in chosen], study.running)
+    chosen = [marker for marker, keep in zip(chosen, usable, strict=True) if keep]
+    texts = sorted({marker.text for marker in chosen})
+    # Many different texts are items, such as the words of a list, and not conditions.
+    conditions = {
+        text: np.array([marker.time_s for marker in chosen if marker.text == text])
+        for text in (texts if 2 <= len(texts) <= min(len(charts.SERIES), len(chosen) / 2) else [])
+    }
+    return _Trials(name, np.array([marker.time_s for marker in chosen]), conditions)

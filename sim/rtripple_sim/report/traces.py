@@ -1,0 +1,88 @@
+"""Reads bounded pieces of a run's signal, as the detector's channels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from rtripple.arrays import Array
+from rtripple.dsp.montage import Montage, resolve_montage
+from rtripple.errors import RtrippleError
+from rtripple.recordings import Recording
+from rtripple.runlog.folder import Run
+from rtripple_sim.analysis.spans import as_spans
+
+_LEAST_WORKING_HZ = 1900  # faster signals are decimated to between this and twice this
+_BLOCK_VALUES = 2**21
+_MOST_VALUES = 4e8  # of all the file's channels, for one long stretch
+_FILTER_REACH = 10  # of resample_poly's filter, in decimated samples
+
+
+class Traces:
+    """Times are in seconds on the run's timeline, and samples are at `rate`."""
+
+    def __init__(self, run: Run, recording: Recording) -> None:
+        same_rate = math.isclose(recording.rate, run.rate, rel_tol=1e-4)
+        if recording.channels != run.header["channels"] or not same_rate:
+            raise RtrippleError("The recording's channels or rate are not those of this run.")
+        self._recording = recording
+        self._montage = resolve_montage(run.config.montage, recording.channels)
+        self._step = max(int(run.rate // _LEAST_WORKING_HZ), 1)
+        self.rate = run.rate / self._step
+
+    @property
+    def longest_read_s(self) -> float:
+        return _MOST_VALUES / (self._recording.rate * len(self._recording.channels))
+
+    @property
+    def stored(self) -> Array:
+        """The stretches that the file holds."""
+        bounds = [(start, start + length) for start, length in self._recording.segments]
+        return as_spans(np.divide(bounds, self._recording.rate))
+
+    def around(self, channel: str, middle_s: float, reach_s: float) -> Array | None:
+        """One channel around a time, or None if some of that is missing or not a number."""
+        reach = round(reach_s * self.rate)
+        samples = self.read([channel], middle_s - reach / self.rate, 2 * reach + 1)
+        return samples[:, 0] if samples is not None and np.isfinite(samples).all() else None
+
+    def read(self, channels: Sequence[str], start_s: float, count: int) -> Array | None:
+        """(count, channels) in microvolts, or None unless one unbroken stretch holds them."""
+        first, stored = round(start_s * self._recording.rate), 0
+        for start, length in self._recording.segments:
+            if start <= first and first + count * self._step <= start + length:
+                return self._decimated(channels, stored + first - start, count)
+            stored += length
+        return None
+
+    def _decimated(self, channels: Sequence[str], first: int, count: int) -> Array:
+        picks, montage = _narrowed(self._montage, channels)
+        step, result = self._step, np.empty((count, len(channels)), np.float32)
+        size = max(_BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
+        for start in range(0, count, size):
+            stop = min(start + size, count)
+            before, after = min(start, _FILTER_REACH), min(count - stop, _FILTER_REACH)
+            bounds = first + (start - before) * step, first + (stop + after) * step
+            with np.errstate(invalid="ignore", over="ignore"):
+                block = montage.apply(self._recording.read(*bounds, picks))
+                block = resample_poly(block, 1, step, padtype="edge")
+                result[start:stop] = block[before : before + stop - start]
+        return result
+
+
+def _narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:
+    """The contacts that some channels need, and a montage over just those columns."""
+    unknown = set(channels) - set(montage.names)
+    if unknown:
+        raise RtrippleError(f"The run's montage has no channel {min(unknown)!r}.")
+    rows = [montage.names.index(channel) for channel in channels]
+    plus, minus = (tuple(side[row] for row in rows) for side in (montage.plus, montage.minus))
+    picks = replace(montage, plus=plus, minus=minus).contacts
+
+    def renumbered(contacts: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(picks.index(contact) if contact >= 0 else contact for contact in contacts)
+
+    plus, minus, averaged = map(renumbered, (plus, minus, montage.averaged))
+    return picks, Montage(tuple(channels), plus, minus, averaged, montage.scale)

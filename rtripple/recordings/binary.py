@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -140,6 +141,20 @@ def cut_short(path: Path, seconds: float) -> str:
     )
 
 
-def unreadable(path: Path, cause: str) -> RtrippleError:
+def unreadable(path: Path | None, cause: str) -> RtrippleError:
     """`cause` must not quote the file: a damaged header could put a patient's name in any field."""
-    return RtrippleError(f"Cannot read {path}: {cause}. Copy or export it again.")
+    return RtrippleError(
+        f"Cannot read {path or 'the recording'}: {cause}. Copy or export it again."
+    )
+
+
+@contextmanager
+def plain_errors(path: Path | None) -> Iterator[None]:
+    """Libraries raise all kinds for a damaged file, and their messages may quote its header."""
+    try:
+        yield
+    except RtrippleError:
+        raise
+    except Exception as error:
+        cause = getattr(error, "filename", None) and getattr(error, "strerror", None)
+        raise unreadable(path, cause or "it is damaged, cut short or in another format") from None

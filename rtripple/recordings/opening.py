@@ -1,4 +1,4 @@
-"""Chooses the reader for a source. Each is imported only when it is needed."""
+"""Chooses the reader for a source. Optional packages are imported only when they are needed."""
 
 import math
 from importlib import import_module
@@ -8,7 +8,7 @@ from typing import Any
 from rtripple.errors import RtrippleError, listing, suggestion
 from rtripple.recordings import bids, neuralynx, nihon_kohden, run
 from rtripple.recordings.base import Recording
-from rtripple.recordings.binary import unreadable
+from rtripple.recordings.binary import plain_errors
 from rtripple.recordings.companions import companion
 from rtripple.runlog.folder import Run
 from rtripple.runlog.records import LOG_NAME, read_header
@@ -23,7 +23,6 @@ _READERS = {
     ".eeg": "nihon_kohden",
     ".ncs": "neuralynx",
     ".xdf": "xdf",
-    ".xdfz": "xdf",
     ".nwb": "nwb",
     ".fif": "mne_raw",
 }
@@ -146,14 +145,8 @@ def _lead(path: Path) -> Path:
 
 def _read(reader: str, path: Path, rate: float | None) -> Recording:
     read = import_module(f"rtripple.recordings.{reader}").read
-    try:
+    with plain_errors(path):
         recording: Recording = read(path, rate) if reader == "matrices" else read(path)
-    except RtrippleError:
-        raise
-    except Exception as error:
-        # Libraries raise all kinds for a damaged file, and their messages may quote its header.
-        cause = getattr(error, "filename", None) and getattr(error, "strerror", None)
-        raise unreadable(path, cause or "it is damaged, cut short or in another format") from None
     try:
         bids.add_sidecars(recording, path)
     except RtrippleError:

@@ -13,6 +13,7 @@ from rtripple.dsp.names import is_auxiliary, unique_names
 from rtripple.errors import listing
 from rtripple.recordings.array import checked_rate
 from rtripple.recordings.base import Recording, Segment
+from rtripple.recordings.binary import plain_errors
 from rtripple.units import microvolts_per
 
 # Enough to hide the cost of a call to the disk, and little enough to stay in the processor's cache.
@@ -114,7 +115,8 @@ class ScaledRecording(Recording):
         return ahead[start - first : stop - first]
 
     def _convert(self, start: int, columns: slice | list[int], out: Block) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):  # the engine reports non-finite values
+        # Non-finite values pass through, for the engine to report.
+        with plain_errors(self.path), np.errstate(over="ignore", invalid="ignore"):
             out[:] = self._store.counts(start, start + len(out))[:, columns]
             if (self._gains != 1).any():
                 out *= self._gains[columns]

@@ -84,8 +84,9 @@ def _load(path: Path, files: ExitStack) -> tuple[list[Stream], dict[int, _Spool]
         return np.empty((len(stamps), 0)), stamps, stream
 
     pyxdf = require("pyxdf", "formats", "Reading XDF")
-    # Dejittering would smear a short gap over the whole recording.
-    return pyxdf.load_xdf(path, on_chunk=divert, dejitter_timestamps=False)[0], spools
+    with path.open("rb") as file:
+        # Dejittering would smear a short gap over the whole recording.
+        return pyxdf.load_xdf(file, on_chunk=divert, dejitter_timestamps=False)[0], spools
 
 
 @contextmanager

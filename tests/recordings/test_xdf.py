@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+import recordings_support as files
+from recordings_support import RATE, counts, opened
+
+X = counts(10)
+SAMPLES = np.arange(len(X))
+
+
+def test_a_short_gap_is_kept_and_markers_land_after_it(tmp_path):
+    jitter = np.random.default_rng(0).uniform(-2e-4, 2e-4, len(X))
+    stamps = 500 + SAMPLES / RATE + 0.02 * (SAMPLES >= 9000) + jitter
+    recording = opened(files.xdf(tmp_path, X, stamps, markers=[(507, "cue")]))
+    assert recording.segments == [(0, 9000), (9040, 11_000)]
+    assert recording.markers == [(pytest.approx(7, abs=2e-4), "cue")]
+
+
+@pytest.mark.parametrize("block", [9, 70, 200])
+def test_samples_stamped_in_bursts_make_no_gap(tmp_path, block):
+    late = np.random.default_rng(0).exponential(0.003, len(X))[SAMPLES // block]
+    stamps = 500 + (SAMPLES // block + 1) * block / RATE + SAMPLES % block * 1e-5 + late
+    assert opened(files.xdf(tmp_path, X, stamps)).segments == [(0, len(X))]
+
+
+def test_stamps_that_stall_and_catch_up_make_no_gap(tmp_path):
+    stamps = 500 + SAMPLES / RATE
+    stamps[6000:7000] = stamps[7000]
+    assert opened(files.xdf(tmp_path, X, stamps)).segments == [(0, len(X))]
+
+
+def test_markers_follow_a_fast_amplifier(tmp_path):
+    stamps = 500 + SAMPLES / (RATE * 1.0005)
+    recording = opened(files.xdf(tmp_path, X, stamps, markers=[(stamps[19_000], "cue")]))
+    assert recording.markers[0].time_s * RATE == pytest.approx(19_000, abs=1)

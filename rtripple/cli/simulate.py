@@ -32,6 +32,7 @@ def simulate(
         Path | None,
         typer.Option(metavar="CONFIG", help="Answer this config's triggers with an artifact."),
     ] = None,
+    loop_delay_ms: Annotated[float, typer.Option(help="From a trigger to its artifact.")] = 10,
 ) -> None:
     """Write a seeded recording with ripples, spikes, artifacts and markers, and its truth."""
     from rtripple.config import load_config
@@ -55,7 +56,7 @@ def simulate(
     scenario = scenario_from(given | dict(map(parse_setting, settings or [])))
     simulation = synthetic.simulate(scenario)
     if config is not None:
-        simulation, events = synthetic.stimulate(simulation, config)
+        simulation, events = synthetic.stimulate(simulation, config, loop_delay_ms)
         decided = Counter(event.kind for event in events)
         say(f"Closed loop: {decided['trigger']} triggers stimulated, {decided['sham']} were sham.")
     truth = synthetic.save(simulation, out)

@@ -36,7 +36,8 @@ def latency(study: Study) -> Iterator[Part]:
     if study.method:
         raise LackingError("An offline detection looks ahead, so it has no latency.")
     live = _live_timings(study) if study.run.header["origin"] == "live" else {}
-    delays = {"Onset to decision": 1000 * (study.ripples["decided"] - study.ripples["onset"])}
+    waits = 1000 * (study.ripples["decided"] - study.ripples["onset"])
+    delays = {"Onset to decision": waits[waits > 0]}
     delays |= {title: live.get(f"sent.{key}", []) for key, title in _SENT.items()}
     delays = {title: values for title, values in delays.items() if len(values)}
     rows = [(title, len(ms), *np.quantile(ms, [0.5, 0.95, 1])) for title, ms in delays.items()]
@@ -54,10 +55,11 @@ def latency(study: Study) -> Iterator[Part]:
             panel.set_axis_off()
         yield charts.picture(
             figure,
-            "The line is the median. Onset is the detector's own estimate, which is late; "
-            "rtripple validate measures from an independent one."
-            + ("" if len(delays) > 1 else " No trigger was sent, so sending was not timed."),
+            "The line is the median. Onset is the detector's own estimate; rtripple validate "
+            "measures from an independent one. Sending is timed only for a live run's triggers.",
         )
+    if unknown := int((waits <= 0).sum()):
+        yield Text(f"Left out: {unknown:,} ripples with no onset before their decision.", "note")
     columns = {
         "delay": "Delay",
         "count": "Count",

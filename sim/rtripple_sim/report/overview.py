@@ -49,14 +49,17 @@ def _tiles(study: Study) -> Iterator[Tile]:
     watched_s = spans.total(study.watched)
     yield Tile("Length", clock(study.end_s), f"{clock(watched_s)} searched")
     yield Tile("Channels", number(len(study.channels)), f"of {len(study.run.header['channels'])}")
-    yield Tile("Ripples", number(len(study.ripples)), f"{len(study.rejected):,} more rejected")
+    confirmed = (study.ripples["verdict"] == "confirmed").sum()
+    fates = f"{confirmed:,} confirmed; {len(study.rejected):,} others rejected"
+    yield Tile("Ripples", number(len(study.ripples)), fates)
     rate = study.per_min(study.channels)
     floors = list(study.floor_per_min.values())
     floor = f"noise floor {number(np.mean(floors))}" if floors else "noise floor not measured"
     yield Tile("Per channel", f"{number(rate)} / min", floor)
     others = f"{count.get('sham', 0):,} sham, {count.get('withheld', 0):,} withheld"
     yield Tile("Triggers", number(count.get("trigger", 0)), others)
-    yield Tile("Faults", number(count.get("fault", 0)), f"gaps: {count.get('gap', 0):,}")
+    lesser = f"gaps: {count.get('gap', 0):,}, warnings: {count.get('warning', 0):,}"
+    yield Tile("Faults", number(count.get("fault", 0)), lesser)
 
 
 def timeline(study: Study) -> Iterator[Part]:
@@ -103,9 +106,10 @@ def _armed(study: Study) -> Array:
 
 
 def _rate_over_time(axes: Axes, study: Study, unit_s: float) -> None:
-    edges = np.linspace(0, study.end_s, int(np.clip(study.end_s / 20, 8, 60)) + 1)
+    start_s = study.running[0, 0] if len(study.running) else 0
+    edges = np.linspace(start_s, study.end_s, int(np.clip(study.end_s / 20, 8, 60)) + 1)
     seconds = np.diff(spans.elapsed(study.watched, edges))
-    minutes = np.where(seconds > 0.3 * edges[1], seconds, np.nan) / 60 * len(study.channels)
+    minutes = np.where(seconds > 0.3 * np.diff(edges), seconds, np.nan) / 60 * len(study.channels)
     for events, colour in (study.rejected, charts.GREY), (study.ripples, charts.BLUE):
         rates = np.histogram(events["decided"], edges)[0] / minutes
         axes.plot(edges / unit_s, np.r_[rates, rates[-1]], color=colour, drawstyle="steps-post")

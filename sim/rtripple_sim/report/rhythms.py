@@ -62,6 +62,7 @@ def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
         panel.axvspan(-1000 * SYNCHRONY_S, 1000 * SYNCHRONY_S, color=charts.SHADE)
         panel.stairs(result.counts, np.linspace(-500, 500, 101), fill=True, color=charts.BLUE)
         panel.plot(1000 * result.lags_s, result.predictor, color=charts.ORANGE)
+        panel.locator_params(axis="y", integer=True)
         title = " \N{RIGHTWARDS ARROW} ".join(charts.label(name, 16) for name in pair)
         panel.set(title=title, xlabel="Lag (ms)", ylim=(0, max(1.1 * result.counts.max(), 5)))
     for panel in axes[len(pairs) :]:
@@ -106,6 +107,10 @@ def delta(study: Study) -> Iterator[Part]:
         for (name, result), p in zip(results.items(), corrected, strict=True)
     ]
     yield Table(columns, rows, "delta-phase")
+    if len(study.stimulated):
+        yield Text(
+            "If the run's triggers stimulated, their artifacts bias these phases.", "warning"
+        )
 
 
 def _phase_histograms(results: dict[str, PhaseLocking]) -> Picture:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis import mean_ripple, ripple_attributes
+from rtripple_sim.analysis import mean_ripple, ripple_attributes, spans
 from rtripple_sim.analysis.attributes import intervals, middles
 from rtripple_sim.analysis.shape import SNIPPET_REACH_S, band_passed
 from rtripple_sim.report import charts
@@ -88,7 +88,9 @@ def shape(study: Study) -> Iterator[Part]:
         figure,
         f"Mean of {len(snippets):,} of the {len(study.ripples):,} ripples; its spectrum peaks at "
         f"{hz[mean.spectrum_db.argmax()]:.0f} Hz. Ripples make an island in the spectrogram; "
-        "spikes and artifacts make a column.",
+        "spikes and artifacts make a column."
+        + " Ripples near a trigger are left out if there are others."
+        * bool(len(study.stimulated)),
     )
     waveform = {"time_s": "", "raw_uv": "", "band_uv": ""}
     yield Table(waveform, np.column_stack(mean[:3]).tolist(), "mean-waveform", shown=0)
@@ -167,7 +169,13 @@ def _cell(axes: Axes, place: tuple[int, int], event: Any, views: Array, colour: 
 
 
 def _snippets(study: Study, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
-    """Events in a seeded random order, each with its signal, passing over those without."""
+    """Events in a seeded random order, each with its signal, passing over those without.
+
+    Those near a trigger come only if there is no other, since its artifact would dwarf them.
+    """
+    calm = spans.without([-np.inf, np.inf], study.stimulated)
+    is_calm = spans.contains(calm, middles(events), reach_s, reach_s)
+    events = events[is_calm] if is_calm.any() else events
     sample = events.sample(min(len(events), 4 * _MOST_AVERAGED), random_state=0)
     for event, middle_s in zip(sample.itertuples(), middles(sample), strict=True):
         if (trace := study.traces.around(event.channel, middle_s, reach_s)) is not None:

@@ -42,7 +42,7 @@ class Study:
     """Each property is worked out once, when a section first asks. Times are in seconds."""
 
     def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
-        self.run, self.options, self.config, self._files = run, options, run.config, files
+        self.run, self.options, self.config = run, options, run.config
         self.method: str | None = run.header.get("method")
         self.events = load_events(run.folder)
         every = run.header["detection_channels"]
@@ -50,6 +50,7 @@ class Study:
         self.channels: list[str] = [every[i] for i in picks]
         self.finished = not self.of_kind("end").empty
         self.end_s = float(np.max(self.events["decided"].to_numpy(), initial=0))
+        self._signal = self._open_signal(files)
         if not self.finished:
             self.end_s = max(self.end_s, self._stored_end_s())
 
@@ -104,11 +105,14 @@ class Study:
     @cached_property
     def watched(self) -> Array:
         """`running`, less the blanking after each trigger and sham."""
-        trigger = self.config.trigger
-        blank_s = (trigger.train_ms + trigger.blank_ms) / 1000 if trigger.blank_ms else 0.0
-        # The sample of a decision was still watched, so blanking starts just after it.
-        starts = self.of_kind("trigger", "sham")["decided"].to_numpy() + 0.5 / self.run.rate
-        return spans.without(self.running, np.column_stack([starts, starts + blank_s]))
+        if not self.config.trigger.blank_ms:
+            return self.running
+        return spans.without(self.running, self._after("trigger", "sham"))
+
+    @cached_property
+    def stimulated(self) -> Array:
+        """Where the signal may hold a stimulation artifact; these stretches can overlap."""
+        return self._after("trigger")
 
     @cached_property
     def watched_s(self) -> dict[str, float]:
@@ -167,13 +171,14 @@ class Study:
         if not self.options.noise_floor_s:
             return "The noise floor was not asked for."
         try:
-            names, _, rate, samples = self.excerpt
+            names, start_s, rate, samples = self.excerpt
             if len(samples) < _LEAST_FLOOR_S * rate:
                 return f"A noise floor needs {_LEAST_FLOOR_S:g} s of unbroken signal."
             chosen = sorted(names, key=lambda name: -len(self.peaks[name]))[:_FLOOR_CHANNELS]
             picks = sorted(map(names.index, chosen))
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
-            found = noise_floor(samples[-length:, picks], rate, self.config, self.method)
+            clean = _bridged(samples[:, picks], (self.stimulated - start_s) * rate)
+            found = noise_floor(clean[-length:], rate, self.config, self.method)
         except (LackingError, RtrippleError) as error:
             return str(error)
         counts = found.confirmed if self.options.confirmed_only else found.ripples
@@ -186,22 +191,34 @@ class Study:
         counts, seconds = self.floor
         return {name: 60 * count / seconds for name, count in counts.items()}
 
-    @cached_property
-    def _signal(self) -> Traces | str:
+    def _open_signal(self, files: ExitStack) -> Traces | str:
         """The signal, or why there is none."""
         source = self.options.recording or self.run.signal_path
         if source is None:
             return "The run's signal was not stored, or has moved; --recording can name it."
         try:
-            recording = self._files.enter_context(open_recording(source, rate=self.run.rate))
+            recording = files.enter_context(open_recording(source, rate=self.run.rate))
             return Traces(self.run, recording)
         except (RtrippleError, OSError) as error:
             if self.options.recording:
                 raise
             return f"The run's signal cannot be read: {error}"
 
+    def _after(self, *kinds: str) -> Array:
+        trigger = self.config.trigger
+        # The sample of a decision was still watched, so blanking starts just after it.
+        starts = self.of_kind(*kinds)["decided"].to_numpy() + 0.5 / self.run.rate
+        return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
+
     def _stored_end_s(self) -> float:
         """A killed live run watched until its signal ends, which is after its last event."""
         if self.run.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
+
+
+def _bridged(samples: Array, holes: Array) -> Array:
+    """Draw straight lines across stretches, in place, lest a surrogate spread their artifacts."""
+    for first, last in np.clip(holes, 0, len(samples) - 1).astype(int):
+        samples[first:last] = np.linspace(samples[first], samples[last], last - first)
+    return samples

@@ -10,6 +10,8 @@ from rtripple.events import Event
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.scenario import Simulation, TrueEvent
 
+_LONGEST_DELAY_MS = 10_000
+
 
 def stimulate(
     simulation: Simulation, config: Config, delay_ms: float = 10.0, amplitude_uv: float = 3000.0
@@ -36,6 +38,10 @@ def stimulate(
     if config.trigger.mode == "monitor":
         raise RtrippleError(
             'trigger.mode is "monitor", which never triggers. Set it to "live" to stimulate.'
+        )
+    if not 0 < delay_ms <= _LONGEST_DELAY_MS:
+        raise RtrippleError(
+            f"The loop delay is {delay_ms:g} ms; expected above 0, up to {_LONGEST_DELAY_MS}."
         )
     rate, signal, truth = simulation.rate, simulation.signal.copy(), list(simulation.truth)
     artifact = waveforms.stimulation(rate, config.trigger.train_ms / 1000)

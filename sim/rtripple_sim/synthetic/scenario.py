@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtripple.arrays import Block
-from rtripple.errors import RtrippleError
+from rtripple.errors import RtrippleError, listing
 from rtripple.limits import check_stream
 from rtripple.recordings.base import Marker
 
@@ -103,8 +103,10 @@ class Scenario:
         check_stream(self.rate, count)
         for name, (low, high) in (_RANGES | {"lead_in_s": (0, math.inf)}).items():
             if not low <= (value := getattr(self, name)) <= high:
-                raise RtrippleError(f"{name} is {value:g}; expected {low:g} to {high:g}.")
+                raise RtrippleError(f"{name} is {value}; expected {low:g} to {high:g}.")
         self._check_spans()
+        if len(set(self.channel_names)) < count:
+            raise RtrippleError(f"Channel names must differ; got {listing(self.channel_names)}.")
         if self.samples * count > MAX_VALUES:
             raise RtrippleError(
                 f"{count} channels for {self.duration_s:g} s at {self.rate:g} Hz need over 1 GiB. "

@@ -4,11 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from rtripple.arrays import Array
 
 # A Gaussian is above a quarter of its peak for this many standard deviations.
 _QUARTER_WIDTH_SD = 2 * math.sqrt(2 * math.log(4))
+_ABOVE_DELTA_HZ = 2.8
 
 
 class Waveform(NamedTuple):
@@ -48,12 +50,19 @@ def sharp_wave(rate: float, duration_s: float) -> Waveform:
 
 
 def flanked_wave(rate: float, duration_s: float) -> Waveform:
-    """A sharp wave between two shallow counter-waves, which leave the delta band almost alone."""
+    """A sharp wave between two counter-waves, with no power in the delta band.
+
+    Ripples that ride on it are therefore not locked to a delta phase unless that is planted.
+    """
+    margin = round(rate)
+    flanks = np.pad(sharp_wave(rate, 2 * duration_s).samples, margin)
     wave = sharp_wave(rate, duration_s)
-    flanks = sharp_wave(rate, 2 * duration_s).samples
-    margin = (len(flanks) - len(wave.samples)) // 2
-    samples = 2 * np.pad(wave.samples, margin) - flanks
-    return Waveform(samples, wave.onset + margin, wave.end + margin)
+    shift = (len(flanks) - len(wave.samples)) // 2
+    samples = 2 * np.pad(wave.samples, shift) - flanks
+    size = next_fast_len(len(samples), real=True)
+    steepness = (np.fft.rfftfreq(size, 1 / rate) / _ABOVE_DELTA_HZ) ** 10
+    samples = np.fft.irfft(np.fft.rfft(samples, size) * steepness / (1 + steepness), size)
+    return _whole(samples)._replace(onset=wave.onset + shift, end=wave.end + shift)
 
 
 def spike(rate: float, width_s: float) -> Waveform:

@@ -1,0 +1,58 @@
+"""From a simulation, through the real engine, to the report's numbers."""
+
+import pytest
+
+from report_support import Page, numbers
+from rtripple import RtrippleError
+from rtripple.cli.replay import replay
+from rtripple.cli.report import report
+from rtripple_sim.synthetic import Scenario, save, simulate
+from support import rtripple
+
+
+def replayed(tmp_path, **planted):
+    scenario = Scenario(duration_s=900, rate=1000, channels=3, ripples_per_min=20, **planted)
+    save(simulate(scenario), tmp_path / "a.edf")
+    replay(tmp_path / "a.edf", out=tmp_path / "run")
+    return tmp_path / "run"
+
+
+def test_planted_effects_are_recovered(tmp_path):
+    folder = replayed(
+        tmp_path,
+        recall_gain=4,
+        coupling_share=0.4,
+        coupling_lag_ms=30,
+        delta_locking=1.2,
+        delta_phase_deg=90,
+    )
+    rtripple("report", folder, "--phase", "study=encode,distract", "--noise-floor-s", 30)
+    rise = {
+        row["condition"]: row for row in numbers(folder, "pre-recall") if row["channel"] == "all"
+    }
+    assert float(rise["recall/correct"]["p"]) < 0.001 < 0.05 < float(rise["recall/intrusion"]["p"])
+    pair = numbers(folder, "coupling")[0]
+    assert (pair["first"], pair["second"]) == ("LH1", "LH2") and float(pair["p_holm"]) < 1e-6
+    assert float(pair["peak_lag_ms"]) == pytest.approx(30, abs=6)
+    for row in numbers(folder, "delta-phase"):
+        assert float(row["p_holm"]) < 0.01 and float(row["mean_deg"]) == pytest.approx(90, abs=25)
+    assert [row["phase"] for row in numbers(folder, "phases")] == ["study"]
+    pictures = Page(folder / "report.html").pictures
+    assert {title for title, drawn in pictures.items() if drawn} == {
+        *("Timeline", "Latency", "Ripple attributes", "Noise floor", "Mean ripple", "Gallery"),
+        *("Marker-locked rate", "Task phases", "Coupling", "Delta phase"),
+    }
+
+
+def test_nothing_is_found_when_nothing_is_planted(tmp_path):
+    report(folder := replayed(tmp_path), noise_floor_s=0)
+    assert float(numbers(folder, "pre-recall")[0]["p"]) > 0.05
+    for name in "coupling", "delta-phase":
+        assert min(float(row["p_holm"]) for row in numbers(folder, name)) > 0.05
+
+
+def test_bad_options_are_named(tmp_path):
+    with pytest.raises(RtrippleError, match="NAME=OPEN,CLOSE"):
+        report(tmp_path, phase=["study"])
+    with pytest.raises(RtrippleError, match="expected 0"):
+        report(tmp_path, noise_floor_s=-1)

@@ -1,12 +1,15 @@
 """Helpers for tests that send and receive over loopback."""
 
 import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import numpy as np
+import zmq
 
-from rtripple import Config
+from rtripple import Config, RtrippleError
 from rtripple.config.connections import LslConfig
+from rtripple.outputs import open_outputs
 from rtripple.outputs.base import Trigger
 from rtripple.sources import open_source
 from rtripple.wire.lsl import load_lsl
@@ -78,3 +81,41 @@ def lsl_outlet(name, labels=("A1", "A2"), unit="microvolts", dtype="float32", ra
 def trigger(number=1, valid_s=30.0):
     now = time.monotonic()
     return Trigger(number, 1000 * number, 'LH "1"', now, now + valid_s)
+
+
+@contextmanager
+def bare_socket(kind, address):
+    with zmq.Context() as context, context.socket(kind) as socket:
+        socket.linger, socket.rcvtimeo = 0, 30_000
+        socket.bind(address)
+        yield socket
+
+
+def bare_publisher(address):
+    """Its `recv()` waits for a subscriber."""
+    return bare_socket(zmq.XPUB, address)
+
+
+@contextmanager
+def opened_after(socket, messages, **source):
+    """Open a source that is sent `messages`, each a list of frames, once it has subscribed."""
+    with ThreadPoolExecutor() as pool:
+        opening = pool.submit(opened, **source)
+        socket.recv()
+        for frames in messages:
+            socket.send_multipart(frames)
+        with opening.result() as connected:
+            yield connected
+
+
+def opened_output(**entry):
+    return closing(open_outputs(config_of(outputs=[entry]))[0])
+
+
+def failure(output):
+    """What `check` raises, if anything."""
+    try:
+        output.check()
+    except RtrippleError as error:
+        return str(error)
+    return None

@@ -5,10 +5,15 @@ from contextlib import ExitStack
 from rtripple.config import Config
 from rtripple.config.connections import OutputConfig
 from rtripple.outputs.base import Output
+from rtripple.outputs.blackrock import BlackrockOutput
+from rtripple.outputs.callback import CallbackOutput
 from rtripple.outputs.lsl import LslOutput
+from rtripple.outputs.open_ephys import OpenEphysOutput
+from rtripple.outputs.serial import SerialOutput
+from rtripple.outputs.udp import UdpOutput
 from rtripple.outputs.zmq import ZmqOutput
 
-__all__ = ["open_outputs"]
+__all__ = ["CallbackOutput", "open_outputs"]
 
 
 def open_outputs(config: Config) -> list[Output]:
@@ -28,3 +33,11 @@ def _open(entry: OutputConfig, config: Config) -> Output:
             return LslOutput(entry, config.lsl)
         case "zmq":
             return ZmqOutput(entry)
+        case "udp":
+            return UdpOutput(entry)
+        case "serial":
+            return SerialOutput(entry)
+        case "open-ephys":
+            return OpenEphysOutput(entry)
+        case "blackrock":
+            return BlackrockOutput(entry)

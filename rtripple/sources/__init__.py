@@ -5,7 +5,9 @@ from contextlib import ExitStack
 from rtripple.config import Config
 from rtripple.errors import RtrippleError
 from rtripple.sources.base import MarkerSource, Source
+from rtripple.sources.blackrock import BlackrockSource
 from rtripple.sources.lsl import LslMarkers, LslSource
+from rtripple.sources.open_ephys import OpenEphysSource
 from rtripple.sources.stream import StreamSource
 from rtripple.sources.zmq import ZmqMarkers, ZmqSource
 
@@ -31,6 +33,10 @@ def _connect(config: Config) -> StreamSource:
             return LslSource(entry, config.lsl)
         case "zmq":
             return ZmqSource(entry)
+        case "blackrock":
+            return BlackrockSource(entry)
+        case "open-ephys":
+            return OpenEphysSource(entry)
 
 
 def open_marker_sources(config: Config) -> list[MarkerSource]:
@@ -44,8 +50,8 @@ def open_marker_sources(config: Config) -> list[MarkerSource]:
                     source = LslMarkers(entry, config.lsl)
                 case "zmq":
                     source = ZmqMarkers(entry)
-                case _:
-                    continue
+                case "channel":
+                    continue  # found in the samples themselves, by ChannelMarkers
             # A dropped marker could be the one that closes a task window.
             source.needs_every_marker = bool(config.trigger.windows)
             sources.append(source)

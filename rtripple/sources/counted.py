@@ -1,11 +1,7 @@
 """Sources whose samples carry a counter."""
 
-from collections import deque
-
 from rtripple.arrays import Array
 from rtripple.config.connections import SourceSection
-from rtripple.limits import MAX_MARKERS_PER_S
-from rtripple.sources.base import Chunk, PlacedMarker
 from rtripple.sources.pieces import MAX_GAP_S, MAX_REPEAT_S, Seams
 from rtripple.sources.stream import StreamSource
 
@@ -19,24 +15,18 @@ class CounterTime(float):
 
 
 class CountedSource(StreamSource):
-    """A subclass passes its blocks to `_count`, and the markers among them to `_mark`."""
+    """A subclass passes its blocks to `_count`."""
 
     def __init__(self, name: str, config: SourceSection) -> None:
         super().__init__(name, config)
         self._expected: int | None = None
         self._seams = Seams(self._pieces)
-        self._unplaced: deque[tuple[str, float]] = deque(maxlen=10 * MAX_MARKERS_PER_S)
-
-    def read(self, timeout_s: float) -> Chunk | None:
-        chunk = StreamSource.read(self, timeout_s)
-        if self._unplaced:
-            self._place_markers()
-        return chunk
 
     def sample_at(self, host_time: float) -> int | None:
         if not isinstance(host_time, CounterTime):
             return super().sample_at(host_time)
-        if self._expected is None or self._pieces or host_time.counter >= self._expected:
+        settled = not (self._pieces or self._lost)
+        if self._expected is None or not settled or host_time.counter >= self._expected:
             return None
         return max(0, self._position - (self._expected - host_time.counter))
 
@@ -68,19 +58,6 @@ class CountedSource(StreamSource):
         self._expected = None
         self._seams = Seams(self._pieces)
         self._sender_ended(why)
-
-    def _mark(self, text: str, host_time: float) -> None:
-        if (admitted := self._admit_marker(text)) is not None:
-            self._unplaced.append((admitted, host_time))
-
-    def _place_markers(self) -> None:
-        # A few at a time, so that markers far in the future cannot slow every read.
-        for _ in range(min(len(self._unplaced), 8)):
-            text, host_time = self._unplaced.popleft()
-            if (sample := self.sample_at(host_time)) is None:
-                self._unplaced.append((text, host_time))
-            else:
-                self.markers.append(PlacedMarker(text, sample))
 
 
 def at_counter(counter: int, arrival: float) -> CounterTime:

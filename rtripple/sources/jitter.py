@@ -26,6 +26,7 @@ _FIRST_GUESS_S = 0.02
 _MEMORY = 50  # blocks
 _SLIP_S = 0.0005  # a bucket: ten times what a crystal drifts
 _LEAST_SLIPPING_GAP_S = 0.1
+_SAME_PUSH_S = 1e-6
 
 
 class _Held(NamedTuple):
@@ -46,6 +47,7 @@ class JitterFilter:
         self._out = out
         self._position = 0  # of the newest sample passed on
         self._jitter = 0.0 if steady else _FIRST_GUESS_S  # the mean height above the floor
+        self._steady = steady
         self._seen = 1
         self._held: list[_Held] = []
         self._held_count = 0
@@ -144,12 +146,17 @@ class JitterFilter:
             self._release(len(levels))  # it is catching up
             return
         plateau = float(levels.min())
-        least = max(self._allowance, _LEAST_SLIPPING_GAP_S * self._slipping)
         missing = 0
-        if plateau - max(self._lows) > least:
+        if plateau - max(self._lows) > self._least_gap(levels):
             missing = round((plateau - median(self._lows)) / self._period)
         self._rebase(plateau - missing * self._period)
         self._release(_count_until_last(levels <= plateau + self._allowance), missing)
+
+    def _least_gap(self, levels: Array) -> float:
+        # Samples are lost in whole blocks, and a few long blocks can all be late by chance.
+        pushes = 1 + np.count_nonzero(np.abs(np.diff(levels)) > _SAME_PUSH_S)
+        block_s = 0.0 if self._steady and pushes == 1 else len(levels) * self._period / pushes
+        return float(max(self._allowance, block_s / 2, _LEAST_SLIPPING_GAP_S * self._slipping))
 
 
 def _count_until_last(flags: Array) -> int:

@@ -17,7 +17,7 @@ from rtripple.sources.stream import StreamSource
 from rtripple.wire.format import Description
 from rtripple.wire.lsl import find_stream
 
-_MAX_PULL_S = 0.05  # so that a backlog's age is judged in small pieces
+_MAX_PULL_S = 0.125  # above the longest usual block, yet a backlog comes in small pieces
 _FLOAT_FORMATS, _STRING_FORMAT = (1, 2), 3
 # mne-lsl writes a unit as its power of ten.
 _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}

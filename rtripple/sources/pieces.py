@@ -23,16 +23,16 @@ class Seams:
     def __init__(self, out: Pieces) -> None:
         self._out = out
         self._gaps: deque[range] = deque(maxlen=64)
-        self._next_dropped: int | None = None
+        self.next_dropped: int | None = None
 
     def gap(self, first: int, count: int) -> None:
         self._gaps.append(range(first, first + count))
 
     def dropped(self, first: int, count: int, position: int) -> None:
         """Note that `count` samples from `first` came when the stream was at `position`."""
-        if first != self._next_dropped:
+        if first != self.next_dropped:
             late = any(first in gap for gap in self._gaps)
             reason, how = ("out-of-order", "after later ones") if late else ("repeated", "again")
             message = f"Samples from {position - first} back came {how}, and were dropped."
             self._out.append(Notice(reason, message, seam=True))
-        self._next_dropped = first + count if first + count < position else None
+        self.next_dropped = first + count if first + count < position else None

@@ -112,7 +112,8 @@ class StampTimeline:
         if self._hardware:
             return True
         error = abs(step - count * self._period)
-        if count and self._run * self._period < _PROVEN_S:
+        repeating = self._position + count == self._seams.next_dropped
+        if count and not repeating and self._run * self._period < _PROVEN_S:
             return (
                 error <= self._tolerance and self._run >= _EARLY_RUN and abs(step) >= _EARLY_JUMP_S
             )

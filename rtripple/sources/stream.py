@@ -8,7 +8,8 @@ import numpy as np
 
 from rtripple.arrays import Array, Block
 from rtripple.config.connections import SourceSection
-from rtripple.sources.base import Chunk, Notice, PlacedMarker, Source
+from rtripple.limits import MAX_MARKERS_PER_S
+from rtripple.sources.base import Chunk, Notice, PlacedMarker, Source, TimedMarker
 from rtripple.sources.guards import Guarded
 from rtripple.sources.pieces import NEW_CLOCK, Pieces
 from rtripple.sources.scaling import factors_of, layout_of
@@ -38,7 +39,9 @@ class StreamSource(Guarded, Source):
         self._opened = self._acquired = self._looked = monotonic()
         self._silence_s = config.silence_ms / 1000
         self._heard: float | None = None
-        self._grace_until = 0.0
+        self._grace_until = self._lost_at = 0.0
+        self._unplaced: list[TimedMarker] = []
+        self._placing_due = 0.0
 
     def _describe(self, stream: Description) -> None:
         self._description = stream
@@ -71,17 +74,41 @@ class StreamSource(Guarded, Source):
             if clock is None or self._new_clock:
                 clock = self._clock = SampleClock(self.layout.rate, stamp, self._opened, received)
             acquired = clock.acquired(stamp, received)
-            if self._new_clock or self._lost:
-                missing += self._resume(acquired, count)
+            if self._new_clock or (self._lost and received >= self._lost_at):
+                missing = max(missing, self._resume(acquired, count))
             self._position += missing + count
             clock.advance(self._position - 1, stamp)
             self._acquired = acquired
             self._looked = received
+            if self._unplaced:
+                self._place_markers()
             return Chunk(samples, missing, source_time, acquired, received)
         return None
 
     def sample_at(self, host_time: float) -> int | None:
         return self._clock.sample_at(host_time) if self._clock else None
+
+    def _mark(self, text: str, host_time: float) -> None:
+        """Take a marker that came with the signal, and place it once its sample has come."""
+        if (admitted := self._admit_marker(text)) is not None:
+            self._unplaced.append(TimedMarker(admitted, host_time))
+        if len(self._unplaced) > MAX_MARKERS_PER_S:
+            del self._unplaced[0]
+            message = f"{self.name} sent many markers whose samples never came; some are lost."
+            self._complain("marker-flood", message, fault=self.needs_every_marker)
+
+    def _place_markers(self) -> None:
+        now = monotonic()
+        if now < self._placing_due:
+            return
+        waiting, self._unplaced = self._unplaced, []
+        for marker in waiting:
+            if (sample := self.sample_at(marker.host_time)) is None:
+                self._unplaced.append(marker)
+            else:
+                self.markers.append(PlacedMarker(marker.text, sample))
+        # So that markers far in the future cannot take more than a sliver of the time.
+        self._placing_due = now + 5e-5 * len(self._unplaced)
 
     def _microvolts(self, samples: Array) -> Block:
         # Values too large for float32 become infinite, and the engine reports their channel.
@@ -95,6 +122,7 @@ class StreamSource(Guarded, Source):
             self._returned = self._new_clock = True
         elif notice is NEW_CLOCK:
             self._new_clock = True
+            self._returned |= self._lost
         else:
             self.notices.append(notice)
 
@@ -115,7 +143,7 @@ class StreamSource(Guarded, Source):
 
     def _lose(self, why: str) -> None:
         if not self._lost:
-            self._lost = True
+            self._lost, self._lost_at = True, monotonic()
             self.notices.append(Notice("source-lost", f"{self.name} was lost: {why}.", fault=True))
 
     def _wait(self, deadline: float) -> None:
@@ -137,4 +165,6 @@ class StreamSource(Guarded, Source):
                 self._grace_until = now + _OWN_STALL_S
             if now >= self._grace_until:
                 self._lose("no samples are coming")
+        if self._unplaced:
+            self._place_markers()
         self._idle(now)

@@ -1,0 +1,133 @@
+"""A signal, digital inputs and comments from a Blackrock device."""
+
+import struct
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from rtripple.arrays import Array, Block
+from rtripple.config.connections import BlackrockSourceConfig
+from rtripple.errors import RtrippleError, listing
+from rtripple.sources.pieces import NEW_CLOCK
+from rtripple.sources.scaling import check_same
+from rtripple.sources.stamps import StampTimeline
+from rtripple.sources.stream import StreamSource
+from rtripple.units import microvolts_per
+from rtripple.wire.blackrock import Device
+from rtripple.wire.format import Description
+
+_COMMENT_PACKET = 0x31
+_COMMENT_WORD = 4  # the text starts 16 bytes into the payload
+_MOST_QUEUED = 20_000
+_CHORES_S = 1.0
+_CLOCK_STEP_S = 0.05
+
+
+class BlackrockSource(StreamSource):
+    """pycbsdk calls back on a thread of its own, so here samples have to cross a queue."""
+
+    def __init__(self, config: BlackrockSourceConfig) -> None:
+        super().__init__(f"The Blackrock {config.device}", config)
+        self._device = Device(config.device)
+        self._session = self._device.session
+        self._group = self._device.sdk.SampleRate(config.group)
+        # Samples and their times in ns, or a marker's text and its time.
+        self._queue: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
+        self._closed = False
+        self._chores_due = 0.0
+        try:
+            self._describe(self._read_description())
+            self._dropped = self._session.stats.packets_dropped
+            self._subscribe(config)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, RuntimeError):
+                raise RtrippleError(f"{self.name} failed: {error}") from error
+            raise
+        self._timeline = StampTimeline(self.layout.rate, self._pieces, hardware=True)
+
+    def _read_description(self) -> Description:
+        ids = self._session.get_group_channels(int(self._group))
+        if not ids:
+            raise RtrippleError(
+                f"{self.name} has no channel in sample group {int(self._group)} "
+                f"({self._group.hz} Hz). Assign channels in Central, or change source.group."
+            )
+        labels = tuple(self._session.get_channel_label(i) or f"chan{i}" for i in ids)
+        maps = [self._session.get_channel_conversion(i) for i in ids]
+        unscaled = [label for label, found in zip(labels, maps, strict=True) if found is None]
+        if unscaled and not self._config.gain:
+            raise RtrippleError(
+                f"{self.name} states no scale for {listing(unscaled)}. Set those channels up in "
+                "Central, take them out of the sample group, or set source.gain."
+            )
+        maps = [found or {"scale": 1.0, "offset": 0.0, "unit": ""} for found in maps]
+        zeros = [found["offset"] * (microvolts_per(found["unit"]) or 1) for found in maps]
+        self._zeros = np.array(zeros, np.float32) if any(zeros) else None
+        units, scales = (tuple(found[key] for found in maps) for key in ("unit", "scale"))
+        return Description(self._group.hz, labels, units, integer=True, scales=scales)
+
+    def _subscribe(self, config: BlackrockSourceConfig) -> None:
+        self._session.on_group_batch(self._group)(self._put)
+        if config.digital_markers:
+            self._session.on_event(self._device.sdk.ChannelType.DIGITAL_IN)(self._on_digital)
+        if config.comment_markers:
+            self._session.on_config(_COMMENT_PACKET)(self._on_comment)
+
+    def _put(self, content: Any, nanoseconds: Any) -> None:
+        # Samples that do not fit show as a gap in the device's times.
+        if not self._closed and self._queue.qsize() < _MOST_QUEUED:
+            self._queue.put((content, nanoseconds))
+
+    def _on_digital(self, header: Any, payload: Any) -> None:
+        self._put(str(int.from_bytes(bytes(payload[0:4]), "little")), header.time)
+
+    def _on_comment(self, header: Any, payload: Any) -> None:
+        words = list(payload[0 : min(header.dlen, len(payload))])[_COMMENT_WORD:]
+        text = struct.pack(f"<{len(words)}I", *words).partition(b"\0")[0]
+        self._put(text.decode(errors="replace"), header.time)
+
+    def _receive(self, timeout_s: float) -> None:
+        try:
+            content, nanoseconds = self._queue.get(timeout_s > 0, timeout_s)
+        except Empty:
+            return
+        if isinstance(content, str):
+            self._synchronise(nanoseconds)
+            self._mark(content, nanoseconds * 1e-9 + self._offset)
+        elif len(content):
+            self._heard = received = monotonic()
+            if self._lost or content.shape[1] != len(self.layout.channels):
+                check_same(self._description, self._read_description(), self.name)
+            if self._lost or received >= self._chores_due:
+                self._chores_due = received + _CHORES_S
+                self._synchronise(int(nanoseconds[-1]))
+                self._report_drops()
+            if content.shape[1] == len(self.layout.channels):
+                self._timeline.feed(content, (nanoseconds * 1e-9).tolist(), received)
+            else:
+                self._malformed(f"{content.shape[1]} channels, not {len(self.layout.channels)}")
+
+    def _synchronise(self, nanoseconds: int) -> None:
+        try:
+            offset = self._session.device_to_monotonic(nanoseconds) - nanoseconds * 1e-9
+        except RuntimeError:
+            return  # until the library has synchronised, age is judged from arrivals
+        if abs(offset - self._offset) > _CLOCK_STEP_S:
+            self._pieces.append(NEW_CLOCK)
+        self._offset = offset
+
+    def _report_drops(self) -> None:
+        before, self._dropped = self._dropped, self._session.stats.packets_dropped
+        if self._dropped > before:
+            self._complain("dropped", f"pycbsdk dropped {self._dropped - before} packets.")
+
+    def _microvolts(self, samples: Array) -> Block:
+        scaled = super()._microvolts(samples)
+        return scaled if self._zeros is None else scaled + self._zeros
+
+    def close(self) -> None:
+        self._closed = True
+        self._device.close()

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 
 import recordings_support as files
 from recordings_support import RATE, counts, microvolts, opened, whole
-from rtripple import RtrippleError
-from rtripple.recordings import open_recording
+from rtripple import RtrippleError, load_config
+from rtripple.recordings import ArrayRecording, open_recording
+from rtripple_sim.replay import replay_events
+from rtripple_sim.synthetic import Scenario, simulate
 
 X = counts(3)
 FILES = [write for write in files.WRITERS if write is not files.mne_raw]
@@ -132,3 +134,23 @@ def test_memory_is_flat_in_a_recording_ten_times_longer(tmp_path):
     peaks_mb = np.array(done.stdout.split(), float).reshape(-1, 2) / 1024
     growth = dict(zip((w.__name__ for w in writers), np.diff(peaks_mb)[:, 0], strict=True))
     assert max(growth.values()) < 8, growth
+
+
+def _detections(recording):
+    config = load_config(settings=["detector.calibration_s=5"])
+    return [
+        (event.kind, event.sample, recording.channels.index(event.channel))
+        for event in replay_events(recording, config)
+        if event.kind in ("ripple", "rejected")
+    ]
+
+
+def test_one_signal_gives_the_same_detections_in_every_format(tmp_path):
+    signal = simulate(Scenario(duration_s=20, channels=3, lead_in_s=6, ripples_per_min=60)).signal
+    x = np.round(signal / files.GAIN).clip(-32000, 32000).astype(np.int16)
+    expected = _detections(ArrayRecording(microvolts(x), RATE))
+    assert sum(kind == "ripple" for kind, *_ in expected) >= 10
+    for write in files.WRITERS:
+        (folder := tmp_path / write.__name__).mkdir()
+        with opened(write(folder, x), rate=RATE) as recording:
+            assert _detections(recording) == expected, write.__name__

@@ -62,7 +62,7 @@ def test_the_time_and_the_text_are_found(tmp_path, content, expected):
         ("onset,value\n1,привет".encode("cp1251"), "line 2.*UTF-8"),
         ("onset,value\n1,テスト".encode("cp932"), "line 2.*UTF-8"),
         ("onset,value\n1,é".encode() + b"\xff", "line 2: there is a stray byte"),
-        (b"onset,value\n1,a\0b", "line 2: there is a stray byte"),
+        (b"onset,value\n1,a\0bc", "line 2: there is a stray byte"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_cause(tmp_path, content, message):

@@ -1,0 +1,93 @@
+"""What a check finds."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from rtripple.detect.baseline import Baseline
+
+FORMAT_VERSION = 1
+# Flags that rule a channel out. The others only advise.
+FAULTS = ("non-finite", "flat", "clipped", "too-small", "too-large")
+
+
+@dataclass
+class ChannelFindings:
+    """One detection channel. What could not be measured is None; see docs/check.md."""
+
+    name: str
+    flags: list[str] = field(default_factory=list)
+    non_finite_share: float = 0.0
+    flat_share: float = 0.0
+    clipped_share: float = 0.0
+    amplitude_uv: float | None = None
+    variance_uv2: float | None = None
+    kurtosis: float | None = None
+    mains_uv: float | None = None
+    spikes_per_min: float | None = None
+    ripples_per_min: float | None = None
+    floor_per_min: float | None = None
+    floor_is_own: bool = False
+    above_floor: bool = False
+    peak_hz: float | None = None
+
+    @property
+    def usable(self) -> bool:
+        return not set(self.flags) & set(FAULTS)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How a live stream's samples arrive."""
+
+    block_samples: int
+    block_ms: float
+    jitter_ms: float
+    age_ms: float
+    measured_rate: float
+
+
+@dataclass(kw_only=True)
+class Findings:
+    """The result of a check. `ranking` has the best channel first; see docs/check.md."""
+
+    source: str
+    format: str
+    rate: float
+    channels: list[str]
+    unit_stated: bool
+    duration: float = 0.0
+    checked_s: float = 0.0
+    gaps: int = 0
+    gaps_s: float = 0.0
+    timing: Timing | None = None
+    mains_hz: int | None = None
+    band_hz: tuple[float, float] | None = None
+    ranking: list[ChannelFindings] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    baseline: Baseline | None = None
+
+    @property
+    def fit(self) -> bool:
+        return not self.problems
+
+    @property
+    def best(self) -> list[str]:
+        """Up to four channels that show ripples; flagged ones only if there are no others."""
+        rich = [channel for channel in self.ranking if channel.above_floor]
+        return [channel.name for channel in [c for c in rich if not c.flags] or rich][:4]
+
+    def as_json(self) -> dict[str, Any]:
+        values = asdict(replace(self, baseline=None))
+        del values["baseline"]
+        values["ranking"] = [
+            {key: _short(value) for key, value in entry.items()} for entry in values["ranking"]
+        ]
+        return {"format_version": FORMAT_VERSION, "fit": self.fit, **values, "best": self.best}
+
+
+def _short(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.4g}") if math.isfinite(value) else None
+    return value

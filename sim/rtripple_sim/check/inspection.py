@@ -1,0 +1,185 @@
+"""Checks a recording or a live stream, and says whether it is fit."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import pairwise
+
+import numpy as np
+
+from rtripple import limits
+from rtripple.config import Config
+from rtripple.engine import Engine
+from rtripple.errors import RtrippleError, listing
+from rtripple.recordings import Recording
+from rtripple.recordings.hints import config_for
+from rtripple_sim.check.findings import FAULTS, ChannelFindings, Findings
+from rtripple_sim.check.listening import listen
+from rtripple_sim.check.quality import LEAST_UV, MOST_UV, measure_channels
+from rtripple_sim.check.ripples import survey
+from rtripple_sim.check.stretch import Stretch
+
+_LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
+_TYPICAL_UV = 50
+
+
+def check_recording(
+    recording: Recording, config: Config, *, seconds: float = 60.0, start_s: float = 0.0
+) -> Findings:
+    """Check a stretch of a recording.
+
+    Parameters
+    ----------
+    recording
+        From `open_recording`.
+    config
+        Its montage, detector and gates are used.
+    seconds, start_s
+        How much signal to read, and from when.
+
+    Returns
+    -------
+    Findings
+        Also for a recording that is unfit; its `problems` then say why.
+    """
+    _check_seconds(seconds)
+    if not 0 <= start_s < recording.duration_s:
+        raise RtrippleError(
+            f"The start is {start_s:g} s; expected 0 to the end, at {recording.duration_s:g} s."
+        )
+    findings = Findings(
+        source=str(recording.path or recording.format),
+        format=recording.format,
+        rate=recording.rate,
+        channels=recording.channels,
+        unit_stated=recording.unit_stated,
+        duration=recording.duration_s,
+        gaps=len(recording.segments) - 1,
+        gaps_s=sum(b.start - sum(a) for a, b in pairwise(recording.segments)) / recording.rate,
+        warnings=list(recording.warnings),
+    )
+    with _as_problem(findings):
+        limits.check_stream(recording.rate, len(recording.channels))
+        config = config_for(recording, config)
+        _judge_length(recording.stored_samples / recording.rate, config, findings)
+        stretch = Stretch(
+            config, recording.rate, recording.channels, min(seconds, findings.duration)
+        )
+        _read(recording, round(start_s * recording.rate), stretch)
+        _examine(stretch, config, findings)
+    return findings
+
+
+def check_stream(config: Config, *, seconds: float = 60.0) -> Findings:
+    """Listen to the config's source for `seconds`, and check it. No output is opened."""
+    from rtripple.sources import open_source
+
+    _check_seconds(seconds)
+    with closing(open_source(config)) as source:
+        assert config.source is not None
+        layout, entry = source.layout, config.source.model_dump()
+        findings = Findings(
+            source=entry.get("name") or entry.get("address") or entry["kind"],
+            format=entry["kind"],
+            rate=layout.rate,
+            channels=layout.channels,
+            unit_stated=layout.unit_stated,
+        )
+        stretch = Stretch(config, layout.rate, layout.channels, seconds)
+        listen(source, stretch, findings)
+    with _as_problem(findings):
+        _examine(stretch, config, findings)
+    return findings
+
+
+def _check_seconds(seconds: float) -> None:
+    if not _LEAST_CHECK_S <= seconds < math.inf:
+        raise RtrippleError(f"The duration is {seconds:g} s; expected {_LEAST_CHECK_S} s or more.")
+
+
+@contextmanager
+def _as_problem(findings: Findings) -> Iterator[None]:
+    """What would stop a run makes the source unfit; the findings so far stand."""
+    try:
+        yield
+    except RtrippleError as error:
+        findings.problems.append(str(error))
+
+
+def _judge_length(seconds: float, config: Config, findings: Findings) -> None:
+    needed = config.detector.calibration_s
+    if seconds <= needed and config.baseline.file is None:
+        (findings.problems if seconds < _LEAST_RECORDING_S else findings.warnings).append(
+            f"The recording has {seconds:g} s of signal and calibration takes {needed:g} s, so a "
+            "replay would detect nothing. Record for longer, or lower detector.calibration_s."
+        )
+
+
+def _read(recording: Recording, start: int, stretch: Stretch) -> None:
+    stored = end = 0
+    for segment in recording.segments:
+        stretch.gap(segment.start - end)
+        first, stop = stored + max(0, start - segment.start), stored + segment.length
+        for at in range(first, stop, 4 * stretch.batch):
+            stretch.add(recording.read(at, min(stop, at + 4 * stretch.batch)))
+            if not stretch.room:
+                return
+        stored, end = stop, sum(segment)
+
+
+def _examine(stretch: Stretch, config: Config, findings: Findings) -> None:
+    stretch.flush()
+    findings.checked_s = stretch.seconds
+    if findings.gaps:
+        findings.warnings.append(
+            f"The signal has {findings.gaps} gap(s), {findings.gaps_s:.3g} s in all."
+        )
+    if stretch.is_capped:
+        findings.warnings.append(f"Only {stretch.most_s:.0f} s of so many channels fit in memory.")
+    if stretch.seconds >= 1:
+        findings.ranking, findings.mains_hz = measure_channels(stretch)
+        _judge_channels(findings)
+    if stretch.seconds < _LEAST_CHECK_S:
+        if findings.fit:
+            raise RtrippleError(
+                f"{stretch.seconds:g} s is too little to check; give {_LEAST_CHECK_S} s."
+            )
+    elif any(channel.usable for channel in findings.ranking):
+        findings.baseline, findings.band_hz = survey(stretch, findings.ranking, config)
+        findings.ranking.sort(key=_merit, reverse=True)
+        if findings.baseline is None:
+            raise RtrippleError(
+                "The detector could not calibrate: no channel has enough unbroken signal. "
+                "Look for gaps and dropouts, or check a longer stretch."
+            )
+        # Trigger channels and a saved baseline must fit this signal too.
+        Engine(config, findings.rate, findings.channels)
+
+
+def _judge_channels(findings: Findings) -> None:
+    channels = findings.ranking
+    for fault in FAULTS:
+        if names := [channel.name for channel in channels if fault in channel.flags]:
+            findings.warnings.append(f"{fault.capitalize()}: {listing(names)}.")
+    amplitudes = [channel.amplitude_uv for channel in channels if channel.amplitude_uv]
+    typical = sorted(amplitudes)[(len(amplitudes) - 1) // 2] if amplitudes else _TYPICAL_UV
+    is_scaled = LEAST_UV <= typical <= MOST_UV
+    if not is_scaled:
+        units = {"nV": 1e-3, "mV": 1e3, "V": 1e6}
+        unit = min(units, key=lambda name: abs(np.log(typical * units[name] / _TYPICAL_UV)))
+        findings.problems.append(
+            f"A typical channel measures {typical:.2g} uV, where 5 to 500 is usual, so the unit "
+            f"is wrong. If the samples are in {unit}, add --set montage.unit={unit}; if they are "
+            "counts, set montage.gain."
+        )
+    elif not any(channel.usable for channel in channels):
+        findings.problems.append("No channel is usable. Check the leads and the amplifier's range.")
+    if is_scaled and not findings.unit_stated:
+        findings.warnings.append(
+            "No unit is stated. The amplitudes are believable as they are read."
+        )
+
+
+def _merit(channel: ChannelFindings) -> tuple[bool, bool, float]:
+    excess = (channel.ripples_per_min or 0) - (channel.floor_per_min or 0)
+    return channel.usable, channel.above_floor and not channel.flags, excess

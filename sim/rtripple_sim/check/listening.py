@@ -1,0 +1,96 @@
+"""Listens to a live stream, and times how its samples arrive."""
+
+import time
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.sources.base import Source
+from rtripple_sim.check.findings import Findings, Timing
+from rtripple_sim.check.stretch import Stretch
+
+_POLL_S = 0.1
+_PATIENCE_S = 10.0
+_LEAST_BLOCKS = 8
+_SLOW_BLOCK_MS, _TOO_LATE_BLOCK_MS = 20, 50
+_MOST_JITTER_MS = 10
+_RATE_TOLERANCE = 0.02
+
+
+def listen(source: Source, stretch: Stretch, findings: Findings) -> None:
+    """Fill the stretch, and add to the findings what the stream's timing shows."""
+    arrivals: list[tuple[float, float, int]] = []  # received, acquired, end on the timeline
+    notices: dict[str, str] = {}
+    position = 0
+    deadline = time.monotonic() + 2 * stretch.most_s + _PATIENCE_S
+    while stretch.room and "source-lost" not in notices and time.monotonic() < deadline:
+        chunk = source.read(_POLL_S)
+        is_seam = any(notice.seam for notice in source.notices)
+        notices |= {notice.reason: notice.message for notice in source.notices}
+        source.notices.clear()
+        source.markers.clear()
+        missing = chunk.missing if chunk else 0
+        if missing or is_seam:
+            stretch.gap(missing)
+            findings.gaps += 1
+            findings.gaps_s += missing / findings.rate
+        if chunk is not None:
+            stretch.add(chunk.samples)
+            position += missing + len(chunk.samples)
+            arrivals.append((chunk.received, chunk.acquired, position))
+    findings.duration = position / findings.rate
+    if stretch.room:
+        cause = notices.pop("source-lost", "The stream is slower than its stated rate.")
+        findings.problems.append(f"{cause} Only {findings.duration:.1f} s came. Check the sender.")
+    findings.warnings += notices.values()
+    findings.timing = timing_of(np.array(arrivals).reshape(-1, 3))
+    if findings.timing:
+        findings.warnings += timing_warnings(findings.timing, findings.rate)
+
+
+def timing_of(arrivals: Array) -> Timing | None:
+    """`arrivals` has a row for each chunk: when received, when acquired, and where it ends."""
+    if len(arrivals) < _LEAST_BLOCKS:
+        return None
+    # A block can come in several parts, so find the wait in which most of the time is spent.
+    waits = np.diff(arrivals[:, 0])
+    ordered = np.sort(waits)
+    usual_s = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
+    lasts = np.flatnonzero(waits >= usual_s / 4)
+    if len(lasts) < _LEAST_BLOCKS:
+        return None
+    received, acquired, ends = arrivals.T
+    starts, came = ends[lasts], received[lasts + 1] - received[0]
+    period_s, intercept = np.polyfit(starts, came, 1)
+    lateness = came - (intercept + period_s * starts)
+    block = float(np.median(np.diff(starts)))
+    return Timing(
+        block_samples=round(block),
+        block_ms=round(1000 * block * float(period_s), 2),
+        jitter_ms=round(1000 * float(np.percentile(lateness, 99) - np.median(lateness)), 2),
+        age_ms=round(1000 * float(np.median((received - acquired)[lasts])), 2),
+        measured_rate=round(1 / float(period_s), 1),
+    )
+
+
+def timing_warnings(timing: Timing, rate: float) -> list[str]:
+    warnings = []
+    if timing.block_ms >= _SLOW_BLOCK_MS:
+        outcome = f"each trigger will come up to {timing.block_ms:.0f} ms later"
+        if timing.block_ms >= _TOO_LATE_BLOCK_MS:
+            outcome = "triggers will mostly come after the ripple has ended"
+        warnings.append(
+            f"Samples come in blocks of {timing.block_ms:.0f} ms, so {outcome}. "
+            "Detection and monitoring still work. For triggers, send blocks of 5 ms or less."
+        )
+    if timing.jitter_ms > _MOST_JITTER_MS:
+        warnings.append(
+            f"One block in a hundred comes {timing.jitter_ms:.0f} ms late, and so would its "
+            "trigger. Close other programs, and check the link to the sender."
+        )
+    if abs(timing.measured_rate / rate - 1) > _RATE_TOLERANCE:
+        warnings.append(
+            f"The stream states {rate:g} Hz but delivers {timing.measured_rate:g} Hz. "
+            "Check the rate that the sender declares."
+        )
+    return warnings

@@ -1,0 +1,81 @@
+"""Findings as lines and rows to show, and as a config to start from."""
+
+from pathlib import Path
+from typing import Any
+
+from rtripple.config import Config, with_settings
+from rtripple.config.writing import to_toml
+from rtripple.errors import listing
+from rtripple_sim.check.findings import ChannelFindings, Findings
+
+COLUMNS = (
+    *("channel", "ripples/min", "floor/min", "peak Hz", "spikes/min"),
+    *("uV", "mains uV", "kurtosis", "flags"),
+)
+
+
+def overview(findings: Findings) -> list[str]:
+    unit = "read as microvolts" if findings.unit_stated else "no unit stated"
+    mains = f"mains at {findings.mains_hz} Hz" if findings.mains_hz else "no mains found"
+    lines = [
+        f"{findings.source} ({findings.format}): {len(findings.channels)} channels at "
+        f"{findings.rate:g} Hz, {findings.duration:g} s, {findings.gaps} gaps, {unit}."
+    ]
+    if timing := findings.timing:
+        lines.append(
+            f"Blocks of {timing.block_samples} samples ({timing.block_ms:g} ms), jitter "
+            f"{timing.jitter_ms:g} ms, {timing.age_ms:g} ms old on arrival."
+        )
+    return lines + ([f"Checked {findings.checked_s:g} s; {mains}."] if findings.ranking else [])
+
+
+def row(channel: ChannelFindings) -> list[str]:
+    measures = (
+        *(channel.ripples_per_min, channel.floor_per_min, channel.peak_hz, channel.spikes_per_min),
+        *(channel.amplitude_uv, channel.mains_uv, channel.kurtosis),
+    )
+    return [channel.name, *map(_cell, measures), ", ".join(channel.flags)]
+
+
+def advice(findings: Findings) -> list[str]:
+    if findings.baseline is None:
+        return []
+    best = f"Best channels: {listing(findings.best)}."
+    if not findings.best:
+        best = "No channel shows more ripples than noise would."
+    band = "There are too few ripples to suggest a band; try a longer --duration."
+    if findings.band_hz:
+        band = "Suggested band: {:g}-{:g} Hz.".format(*findings.band_hz)
+    return [best, band]
+
+
+def starting_config(findings: Findings, config: Config, baseline: Path | None) -> str:
+    """`config` with what was found, as TOML. A trigger's own channels and its mode are kept."""
+    settings: dict[str, Any] = {}
+    notes = ["A starting point from `rtripple check`. Review it before use."]
+    if config.source is None:
+        notes.append("For a live run, add a [source].")
+    faulty = [channel.name for channel in findings.ranking if not channel.usable]
+    trigger, montage = config.trigger, config.montage
+    is_chosen = (
+        trigger.channels or trigger.groups or trigger.veto_channels or trigger.min_channels > 1
+    )
+    if montage.reference == "none" and not (montage.pairs or is_chosen):
+        settings["montage.bad"] = [*montage.bad, *faulty]
+    elif faulty:
+        notes.append(f"Faulty: {listing(faulty, len(faulty))}. Put their contacts in montage.bad.")
+    if not is_chosen:
+        settings["trigger.channels"] = findings.best
+    if findings.band_hz:
+        settings["detector.band_hz"] = findings.band_hz
+    if findings.mains_hz and config.mains.hz == "auto":
+        settings["mains.hz"] = findings.mains_hz
+    if baseline:
+        settings["baseline.file"] = str(baseline.resolve())
+    return to_toml(with_settings(config, settings), "\n".join(notes))
+
+
+def _cell(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.1f}" if value == 0 or 0.1 <= value < 1e5 else f"{value:.1e}"

@@ -1,0 +1,154 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rtripple import Config, Engine, RtrippleError, load_config
+from rtripple.recordings import ArrayRecording
+from rtripple_sim.check import check_recording
+from rtripple_sim.check.outcome import starting_config
+from rtripple_sim.synthetic import Scenario, simulate
+
+QUIET = Scenario(
+    duration_s=30,
+    channels=8,
+    lead_in_s=0,
+    ripples_per_min=0,
+    sharp_waves_per_min=0,
+    spikes_per_min=0,
+    artifacts_per_min=0,
+    mains_hz=50,
+    task=False,
+)
+NAMES = QUIET.channel_names
+CONFIG = load_config(settings=["detector.calibration_s=5"])
+
+
+def _signal(**changes):
+    return simulate(replace(QUIET, **changes)).signal
+
+
+def _check(x, rate=2000, config=CONFIG, segments=None, **options):
+    recording = ArrayRecording(x, rate, NAMES[: x.shape[1]], segments=segments)
+    findings = check_recording(recording, config, **options)
+    json.dumps(findings.as_json(), allow_nan=False)
+    return findings, {channel.name: channel for channel in findings.ranking}
+
+
+def test_the_channel_with_ripples_ranks_first_and_sets_the_band():
+    x = _signal()
+    x[:, 4] = _signal(ripples_per_min=60, band_hz=(100, 110), ripple_size=(7, 9))[:, 4]
+    x[:, 2] = _signal(spikes_per_min=60)[:, 2]
+    findings, channels = _check(x)
+    assert findings.fit and findings.warnings == []
+    assert findings.ranking[0].name == "LH5" and findings.best == ["LH5"]
+    assert channels["LH5"].ripples_per_min > 20 > channels["LH5"].floor_per_min
+    assert channels["LH5"].peak_hz == pytest.approx(105, abs=7)
+    assert 75 <= findings.band_hz[0] <= 95 and 115 <= findings.band_hz[1] <= 135
+    assert "spikes" in channels["LH3"].flags and channels["LH1"].spikes_per_min < 10
+
+
+def test_ripples_above_the_configured_band_move_the_suggestion():
+    x = _signal(channels=2, ripples_per_min=60, band_hz=(160, 170), ripple_size=(7, 9))
+    low, high = _check(x)[0].band_hz
+    assert 130 <= low < 165 < high <= 200
+
+
+def test_noise_has_no_best_channel_and_its_hum_is_measured():
+    x = _signal(channels=3, mains_uv=0)
+    x[:, 0] += 200 * np.sqrt(2) * np.sin(2 * np.pi * 60 * np.arange(len(x)) / 2000)
+    findings, channels = _check(x)
+    assert (findings.best, findings.band_hz, findings.mains_hz) == ([], None, 60)
+    assert channels["LH1"].mains_uv == pytest.approx(200, rel=0.02)
+    assert [channels[name].flags for name in NAMES[:3]] == [["mains"], [], []]
+
+
+def test_each_faulty_contact_is_flagged_and_left_out_of_the_starting_config(tmp_path):
+    x = _signal(duration_s=12)
+    x[:, 0] *= 10_000
+    x[:, 1] = 3
+    x[:, 2] = np.clip(x[:, 2], *np.percentile(x[:, 2], [1, 99]))
+    x[5000:9000, 3] = np.nan
+    x[:, 4] *= 8
+    x[1000::2000, 5] += 3000
+    findings, channels = _check(x)
+    expected = ["too-large", "flat", "clipped", "non-finite", "variance", "kurtosis"]
+    assert [channels[name].flags[0] for name in NAMES[:6]] == expected
+    assert findings.fit and "Too-large: LH1." in findings.warnings
+    assert {channel.name for channel in findings.ranking[-4:]} == set(NAMES[:4])
+    findings.baseline.save(tmp_path / "b.json")
+    (tmp_path / "c.toml").write_text(starting_config(findings, CONFIG, tmp_path / "b.json"))
+    assert Engine(load_config(tmp_path / "c.toml"), 2000, NAMES).channels == NAMES[4:]
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1e-6, "V"), (1e-3, "mV"), (1e3, "nV")])
+def test_a_wrong_unit_is_unfit_and_the_advice_mends_it(factor, unit):
+    x = _signal(duration_s=10, channels=2) * factor
+    assert f"montage.unit={unit};" in _check(x)[0].problems[0]
+    mended = load_config(settings=[f"montage.unit={unit}"], base=CONFIG)
+    assert _check(x, config=mended)[0].fit
+
+
+@pytest.mark.parametrize(
+    ("x", "rate", "problem"),
+    [
+        (np.ones((4000, 2)), 200, "200 Hz"),
+        (np.ones((100, 2)), 2000, "0.05 s of signal"),
+        (np.zeros((24_000, 2)), 2000, "No channel is usable"),
+        (np.full((24_000, 2), np.inf), 2000, "No channel is usable"),
+    ],
+)
+def test_an_unfit_recording_is_still_described(x, rate, problem):
+    findings, _ = _check(x, rate)
+    assert problem in findings.problems[0]
+    assert (findings.rate, findings.channels, findings.duration) == (rate, NAMES[:2], len(x) / rate)
+
+
+def test_only_the_stretch_that_was_asked_for_is_read():
+    x = _signal(channels=2)
+    x[:30_000] = x[50_000:] = np.nan
+    segments = [(0, 40_000), (60_000, 20_000)]
+    findings, channels = _check(x, segments=segments, start_s=15, seconds=10)
+    assert (findings.duration, findings.checked_s, findings.gaps, findings.gaps_s) == (
+        40,
+        10,
+        1,
+        10,
+    )
+    assert findings.fit and channels["LH1"].non_finite_share == 0
+
+
+def test_a_fast_bipolar_signal_gives_a_baseline_that_its_engine_takes():
+    x = _signal(duration_s=8, channels=3, rate=30_000) + 5000
+    config = load_config(settings=["montage.reference=bipolar"], base=CONFIG)
+    findings, channels = _check(x, 30_000, config)
+    assert sorted(channels) == ["LH1-LH2", "LH2-LH3"] and findings.fit
+    engine = Engine(config, 30_000, NAMES[:3])
+    engine.process(x)
+    ours = Engine(config, 30_000, NAMES[:3], findings.baseline)
+    ours.process(x[:45_000])
+    ratios = ours.baseline().spectra["LH1-LH2"] / engine.baseline().spectra["LH1-LH2"]
+    assert np.median(ratios) == pytest.approx(1, abs=0.2)
+
+
+def test_beyond_sixteen_channels_the_floor_is_shared():
+    x = _signal(duration_s=6, channels=18)
+    findings = check_recording(ArrayRecording(x, 2000), CONFIG)
+    own = [channel.floor_per_min for channel in findings.ranking if channel.floor_is_own]
+    rest = [channel.floor_per_min for channel in findings.ranking if not channel.floor_is_own]
+    assert len(own) == 16 and rest == pytest.approx([np.mean(own)] * 2)
+
+
+def test_a_config_that_a_run_would_refuse_is_unfit():
+    config = load_config(settings=["trigger.channels=LH9"], base=CONFIG)
+    assert (
+        "no channel 'LH9'"
+        in _check(_signal(duration_s=6, channels=2), config=config)[0].problems[0]
+    )
+
+
+@pytest.mark.parametrize("options", [{"seconds": 0}, {"seconds": np.nan}, {"start_s": 99}])
+def test_an_impossible_stretch_is_refused(options):
+    with pytest.raises(RtrippleError, match="expected"):
+        check_recording(ArrayRecording(np.ones(9000), 2000), Config(), **options)

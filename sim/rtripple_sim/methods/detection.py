@@ -19,7 +19,7 @@ from rtripple.recordings.hints import config_for
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple_sim.methods.loading import Channel, Loader
-from rtripple_sim.methods.mains import find_mains
+from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
 from rtripple_sim.methods.papers import method_named
 
@@ -122,9 +122,7 @@ def detect_ripples(
         raise RtrippleError(
             f"The recording holds {seconds:.3g} s; a baseline needs at least {_LEAST_S:g} s."
         )
-    setting = config.mains.hz
-    mains_hz = find_mains(recording, montage) if setting == "auto" else None
-    mains_hz = setting if isinstance(setting, int) else mains_hz
+    mains_hz = mains_of(recording, montage, config.mains)
     loader = Loader(recording, montage, paper.rate)
     averaged = _good_contacts(recording, config, montage) if paper.uses_grand_average else None
     channels = []

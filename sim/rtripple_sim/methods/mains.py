@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from rtripple.arrays import Array
+from rtripple.config.detection import MainsConfig
 from rtripple.dsp.montage import Montage
 from rtripple.recordings.base import Recording
 from rtripple_sim.methods.loading import derive
@@ -17,7 +18,13 @@ _FIT_S = 2.0
 _RINGING_S = 4.0  # of a notch that is 2 Hz wide
 
 
-def find_mains(recording: Recording, montage: Montage) -> int | None:
+def mains_of(recording: Recording, montage: Montage, config: MainsConfig) -> int | None:
+    if config.hz == "auto":
+        return _find_mains(recording, montage)
+    return None if config.hz == "off" else config.hz
+
+
+def _find_mains(recording: Recording, montage: Montage) -> int | None:
     """Return 50 or 60, whichever has the stronger line on any channel, or None without hum."""
     size = round(recording.rate)
     count = min(_EXCERPTS, recording.stored_samples // size)

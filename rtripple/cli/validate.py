@@ -1,0 +1,95 @@
+"""`rtripple validate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtripple.cli.options import ArrayRate, AsJson, ConfigFile, Preset, Settings
+from rtripple.cli.terminal import say, show_table
+from rtripple.errors import RtrippleError
+
+Against = Annotated[
+    str,
+    typer.Option(
+        metavar="REFERENCE",
+        help="A paper's method (see detect), a table of labels, or 'injected' to add ripples.",
+    ),
+]
+BlockMs = Annotated[float | None, typer.Option(help="Model a rig that sends blocks this long.")]
+ComputeMs = Annotated[float | None, typer.Option(help="Model this computing time.")]
+DelayMs = Annotated[float | None, typer.Option(help="Model this transport delay, in and out.")]
+JitterMs = Annotated[float | None, typer.Option(help="Model a further random delay up to this.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds injection, jitter and the bootstrap.")]
+
+
+def validate(
+    source: Annotated[Path, typer.Argument(help="A run folder, or a recording to replay.")],
+    against: Against = "vaz",
+    triggers: Annotated[
+        bool, typer.Option("--triggers", help="Score triggers and shams, not detections.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="The JSON file to write; by default in the run's folder.")
+    ] = None,
+    config: ConfigFile = None,
+    preset: Preset = None,
+    settings: Settings = None,
+    block_ms: BlockMs = None,
+    compute_ms: ComputeMs = None,
+    delay_ms: DelayMs = None,
+    jitter_ms: JitterMs = None,
+    excerpt_s: Annotated[
+        float,
+        typer.Option(min=0, max=3600, help="Signal for noise floor and agreement; 0 skips them."),
+    ] = 300,
+    seed: Seed = 0,
+    rate: ArrayRate = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score a run: how many ripples it hit, how late, and how often it fired on something else."""
+    from rtripple.config import load_config
+    from rtripple.runlog.folder import open_run
+    from rtripple.runlog.records import LOG_NAME
+    from rtripple_sim.validation.reference import Reference
+    from rtripple_sim.validation.rig import Rig
+    from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
+    from rtripple_sim.validation.wording import validation_tables
+
+    run = open_run(source) if (source / LOG_NAME).exists() else None
+    if run and run.header["origin"] == "detect":
+        raise RtrippleError(
+            f"{source} holds an offline detection, which decides nothing in time. Score a replay "
+            f"against it: rtripple validate REPLAY --against {source}"
+        )
+    base = run.config if run and not config else None
+    chosen = load_config(config, preset=preset, settings=settings or (), base=base)
+    rig = Rig.of_live_run(run.events(), run.rate) if run else Rig()
+    # Under other settings the signal is replayed, and the result is no longer this run's.
+    run = run if run and chosen == run.config else None
+    out = destination(out or source / FILE_NAME) if out or run else None
+    result = Validation(
+        source=source,
+        config=chosen,
+        reference=Reference.parse(against, source, seed),
+        run=run,
+        rig=rig.changed(
+            block_ms=block_ms, compute_ms=compute_ms, delay_ms=delay_ms, jitter_ms=jitter_ms
+        ),
+        triggers=triggers,
+        excerpt_s=excerpt_s,
+        rate=rate,
+    ).result()
+    if as_json:
+        print(json.dumps(result, indent=1))
+    else:
+        for table in validation_tables(result):
+            show_table(*table)
+            say("")
+        for note in result["notes"]:
+            say(note)
+    if out:
+        write_json(out, result)
+        if not as_json:
+            say(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Scores a causal detector against a reference."""

@@ -1,0 +1,126 @@
+"""What a score is worth: rates on surrogate noise, and how well the methods agree."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtripple.arrays import Array, Block
+from rtripple.config import Config, with_settings
+from rtripple.dsp.montage import resolve_montage
+from rtripple.recordings import ArrayRecording, Recording, Segment
+from rtripple_sim.methods import Detection, detect_ripples
+from rtripple_sim.methods.loading import Loader
+from rtripple_sim.methods.papers import PAPERS
+from rtripple_sim.replay import replay_events
+from rtripple_sim.surrogates import iaaft
+from rtripple_sim.validation.decisions import DecisionLog
+from rtripple_sim.validation.injection import RecordingView
+from rtripple_sim.validation.labels import labels_of
+from rtripple_sim.validation.scores import Json, number
+
+_MOST_CHANNELS = 8
+_RATE_HZ = 2048
+_LEAST_S = 10
+
+
+def context(
+    recording: Recording, config: Config, methods: list[str], seconds: float, seed: int
+) -> Json:
+    """The noise floor and the agreement, from an excerpt that leaves `seconds` after calibration.
+
+    Both are None if no channel has enough unbroken signal.
+    """
+    calibration_s = config.detector.calibration_s
+    real = _excerpt(recording, config, seconds + calibration_s)
+    if real is None or real.duration_s < calibration_s + _LEAST_S:
+        return {"noise_floor": None, "agreement": None}
+    rng = np.random.default_rng(seed)
+    traces = real.read(0, real.stored_samples).T
+    noise = ArrayRecording(
+        np.column_stack([iaaft(x, rng) for x in traces]), real.rate, real.channels
+    )
+    already_derived = {"montage": {"channels": real.channels}, "trigger": {}, "baseline.file": None}
+    plain = with_settings(config, already_derived)
+    names = list(dict.fromkeys([*PAPERS, *methods]))
+    found = {name: detect_ripples(real, name, plain) for name in names}
+    rates = {"detector": (_causal_rate(real, plain), _causal_rate(noise, plain))} | {
+        name: (_rate(found[name]), _rate(detect_ripples(noise, name, plain))) for name in names
+    }
+    return {
+        "noise_floor": {
+            "seconds": number(real.duration_s),
+            "channels": real.channels,
+            "rates": [
+                {"name": name, "real_per_min": number(ours), "surrogate_per_min": number(floor)}
+                for name, (ours, floor) in rates.items()
+            ],
+        },
+        "agreement": agreement({name: labels_of(d).ripples for name, d in found.items()}),
+    }
+
+
+def agreement(ripples: dict[str, dict[str, Array]]) -> Json:
+    """F1 between each two methods' ripples by channel. Two agree if they overlap, one to one."""
+    counts = {name: sum(map(len, found.values())) for name, found in ripples.items()}
+
+    def f1(a: str, b: str) -> float | None:
+        shared = sum(_shared(spans, ripples[b][channel]) for channel, spans in ripples[a].items())
+        return number(2 * shared / (counts[a] + counts[b])) if counts[a] + counts[b] else None
+
+    matrix = [[f1(a, b) for b in ripples] for a in ripples]
+    return {"methods": list(ripples), "ripples": list(counts.values()), "f1": matrix}
+
+
+def _shared(first: Array, second: Array) -> int:
+    i = j = count = 0
+    while i < len(first) and j < len(second):
+        if first[i, 1] <= second[j, 0]:
+            i += 1
+        elif second[j, 1] <= first[i, 0]:
+            j += 1
+        else:
+            i, j, count = i + 1, j + 1, count + 1
+    return count
+
+
+def _rate(detection: Detection) -> float | None:
+    seconds = sum(found.seconds for found in detection.channels)
+    return (
+        60 * sum(found.ripple_count for found in detection.channels) / seconds if seconds else None
+    )
+
+
+def _causal_rate(recording: Recording, config: Config) -> float | None:
+    log = DecisionLog(recording.rate, recording.channels)
+    return log.add(replay_events(recording, config)).decisions().per_minute
+
+
+class _Stretch(RecordingView):
+    """The start of a recording's longest segment."""
+
+    def __init__(self, source: Recording, seconds: float) -> None:
+        super().__init__(source)
+        lengths = [length for _, length in source.segments]
+        longest = int(np.argmax(lengths))
+        self._first = sum(lengths[:longest])
+        self.segments = [Segment(0, min(lengths[longest], round(seconds * source.rate)))]
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        return self.source.read(self._first + start, self._first + stop, picks)
+
+
+def _excerpt(recording: Recording, config: Config, seconds: float) -> ArrayRecording | None:
+    """A few faultless detection channels, spread over the montage."""
+    montage = resolve_montage(config.montage, recording.channels)
+    rate = recording.rate / math.ceil(recording.rate / _RATE_HZ)
+    loader = Loader(_Stretch(recording, seconds), montage, rate)
+    spacing = math.ceil(len(montage.names) / _MOST_CHANNELS)
+    traces: dict[str, Array] = {}
+    for index, channel in enumerate(loader.channels()):
+        if not channel.faults and index >= spacing * len(traces):
+            samples = channel.trace.read(0, len(channel.trace))
+            traces[channel.name] = samples[np.isfinite(samples)]
+    if not traces:
+        return None
+    return ArrayRecording(np.column_stack(list(traces.values())), loader.rate, list(traces))

@@ -1,0 +1,143 @@
+"""What a detector is scored against: ripples and spikes, in seconds from the first sample."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.dsp.montage import Montage
+from rtripple.dsp.names import plain
+from rtripple.errors import RtrippleError, listing
+from rtripple.tables import Row, Table, read_table
+from rtripple_sim.methods import Detection
+
+_UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_ms": 1000}
+_KINDS = {
+    **dict.fromkeys(("ripple", "ripples", "swr", "spw-r", "hfo"), "ripple"),
+    **dict.fromkeys(("spike", "spikes", "ied"), "spike"),
+}
+
+
+def _with_units(*names: str) -> dict[str, int]:
+    return {name + unit: per_s for name in names for unit, per_s in _UNITS_PER_S.items()}
+
+
+_ONSETS = _with_units("onset", "start", "start_time", "time")
+_DURATIONS = _with_units("duration")
+_ENDS = _with_units("end", "offset", "stop", "end_time", "stop_time")
+
+
+@dataclass
+class Labels:
+    """By detection channel.
+
+    Attributes
+    ----------
+    ripples
+        (count, 3): onset, end, and amplitude in microvolts or NaN.
+    spikes
+        (count, 2): onset and end. None if the reference does not say.
+    flags
+        The reference method's doubts about a channel.
+    """
+
+    ripples: dict[str, Array]
+    spikes: dict[str, Array] | None = None
+    flags: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        arrays = {"ripples": self.ripples, "spikes": self.spikes or {}}
+        lists = {key: {c: a.tolist() for c, a in found.items()} for key, found in arrays.items()}
+        return lists | {"flags": self.flags, "notes": self.notes}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        ripples, spikes = as_arrays(stored["ripples"], 3), as_arrays(stored["spikes"], 2)
+        return cls(ripples, spikes, stored["flags"], stored["notes"])
+
+
+def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
+    return {name: np.array(found, dtype=float).reshape(-1, columns) for name, found in rows.items()}
+
+
+def labels_of(detection: Detection) -> Labels:
+    ripples = {
+        found.channel: np.column_stack(
+            [found.spans / detection.recording.rate, found.measures[:, 0]]
+        )[found.is_ripple]
+        for found in detection.channels
+    }
+    flags = {found.channel: list(found.flags) for found in detection.channels}
+    return Labels(ripples, flags=flags, notes=list(detection.warnings))
+
+
+def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
+    """Read a table. A label on a contact counts for each channel that is derived from it."""
+    table = read_table(path, _ONSETS)
+    kind_column = table.find("trial_type", "type", "kind", "label")
+    channel_column = table.find("channel", "channels", "ch_name", "electrode", "contact")
+    if channel_column is None and len(montage.names) > 1:
+        raise RtrippleError(
+            f"{path} has no column 'channel', and the run has {len(montage.names)} channels. "
+            "Add one, or choose one channel with montage.channels."
+        )
+    homes = _homes(montage, contacts)
+    found: dict[str, dict[str, list[list[float]]]] = {
+        kind: {name: [] for name in montage.names} for kind in ("ripple", "spike")
+    }
+    other_kinds, strangers = Counter[str](), Counter[str]()
+    for row in table.rows:
+        kind = _KINDS.get(row.text(kind_column).casefold()) if kind_column else "ripple"
+        if kind is None:
+            other_kinds[row.text(kind_column) or "n/a"] += 1
+            continue
+        name = row.text(channel_column) if channel_column else montage.names[0]
+        channels = homes.get(name) or homes.get(plain(name), [])
+        if not channels:
+            strangers[name or "n/a"] += 1
+        for channel in channels:
+            found[kind][channel].append(_label(table, row, kind))
+    notes = _left_out("of other types", other_kinds) + _left_out("on other channels", strangers)
+    if table.rows and not any(found["ripple"].values()):
+        raise RtrippleError(
+            f"{path} labels no ripple on {listing(montage.names)}. {' '.join(notes)} Give ripples "
+            "the trial_type 'ripple', and name channels as the recording does."
+        )
+    spikes = as_arrays(found["spike"], 2) if any(found["spike"].values()) else None
+    return Labels(as_arrays(found["ripple"], 3), spikes, notes=notes)
+
+
+def _homes(montage: Montage, contacts: list[str]) -> dict[str, list[str]]:
+    """The detection channels that each name stands for; exact names outrank plain ones."""
+    by_contact: dict[str, list[str]] = {}
+    for name, plus, minus in zip(montage.names, montage.plus, montage.minus, strict=True):
+        for contact in (plus,) if name == contacts[plus] else (plus, minus):
+            by_contact.setdefault(contacts[contact], []).append(name)
+    exact = by_contact | {name: [name] for name in montage.names}
+    return {plain(name): homes for name, homes in exact.items()} | exact
+
+
+def _label(table: Table, row: Row, kind: str) -> list[float]:
+    start, extent = table.require(*_ONSETS), table.require(*_DURATIONS, *_ENDS)
+    onset = table.number(row, start) / _ONSETS[start]
+    value = table.optional_number(row, extent)
+    end = onset
+    if value is not None:
+        end = value / _ENDS[extent] if extent in _ENDS else onset + value / _DURATIONS[extent]
+    if end < onset or (end == onset and kind == "ripple"):
+        raise RtrippleError(
+            f"{table.path}, line {row.line}: the {kind} lasts {end - onset:g} s. A hit must come "
+            "before a ripple's end, so give each one a duration above 0."
+        )
+    if kind == "spike":
+        return [onset, end]
+    size = table.optional_number(row, table.find("amplitude_uv", "amplitude"))
+    return [onset, end, np.nan if size is None else size]
+
+
+def _left_out(why: str, counts: Counter[str]) -> list[str]:
+    return [f"{counts.total()} rows {why} were left out: {listing(counts)}."] if counts else []

@@ -1,0 +1,161 @@
+"""Pairs decisions with ripples, one to one."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple_sim.methods.spans import merge, overlapping
+from rtripple_sim.validation.decisions import Decisions
+from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.rig import Rig
+
+TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
+EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
+AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it
+BEFORE_SPIKE_S = 0.05
+UNMATCHED, HIT, LATE, EARLY = range(4)
+DELAYS = ("algorithm", "block", "compute", "transport")
+_BLOCK_S, _MOST_BLOCKS = 10.0, 200
+
+# `block` is the stretch of time, or the recording, that the bootstrap draws as one.
+_PLACE = [("channel", np.int32), ("block", np.int32)]
+_RIPPLE = np.dtype(
+    [*_PLACE, ("outcome", np.int8), ("size_uv", "f8"), ("remaining", "f8"), ("delays_ms", "f8", 4)]
+)
+_DECISION = np.dtype([*_PLACE, ("outcome", np.int8), ("on_spike", bool)])
+_SPIKE = np.dtype([*_PLACE, ("fired", bool)])
+_TIME = np.dtype([*_PLACE, ("minutes", "f8")])
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What became of each ripple, decision and spike, and the time in which they were scored."""
+
+    ripples: Array
+    decisions: Array
+    spikes: Array
+    time: Array
+
+    @property
+    def tables(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    @property
+    def blocks(self) -> int:
+        return int(self.time["block"].max(initial=-1)) + 1
+
+    def on_channel(self, index: int) -> "Outcomes":
+        return Outcomes(*(table[table["channel"] == index] for table in self.tables))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(part.tables for part in parts), strict=True)))
+
+    @classmethod
+    def pool(cls, recordings: list[Self], whole: bool) -> Self:
+        """Put recordings together, each as one block if `whole`. Their blocks are renumbered."""
+        first = 0
+        for recording in recordings:
+            count = 1 if whole else recording.blocks
+            for table in recording.tables:
+                table["block"] = first + (0 if whole else table["block"])
+            first += count
+        return cls.join(recordings)
+
+
+class _Frame(NamedTuple):
+    """Where one channel is scored: its spans, and the edges of the blocks."""
+
+    channel: int
+    spans: Array
+    edges: Array
+
+    def table(self, dtype: np.dtype, times: Array, **columns: Array) -> Array:
+        """Make rows, and keep those whose time is scored."""
+        rows = np.zeros(len(times), dtype)
+        rows["channel"], rows["block"] = self.channel, np.digitize(times, self.edges[1:-1])
+        for name, values in columns.items():
+            rows[name] = values
+        return rows[overlapping(np.column_stack([times, np.nextafter(times, np.inf)]), self.spans)]
+
+    def time(self) -> Array:
+        rows = np.zeros(len(self.edges) - 1, _TIME)
+        rows["channel"], rows["block"] = self.channel, np.arange(len(rows))
+        inside = np.clip(self.spans[None], self.edges[:-1, None, None], self.edges[1:, None, None])
+        rows["minutes"] = np.diff(inside).sum(axis=(1, 2)) / 60
+        return rows
+
+
+def judge(
+    labels: Labels,
+    decisions: Decisions,
+    rig: Rig,
+    seed: int = 0,
+    within: tuple[float, float] | None = None,
+) -> Outcomes:
+    """Match every channel of `decisions`, and keep what falls `within` and in watched time."""
+    start, stop = within or decisions.extent
+    count = min(max(round((stop - start) / _BLOCK_S), 1), _MOST_BLOCKS)
+    edges = np.linspace(start, stop, count + 1)
+    rng = np.random.default_rng(seed)
+    parts = []
+    for index, (name, made) in enumerate(decisions.made.items()):
+        spans = np.clip(decisions.watched[name], start, stop)
+        frame = _Frame(index, spans[spans[:, 0] < spans[:, 1]], edges)
+        made = made[np.argsort(made[:, 0], kind="stable")]
+        delays = rig.delays_ms(made, decisions.rate, rng)
+        ripples = labels.ripples.get(name, np.empty((0, 3)))
+        spikes = (labels.spikes or {}).get(name, np.empty((0, 2)))
+        parts.append(_judge_channel(frame, ripples, spikes, made[:, 0], delays))
+    return Outcomes.join(parts)
+
+
+def match(ripples: Array, decided: Array, arrived: Array) -> tuple[Array, Array]:
+    """Return each ripple's outcome, and the index of its decision or -1.
+
+    Hits are handed out first, to the ripples that end soonest, which gives the most there can be.
+    """
+    outcomes, partners = np.full(len(ripples), UNMATCHED), np.full(len(ripples), -1)
+    taken = np.zeros(len(decided), dtype=bool)
+    earliest = np.searchsorted(decided, ripples[:, 0] - EARLY_S)
+    firsts = np.searchsorted(decided, ripples[:, 0] - TOLERANCE_S)
+    lasts = np.searchsorted(decided, ripples[:, 1] + AFTERMATH_S, side="right")
+    for outcome, low, high in (
+        (HIT, firsts, lasts),
+        (LATE, firsts, lasts),
+        (EARLY, earliest, firsts),
+    ):
+        for r in np.argsort(ripples[:, 1], kind="stable"):
+            for d in range(low[r], high[r]) if partners[r] < 0 else ():
+                if not taken[d] and (outcome != HIT or arrived[d] <= ripples[r, 1]):
+                    outcomes[r], partners[r], taken[d] = outcome, d, True
+                    break
+    return outcomes, partners
+
+
+def _judge_channel(
+    frame: _Frame, ripples: Array, spikes: Array, decided: Array, delays_ms: Array
+) -> Outcomes:
+    arrived = decided + delays_ms.sum(axis=1) / 1000
+    outcomes, partners = match(ripples, decided, arrived)
+    onsets, ends, sizes = ripples.T
+    found = partners >= 0
+    theirs = partners[found]
+    parts, remaining = np.full((len(ripples), 4), np.nan), np.full(len(ripples), np.nan)
+    parts[found] = np.column_stack([1000 * (decided[theirs] - onsets[found]), delays_ms[theirs]])
+    remaining[found] = np.clip((ends[found] - arrived[theirs]) / (ends - onsets)[found], 0, 1)
+    # A decision is counted wherever its ripple is, so that no boundary parts the two.
+    counted_at, verdicts = decided.copy(), np.full(len(decided), UNMATCHED)
+    counted_at[theirs], verdicts[theirs] = onsets[found], outcomes[found]
+    spikes = merge(spikes + np.array([-BEFORE_SPIKE_S, AFTERMATH_S]), 0)
+    moments = np.column_stack([decided, decided])
+    return Outcomes(
+        frame.table(
+            _RIPPLE, onsets, outcome=outcomes, size_uv=sizes, remaining=remaining, delays_ms=parts
+        ),
+        frame.table(_DECISION, counted_at, outcome=verdicts, on_spike=overlapping(moments, spikes)),
+        frame.table(_SPIKE, spikes[:, 0], fired=overlapping(spikes, moments)),
+        frame.time(),
+    )

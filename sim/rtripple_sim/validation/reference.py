@@ -1,0 +1,65 @@
+"""Turns the user's choice of reference into labels."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from rtripple.config import Config
+from rtripple.dsp.montage import resolve_montage
+from rtripple.errors import RtrippleError, suggestion
+from rtripple.recordings import Recording
+from rtripple.runlog.table import TABLE_NAME
+from rtripple_sim.methods import METHODS, detect_ripples
+from rtripple_sim.validation.background import survey
+from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
+from rtripple_sim.validation.labels import Labels, labels_of, read_labels
+
+INJECTED = "injected"
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`kind` is `method`, `labels` or `injected`; `name` is the method's, or the table's path."""
+
+    kind: str
+    name: str
+    seed: int = 0
+
+    @classmethod
+    def parse(cls, text: str, source: Path, seed: int = 0) -> Self:
+        """In a path, `{folder}` and `{stem}` stand for those of `source`."""
+        if text == INJECTED or text in METHODS:
+            return cls(INJECTED if text == INJECTED else "method", text, seed)
+        path = Path(text.replace("{folder}", str(source.parent)).replace("{stem}", source.stem))
+        path = path / TABLE_NAME if path.is_dir() else path
+        if not path.is_file():
+            hint = suggestion(text, [*METHODS, INJECTED])
+            raise RtrippleError(
+                f"--against is {str(path)!r}, which is no file.{hint} Give a table of labels, "
+                f"{INJECTED}, or a method: {', '.join(METHODS)}."
+            )
+        return cls("labels", str(path.resolve()), seed)
+
+    def describe(self) -> dict[str, str]:
+        return {"kind": self.kind, "name": Path(self.name).name}
+
+    def labels(self, recording: Recording, config: Config) -> Labels:
+        """`config` must already hold what the recording says about itself."""
+        if self.kind == INJECTED:
+            return plan_ripples(list(survey(recording, config)), self.seed)
+        if self.kind == "method":
+            labels = labels_of(detect_ripples(recording, self.name, config))
+        else:
+            labels = self.table(config, recording.channels)
+        if labels.spikes is None:
+            labels.spikes = {found.channel: found.spikes for found in survey(recording, config)}
+        return labels
+
+    def table(self, config: Config, contacts: list[str]) -> Labels:
+        return read_labels(Path(self.name), resolve_montage(config.montage, contacts), contacts)
+
+    def signal(self, recording: Recording, config: Config, labels: Labels) -> Recording:
+        """What the detector under test is to be given."""
+        if self.kind == INJECTED:
+            return InjectedRecording(recording, config, labels, self.seed)
+        return recording

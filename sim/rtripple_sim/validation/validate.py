@@ -1,0 +1,186 @@
+"""Scores a run, or a recording that it replays, against a reference."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from rtripple.config import Config
+from rtripple.dsp.montage import resolve_montage
+from rtripple.dsp.names import find_channels
+from rtripple.errors import RtrippleError
+from rtripple.recordings import Recording, open_recording
+from rtripple.recordings.hints import config_for
+from rtripple.runlog.baselines import starting_baseline
+from rtripple.runlog.folder import Run
+from rtripple.version import __version__
+from rtripple_sim.replay import replay_events
+from rtripple_sim.validation import scores
+from rtripple_sim.validation.context import context
+from rtripple_sim.validation.decisions import DecisionLog, Decisions
+from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.matching import judge
+from rtripple_sim.validation.reference import INJECTED, Reference
+from rtripple_sim.validation.rig import Rig
+from rtripple_sim.validation.scores import Json
+
+FILE_NAME = "validation.json"
+FORMAT = "rtripple-validation"
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What to score, and how.
+
+    Attributes
+    ----------
+    source
+        A recording, or a run's folder.
+    run
+        The run whose logged decisions are scored. Without one, the signal is replayed.
+    triggers
+        Score triggers and shams in place of detections.
+    excerpt_s
+        The signal to use for the noise floor and the agreement; 0 leaves them out.
+    rate
+        For an array that does not state its own.
+    """
+
+    source: Path
+    config: Config
+    reference: Reference
+    run: Run | None = None
+    rig: Rig = field(default_factory=Rig)
+    triggers: bool = False
+    excerpt_s: float = 300.0
+    rate: float | None = None
+
+    def result(self) -> Json:
+        """The content of validation.json."""
+        if self.triggers and self.config.trigger.mode == "monitor":
+            raise RtrippleError(
+                "There are no triggers to score, because trigger.mode is 'monitor'. Leave out "
+                "--triggers, or add --set trigger.mode=sham."
+            )
+        recording = self._open()
+        if recording is None:
+            return self._from_the_log_alone()
+        with recording:
+            config = self.config if self.run else config_for(recording, self.config)
+            labels = self.reference.labels(recording, config)
+            result = self._summary(labels, self._decisions(recording, config, labels))
+            if self.excerpt_s:
+                methods = [self.reference.name] if self.reference.kind == "method" else []
+                result |= context(recording, config, methods, self.excerpt_s, self.reference.seed)
+                if result["noise_floor"] is None:
+                    result["notes"].append("There is too little unbroken signal for a noise floor.")
+            return result
+
+    def _open(self) -> Recording | None:
+        if self.run is None:
+            return open_recording(self.source, rate=self.rate)
+        if self.run.signal_path is not None:
+            return open_recording(self.source)
+        if self.reference.kind != "labels":
+            raise RtrippleError(
+                f"The signal of {self.source} was not recorded or has moved, and "
+                f"{self.reference.name!r} needs it. Put it back, or use a table of labels."
+            )
+        return None
+
+    def _from_the_log_alone(self) -> Json:
+        assert self.run is not None
+        contacts = self.run.header["channels"]
+        labels = self.reference.table(self.config, contacts)
+        labels.notes.append(
+            "The signal is not there, so no spikes or noise floor were found in it."
+        )
+        log = self._log(self.run.rate, contacts, self.config)
+        return self._summary(labels, log.add(self.run.events()).decisions())
+
+    def _decisions(self, recording: Recording, config: Config, labels: Labels) -> Decisions:
+        log = self._log(recording.rate, recording.channels, config)
+        if self.run and self.reference.kind != INJECTED:
+            return log.add(self.run.events()).decisions()
+        signal = self.reference.signal(recording, config, labels)
+        baseline = starting_baseline(config, self.run)
+        return log.add(replay_events(signal, config, baseline=baseline)).decisions()
+
+    def _log(self, rate: float, contacts: list[str], config: Config) -> DecisionLog:
+        names = resolve_montage(config.montage, contacts).names
+        if not self.triggers:
+            return DecisionLog(rate, names)
+        trigger = config.trigger
+        chosen = [*trigger.channels, *(name for group in trigger.groups for name in group)]
+        vetoing = find_channels(trigger.veto_channels, names, "trigger.veto_channels")
+        indices = find_channels(chosen, names, "trigger.channels") or [
+            index for index in range(len(names)) if index not in vetoing
+        ]
+        return DecisionLog(rate, [names[index] for index in indices], triggers=True)
+
+    def _summary(self, labels: Labels, decisions: Decisions) -> Json:
+        if decisions.per_minute is None:
+            state = "armed" if self.triggers else "past calibration"
+            raise RtrippleError(
+                f"There is nothing to score: {self.source} was never {state}. Calibration takes "
+                f"{self.config.detector.calibration_s:g} s of good signal (detector.calibration_s)."
+            )
+        seed = self.reference.seed
+        outcomes = judge(labels, decisions, self.rig, seed)
+        overall = scores.score(outcomes, seed=seed)
+        channels = [
+            {"channel": name, "flags": labels.flags.get(name, [])}
+            | scores.score(outcomes.on_channel(index), seed=seed)
+            for index, name in enumerate(decisions.made)
+        ]
+        return {
+            **file_header(FORMAT),
+            "source": str(self.source.resolve()),
+            "reference": self.reference.describe(),
+            "scored": "triggers" if self.triggers else "ripples",
+            "overall": overall,
+            "channels": channels,
+            "sizes": scores.by_size(outcomes, seed),
+            "delays_ms": scores.delays(outcomes),
+            "rig": asdict(self.rig),
+            "latency_histogram": scores.latency_histogram(outcomes),
+            "noise_floor": None,
+            "agreement": None,
+            "notes": [*labels.notes, *self._cautions(overall)],
+        }
+
+    def _cautions(self, overall: Json) -> list[str]:
+        notes = []
+        if self.reference.kind == "method":
+            notes.append("The reference is another detector, which also finds events in noise.")
+        if not overall["ripples"]:
+            notes.append("The reference has no ripple in the scored time.")
+        if self.rig == Rig():
+            notes.append("No rig delay is included; model one with --block-ms and --delay-ms.")
+        return notes
+
+
+def destination(path: Path) -> Path:
+    """The file to write. Only an earlier validation is ever replaced."""
+    path = path / FILE_NAME if path.is_dir() or not (path.suffix or path.exists()) else path
+    if path.exists():
+        with path.open("rb") as file:
+            if FORMAT.encode() not in file.read(100):
+                raise RtrippleError(f"{path} exists and is no validation. Choose another --out.")
+    return path
+
+
+def file_header(name: str) -> Json:
+    return {"format": name, "format_version": 1, "software_version": __version__}
+
+
+def write_json(path: Path, content: Json, strict: bool = True) -> None:
+    """Replace a file at once, so that an interruption never leaves half of it."""
+    text = json.dumps(content, indent=1 if strict else None, allow_nan=not strict)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.write_text(text + "\n", encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Sweeps settings over recordings, and picks the best under a user's limits."""

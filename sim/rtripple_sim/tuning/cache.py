@@ -1,0 +1,87 @@
+"""Finished work on disk, so that a sweep resumes, and grows, without repeating any."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from rtripple.config import with_settings
+from rtripple.errors import RtrippleError
+from rtripple.recordings import open_recording
+from rtripple_sim.tuning.jobs import Job
+from rtripple_sim.validation.reference import INJECTED
+from rtripple_sim.validation.scores import Json
+from rtripple_sim.validation.validate import write_json
+
+_FOLDER = "cache-v1"
+_DETECTION_SECTIONS = {"montage", "mains", "detector", "baseline", "gates"}
+_SAMPLES_HASHED = 1024
+
+
+def claim(out: Path) -> None:
+    """Take a new folder, or one of an earlier tuning."""
+    if out.exists() and not (out / _FOLDER).is_dir() and (out.is_file() or any(out.iterdir())):
+        raise RtrippleError(f"{out} exists and is no tuning folder. Choose another --out.")
+    (out / _FOLDER).mkdir(parents=True, exist_ok=True)
+
+
+class Cache:
+    """One recording's labels (for the point None), and its decisions at each point."""
+
+    def __init__(self, out: Path, job: Job) -> None:
+        self.job, self._folder = job, out / _FOLDER
+        reference, baseline = job.reference, job.config.baseline.file
+        table = Path(reference.name) if reference.kind == "labels" else None
+        self._signal = [
+            job.version,
+            _fingerprint(job),
+            _stamp(job.path),
+            baseline and _stamp(baseline),
+        ]
+        self._labels = [*self._signal, repr(reference), table and _stamp(table), self._config({})]
+
+    def get(self, point: dict[str, Any] | None) -> Json | None:
+        try:
+            stored: Json = json.loads(self._path(point).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        return stored
+
+    def need(self, point: dict[str, Any] | None) -> Json:
+        if (stored := self.get(point)) is None:
+            raise RtrippleError(f"A file vanished from {self._folder}. Run the command again.")
+        return stored
+
+    def labels_to_inject(self) -> Json | None:
+        return self.need(None) if self.job.reference.kind == INJECTED else None
+
+    def put(self, point: dict[str, Any] | None, result: Json) -> None:
+        write_json(self._path(point), result, strict=False)
+
+    def _path(self, point: dict[str, Any] | None) -> Path:
+        key: list[Any] = self._labels
+        if point is not None:
+            # Only injection makes the decisions depend on the reference.
+            key = [
+                key if self.job.reference.kind == INJECTED else self._signal,
+                self._config(point),
+            ]
+        return self._folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json"
+
+    def _config(self, point: dict[str, Any]) -> str:
+        return with_settings(self.job.config, point).model_dump_json(include=_DETECTION_SECTIONS)
+
+
+def _stamp(path: Path) -> tuple[str, int, int]:
+    """A run's folder changes whenever it is analysed, but its signal does not."""
+    status = path.stat()
+    return (str(path), 0, 0) if path.is_dir() else (str(path), status.st_size, status.st_mtime_ns)
+
+
+def _fingerprint(job: Job) -> str:
+    """The samples and sidecars may live in other files than the one that is named."""
+    with open_recording(job.path, rate=job.rate) as r:
+        described = repr((r.rate, r.channels, r.segments, r.bad, r.auxiliary, r.mains_hz))
+        middle = r.stored_samples // 2
+        samples = r.read(middle, min(middle + _SAMPLES_HASHED, r.stored_samples))
+    return hashlib.sha256(described.encode() + samples.tobytes()).hexdigest()

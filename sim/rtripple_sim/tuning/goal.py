@@ -1,0 +1,79 @@
+"""Which point is best, and which are on the front."""
+
+import math
+from dataclasses import asdict, dataclass
+
+from rtripple.errors import RtrippleError
+from rtripple_sim.validation.scores import Json
+
+# The measure that each limit bears on, and +1 if more of it is worse.
+_LIMITS = {
+    "max_false_per_min": ("false_per_min", 1),
+    "min_recall": ("recall", -1),
+    "max_latency_ms": ("latency_ms", 1),
+    "max_spike_share": ("spike_share", 1),
+}
+_ORDERS = {
+    "recall": ("recall", "false_per_min", "latency_ms"),
+    "latency": ("latency_ms", "recall", "false_per_min"),
+    "f1": ("f1", "latency_ms", "false_per_min"),
+}
+
+
+@dataclass(frozen=True)
+class Goal:
+    best: str = "f1"
+    max_false_per_min: float | None = None
+    min_recall: float | None = None
+    max_latency_ms: float | None = None
+    max_spike_share: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.best not in _ORDERS:
+            raise RtrippleError(f"--best is {self.best!r}; expected one of {', '.join(_ORDERS)}.")
+        for name, limit in self._limits().items():
+            most = 1 if name in ("min_recall", "max_spike_share") else 10_000
+            if not 0 <= limit <= most:
+                raise RtrippleError(f"{_option(name)} is {limit:g}; expected 0 to {most}.")
+
+    def broken_by(self, point: Json) -> list[str]:
+        """The options whose limit a point breaks. With no spikes, none were fired on."""
+        values = point | {"spike_share": point["spike_share"] or 0}
+        return [
+            _option(name)
+            for name, limit in self._limits().items()
+            for measure, sign in [_LIMITS[name]]
+            if values[measure] is None or sign * values[measure] > sign * limit
+        ]
+
+    def pick(self, points: list[Json]) -> int | None:
+        """The index of the best point that hits something and keeps the limits."""
+        fit = [i for i, point in enumerate(points) if point["recall"] and not self.broken_by(point)]
+        return min(fit, key=lambda i: _costs(points[i], _ORDERS[self.best]), default=None)
+
+    def _limits(self) -> dict[str, float]:
+        return {name: v for name, v in asdict(self).items() if name in _LIMITS and v is not None}
+
+
+def on_front(points: list[Json]) -> list[bool]:
+    """Whether no other point is as good in hits, false rate and latency, and better in one."""
+    costs = [_costs(point, _ORDERS["recall"]) for point in points]
+
+    def beats(a: list[float], b: list[float]) -> bool:
+        return a != b and all(x <= y for x, y in zip(a, b, strict=True))
+
+    return [
+        bool(point["recall"]) and not any(beats(other, cost) for other in costs)
+        for point, cost in zip(points, costs, strict=True)
+    ]
+
+
+def _costs(point: Json, measures: tuple[str, ...]) -> list[float]:
+    return [
+        math.inf if point[m] is None else -point[m] if m in ("recall", "f1") else point[m]
+        for m in measures
+    ]
+
+
+def _option(name: str) -> str:
+    return "--" + name.replace("_", "-")

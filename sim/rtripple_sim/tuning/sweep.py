@@ -1,0 +1,51 @@
+"""The settings to try."""
+
+import math
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+from rtripple.config import Config, with_settings
+from rtripple.config.loading import parse_setting
+from rtripple.errors import RtrippleError
+
+Sweep = dict[str, list[Any]]
+MOST_POINTS = 2000
+_SECTIONS = ("detector", "gates", "baseline", "mains")
+_FALSE_PER_MIN = [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8]
+_THRESHOLD_SD = [2, 2.5, 3, 3.5, 4, 5, 6, 8]
+
+
+def parse_sweep(axes: Iterable[str], config: Config) -> Sweep:
+    """Read KEY=A,B,C entries. Without any, the threshold is swept, as the config gives it."""
+    sweep: Sweep = {}
+    for key, values in map(parse_setting, axes):
+        if key.partition(".")[0] not in _SECTIONS or key in sweep:
+            raise RtrippleError(
+                f"Cannot sweep {key!r}. Give each key once, from one of {', '.join(_SECTIONS)}."
+            )
+        values = values if isinstance(values, list) else [values]
+        is_one_band = key.endswith("band_hz") and not any(isinstance(v, list) for v in values)
+        if not values or (is_one_band and len(values) != 2):
+            raise RtrippleError(
+                f"The sweep of {key} is {values}. Write values as 1,2,4 and bands as "
+                "[[80,120],[80,140]]."
+            )
+        sweep[key] = [values] if is_one_band else values
+    if {"detector.false_per_min", "detector.threshold_sd"} <= set(sweep):
+        raise RtrippleError("Sweep detector.false_per_min or detector.threshold_sd, not both.")
+    if sweep:
+        return sweep
+    if config.detector.threshold_sd is None:
+        return {"detector.false_per_min": list(_FALSE_PER_MIN)}
+    return {"detector.threshold_sd": list(_THRESHOLD_SD)}
+
+
+def points_of(sweep: Sweep, config: Config) -> list[dict[str, Any]]:
+    """Every combination, each checked against the config."""
+    if (count := math.prod(map(len, sweep.values()))) > MOST_POINTS:
+        raise RtrippleError(f"The sweep has {count} combinations; at most {MOST_POINTS} are run.")
+    points = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
+    for point in points:
+        with_settings(config, point)
+    return points

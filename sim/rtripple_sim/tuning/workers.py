@@ -1,0 +1,108 @@
+"""Where jobs run: in this process, on local cores, or on a Dask cluster."""
+
+import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from rtripple.errors import RtrippleError
+from rtripple.extras import require
+from rtripple_sim.tuning.cache import Cache
+
+_MOST_ENGINES = 16  # in one job, and so the most that an interruption loses for each worker
+_CONNECT_S = 10
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Without an executor, work is done here."""
+
+    count: int = 1
+    executor: Executor | None = None
+
+    def fill(self, caches: list[Cache], points: list[dict[str, Any]], progress: Progress) -> int:
+        """Compute whatever the caches lack. Return how many replays that took."""
+        unlabelled = [cache for cache in caches if cache.get(None) is None]
+        for done, (index, labels) in enumerate(self._run([c.job.labels for c in unlabelled]), 1):
+            unlabelled[index].put(None, labels)
+            progress(done / len(unlabelled) / 2)
+        missing = [[point for point in points if cache.get(point) is None] for cache in caches]
+        total = sum(map(len, missing))
+        size = min(max(math.ceil(total / self.count), 1), _MOST_ENGINES)
+        batches = [
+            (cache, lacking[first : first + size])
+            for cache, lacking in zip(caches, missing, strict=True)
+            for first in range(0, len(lacking), size)
+        ]
+        tasks = [partial(c.job.replay, c.labels_to_inject(), batch) for c, batch in batches]
+        for done, (index, results) in enumerate(self._run(tasks), 1):
+            cache, batch = batches[index]
+            for point, decisions in zip(batch, results, strict=True):
+                cache.put(point, decisions)
+            progress(0.5 + done / len(batches) / 2)
+        return total
+
+    def _run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+        """Yield (index, result) as each task finishes."""
+        if self.executor is None:
+            yield from enumerate(task() for task in tasks)
+            return
+        futures = {self.executor.submit(task): index for index, task in enumerate(tasks)}
+        try:
+            for future in as_completed(futures):
+                yield futures.pop(future), future.result()
+        except RtrippleError:
+            raise
+        except Exception as error:  # a worker was killed, or lacks rtripple; the cluster went away
+            raise RtrippleError(
+                f"A worker failed ({type(error).__name__}: {error}). Finished work is kept: mend "
+                "the cluster or lower --jobs, and run the same command again."
+            ) from error
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+@contextmanager
+def local_workers(count: int | None = None) -> Iterator[Workers]:
+    """By default, one process for each core that this one may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = count or cores or 1
+    if count == 1:
+        yield Workers()
+        return
+    others = set(multiprocessing.active_children())
+    deaf_to_ctrl_c = (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(
+        count, multiprocessing.get_context("spawn"), signal.signal, deaf_to_ctrl_c
+    )
+    try:
+        yield Workers(count, pool)
+    except BaseException:
+        for child in set(multiprocessing.active_children()) - others:
+            child.terminate()  # a job can take an hour, and nobody would store its result
+        raise
+    finally:
+        pool.shutdown()
+
+
+@contextmanager
+def cluster_workers(scheduler: str) -> Iterator[Workers]:
+    distributed = require("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RtrippleError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Give the address that "
+            "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        yield Workers(max(sum(client.nthreads().values()), 1), client.get_executor(pure=False))

@@ -18,7 +18,7 @@ from rtripple_sim.surrogates import iaaft
 
 _CALIBRATION_SHARE = 0.8
 _MOST_SURROGATES = 16
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE = 0.05  # over all channels together
 _MANY_SPIKES_PER_MIN = 10
 _WIDE_BAND_HZ = (70.0, 200.0)
 _LEAST_FOR_A_PEAK, _LEAST_FOR_A_BAND = 3, 10
@@ -146,7 +146,9 @@ def _surrogate(stretch: Stretch, name: str, rng: np.random.Generator) -> Array:
 def _beats(count: int, channel: ChannelFindings, config: Config, counts: _Counts) -> bool:
     """Whether so many events are unlikely from noise. One surrogate may by chance show none."""
     expected = max(channel.floor_per_min or 0, config.detector.false_per_min) * counts.minutes
-    return count > 0 and bool(special.pdtrc(count - 1, expected) < _SIGNIFICANCE)
+    return count > 0 and bool(
+        special.pdtrc(count - 1, expected) < _SIGNIFICANCE / len(counts.spikes)
+    )
 
 
 def _band(frequencies: list[float]) -> tuple[float, float] | None:

@@ -38,7 +38,7 @@ def _check(x, rate=2000, config=CONFIG, segments=None, **options):
 
 def test_the_channel_with_ripples_ranks_first_and_sets_the_band():
     x = _signal()
-    x[:, 4] = _signal(ripples_per_min=60, band_hz=(100, 110), ripple_size=(7, 9))[:, 4]
+    x[:, 4] = _signal(ripples_per_min=40, band_hz=(95, 115), ripple_size=(12, 15))[:, 4]
     x[:, 2] = _signal(spikes_per_min=60)[:, 2]
     findings, channels = _check(x)
     assert findings.fit and findings.warnings == []
@@ -70,16 +70,23 @@ def test_each_faulty_contact_is_flagged_and_left_out_of_the_starting_config(tmp_
     x[:, 1] = 3
     x[:, 2] = np.clip(x[:, 2], *np.percentile(x[:, 2], [1, 99]))
     x[5000:9000, 3] = np.nan
-    x[:, 4] *= 8
-    x[1000::2000, 5] += 3000
     findings, channels = _check(x)
-    expected = ["too-large", "flat", "clipped", "non-finite", "variance", "kurtosis"]
-    assert [channels[name].flags[0] for name in NAMES[:6]] == expected
+    expected = ["too-large", "flat", "clipped", "non-finite"]
+    assert [channels[name].flags[0] for name in NAMES[:4]] == expected
     assert findings.fit and "Too-large: LH1." in findings.warnings
     assert {channel.name for channel in findings.ranking[-4:]} == set(NAMES[:4])
     findings.baseline.save(tmp_path / "b.json")
     (tmp_path / "c.toml").write_text(starting_config(findings, CONFIG, tmp_path / "b.json"))
     assert Engine(load_config(tmp_path / "c.toml"), 2000, NAMES).channels == NAMES[4:]
+
+
+def test_outliers_are_flagged_but_stay_usable():
+    x = _signal(duration_s=6)
+    x[:, 0] *= 8
+    x[1000::4000, 1] += 1000
+    _, channels = _check(x)
+    assert channels["LH1"].flags == ["variance"] and channels["LH2"].flags[0] == "kurtosis"
+    assert all(channel.usable for channel in channels.values())
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(1e-6, "V"), (1e-3, "mV"), (1e3, "nV")])

@@ -13,6 +13,8 @@ SEARCH_S = 0.25
 _BUFFER_BYTES = 2**29
 
 _QUIET = "[log]\nlevel = -3\n"  # its errors reach users as notices instead
+# One round of queries to a search: each round takes ports from the 32 that streams also use, and a
+# stream that finds none free cannot be seen.
 _THIS_MACHINE = f"""\
 [lab]
 KnownPeers = {{127.0.0.1}}
@@ -24,8 +26,8 @@ ResolveScope = machine
 [ports]
 IPv6 = disable
 [tuning]
-MulticastMinRTT = 0.05
-UnicastMinRTT = 0.05
+MulticastMinRTT = 0.02
+UnicastMinRTT = {SEARCH_S}
 {_QUIET}"""
 
 _applied: list[LslConfig] = []

@@ -14,6 +14,7 @@ _MOST_TIMES_TYPICAL = 100
 _FLAT_S = 0.05
 _MOST_SHARES = {"non-finite": 0.01, "flat": 0.1, "clipped": 0.01}
 _HUM_PROMINENCE = 3  # power at the mains frequency, over that beside it
+_LEAST_HUMMING_SHARE = 0.25
 _LOUD_HUM_SHARE = 0.7  # of the amplitude: half the power
 _OUTLIER_Z, _OUTLIER_FACTOR, _LEAST_PEERS = 3.5, 3.0, 4
 
@@ -25,8 +26,7 @@ def measure_channels(stretch: Stretch) -> tuple[list[ChannelFindings], int | Non
         channel = ChannelFindings(name, clipped_share=stretch.clipped_share(index))
         hums.append(_measure(channel, list(stretch.pieces(index)), stretch.rate))
         channels.append(channel)
-    votes = {hz: sum(hum[hz] == max(hum.values()) > 0 for hum in hums) for hz in MAINS_HZ}
-    mains_hz = max(votes, key=votes.__getitem__) if any(votes.values()) else None
+    mains_hz = _mains(channels, hums)
     for channel, hum in zip(channels, hums, strict=True):
         if channel.amplitude_uv is not None:
             channel.mains_uv = hum[mains_hz] if mains_hz else 0.0
@@ -34,6 +34,18 @@ def measure_channels(stretch: Stretch) -> tuple[list[ChannelFindings], int | Non
     _flag_scales([channel for channel in channels if channel.usable])
     _flag_outliers([channel for channel in channels if channel.usable])
     return channels, mains_hz
+
+
+def _mains(channels: list[ChannelFindings], hums: list[dict[int, float]]) -> int | None:
+    """Among many channels, one or two show a faint line by chance, so those do not decide."""
+    votes = dict.fromkeys(MAINS_HZ, 0.0)
+    for channel, hum in zip(channels, hums, strict=True):
+        hz = max(hum, key=hum.__getitem__)
+        if hum[hz] and channel.amplitude_uv:
+            is_loud = hum[hz] > _LOUD_HUM_SHARE * channel.amplitude_uv
+            votes[hz] += 1 if is_loud else 1 / len(channels)
+    winner = max(votes, key=votes.__getitem__)
+    return winner if votes[winner] >= _LEAST_HUMMING_SHARE else None
 
 
 def _measure(channel: ChannelFindings, pieces: list[Array], rate: float) -> dict[int, float]:

@@ -159,3 +159,9 @@ def test_a_config_that_a_run_would_refuse_is_unfit():
 def test_an_impossible_stretch_is_refused(options):
     with pytest.raises(RtrippleError, match="expected"):
         check_recording(ArrayRecording(np.ones(9000), 2000), Config(), **options)
+
+
+def test_a_line_that_one_of_many_channels_shows_by_chance_is_not_mains():
+    x = np.random.default_rng(0).normal(0, 30, (4000, 256))
+    findings = check_recording(ArrayRecording(x, 2000), CONFIG)
+    assert len(findings.ranking) == 256 and findings.mains_hz is None

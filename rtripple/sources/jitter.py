@@ -136,14 +136,8 @@ class JitterFilter:
         before = _count_until_last(levels <= self._floor + self._allowance)
         self._release(before)
         levels = levels[before:]
-        if len(levels) * self._period < HOLD_S / 4:
-            self._release(len(levels))  # too few to tell
-            return
-        early, middle, late = (float(third.min()) for third in np.array_split(levels, 3))
-        if min(middle - early, late - middle) > self._allowance / 2:
-            self._jitter += late - early  # it keeps slipping, and that is its way
-        if early - late > self._allowance / 2:
-            self._release(len(levels))  # it is catching up
+        if not self._has_settled(levels):
+            self._release(len(levels))
             return
         plateau = float(levels.min())
         missing = 0
@@ -151,6 +145,17 @@ class JitterFilter:
             missing = round((plateau - median(self._lows)) / self._period)
         self._rebase(plateau - missing * self._period)
         self._release(_count_until_last(levels <= plateau + self._allowance), missing)
+
+    def _has_settled(self, levels: Array) -> bool:
+        """Whether enough samples stay level. A level that keeps rising is learnt as jitter."""
+        if len(levels) < 3:
+            return False
+        early, middle, late = (float(third.min()) for third in np.array_split(levels, 3))
+        if min(middle - early, late - middle) > self._allowance / 2:
+            self._jitter += late - early
+            return False
+        catching_up = early - late > self._allowance / 2
+        return not catching_up and len(levels) * self._period >= HOLD_S / 4
 
     def _least_gap(self, levels: Array) -> float:
         # Samples are lost in whole blocks, and a few long blocks can all be late by chance.

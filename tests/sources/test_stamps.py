@@ -124,6 +124,13 @@ def test_blocks_lost_among_jittering_stamps_are_found_in_their_place(seed, block
     assert 0 < outcome.longest_hold <= MAX_HOLD_S
 
 
+def test_a_sender_that_crawls_for_a_while_and_never_catches_up_loses_nothing():
+    numbers = np.arange(8 * RATE)
+    slips = np.random.default_rng(0).normal(0, 1e-5, 8000)
+    slips[3000:3045] = 0.005
+    assert_untouched(numbers, pushed(numbers, 2, np.cumsum(slips)), 2)
+
+
 def test_a_clock_that_starts_again_is_a_seam_and_drops_nothing():
     numbers = np.arange(20_000)
     outcome = Outcome(numbers, T0 + numbers % 10_000 / RATE)

@@ -33,12 +33,12 @@ def report(
     ] = 120,
     recording: Annotated[Path | None, typer.Option(help="The recording, if it has moved.")] = None,
     results: Annotated[
-        list[Path] | None, typer.Option(metavar="DIR", help="A folder from validate or tune.")
+        list[Path] | None, typer.Option(help="A file or folder from validate or tune.")
     ] = None,
 ) -> None:
     """Write DIR/report.html, which relates a run's ripples to its task, and its numbers as TSV.
 
-    Options that take a pattern, a phase or a folder can be repeated.
+    Options that take a pattern, a phase or a result can be repeated.
     """
     from rtripple_sim.report import ReportOptions, write_report
     from rtripple_sim.report.options import parse_phase

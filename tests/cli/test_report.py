@@ -6,6 +6,8 @@ from report_support import Page, numbers
 from rtripple import RtrippleError
 from rtripple.cli.replay import replay
 from rtripple.cli.report import report
+from rtripple.cli.tune import tune
+from rtripple.cli.validate import validate
 from rtripple_sim.synthetic import Scenario, save, simulate
 from support import rtripple
 
@@ -49,6 +51,22 @@ def test_nothing_is_found_when_nothing_is_planted(tmp_path):
     assert float(numbers(folder, "pre-recall")[0]["p"]) > 0.05
     for name in "coupling", "delta-phase":
         assert min(float(row["p_holm"]) for row in numbers(folder, name)) > 0.05
+
+
+def test_the_results_of_validate_and_tune_are_drawn(tmp_path):
+    truth = str(save(simulate(Scenario(duration_s=100, rate=1000, channels=1)), tmp_path / "a.edf"))
+    tune(
+        [tmp_path / "a.edf"],
+        out=tmp_path / "tuned",
+        against=truth,
+        jobs=1,
+        sweep=["detector.false_per_min=1,2"],
+    )
+    validate(tmp_path / "a.edf", against=truth, out=tmp_path / "scores.json", excerpt_s=20)
+    report(tmp_path / "tuned", results=[tmp_path / "scores.json"])
+    page = Page(tmp_path / "tuned" / "report.html")
+    assert [len(page.pictures[title]) for title in ("Validation", "Tuning")] == [2, 1]
+    assert "Held out" in page.text["Tuning"] and "Recall" in page.text["Validation"]
 
 
 def test_bad_options_are_named(tmp_path):

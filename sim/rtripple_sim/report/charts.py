@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from rtripple.arrays import Array
 from rtripple.text import printable
 from rtripple_sim.report.page import Picture, shortened
 
@@ -77,8 +79,8 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def histogram(axes: Axes, values: ArrayLike, title: str, colour: str = BLUE) -> None:
-    """A distribution with its median. The last bin also holds the top 1%, however far out."""
+def histogram(axes: Axes, values: ArrayLike, title: str) -> None:
+    """A distribution with its median. The top 1% may be counted instead of drawn."""
     numbers = np.asarray(values, dtype=float)
     numbers = numbers[np.isfinite(numbers)]
     axes.set_xlabel(title)
@@ -86,10 +88,24 @@ def histogram(axes: Axes, values: ArrayLike, title: str, colour: str = BLUE) -> 
     if not len(numbers):
         say_empty(axes, "not measured")
         return
-    capped = np.minimum(numbers, np.quantile(numbers, 0.99, method="higher")).round(6)
-    counts, edges = np.histogram(capped, int(np.clip(np.sqrt(len(numbers)) * 1.5, 8, 40)))
-    axes.stairs(counts, edges, fill=True, color=colour, alpha=0.85)
+    edges = _edges(numbers[numbers <= np.quantile(numbers, 0.99, method="higher")])
+    axes.stairs(np.histogram(numbers, edges)[0], edges, fill=True, color=BLUE, alpha=0.85)
+    if beyond := np.count_nonzero(numbers > edges[-1]):
+        note = f"{beyond:,} beyond"
+        axes.text(
+            1, 1, note, ha="right", va="top", color=GREY, fontsize=8, transform=axes.transAxes
+        )
     axes.axvline(float(np.median(numbers)), color=INK, linewidth=1)
+
+
+def _edges(numbers: Array) -> Array:
+    """Bins a whole number of steps wide: times come in samples, and other bins would beat."""
+    distinct = np.unique(numbers.round(6))
+    step = np.diff(distinct).min() if len(distinct) > 1 else abs(distinct[0]) / 10 or 1.0
+    steps = round(np.ptp(distinct) / step) + 1
+    width = math.ceil(steps / np.clip(1.5 * math.sqrt(len(numbers)), 8, 40))
+    edges: Array = distinct[0] + step * (width * np.arange(math.ceil(steps / width) + 1) - 0.5)
+    return edges
 
 
 def say_empty(axes: Axes, why: str) -> None:

@@ -30,7 +30,7 @@ class ReportOptions:
     recording
         The run's recording, if it has moved.
     results
-        Further folders that `validate` or `tune` wrote.
+        Further files or folders that `validate` or `tune` wrote.
     """
 
     recall: Sequence[str] = ()

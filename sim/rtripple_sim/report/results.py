@@ -27,9 +27,13 @@ Result = dict[str, Any]
 
 
 def result_files(folders: Sequence[Path], kind: str) -> list[Path]:
-    """The results in the folders and in their direct subfolders."""
-    name = f"{kind}.json"
-    found = (p for folder in folders for p in (folder / name, *sorted(folder.glob(f"*/{name}"))))
+    """The results in the folders and their direct subfolders. A file stands for itself."""
+    name, found = f"{kind}.json", []
+    for place in folders:
+        if not place.is_file():
+            found += [place / name, *sorted(place.glob(f"*/{name}"))]
+        elif place.suffix == ".json" and f'"rtripple-{kind}"'.encode() in place.read_bytes():
+            found.append(place)
     return list(dict.fromkeys(path.resolve() for path in found if path.is_file()))[:_MOST_FILES]
 
 

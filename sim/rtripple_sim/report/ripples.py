@@ -76,7 +76,7 @@ def shape(study: Study) -> Iterator[Part]:
     wave.plot(time_ms, mean.raw_uv, color=charts.INK, linewidth=1, label="as recorded")
     wave.plot(time_ms, mean.band_uv, color=charts.BLUE, linewidth=1, label="ripple band")
     wave.set(title="Waveform", xlabel="Time from trough (ms)", ylabel="µV")
-    wave.legend(loc="lower left", handlelength=1, borderaxespad=0.1)
+    wave.legend(loc="best", handlelength=1, borderaxespad=0.1)
     extent = (time_ms[0], time_ms[-1], hz[0], hz[-1])
     drawn = image.imshow(mean.spectrogram_db, "magma", origin="lower", extent=extent, aspect="auto")
     image.set(title="Spectrogram (dB)", xlabel="Time from trough (ms)", ylabel="Frequency (Hz)")

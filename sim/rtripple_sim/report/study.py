@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from rtripple.arrays import Array
+from rtripple.config import Config
 from rtripple.config.detection import DetectorConfig
+from rtripple.config.problems import describe
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Marker, open_recording
@@ -42,14 +45,16 @@ class Study:
     """Each property is worked out once, when a section first asks. Times are in seconds."""
 
     def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
-        self.run, self.options, self.config = run, options, run.config
+        self.run, self.options, self.config = run, options, _config_of(run)
         self.method: str | None = run.header.get("method")
         self.events = load_events(run.folder)
         every = run.header["detection_channels"]
         picks = find_channels(options.channels, every, "--channel") or range(len(every))
         self.channels: list[str] = [every[i] for i in picks]
-        self.finished = not self.of_kind("end").empty
-        self.end_s = float(np.max(self.events["decided"].to_numpy(), initial=0))
+        end = self.of_kind("end")
+        self.finished = not end.empty
+        last = (end if self.finished else self.events)["decided"]
+        self.end_s = float(np.max(last.to_numpy(), initial=0))
         self._signal = self._open_signal(files)
         if not self.finished:
             self.end_s = max(self.end_s, self._stored_end_s())
@@ -215,6 +220,16 @@ class Study:
         if self.run.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
+
+
+def _config_of(run: Run) -> Config:
+    try:
+        return run.config
+    except ValidationError as error:
+        raise RtrippleError(
+            f"This rtripple cannot read the config of the run in {run.folder}: {describe(error)} "
+            f"Use the version that wrote it, {run.header['software_version']}."
+        ) from error
 
 
 def _bridged(samples: Array, holes: Array) -> Array:

@@ -194,7 +194,7 @@ def _need_task(study: Study) -> None:
 
 def _marker_names(study: Study) -> str:
     common = Counter(marker.text for marker in study.markers).most_common()
-    return listing(shortened(text, 40) for text, _ in common)
+    return listing((shortened(text, 40) for text, _ in common), most=6)
 
 
 def _recalls(study: Study) -> _Trials:

@@ -47,8 +47,8 @@ def write(folder: Path, options: ReportOptions) -> Path:
     for extra in options.results:
         if not _has_results(Path(extra)):
             raise RtrippleError(
-                f"{extra} holds no validation.json or tuning.json. Give --results a folder that "
-                "validate or tune wrote."
+                f"{extra} holds no validation or tuning result. Give --results a file or folder "
+                "that validate or tune wrote."
             )
     folders = [folder, *map(Path, options.results)]
     makers: dict[str, Callable[[], Iterator[Part]]] = {
@@ -56,7 +56,7 @@ def write(folder: Path, options: ReportOptions) -> Path:
         "Tuning": partial(results.tuning, folders),
     }
     with ExitStack() as files, charts.house_style():
-        if (folder / LOG_NAME).exists() or not _has_results(folder):
+        if (folder / LOG_NAME).exists() or folder.is_file() or not _has_results(folder):
             study = Study(open_run(folder), options, files)
             of_run = {title: partial(make, study) for title, make in _RUN_SECTIONS.items()}
             makers = of_run | makers | {"Config": partial(overview.config, study)}

@@ -98,7 +98,9 @@ def _recorded(scenario: Scenario, path: Path) -> Iterator[Array]:
                     f"{recording.channels[pick]} in {path} has samples that are not numbers. "
                     "Give another background."
                 )
-            trace = resample_poly(trace, ratio.numerator, ratio.denominator, padtype="line")
-            yield np.pad(trace, (0, max(scenario.samples - len(trace), 0)), "edge")[
-                : scenario.samples
-            ]
+            offset = trace.mean()  # left in, it would come out of the resampler as a tone
+            trace = offset + resample_poly(
+                trace - offset, *ratio.as_integer_ratio(), padtype="line"
+            )
+            missing = max(scenario.samples - len(trace), 0)
+            yield np.pad(trace, (0, missing), "edge")[: scenario.samples]

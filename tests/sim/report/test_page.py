@@ -106,6 +106,13 @@ def test_an_offline_detection_whose_recording_moves(tmp_path):
         write_report(folder, ReportOptions(recording=tmp_path / "other.edf", noise_floor_s=0))
 
 
+def test_a_config_from_another_version_is_named(tmp_path):
+    log = write_run(tmp_path / "run", [END]) / "log.jsonl"
+    log.write_text(log.read_text().replace('"band_hz"', '"future_hz"'))
+    with pytest.raises(RtrippleError, match="future_hz"):
+        write_report(log.parent)
+
+
 def test_a_damaged_result_is_named_and_a_wrong_folder_refused(tmp_path):
     with pytest.raises(RtrippleError, match="not a run folder"):
         write_report(tmp_path)

@@ -28,6 +28,13 @@ def test_a_drift_does_not_become_high_frequency_noise():
     assert np.diff(y).std() == pytest.approx(np.diff(x).std(), rel=0.02)
 
 
+def test_slow_extremes_do_not_become_transients():
+    x = signal.lfilter([1], [1, -0.995], np.random.default_rng(0).standard_normal(100_000))
+    x[50_000:50_400] += 150 * np.hanning(400)
+    band = signal.butter(4, (80, 140), "bandpass", fs=1000, output="sos")
+    assert stats.kurtosis(signal.sosfiltfilt(band, iaaft(x, np.random.default_rng(1)))) < 0.3
+
+
 def test_is_seeded_and_takes_a_constant():
     first, second = (iaaft(skewed_walk(999), np.random.default_rng(3)) for _ in range(2))
     np.testing.assert_array_equal(first, second)

@@ -1,5 +1,7 @@
 """Each published rule, on a signal where it alone decides."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,7 @@ from methods_support import (
     outcomes,
     slow_waves,
 )
-from rtripple_sim.methods import chen
+from rtripple_sim.methods import chen, papers
 from rtripple_sim.methods.candidates import TOO_SHORT
 from rtripple_sim.methods.method import Findings
 from rtripple_sim.methods.papers import method_named
@@ -59,12 +61,12 @@ def test_edge_threshold(method, power, edge):
     ("method", "least_ms"),
     [("vaz", 25), ("tong", 25), ("tong-relaxed", 10), ("kunz", 20), ("sakon", 20), ("chen", 38)],
 )
-def test_least_duration(method, least_ms):
+def test_least_duration(method, least_ms, monkeypatch):
+    # In so narrow a band nothing that reaches 2 SD is as short as 10 ms, so the peak is lowered.
+    relaxed = replace(method_named("tong-relaxed"), peak_sd=1)
+    monkeypatch.setitem(papers._BY_NAME, "tong-relaxed", relaxed)
     x = noise() + sum(burst(at, 60 + at, 13) for at in range(2, 58, 4))
     events = [e for e in detect(x, method).events() if e.kind in ("ripple", "rejected")]
-    if method == "tong-relaxed":  # in so narrow a band, nothing that reaches 2 SD is shorter
-        assert min(e.length for e in events if e.kind == "ripple") < 20
-        return
     short = [e.length for e in events if e.reason == "too-short"]
     rest = [e.length for e in events if e.reason not in ("too-short", "interrupted")]
     assert least_ms - 6 <= max(short) < least_ms <= min(rest)
@@ -128,6 +130,14 @@ def test_hum_is_found_and_removed_up_to_the_edges(method, harmonics, mains):
     np.testing.assert_allclose(found.channels[0].spans, clean.channels[0].spans, atol=2)
 
 
+@pytest.mark.parametrize(
+    ("method", "tones"), [("kunz", (88, 132)), ("sakon", (90, 150)), ("chen", (82, 118))]
+)
+def test_smoothing_bridges_the_dips_of_a_beat(method, tones):
+    found = detect(noise() + sum(burst(10, 200, 25, hz) for hz in tones), method)
+    assert max(event.length for event in events_at(found, 10, within_s=0.02)) > 60
+
+
 def test_without_hum_nothing_is_removed():
     assert detect(noise(), "kunz", "auto").mains_hz is None
 
@@ -179,22 +189,17 @@ def test_kunz_needs_the_spectral_peak_in_the_band():
     assert outcomes(detect(x, "kunz"), 10, 20) == ["ripple", "spectral"]
 
 
-SLOW = 30 * np.sin(2 * np.pi * 3 * TIME)
+SLOW = 30 * np.sin(2 * np.pi * 3 * TIME)  # widens the spread of amplitudes, and of nothing else
+BROAD = sum(burst(20, 7000 / hz, 0.75 * hz**0.5, hz) for hz in np.geomspace(5, 60, 14))
 
 
 @pytest.mark.parametrize(
     "discharge",
-    [
-        lambda at: burst(at, 400, 230, hz=3),
-        lambda at: burst(at, 30, 60, hz=135),
-        lambda at: (
-            sum(burst(at, 7000 / hz, 2.5 * hz**0.5, hz) for hz in np.geomspace(5, 60, 14)) * 0.3
-        ),
-    ],
+    [burst(20, 1000, 40, hz=0), SLOW + burst(20, 30, 60, hz=135), SLOW + BROAD],
     ids=["amplitude", "gradient", "power"],
 )
 def test_kunz_leaves_out_a_second_around_a_discharge(discharge):
-    x = noise() + SLOW + discharge(20) + sum(burst(at, 120, 18) for at in (19.1, 21.5))
+    x = noise() + discharge + sum(burst(at, 120, 15) for at in (19.1, 21.5))
     assert outcomes(detect(x, "kunz"), 19.1, 21.5) == ["spike", "ripple"]
 
 

@@ -9,7 +9,7 @@ from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple_sim.methods import detect_ripples
 from rtripple_sim.report import ReportOptions, write_report
-from rtripple_sim.synthetic import Scenario, save, simulate
+from rtripple_sim.synthetic import Scenario, save, simulate, waveforms
 
 READY, END = Event("calibrated", 10 * RATE), Event("end", 130 * RATE)
 
@@ -59,6 +59,26 @@ def test_a_killed_run_gets_a_report(tmp_path, events):
     page = Page(write_report(folder))
     assert "was killed" in page.text["Summary"]
     assert all(text.strip() for text in page.text.values())
+
+
+def test_a_killed_run_is_read_from_its_own_signal_across_a_gap(tmp_path):
+    gap = Event("gap", 15 * RATE, onset=15 * RATE, length=7 * RATE)
+    times = [14.9, 25, 28, 31]  # the first is too near the gap to be averaged
+    folder = write_run(tmp_path / "run", [READY, gap, *map(ripple, times)])
+    stored = np.random.default_rng(0).normal(5000, 1, (30 * RATE, 2)).astype("<f4")
+    stored[20_000:20_100, 1] = np.nan
+    for time_s in times[1:]:
+        waveforms.add(
+            stored[:, 0], waveforms.ripple(RATE, 100, 0.05, np.pi), (time_s - 7) * RATE, 30
+        )
+    stored.tofile(folder / "signal.eeg")
+    (folder / "signal.vhdr").touch()
+    page = Page(write_report(folder))
+    assert "Mean of 3 of the 4" in page.text["Mean ripple"]
+    trough = min(float(row["raw_uv"]) for row in numbers(folder, "mean-waveform"))
+    assert trough == pytest.approx(-30, abs=3)
+    assert float(numbers(folder, "channels")[0]["searched_s"]) == 20
+    assert [row["channel"] for row in numbers(folder, "noise-floor")] == ["A1"]
 
 
 def test_users_text_stays_text(tmp_path):

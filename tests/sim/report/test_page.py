@@ -65,7 +65,7 @@ def test_a_killed_run_is_read_from_its_own_signal_across_a_gap(tmp_path):
     gap = Event("gap", 15 * RATE, onset=15 * RATE, length=7 * RATE)
     times = [14.9, 25, 28, 31]  # the first is too near the gap to be averaged
     folder = write_run(tmp_path / "run", [READY, gap, *map(ripple, times)])
-    stored = np.random.default_rng(0).normal(5000, 1, (30 * RATE, 2)).astype("<f4")
+    stored = np.random.default_rng(0).normal(5000, 1, (31 * RATE, 2)).astype("<f4")
     stored[20_000:20_100, 1] = np.nan
     for time_s in times[1:]:
         waveforms.add(
@@ -77,7 +77,7 @@ def test_a_killed_run_is_read_from_its_own_signal_across_a_gap(tmp_path):
     assert "Mean of 3 of the 4" in page.text["Mean ripple"]
     trough = min(float(row["raw_uv"]) for row in numbers(folder, "mean-waveform"))
     assert trough == pytest.approx(-30, abs=3)
-    assert float(numbers(folder, "channels")[0]["searched_s"]) == 20
+    assert float(numbers(folder, "channels")[0]["searched_s"]) == 21
     assert [row["channel"] for row in numbers(folder, "noise-floor")] == ["A1"]
 
 

@@ -8,20 +8,48 @@ from rtripple.version import __version__
 
 if TYPE_CHECKING:
     from rtripple.config import Config, load_config
+    from rtripple.control.client import ControlClient
     from rtripple.detect.baseline import Baseline
     from rtripple.engine import Engine
     from rtripple.events import Event
+    from rtripple.live.run import LiveRun
+    from rtripple.recordings import open_recording
+    from rtripple.wire.listener import TriggerListener
+    from rtripple.wire.publishers import MarkerPublisher, Publisher
+    from rtripple.wire.trigger import Trigger
 
 # Imported on first use, so that `rtripple --help` and a task's client do not wait for numba.
 _HOMES = {
     "Baseline": "rtripple.detect.baseline",
-    "Engine": "rtripple.engine",
     "Config": "rtripple.config",
+    "ControlClient": "rtripple.control.client",
+    "Engine": "rtripple.engine",
     "Event": "rtripple.events",
+    "LiveRun": "rtripple.live.run",
+    "MarkerPublisher": "rtripple.wire.publishers",
+    "Publisher": "rtripple.wire.publishers",
+    "Trigger": "rtripple.wire.trigger",
+    "TriggerListener": "rtripple.wire.listener",
     "load_config": "rtripple.config",
+    "open_recording": "rtripple.recordings",
 }
 
-__all__ = ["Baseline", "Config", "Engine", "Event", "RtrippleError", "__version__", "load_config"]
+__all__ = [
+    "Baseline",
+    "Config",
+    "ControlClient",
+    "Engine",
+    "Event",
+    "LiveRun",
+    "MarkerPublisher",
+    "Publisher",
+    "RtrippleError",
+    "Trigger",
+    "TriggerListener",
+    "__version__",
+    "load_config",
+    "open_recording",
+]
 
 
 def __getattr__(name: str) -> Any:

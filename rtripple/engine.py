@@ -12,6 +12,7 @@ from rtripple.arrays import Block
 from rtripple.config import Config, with_settings
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.detector import SIGNS, Detector
+from rtripple.detect.pipeline import Traces
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.limits import MAX_TEXT_CHARACTERS, check_stream
@@ -183,6 +184,48 @@ class Engine:
     def baseline(self) -> Baseline:
         """The background as now known, to save or to start another engine from."""
         return self._detector.baseline()
+
+    def warm_up(self) -> None:
+        """Do now the slow work that a later `set_threshold` could otherwise need."""
+        self._detector.noise_floor()
+
+    def status(self) -> dict[str, Any]:
+        """The state of calibration, arming and the caps, as docs/control.md lists it."""
+        policy, trigger, design = self._policy, self.config.trigger, self._pipeline.design
+        return {
+            "mode": trigger.mode,
+            "rate": self.rate,
+            "working_rate": design.rate,
+            "decimation_delay_ms": self.decimation_delay_ms,
+            "band_hz": list(design.band_hz),
+            "channel_count": len(self.channels),
+            "position": self.position,
+            "calibrated": self.calibrated,
+            "calibration_progress": self._detector.calibration_progress,
+            "threshold_sd": self._detector.threshold_sd,
+            "threshold_power": self._detector.threshold_power,
+            "false_per_min": self._detector.false_per_min,
+            "armed": policy.armed,
+            "arm_requested": policy.arm_requested,
+            "disarmed_because": None if policy.armed else policy.disarmed_because,
+            "window_open": policy.windows.is_open,
+            "triggers": policy.dose.total,
+            "max_per_run": trigger.max_per_run,
+            "triggers_last_min": policy.dose.in_last_minute(self.position),
+            "max_per_min": trigger.max_per_min,
+        }
+
+    def traces(self, channels: Sequence[str], since: int | None = None) -> Traces:
+        """The newest second or more of some detection channels, or what follows `Traces.stop`."""
+        unknown = [name for name in channels if name not in self.channels]
+        if unknown:
+            raise RtrippleError(f"There is no detection channel {str(unknown[0])[:40]!r}.")
+        return self._pipeline.traces(list(map(self.channels.index, channels)), since, self.position)
+
+    @property
+    def spike_counts(self) -> list[int]:
+        """Interictal spikes so far, for each detection channel."""
+        return list(self._detector.spike_counts)
 
     @property
     def calibrated(self) -> bool:

@@ -17,9 +17,6 @@ from rtripple.text import read_text
 _DELIMITERS = ("\t", ";", ",", "|")
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a"}
 _HEADER_WITHIN_ROWS = 50
-_NUL = re.compile(rb"\0")
-# Read as Windows-1252, these are Cyrillic or East Asian words, or UTF-8 with a broken byte.
-_NOT_WESTERN = re.compile(rb"\0|[\xa1-\xff]{3}|[\x81-\x83][\x40-\xfc]|[\xc2-\xc5][\x80-\xbf]")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
 _NUMBERS = {
     mark: re.compile(
@@ -154,17 +151,7 @@ def _readings(cell: str) -> dict[str, float]:
 def _text_of(path: Path) -> str:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise RtrippleError(f"{path} is a workbook; expected text. Save it as CSV or TSV.")
-    text = read_text(path)
-    raw = path.read_bytes().rstrip(b"\0")
-    is_wide = raw.startswith((b"\xff\xfe", b"\xfe\xff")) or 4 * raw.count(0) > len(raw)
-    is_utf8 = raw.decode(errors="ignore").encode() == raw
-    if not is_wide and (odd := (_NUL if is_utf8 else _NOT_WESTERN).search(raw)):
-        line = len(raw[: odd.end()].splitlines())
-        raise RtrippleError(
-            f"{path}, line {line}: there is a stray byte, or text in an encoding that cannot be "
-            "told for sure; expected UTF-8, UTF-16 or Western European text. Save it as UTF-8."
-        )
-    return text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a\0")
+    return read_text(path)
 
 
 def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:

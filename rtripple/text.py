@@ -13,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NUL = re.compile(rb"\0")
+# Read as Windows-1252, these are Cyrillic or East Asian words, or UTF-8 with a broken byte.
+_NOT_WESTERN = re.compile(rb"\0|[\xa1-\xff]{3}|[\x81-\x83][\x40-\xfc]|[\xc2-\xc5][\x80-\xbf]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -23,13 +26,21 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise RtrippleError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:200]:
+    if not encodings and 4 * raw.rstrip(b"\0").count(0) > len(raw):
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            text = raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:
             continue
+        doubtful = {"utf-8": _NUL, "utf-8-sig": _NUL, "cp1252": _NOT_WESTERN}.get(encoding)
+        if doubtful and (odd := doubtful.search(raw.rstrip(b"\0"))):
+            raise RtrippleError(
+                f"{path}, line {len(raw[: odd.end()].splitlines())}: there is a stray byte, or "
+                "text in an encoding that cannot be told for sure; expected UTF-8, UTF-16 or "
+                "Western European text. Save it as UTF-8."
+            )
+        return text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a\0")
     raise RtrippleError(f"{path} is not text in a known encoding. Save it as UTF-8.")
 
 

@@ -18,3 +18,11 @@ ArrayRate = Annotated[
     float | None, typer.Option("--rate", help="Sampling rate in Hz, for a NumPy or MATLAB array.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+WhichRun = Annotated[
+    str | None,
+    typer.Option("--run", help="A control address or run folder. Default: the only live run."),
+]
+KeysFolder = Annotated[
+    Path | None, typer.Option("--keys", help="CURVE keys, for a run on another machine.")
+]
+WithMonitor = Annotated[bool, typer.Option("--monitor", help="Also open the monitor window.")]

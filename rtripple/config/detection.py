@@ -97,16 +97,16 @@ class GatesConfig(Section):
     """By how much it must stand out, in power relative to the background."""
     spike: bool = True
     """Reject during and after an interictal spike."""
-    spike_ratio: float = Field(25.0, ge=3, le=10_000)
-    """Power below the band, relative to its median, that marks a spike."""
-    spike_hold_ms: float = Field(100.0, ge=0, le=2000)
-    """How long a spike keeps rejecting."""
+    spike_ratio: float = Field(40.0, ge=3, le=10_000)
+    """Power below the band, relative to its median, that counts as a spike in verdicts and runs."""
+    spike_decay_ms: float = Field(80.0, ge=5, le=2000)
+    """How slowly a spike is forgotten. A larger spike keeps rejecting for longer."""
     transient: bool = True
     """Reject sharp transients, which ring a filter without oscillating themselves."""
     common_mode: bool = True
-    """Reject what appears on many channels at once. It needs at least two channels."""
-    common_mode_share: float = Field(0.6, gt=0, le=1)
-    """The share of working channels that is too many."""
+    """Reject what appears on many channels at once. It needs at least three channels."""
+    common_mode_share: float = Field(0.5, gt=0, le=1)
+    """The share of the other channels that is too many (and at least three, where there are)."""
     amplitude: bool = True
     """Reject while the signal is, or just was, beyond `ceiling_uv`."""
     ceiling_uv: float = Field(2000.0, gt=0)

@@ -48,7 +48,7 @@ def load_config(
     _merge(values, written)
     for setting in settings:
         _assign(values, *parse_setting(setting))
-    return _validate(values, f"Bad config{f' {path}' if path else ''}")
+    return validated(values, f"Bad config{f' {path}' if path else ''}")
 
 
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
@@ -56,7 +56,7 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     values = config.model_dump(mode="json")
     for key, value in settings.items():
         _assign(values, key, value)
-    return _validate(values, "Bad setting")
+    return validated(values, "Bad setting")
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -132,7 +132,7 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
         ) from error
 
 
-def _validate(values: dict[str, Any], heading: str) -> Config:
+def validated(values: dict[str, Any], heading: str) -> Config:
     try:
         return Config.model_validate(values)
     except ValidationError as error:

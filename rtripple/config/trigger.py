@@ -71,7 +71,7 @@ class TriggerConfig(Section):
     """Cap in any 60 s."""
     max_per_run: int = Field(500, ge=1)
     """Cap for the whole run."""
-    max_age_ms: float = Field(50.0, gt=0, le=60_000)
+    max_age_ms: float = Field(100.0, gt=0, le=60_000)
     """A trigger expires this long after its sample was acquired; older data is stale."""
     max_gap_ms: float = Field(100.0, ge=0, le=60_000)
     """A longer gap in the signal disarms. No gap, however short, is triggered across."""

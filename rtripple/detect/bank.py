@@ -41,6 +41,7 @@ BANK = record(
     scale=per_channel(MAX_ROWS),  # 1 / median power; 0 until the channel is calibrated
     strongest=per_channel(),  # power in the band
     below=per_channel(),  # mean power below the band, where spikes live
+    above=per_channel(),  # mean power above it
     envelope=per_channel(),  # the power that is compared with the threshold
     filtered=per_channel(2),  # the band-pass's newest and previous output
     memory=per_channel(_SECTIONS, 2),
@@ -73,7 +74,11 @@ def run_bank(bank: State, history: Array, now: int, count: int) -> None:
         for row in range(SPIKE_ROWS[0], SPIKE_ROWS[1]):
             total += power(bank, row, c)
         bank.below[c] = total * f32(1 / (SPIKE_ROWS[1] - SPIKE_ROWS[0]))
-        bank.strongest[c] = ZERO
+        bank.strongest[c] = bank.above[c] = ZERO
+    share = f32(1 / max(bank.upper_stop - bank.band_stop, 1))
+    for row in range(bank.band_stop, bank.upper_stop):
+        for c in range(count):
+            bank.above[c] += share * power(bank, row, c)
     for row in range(FIRST_BAND_ROW, bank.band_stop):
         for c in range(count):
             bank.strongest[c] = max(bank.strongest[c], power(bank, row, c))
@@ -93,10 +98,10 @@ def power(bank: State, row: int, c: int) -> np.float32:
 
 @kernel
 def mean_power(bank: State, first: int, stop: int, c: int) -> float:
-    total = 0.0
+    total = ZERO
     for row in range(first, stop):
         total += power(bank, row, c)
-    return total / max(stop - first, 1)
+    return float(total) / max(stop - first, 1)
 
 
 @kernel

@@ -56,7 +56,7 @@ class Baseline:
             version = None
         if version is not None:
             raise RtrippleError(
-                f"{path} has baseline version {version}; this rtripple reads {_VERSION}. Upgrade it."
+                f"{path} has baseline version {version}; expected {_VERSION}. Upgrade rtripple."
             )
         raise RtrippleError(
             f"{path} is not an rtripple baseline, or is damaged. Use a run folder's baseline.json, "

@@ -16,6 +16,7 @@ _MOST_SEGMENTS = 256
 _GROUP = 16  # channels transformed in one step
 _BINS_PER_STEP = 96
 _STEP_S = 0.001
+_OUTLIER = 5  # times the median; 1 in 2**5 of the background's own powers is above that
 
 
 class Calibration:
@@ -119,7 +120,7 @@ class Calibration:
         middle = np.empty(powers.shape[1])
         for first in range(0, len(middle), _BINS_PER_STEP):
             bins = slice(first, first + _BINS_PER_STEP)
-            middle[bins] = np.sort(np.ascontiguousarray(powers[:, bins].T))[:, count // 2]
+            middle[bins] = _background_median(powers[:, bins].T)
             yield self._pause
         # The expected value of that order statistic among exponential variables of mean 1.
         bias = math.fsum(1 / (count - k) for k in range(count // 2 + 1))
@@ -131,3 +132,14 @@ class Calibration:
         self.spectra[channel] = spectrum
         self._waiting.remove(channel)
         self._on_ready(channel)
+
+
+def _background_median(powers: Array) -> Array:
+    """The median of each row, taken again without outliers, since dense ripples would raise it."""
+    ordered = np.sort(np.ascontiguousarray(powers))
+    rows, count = np.arange(len(ordered)), ordered.shape[1]
+    median = ordered[:, count // 2]
+    for _ in range(2):
+        kept = np.count_nonzero(ordered <= _OUTLIER * median[:, None], axis=1)
+        median = ordered[rows, (kept / (2 - 2 ** (1 - _OUTLIER)) + 0.25).astype(int)]
+    return median

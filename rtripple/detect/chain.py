@@ -58,7 +58,7 @@ def _working_sample(state: State, history: Array, envelopes: Array) -> None:
     run_bank(state.bank, history, state.now, channels.count)
     if watch_for_artifacts(state.gates, state.bank, channels):
         for c in range(channels.count):
-            if state.gates.new_spike[c]:
+            if state.gates.since_spike[c] == 0:
                 report(state.reports, reports.SPIKE, c, 0)
     follow_episodes(state, history, envelopes)
     if state.now % state.tick == 0:

@@ -11,14 +11,15 @@ from rtripple.errors import RtrippleError
 
 # The bank's rows. Guards sit at these multiples of the band's lower or upper edge, and times are
 # in cycles of its centre, so that one design serves every band.
-RHYTHM_ROW, SPIKE_ROWS, LOWER_ROWS, NEAR_ROW = 0, (1, 7), (5, 8), 7
+RHYTHM_ROW, SPIKE_ROWS, LOWER_ROWS = 0, (1, 7), (5, 8)
 _BELOW = (0.1, 0.25, 0.44, 0.625, 0.25, 0.44, 0.625, 0.775)
 _FAST_ROWS = slice(1, 4)
 FIRST_BAND_ROW = len(_BELOW)
-_ABOVE = (1.21, 1.5, 1.86, 2.36)
+_ABOVE, _UPPER_ROWS = (1.21, 2.36), 4
 MAX_ROWS = 28
 MAX_TAPS = 48
-_MEMORY_CYCLES = 1.9
+_MEMORY_CYCLES = 2.5
+_UPPER_OVERLAP = 1.8
 _SPACING = 0.085
 _WHITENING_S = 0.016
 _SEGMENT_S = 0.256
@@ -43,11 +44,14 @@ class BankDesign:
         self.classic = config.kind == "classic"
         count = max(2, round(math.log(high / low) / _SPACING))
         band = low * (high / low) ** ((np.arange(count) + 0.5) / count)
-        upper = [high * ratio for ratio in _ABOVE if high * ratio < 0.47 * rate]
+        first, last = _ABOVE[0] * high, min(_ABOVE[1] * high, 0.46 * rate)
+        upper = np.geomspace(first, last, _UPPER_ROWS if first < last else 0)
         self.hz = np.array([*(low * ratio for ratio in _BELOW), *band, *upper])
         self.band_stop = FIRST_BAND_ROW + count
         self.upper_stop = len(self.hz)
         memory_s = np.full(len(self.hz), _MEMORY_CYCLES / self.centre_hz)
+        # The upper rows are as wide as they must be to cover all that lies between them.
+        memory_s[self.band_stop :] = min(memory_s[0], _UPPER_OVERLAP / max(last - first, 1))
         memory_s[_FAST_ROWS] /= 3
         self.sos: Array = np.empty((0, 6))
         if self.classic:
@@ -76,7 +80,7 @@ class BankDesign:
         correlation[0] *= 1 + 1e-9
         weights = np.linalg.solve(correlation[self._lags], correlation[1:])
         error = correlation[0] - weights @ correlation[1:]
-        return np.append(1.0, -weights) / math.sqrt(error * self.rate / 2)
+        return np.asarray(np.append(1.0, -weights) / math.sqrt(error * self.rate / 2))
 
     def median_powers(self, spectrum: Array, taps: Array) -> Array:
         """Each row's median power on Gaussian noise with this spectrum (uV^2/Hz)."""

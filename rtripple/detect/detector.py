@@ -10,7 +10,7 @@ from rtripple.config import Config
 from rtripple.detect import gates, reports
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.calibration import Calibration
-from rtripple.detect.noise_floor import noise_floor
+from rtripple.detect.noise_floor import NoiseFloor, noise_floor
 from rtripple.detect.pipeline import Pipeline, power_at_sd, sd_at_power
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
@@ -50,7 +50,6 @@ class Detector:
         self._sample = 0
         self._news: list[Event] = []
         self._band_uv: dict[int, float] = {}
-        self.threshold_sd = 0.0
         self.set_threshold(config.detector.false_per_min, config.detector.threshold_sd)
         spectra: list[Array | None] = [None] * len(self.names)
         if baseline is not None:
@@ -63,12 +62,13 @@ class Detector:
     def calibration_progress(self) -> float:
         return 1.0 if self.calibrated else self._calibration.progress
 
+    def noise_floor(self) -> NoiseFloor:
+        return noise_floor(self._config, self.pipeline.rate)
+
     def set_threshold(self, false_per_min: float, sd: float | None) -> None:
-        if sd is None:
-            power = noise_floor(self._config, self.pipeline.rate).threshold(false_per_min)
-        else:
-            power = power_at_sd(sd)
-        self.threshold_sd = sd_at_power(power)
+        power = self.noise_floor().threshold(false_per_min) if sd is None else power_at_sd(sd)
+        self.threshold_power, self.threshold_sd = power, sd_at_power(power)
+        self.false_per_min = false_per_min if sd is None else None
         self.pipeline.set_threshold(power)
 
     def announce_candidates(self, names: set[str]) -> None:
@@ -76,9 +76,10 @@ class Detector:
 
     def baseline(self) -> Baseline:
         if not self.calibrated:
+            seconds = self._config.detector.calibration_s
             raise RtrippleError(
-                f"There is no baseline yet: calibration needs {self._config.detector.calibration_s:g}"
-                " s of good signal. Give it more, or lower detector.calibration_s."
+                f"There is no baseline yet: calibration needs {seconds:g} s of good signal. "
+                "Give it more, or lower detector.calibration_s."
             )
         spectra = {
             name: None if spectrum is None else spectrum * self.pipeline.drift(c)

@@ -15,6 +15,7 @@ IDLE, UNDECIDED, ACCEPTED, REFUSED, ENDED, LINGERING = range(6)
 # What befell an episode, from least to most telling.
 UNEVENTFUL, OVERLONG, MET_SPIKE, MET_ARTIFACT, INTERRUPTED = range(5)
 _PATIENCE_S = 0.05  # for the gates to open, beyond any minimum duration
+_REBOUND = 3.0  # a rise in power, after a dip, that is a new event
 # An artifact can strike every channel at once. Its paperwork is spread over the next samples.
 _REJECTIONS_PER_SAMPLE, _MEASUREMENTS_PER_SAMPLE = 4, 1
 
@@ -35,6 +36,7 @@ EPISODES = record(
     give_up_at=per_channel(of=INT),
     free_at=per_channel(of=INT),
     peak=per_channel(),
+    trough=per_channel(),  # the lowest envelope since the peak
     peak_row=per_channel(of=i32),
     gate=per_channel(of=i32),  # the one that was closed at the peak
     fate=per_channel(of=i32),
@@ -101,9 +103,13 @@ def _step(state: State, envelopes: Array, c: int) -> None:
     if not IDLE < episodes.stage[c] < ENDED:
         return
 
-    at_peak = state.bank.envelope[c] > episodes.peak[c] and not deaf
+    envelope = state.bank.envelope[c]
+    at_peak = envelope > episodes.peak[c] and not deaf
+    episodes.trough[c] = envelope if at_peak else min(episodes.trough[c], envelope)
+    if envelope > _REBOUND * episodes.trough[c] and episodes.stage[c] != UNDECIDED:
+        episodes.age[c] = 0
     if at_peak:
-        episodes.peak[c] = state.bank.envelope[c]
+        episodes.peak[c] = envelope
         episodes.peak_row[c] = strongest_row(state.bank, c)
     overlong = state.now - episodes.began[c] > episodes.longest
     fate = INTERRUPTED if deaf else _mishap(state.gates, c, overlong)
@@ -128,6 +134,7 @@ def _begin(state: State, c: int) -> None:
     episodes.began[c] = state.now - min(episodes.age[c] - 1, episodes.longest // 2)
     episodes.give_up_at[c] = state.now + episodes.patience
     episodes.peak[c] = 0
+    episodes.gate[c] = gates.TRANSIENT
     episodes.fate[c] = UNEVENTFUL
     if episodes.announced[c]:
         report(state.reports, reports.CANDIDATE, c, 0)
@@ -149,7 +156,7 @@ def _consider(state: State, envelopes: Array, c: int, at_peak: bool) -> None:
     if not bank.sections and bank.envelope[c] <= episodes.threshold[c]:
         return
     age = episodes.age[c]
-    gate = gates.closed_gate(state, envelopes, c, age)
+    gate = gates.closed_gate(state, envelopes, c)
     cycles = age * bank.cycles_per_sample[episodes.peak_row[c]]
     if gate == gates.PASSED and (age < episodes.least_age or cycles < episodes.least_cycles):
         gate = gates.DURATION

@@ -39,9 +39,6 @@ class NoiseFloor:
     def threshold(self, false_per_min: float) -> float:
         return max(_LOWEST_POWER, (self.log_rate_at_zero - math.log(false_per_min)) / self.decay)
 
-    def false_per_min(self, threshold: float) -> float:
-        return math.exp(self.log_rate_at_zero - self.decay * threshold)
-
 
 def noise_floor(config: Config, working_rate: float) -> NoiseFloor:
     ignored = {"calibration_s": 1, "false_per_min": 1, "threshold_sd": None, "refractory_ms": 100}

@@ -1,11 +1,11 @@
 """Owns the compiled chain's state, and offers the few changes that Python makes to it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtripple.arrays import Array
+from rtripple.arrays import Array, Block
 from rtripple.config import Config
 from rtripple.detect.bank import set_up_bank
 from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
@@ -34,6 +34,15 @@ def power_at_sd(sd: float) -> float:
 
 def sd_at_power(power: float) -> float:
     return (math.sqrt(power * math.log(2)) - math.sqrt(math.pi / 4)) / math.sqrt(1 - math.pi / 4)
+
+
+class Traces(NamedTuple):
+    """Recent (samples, channels) at the working rate. Gaps are left out."""
+
+    steps: Block  # from sample to sample, in microvolts, after the montage and mains removal
+    envelope: Block  # power over its median on the background
+    stop: int  # working samples so far
+    sample: int  # the newest one's place on the timeline
 
 
 class _Fields:
@@ -140,6 +149,12 @@ class Pipeline:
         if samples <= stop:
             return np.asarray(newest)
         return np.concatenate([rows[stop - samples :, channels], newest])
+
+    def traces(self, channels: list[int], since: int | None, position: int) -> Traces:
+        now = self.state.now
+        count = min(max(now - (since or 0), 0), now, HISTORY)
+        steps, envelope = (self.recent(ring, count, channels) for ring in (0, 1))
+        return Traces(steps, envelope, now, position - 1 - self.state.intake.phase)
 
     def _mute(self, seconds: float) -> None:
         channels = self.state.channels

@@ -29,6 +29,7 @@ _STRETCH_TICKS = 8
 _SHIFT_S = 10.0
 # The lean is the mean sign of (power - median). 0.3 is a change in power of about 1.6 times.
 _SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.4
+_CALM_SWELL = f32(25)
 _HURRY = f32(125)  # how much faster a row that leans all the way is adapted
 
 TRACKING = record(
@@ -69,7 +70,7 @@ def track_background(state: State) -> None:
         listening = (state.channels.deaf_for[c] == 0) & (bank.scale[0, c] > ZERO)
         listening &= gates.over_ceiling_for[c] == 0
         calm = listening & (state.episodes.stage[c] == IDLE)
-        calm &= gates.since_spike[c] > gates.spike_separation
+        calm &= gates.swell[c] < _CALM_SWELL
         tracking.listening[c] = ONE if listening else ZERO
         tracking.calm_ticks[c] = min(tracking.calm_ticks[c] + 1, 1000) if calm else 0
     for row in range(bank.rows):

@@ -45,8 +45,9 @@ def record(**fields: Any) -> np.dtype[Any]:
         size += -size % (64 if form.shape or form.names else 8)
         offsets.append(size)
         size += form.itemsize
-    layout = {"names": list(fields), "formats": formats, "offsets": offsets}
-    return np.dtype(cast(Any, layout | {"itemsize": size + -size % 64}), align=True)
+    layout: dict[str, Any] = {"names": list(fields), "formats": formats, "offsets": offsets}
+    layout["itemsize"] = size + -size % 64
+    return cast(np.dtype[Any], np.dtype(cast(Any, layout), align=True))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:

@@ -24,7 +24,7 @@ _HARMONICS = 14
 _HARMONICS_WHILE_SEARCHING = 3
 _SEARCH_TICKS = 50
 # All rates below are for one tick of 20 ms.
-_STEADY_GAIN = f32(0.02)
+_STEADY_GAIN = f32(0.01)
 _FAST_GAIN = f32(0.3)  # at the start, and while a residue keeps its phase
 _SMOOTHING = f32(0.15)
 _OUTLIER = f32(6)  # times the usual residue power; a ripple or artifact counts as no more
@@ -167,7 +167,7 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
             trend_y = comb.trend[h, 1, c] + audible * _SMOOTHING * (y - comb.trend[h, 1, c])
             comb.trend[h, 0, c], comb.trend[h, 1, c] = trend_x, trend_y
             steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
-            gain = max(least_gain, _FAST_GAIN * steadiness * steadiness)
+            gain = max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
             comb.weight[h, 0, c], comb.weight[h, 1, c] = a + gain * x, b + gain * y
 
 

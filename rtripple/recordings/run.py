@@ -4,7 +4,8 @@ from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, cut_short
 from rtripple.recordings.scaled import ScaledRecording, Signal
-from rtripple.runlog.folder import SIGNAL_NAME, Run
+from rtripple.runlog.folder import Run
+from rtripple.runlog.signal import SIGNAL_NAME
 
 
 def read(run: Run) -> Recording:

@@ -11,11 +11,10 @@ from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.runlog import table
 from rtripple.runlog.records import LOG_NAME, read_header, read_records, to_event
+from rtripple.runlog.signal import SIGNAL_NAME, write_signal_markers
 
 if TYPE_CHECKING:
     from rtripple.config import Config
-
-SIGNAL_NAME = "signal.vhdr"
 
 
 def default_folder(prefix: str) -> Path:
@@ -61,9 +60,11 @@ class Run:
 
     @property
     def config(self) -> "Config":
-        from rtripple.config import Config
+        # Imported here, because the log's writer process runs without site-packages.
+        from rtripple.config.loading import validated
 
-        return Config.model_validate(self.header["config"])
+        heading = f"Cannot read the config that version {self.header['software_version']} stored"
+        return validated(self.header["config"], f"{heading} in {self.folder}")
 
     @property
     def signal_path(self) -> Path | None:
@@ -85,6 +86,13 @@ class Run:
         return table.rows(self.folder)
 
 
+def rebuild(folder: Path) -> None:
+    """Write the files that derive from the log."""
+    if (folder / SIGNAL_NAME).exists():
+        write_signal_markers(folder)
+    table.write_table(folder)
+
+
 def open_run(folder: str | Path) -> Run:
     """Open a run folder, rebuilding events.tsv if a crash left it missing or behind the log."""
     folder = Path(folder)
@@ -92,5 +100,5 @@ def open_run(folder: str | Path) -> Run:
     tsv = folder / table.TABLE_NAME
     if not tsv.exists() or tsv.stat().st_mtime < (folder / LOG_NAME).stat().st_mtime:
         with contextlib.suppress(OSError):  # a read-only archive still opens
-            table.write_table(folder)
+            rebuild(folder)
     return run

@@ -27,6 +27,11 @@ class Chunk(NamedTuple):
     acquired: float  # when the newest sample was acquired, in host time
     received: float  # when the chunk reached this process, in host time
 
+    def first(self, count: int, rate: float) -> "Chunk":
+        earlier_s = (len(self.samples) - count) / rate
+        times = (self.source_time - earlier_s, self.acquired - earlier_s, self.received)
+        return Chunk(self.samples[:count], self.missing, *times)
+
 
 class Notice(NamedTuple):
     """Something to log. The runner disarms on a fault, and treats a seam as a gap of no length."""

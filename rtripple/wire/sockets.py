@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import zmq
@@ -33,11 +33,14 @@ def close_socket(socket: Socket, linger_ms: int = 0) -> None:
         socket.context.destroy(0)
 
 
-def attach(socket: Socket, address: str, *, bind: bool) -> Socket:
+def attach(
+    socket: Socket, address: str, *, bind: bool, before_closing: Callable[[], None] = lambda: None
+) -> Socket:
     """Bind or connect the socket, or else close it and say why."""
     try:
         (socket.bind if bind else socket.connect)(address)
     except zmq.ZMQError as error:
+        before_closing()
         close_socket(socket)
         advice = "Write it like tcp://127.0.0.1:5760"
         if error.errno == zmq.EADDRINUSE:

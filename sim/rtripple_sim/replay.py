@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from rtripple.config import Config
+from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
@@ -16,6 +17,7 @@ from rtripple.runlog.folder import Run
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.runlog.tally import Tally
+from rtripple.sources.channel import ChannelMarkers
 
 Progress = Callable[[float], None]
 _VALUES_PER_READ = 2**18
@@ -91,7 +93,8 @@ def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:
         for before, after in zip(recording.segments, recording.segments[1:], strict=False)
     ]
     markers = _marker_inputs(recording.markers, recording.rate)
-    return heapq.merge(_arming(config), markers, gaps, key=_sample)
+    edges = [_edges(recording, entry) for entry in config.markers if entry.kind == "channel"]
+    return heapq.merge(_arming(config), markers, gaps, *edges, key=_sample)
 
 
 def drive(
@@ -150,6 +153,14 @@ def apply_input(engine: Engine, event: Event) -> list[Event]:
         case "command", "recalibrate":
             return engine.recalibrate()
     raise RtrippleError(f"The log holds an unknown input, {event.reason!r}. Upgrade rtripple.")
+
+
+def _edges(recording: Recording, entry: ChannelMarkersConfig) -> Iterator[Event]:
+    finder = ChannelMarkers(entry, recording.rate, recording.channels)
+    picks, finder.column = [finder.column], 0
+    for first, block in recording.blocks(round(recording.rate), picks):
+        for text, sample in finder.find(block, first):
+            yield Event("marker", sample, value=text, onset=sample)
 
 
 def _arming(config: Config) -> list[Event]:

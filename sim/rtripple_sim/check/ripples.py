@@ -102,7 +102,7 @@ def _count(recording: Recording, config: Config, baseline: Baseline) -> _Counts:
             elif event.kind == "calibrated":
                 settling = min(event.sample, recording.stored_samples // 2)
     minutes = (recording.stored_samples - settling) / recording.rate / 60
-    spikes = dict(zip(engine.channels, engine._detector.spike_counts, strict=True))
+    spikes = dict(zip(engine.channels, engine.spike_counts, strict=True))
     return _Counts(minutes, ripples, spikes, frequencies)
 
 

@@ -6,12 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from rtripple.arrays import Array
-from rtripple.config import Config
 from rtripple.config.detection import DetectorConfig
-from rtripple.config.problems import describe
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Marker, open_recording
@@ -45,7 +42,7 @@ class Study:
     """Each property is worked out once, when a section first asks. Times are in seconds."""
 
     def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
-        self.run, self.options, self.config = run, options, _config_of(run)
+        self.run, self.options, self.config = run, options, run.config
         self.method: str | None = run.header.get("method")
         self.events = load_events(run.folder)
         every = run.header["detection_channels"]
@@ -220,16 +217,6 @@ class Study:
         if self.run.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
-
-
-def _config_of(run: Run) -> Config:
-    try:
-        return run.config
-    except ValidationError as error:
-        raise RtrippleError(
-            f"This rtripple cannot read the config of the run in {run.folder}: {describe(error)} "
-            f"Use the version that wrote it, {run.header['software_version']}."
-        ) from error
 
 
 def _bridged(samples: Array, holes: Array) -> Array:

@@ -1,0 +1,47 @@
+"""Shows a live run in the terminal, from a thread, so that a blocked terminal delays nothing."""
+
+import contextlib
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rtripple.control.wording import event_words, status_line
+from rtripple.text import printable
+
+if TYPE_CHECKING:
+    from rtripple.live.run import LiveRun
+
+_REDRAW_S = 0.5
+_LOGGED_S = 5.0  # between status lines, where the output is not a terminal
+_ERASE = "\r\x1b[K"
+
+
+@contextlib.contextmanager
+def showing_status(run: "LiveRun") -> Iterator[None]:
+    done = threading.Event()
+    thread = threading.Thread(target=_show, args=(run, done), name="status", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(0.5)
+
+
+def _show(run: "LiveRun", done: threading.Event) -> None:
+    terminal, logged_at, last = sys.stdout.isatty(), -_LOGGED_S, False
+    while not last:
+        last = done.wait(_REDRAW_S)
+        text = _ERASE if terminal else ""
+        text += "".join(printable(event_words(e, run.status["rate"])) + "\n" for e in run.news())
+        line = printable(status_line(run.status))
+        if terminal and not last:
+            text += line[: shutil.get_terminal_size().columns - 1]
+        elif last or time.monotonic() - logged_at >= _LOGGED_S:
+            text, logged_at = f"{text}{line}\n", time.monotonic()
+        with contextlib.suppress(OSError):  # a closed terminal does not end the run
+            sys.stdout.write(text)
+            sys.stdout.flush()

@@ -1,0 +1,42 @@
+"""A run's status and events in words."""
+
+from typing import Any
+
+from rtripple.events import Event
+
+
+def state_words(status: dict[str, Any]) -> str:
+    if status["source_lost"]:
+        return "NO SIGNAL"
+    if not status["calibrated"]:
+        then = ", then arming" if status["arm_requested"] else ""
+        return f"CALIBRATING {100 * status['calibration_progress']:.0f}%{then}"
+    if status["mode"] == "monitor":
+        return "MONITOR"
+    if status["armed"]:
+        return "ARMED" if status["mode"] == "live" else "SHAM"
+    return f"DISARMED ({status['disarmed_because']})"
+
+
+def status_line(status: dict[str, Any]) -> str:
+    counts, timing = status["counts"], status["timing"]
+    minutes, seconds = divmod(int(status["position"] / status["rate"]), 60)
+    parts = [f"{minutes}:{seconds:02}", state_words(status)]
+    if status["searched_s"]:
+        rate = 60 * counts["ripple"] / status["searched_s"] / status["channel_count"]
+        parts.append(f"ripples {counts['ripple']} ({rate:.1f}/min/ch)")
+        parts.append(f"rejected {counts['rejected']}")
+    if status["mode"] != "monitor":
+        parts.append(f"triggers {status['triggers']}/{status['max_per_run']}")
+    if timing:
+        latency = timing["age_ms"]["median"] + timing["compute_ms"]["median"]
+        parts.append(f"latency {latency:.2f} ms")
+    parts.append(f"gaps {counts['gap']}")
+    return " | ".join(parts)
+
+
+def event_words(event: Event, rate: float) -> str:
+    subject = " ".join(filter(None, (event.kind, event.channel)))
+    reason = f" ({event.reason})" if event.reason else ""
+    value = f": {event.value}" if event.value else ""
+    return f"{event.sample / rate:8.2f} s  {subject}{reason}{value}"

@@ -1,0 +1,97 @@
+"""Answers the requests of the control socket."""
+
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from rtripple.control.server import Reply
+from rtripple.errors import RtrippleError, suggestion
+from rtripple.live.loop import Loop
+from rtripple.live.watchdog import Watchdog
+
+_COMMANDS = ("status", "arm", "disarm", "threshold", "recalibrate", "note", "heartbeat", "watch")
+_MOST_TRACES, _MOST_EVENTS = 64, 300
+
+
+class Commands:
+    def __init__(self, loop: Loop, watchdog: Watchdog, folder: Path) -> None:
+        self._loop, self._engine, self._watchdog = loop, loop.engine, watchdog
+        self._folder = str(folder.resolve())
+
+    def answer(self, request: dict[str, Any]) -> Reply:
+        engine, write = self._engine, self._loop.write
+        match request.get("command"):
+            case "heartbeat":
+                self._watchdog.beat()
+                return {"armed": engine.armed}, []
+            case "watch":
+                return self._watch(request)
+            case "status":
+                pass
+            case "arm":
+                self._arm(_optional(request, "valid_until", float))
+            case "disarm":
+                write(engine.disarm())
+            case "threshold":
+                rate, sd = (_optional(request, key, float) for key in ("false_per_min", "sd"))
+                write(engine.set_threshold(false_per_min=rate, sd=sd))
+            case "recalibrate":
+                write(engine.recalibrate())
+            case "note":
+                write(engine.note(_optional(request, "text", str) or ""))
+            case unknown:
+                raise RtrippleError(
+                    f"Unknown command {str(unknown)[:40]!r}.{suggestion(str(unknown), _COMMANDS)} "
+                    f"Commands: {', '.join(_COMMANDS)}."
+                )
+        return {"status": self.status()}, []
+
+    def status(self) -> dict[str, Any]:
+        loop = self._loop
+        loop.journal.catch_up()
+        tally = loop.journal.tally
+        counted = ("ripple", "rejected", "withheld", "marker", "gap", "fault", "warning")
+        return self._engine.status() | {
+            "folder": self._folder,
+            "clock": monotonic(),
+            "source_lost": loop.source_lost,
+            "searched_s": tally.searched_s(self._engine.position),
+            "counts": {kind: tally.kinds[kind] for kind in counted},
+            "conditions": {name: event.reason for name, event in tally.conditions.items()},
+            "mains_hz": tally.mains_hz and int(tally.mains_hz),
+            "timing": loop.timing.recent(),
+            "last_latency_ms": loop.last_latency_ms,
+        }
+
+    def _arm(self, valid_until: float | None) -> None:
+        objection = self._watchdog.objection_to_arming()
+        if valid_until is not None and monotonic() > valid_until:
+            objection = "The command arrived too late; its sender may have given up."
+        if objection:
+            self._loop.warn("arm-refused", objection)
+            raise RtrippleError(f"Cannot arm. {objection}")
+        self._loop.write(self._engine.arm())
+
+    def _watch(self, request: dict[str, Any]) -> Reply:
+        engine, journal = self._engine, self._loop.journal
+        names = _optional(request, "channels", list) or []
+        if len(names) > _MOST_TRACES:
+            raise RtrippleError(f"{len(names)} traces were asked for; the most is {_MOST_TRACES}.")
+        traces = engine.traces(names, _optional(request, "since", int))
+        lines, reached = journal.lines_after(_optional(request, "after", int) or 0, _MOST_EVENTS)
+        reply: dict[str, Any] = {"events": reached, "stop": traces.stop, "sample": traces.sample}
+        if request.get("overview"):
+            reply["status"] = self.status()
+            reply["overview"] = {
+                "channels": engine.channels,
+                "ripples": [journal.tally.ripples.get(name, 0) for name in engine.channels],
+                "spikes": engine.spike_counts,
+            }
+        return reply, [b"".join(lines), traces.steps.tobytes(), traces.envelope.tobytes()]
+
+
+def _optional(request: dict[str, Any], key: str, kind: type) -> Any:
+    value = request.get(key)
+    if value is None or type(value) is kind or (kind is float and type(value) is int):
+        return value
+    raise RtrippleError(f"{key} is {str(value)[:40]!r}; expected a {kind.__name__}.")

@@ -1,0 +1,125 @@
+"""The hot path: one chunk in, through the engine, and its triggers out."""
+
+from collections.abc import Sequence
+from time import monotonic
+
+from rtripple.engine import Engine
+from rtripple.errors import RtrippleError
+from rtripple.events import Event
+from rtripple.live.journal import Journal
+from rtripple.live.markers import MarkerDesk
+from rtripple.live.timing import Timing
+from rtripple.outputs.base import Output, Trigger
+from rtripple.runlog.live import LiveLog
+from rtripple.sources.base import Chunk, Notice, PlacedMarker
+
+_LATE_WARNING_S = 5.0
+
+
+class Loop:
+    """Whatever changes the engine's state goes through here, and so into the log."""
+
+    def __init__(
+        self, engine: Engine, log: LiveLog, markers: MarkerDesk, outputs: Sequence[Output]
+    ) -> None:
+        self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
+        self.journal = Journal(log, engine.rate)
+        self.timing = Timing(engine.rate)
+        self.source_lost = False
+        self.last_latency_ms: float | None = None
+        self._period = 1 / engine.rate
+        self._max_age = engine.config.trigger.max_age_ms / 1000
+        self._late_warning_due = 0.0
+
+    def take(self, chunk: Chunk) -> None:
+        samples, missing, source_time, acquired, received = chunk
+        engine, count = self.engine, len(samples)
+        first = engine.position + missing
+        self.journal.origin = source_time - (first + count - 1) * self._period
+        if missing:
+            self.write(engine.gap(missing))
+        if self.markers.waiting:
+            self.mark(self.markers.place(received, first))
+        if self.markers.channels:
+            self.mark(self.markers.in_signal(samples, first))
+        fresh = (self._max_age - monotonic() + acquired) * engine.rate
+        stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
+        if events := engine.process(samples):
+            # Staleness is logged only where it changed something; replay needs no more.
+            if stale and any(event.reason == "stale" for event in events):
+                events = stale + events
+            self._act(events, chunk, first + count - 1)
+        now = monotonic()
+        self.log.record(samples, now)
+        self.timing.blocks.extend((count, received - acquired, now - received))
+        if fresh < 0 and engine.calibrated and now >= self._late_warning_due:
+            self._late_warning_due = now + _LATE_WARNING_S
+            age = f"Samples are {1000 * (now - acquired):.0f} ms old"
+            self.warn("late-data", f"{age}, past trigger.max_age_ms, and cannot trigger.")
+
+    def write(self, events: Sequence[Event]) -> None:
+        if events:
+            self.journal.write(events)
+
+    def mark(self, markers: Sequence[PlacedMarker]) -> None:
+        for text, sample in markers:
+            self.write(self.engine.mark(text, sample))
+
+    def warn(self, reason: str, message: str) -> None:
+        self.write([Event("warning", self.engine.position, reason=reason, value=message)])
+
+    def fault(self, reason: str, message: str) -> None:
+        self.write(self.engine.fault(reason, message))
+
+    def heed(self, notices: list[Notice]) -> None:
+        """Log and act on the notices, and empty the list."""
+        for notice in notices:
+            if notice.reason in ("source-lost", "source-back"):
+                self.source_lost = notice.reason == "source-lost"
+            (self.fault if notice.fault else self.warn)(notice.reason, notice.message)
+            if notice.seam:
+                self.write(self.engine.gap(0))
+        notices.clear()
+
+    def _act(self, events: list[Event], chunk: Chunk, newest: int) -> None:
+        """Log first: a trigger that the log might not hold is not sent."""
+        failure = None
+        if not self.journal.write(events):
+            failure = ("disk-slow", "The log is behind, so a trigger was not sent.")
+        for event in events:
+            if event.kind != "trigger":
+                continue
+            time = chunk.acquired - (newest - event.sample) * self._period
+            trigger = Trigger(
+                event.id or 0, event.sample, event.channel or "", time, time + self._max_age
+            )
+            if failure or monotonic() > trigger.expires:
+                self._note_unsent(event, failure[0] if failure else "expired")
+            elif not (failure := self._send(trigger)):
+                self._note_sent(event, time, chunk.received)
+            else:
+                self._note_unsent(event, failure[0])
+            if failure and self.engine.armed:
+                self.fault(*failure)
+
+    def _send(self, trigger: Trigger) -> tuple[str, str] | None:
+        """Try every output, so that a failed one does not keep a recorder from hearing of it."""
+        failure = None
+        for output in self.outputs:
+            try:
+                output.send(trigger)
+            except RtrippleError as error:
+                failure = ("output", str(error))
+        return failure
+
+    def _note_sent(self, event: Event, acquired: float, received: float) -> None:
+        now = monotonic()
+        self.last_latency_ms = round(1000 * (now - acquired), 4)
+        details = {
+            "latency_ms": self.last_latency_ms,
+            "compute_ms": round(1000 * (now - received), 4),
+        }
+        self.write([Event("sent", event.sample, event.channel, id=event.id, details=details)])
+
+    def _note_unsent(self, event: Event, reason: str) -> None:
+        self.write([Event("unsent", event.sample, event.channel, reason, id=event.id)])

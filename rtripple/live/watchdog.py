@@ -1,0 +1,59 @@
+"""Watches what lies outside the engine: outputs, disk and the task's heartbeat."""
+
+from time import monotonic
+
+from rtripple.errors import RtrippleError
+from rtripple.live.loop import Loop
+
+_OWN_STALL_S = 0.5
+
+
+class Watchdog:
+    """Each trouble is a fault when it begins, and stands in the way of arming while it lasts."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        limit_ms = loop.engine.config.control.heartbeat_ms
+        self._heartbeat_s = None if limit_ms is None else limit_ms / 1000
+        self._beat_at: float | None = None
+        self._troubles: dict[str, str] = {}
+        self._checked_at = self._stalled_at = monotonic()
+
+    def beat(self) -> None:
+        self._beat_at = monotonic()
+
+    def check(self, now: float) -> None:
+        if now - self._checked_at > _OWN_STALL_S:
+            self._stalled_at = now
+        self._checked_at = now
+        troubles = {}
+        for output in self._loop.outputs:
+            try:
+                output.check()
+            except RtrippleError as error:
+                troubles["output"] = str(error)
+        # After a stall of this process, the writers' reports are still on their way.
+        if now - self._stalled_at > _OWN_STALL_S and (disk := self._loop.log.problem(now)):
+            troubles[disk[0]] = disk[1]
+        # The task may start later than the run, but not later than the arming.
+        if self._is_task_silent(now) and (self._beat_at or self._loop.engine.armed):
+            troubles["heartbeat"] = "The task's heartbeat has stopped."
+        for reason, message in troubles.items():
+            if reason not in self._troubles or self._loop.engine.armed:
+                self._loop.fault(reason, message)
+        self._troubles = troubles
+
+    def objection_to_arming(self) -> str | None:
+        engine = self._loop.engine
+        if engine.config.trigger.mode == "monitor":
+            return 'This run only monitors. Start one with trigger.mode = "sham" or "live".'
+        if self._loop.source_lost:
+            return "The signal is lost."
+        if engine.calibrated and self._is_task_silent(monotonic()):
+            return "The task sends no heartbeat."
+        return next(iter(self._troubles.values()), None)
+
+    def _is_task_silent(self, now: float) -> bool:
+        if self._heartbeat_s is None:
+            return False
+        return self._beat_at is None or now - self._beat_at > self._heartbeat_s

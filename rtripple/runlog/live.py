@@ -1,0 +1,92 @@
+"""Writes a live run's folder, through processes that keep the disk off the detection thread."""
+
+import shutil
+from pathlib import Path
+
+from rtripple.arrays import Block
+from rtripple.config.runtime import LogConfig
+from rtripple.errors import RtrippleError
+from rtripple.runlog.folder import check_unused, create_run_folder
+from rtripple.runlog.pipe import DiskPipe
+from rtripple.runlog.records import LOG_NAME
+from rtripple.runlog.signal import SAMPLES_NAME, start_signal
+from rtripple.sources.base import StreamLayout
+
+_BATCH_S, _BATCH_BYTES = 0.02, 2**16
+_MOST_SIGNAL_BACKLOG, _MOST_LOG_BACKLOG = 2**28, 2**26
+
+
+def check_room(folder: Path, config: LogConfig, needed_bytes: float = 0) -> None:
+    check_unused(folder)
+    disk = next(place for place in folder.resolve().parents if place.exists())
+    free_mb, needed_mb = shutil.disk_usage(disk).free / 1e6, config.min_free_mb + needed_bytes / 1e6
+    if free_mb < needed_mb:
+        raise RtrippleError(
+            f"The disk of {folder} has {free_mb:.0f} MB free, and the run needs {needed_mb:.0f} MB "
+            "(log.min_free_mb, plus its signal). Make room, or choose another --out."
+        )
+
+
+class LiveLog:
+    def __init__(self, folder: Path, header: bytes, layout: StreamLayout, config: LogConfig):
+        create_run_folder(folder, header)
+        self._folder = folder
+        self._batch: list[Block] = []
+        self._batch_bytes, self._batch_due = 0, 0.0
+        self._recording = config.signal
+        if config.signal:
+            start_signal(folder, layout.rate, layout.channels)
+        self._log = DiskPipe(folder / LOG_NAME)
+        self.write = self._log.write
+        reserve = round(config.min_free_mb * 1e6 / 2)  # kept for the log
+        self._signal = DiskPipe(folder / SAMPLES_NAME, reserve) if config.signal else None
+
+    def record(self, samples: Block, now: float) -> None:
+        if self._recording:
+            self._batch.append(samples)
+            self._batch_bytes += samples.nbytes
+            if self._batch_bytes >= _BATCH_BYTES or now >= self._batch_due:
+                self._hand_over(now)
+
+    def flush(self, now: float) -> None:
+        self._log.flush()
+        if self._recording and now >= self._batch_due:
+            self._hand_over(now)
+
+    def problem(self, now: float) -> tuple[str, str] | None:
+        """What is wrong with the disk now. A signal that cannot be kept is given up for good."""
+        if self._log.backlog > _MOST_LOG_BACKLOG:
+            raise RtrippleError(f"The disk has stopped taking the log in {self._folder}. Check it.")
+        if problem := self._log.problem(now):
+            return problem
+        if self._signal is None or not self._recording:
+            return None
+        problem = self._signal.problem(now)
+        if problem and (problem[0] == "disk-full" or self._signal.backlog > _MOST_SIGNAL_BACKLOG):
+            self._recording = False
+            return "signal-ended", f"{problem[1]} The signal is recorded only up to here."
+        return problem
+
+    def close(self) -> None:
+        whole = self._recording
+        if self._signal is not None:
+            self._hand_over(0.0)
+            self._signal.end_input()
+        self._log.end_input()
+        signal_kept = self._signal is None or self._signal.wait()
+        if not self._log.wait():
+            raise RtrippleError(
+                f"The end of the log in {self._folder} could not be written; the disk may be full. "
+                "What was written opens once there is room."
+            )
+        if whole and not signal_kept:
+            raise RtrippleError(f"The end of the signal in {self._folder} could not be written.")
+
+    def _hand_over(self, now: float) -> None:
+        assert self._signal is not None
+        if self._batch:
+            self._signal.write(b"".join([block.data for block in self._batch]))
+            self._batch.clear()
+        else:
+            self._signal.flush()
+        self._batch_bytes, self._batch_due = 0, now + _BATCH_S

@@ -42,7 +42,9 @@ class Job:
                 recording = self.reference.signal(recording, config, Labels.from_json(to_inject))
             signal = _LastRead(recording)
             # Without triggers there is no blanking, which would hide ripples from some points.
-            configs = [with_settings(config, point | {"trigger": {}}) for point in points]
+            configs = [
+                with_settings(config, point | {"trigger": {}, "markers": []}) for point in points
+            ]
             engines = [Engine(c, signal.rate, signal.channels) for c in configs]
             logs = [DecisionLog(signal.rate, engine.channels) for engine in engines]
             drives = [drive(e, signal, recorded_inputs(signal, e.config)) for e in engines]

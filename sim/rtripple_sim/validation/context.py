@@ -41,7 +41,7 @@ def context(
         np.column_stack([iaaft(x, rng) for x in traces]), real.rate, real.channels
     )
     already_derived = {"montage": {"channels": real.channels}, "trigger": {}, "baseline.file": None}
-    plain = with_settings(config, already_derived)
+    plain = with_settings(config, already_derived | {"markers": []})
     names = list(dict.fromkeys([*PAPERS, *methods]))
     found = {name: detect_ripples(real, name, plain) for name in names}
     rates = {"detector": (_causal_rate(real, plain), _causal_rate(noise, plain))} | {

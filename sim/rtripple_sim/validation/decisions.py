@@ -81,10 +81,12 @@ class DecisionLog:
             if event.kind in (("trigger", "sham") if self._triggers else ("ripple",)):
                 made = [event.sample / self._rate, np.nan, np.nan]
                 self._made.get(event.channel or "", []).append(made)
-                if self._triggers:
+                if self._triggers and event.channel in self._made:
                     self._by_id[event.id] = made
             elif event.kind == "sent" and (sent := self._by_id.pop(event.id, None)):
                 sent[1:] = [event.details.get(key, np.nan) for key in ("latency_ms", "compute_ms")]
+            elif event.kind == "unsent" and (unsent := self._by_id.pop(event.id, None)):
+                self._made[event.channel or ""].remove(unsent)
             elif event.kind == "gap":
                 self._outages[None].append((event.sample, event.sample + (event.length or 0)))
             elif event.kind in ("armed", "disarmed") and self._triggers:

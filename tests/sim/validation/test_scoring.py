@@ -123,6 +123,8 @@ def test_a_live_run_brings_its_own_delays():
         Event("stats", 16_000, details=details),
         Event("trigger", 20_030, "A", id=1),
         Event("sent", 20_030, id=1, details={"latency_ms": 7.5, "compute_ms": 0.5}),
+        Event("trigger", 30_000, "A", id=2),
+        Event("unsent", 30_000, "A", "expired", id=2),
         Event("disarmed", 45_000, reason="operator"),
     ]
     rig = Rig.of_live_run(events, RATE)
@@ -131,7 +133,7 @@ def test_a_live_run_brings_its_own_delays():
     found = judge(labels, log(*events, triggers=True), rig)
     medians = {name: part["median"] for name, part in scores.delays(found).items()}
     assert medians == {"algorithm": 30, "block": 4, "compute": 0.5, "transport": 3, "total": 37.5}
-    assert (values(found)["minutes"], values(found)["recall"]) == (0.5, 1)
+    assert [values(found)[key] for key in ("minutes", "recall", "decisions")] == [0.5, 1, 1]
 
 
 def test_time_without_detection_is_not_scored():

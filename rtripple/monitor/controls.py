@@ -1,0 +1,130 @@
+"""The operator's commands. Questions are asked in place: a dialog would stand before Disarm."""
+
+from time import monotonic
+
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
+
+from rtripple.control.client import ControlClient, Status
+from rtripple.limits import MAX_TEXT_CHARACTERS
+from rtripple.monitor import theme
+from rtripple.monitor.link import Link, Outcome
+from rtripple.monitor.summary import when_armed
+from rtripple.text import printable
+
+_ASKING_S = 10.0
+_UNITS = {"false/min": "false_per_min", "SD": "sd"}
+_CONFIRMED = {"arm": ControlClient.arm, "recalibrate": ControlClient.recalibrate}
+_LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
+
+
+class Controls(QWidget):
+    def __init__(self, link: Link, status: Status) -> None:
+        super().__init__()
+        self._link, self._status = link, status
+        self._asking: str | None = None
+        self._asked_at, self._sent_note = 0.0, ""
+        self.disarm_button = theme.button(
+            "DISARM (Esc)",
+            self.disarm,
+            "background: #dfe4ea; color: black; font-size: 18px; font-weight: bold; padding: 24px;",
+        )
+        self.arm_button = theme.button("Arm…", lambda: self._ask("arm"))
+        self.recalibrate_button = theme.button("Recalibrate…", lambda: self._ask("recalibrate"))
+        self.threshold = QDoubleSpinBox(decimals=3, minimum=0.001, maximum=100, singleStep=0.1)
+        self.unit = QComboBox()
+        self.unit.addItems(list(_UNITS))
+        self.unit.setCurrentIndex(status["false_per_min"] is None)
+        self.unit.currentIndexChanged.connect(self._offer_threshold)
+        self._offer_threshold()
+        self.threshold_button = theme.button("Set threshold", self._set_threshold)
+        self.note = QLineEdit(placeholderText="A note for the log", maxLength=MAX_TEXT_CHARACTERS)
+        self.note.returnPressed.connect(self._send_note)
+        self.message = theme.label(elastic=True)
+        self.message.setWordWrap(True)
+        self.yes_button = theme.button("", self._confirm, _LOUD)
+        self.cancel_button = theme.button("Cancel", self._stop_asking)
+        self._lay_out()
+        self._stop_asking()
+
+    def present(self, status: Status, *, connected: bool, has_signal: bool) -> None:
+        self._status = status
+        self._commands.setEnabled(connected)
+        idle = not (status["armed"] or status["arm_requested"] or self._link.disarming)
+        self.arm_button.setEnabled(has_signal and idle and status["mode"] != "monitor")
+        asker = self.arm_button if self._asking == "arm" else self.recalibrate_button
+        if self._asking and (not asker.isEnabled() or monotonic() - self._asked_at > _ASKING_S):
+            self._stop_asking()
+        while self._link.outcomes:
+            self._report(self._link.outcomes.popleft())
+
+    def disarm(self) -> None:
+        self._link.disarm()
+        self._stop_asking()
+        self._say("Disarming…", loud=True)
+
+    def _lay_out(self) -> None:
+        self._commands = QWidget()
+        self._commands.setLayout(
+            theme.row(
+                *(self.arm_button, self.recalibrate_button),
+                *(self.threshold, self.unit, self.threshold_button),
+                *((self.note, 1), theme.button("Add note", self._send_note)),
+            )
+        )
+        # Yes is far from the button that asks, so that a double click confirms nothing.
+        answer = theme.row((self.message, 1), self.yes_button, self.cancel_button)
+        self.message.setFixedHeight(38)
+        self.setLayout(theme.row(self.disarm_button, (theme.column(self._commands, answer), 1)))
+
+    def _ask(self, command: str) -> None:
+        self._asking, self._asked_at = command, monotonic()
+        effect = "This disarms, and nothing is detected until it is done."
+        if command == "arm":
+            effect = f"Once armed: {when_armed(self._status, blind=self._link.blind)}"
+        self._say(f"{command.capitalize()} the run? {effect}", loud=True)
+        self.yes_button.setText(f"Yes, {command}")
+        self.yes_button.show()
+        self.cancel_button.show()
+
+    def _confirm(self) -> None:
+        if self._asking:
+            self._link.send(self._asking, _CONFIRMED[self._asking])
+        self._stop_asking()
+
+    def _stop_asking(self) -> None:
+        self._asking = None
+        self.yes_button.hide()
+        self.cancel_button.hide()
+        self._say("")
+
+    def _offer_threshold(self) -> None:
+        """A number meant in one unit must not be sent in the other."""
+        in_sd = self.unit.currentText() == "SD"
+        self.threshold.setValue(self._status["threshold_sd" if in_sd else "false_per_min"] or 1.0)
+
+    def _set_threshold(self) -> None:
+        self.threshold.interpretText()
+        given = {_UNITS[self.unit.currentText()]: self.threshold.value()}
+        self._link.send("threshold", lambda client: client.set_threshold(**given))
+
+    def _send_note(self) -> None:
+        if (text := self.note.text()).strip() and text != self._sent_note:
+            self._sent_note = text
+            self._link.send("note", lambda client: client.note(text))
+
+    def _report(self, outcome: Outcome) -> None:
+        command, problem = outcome
+        if command == "note":
+            if not problem and self.note.text() == self._sent_note:
+                self.note.clear()  # only now, so that a note that failed is not lost
+            self._sent_note = ""
+        if problem:
+            self._stop_asking()
+            again = " Still trying." if command == "disarm" else ""
+            self._say(f"{command.upper()} NOT CONFIRMED.{again} {problem}", loud=True)
+        elif not self._asking:
+            self._say(f"Done: {command}.")
+
+    def _say(self, text: str, *, loud: bool = False) -> None:
+        theme.restyle(self.message, _LOUD if loud else f"color: {theme.DIM};")
+        self.message.setText(printable(text))

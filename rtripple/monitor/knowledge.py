@@ -1,0 +1,85 @@
+"""What the monitor knows of one run."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.events import Event
+from rtripple.monitor.histogram import Histogram
+from rtripple.monitor.polling import Update
+from rtripple.monitor.signals import KEPT_S, CloseUp, Traces, close_up
+
+_PATIENCE_S = 1.0
+_RATE_S = 60.0
+_DRAWN = ("ripple", "rejected", "trigger", "sham", "marker", "gap")
+_TOLD = ("armed", "disarmed", "fault", "warning", "calibrated", "channel", "command", "unsent")
+
+
+class Knowledge:
+    """Made from an update that has an overview. The window empties `news`."""
+
+    def __init__(self, first: Update) -> None:
+        self.status = first.status
+        self.channels: list[str] = (first.overview or {})["channels"]
+        self.traces = Traces((), self.status)
+        self.histogram = Histogram(self.status["rate"])
+        self.last_ripple: CloseUp | None = None
+        self.drawn: deque[Event] = deque()
+        self.news: deque[Event] = deque(maxlen=200)
+        self.heard_at = self.moved_at = first.heard_at
+        self._counts = deque([(0.0, np.zeros((2, len(self.channels))))])
+
+    def take(self, update: Update) -> None:
+        self.heard_at = update.heard_at
+        if update.status["position"] != self.status["position"]:
+            self.moved_at = update.heard_at
+        self.status = status = update.status
+        if update.overview:
+            self._count(update.overview)
+        if update.missed > 0:
+            self.histogram.miss_until(
+                update.events[0].sample if update.events else 0, calibrated=status["calibrated"]
+            )
+        for event in update.events:
+            self._note(event)
+        while self.drawn and self._age_s(self.drawn[0]) > KEPT_S + 1:
+            self.drawn.popleft()
+        if update.stretch.channels != self.traces.channels:
+            self.traces = Traces(update.stretch.channels, status)
+        self.traces.add(update.stretch, status["threshold_power"])
+        if update.close_up:
+            self.last_ripple = close_up(*update.close_up, status)
+
+    def is_lost(self, now: float) -> bool:
+        return now - self.heard_at > _PATIENCE_S
+
+    def is_starved(self) -> bool:
+        """Whether the signal has stopped. The run itself may be set to wait longer."""
+        block_s = self.status["timing"].get("block_samples", 0) / self.status["rate"]
+        still_s = self.heard_at - self.moved_at
+        return bool(self.status["source_lost"] or still_s > _PATIENCE_S + 2 * block_s)
+
+    def rates(self) -> Array | None:
+        """(2, channels): ripples and spikes a minute, over the last minute where that is known."""
+        (then, before), (now, after) = self._counts[0], self._counts[-1]
+        return 60 * (after - before) / (now - then) if now > then else None
+
+    def _count(self, overview: dict[str, Any]) -> None:
+        searched_s, counts = self.status["searched_s"], self._counts
+        if searched_s > counts[-1][0]:
+            counts.append((searched_s, np.array([overview["ripples"], overview["spikes"]])))
+        while len(counts) > 2 and searched_s - counts[1][0] >= _RATE_S:
+            counts.popleft()
+
+    def _note(self, event: Event) -> None:
+        self.histogram.add(event)
+        if event.kind in _DRAWN or (event.kind, event.reason) == ("command", "note"):
+            self.drawn.append(event)
+        if event.kind in _TOLD:
+            self.news.append(event)
+
+    def _age_s(self, event: Event) -> float:
+        end = event.sample + (event.length or 0)
+        return float((self.status["position"] - end) / self.status["rate"])

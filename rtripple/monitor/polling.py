@@ -1,0 +1,140 @@
+"""Asks a run for what is new, and for as little as will do."""
+
+import json
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array, Block
+from rtripple.control.client import ControlClient, Status
+from rtripple.events import Event
+from rtripple.monitor.blinding import blind_events, blind_status
+from rtripple.runlog.records import to_event
+
+_OVERVIEW_S = 0.25
+_CLOSE_UP_S = 0.5  # between two fetches of the last ripple
+_BEFORE_S, _AFTER_S = 1.2, 0.2  # of signal around it
+_CHANGES = ("armed", "disarmed", "fault", "calibrated", "command")
+
+
+class Stretch(NamedTuple):
+    """(samples, channels) at the working rate, and each sample's place on the timeline."""
+
+    channels: tuple[str, ...]
+    samples: Array
+    steps: Block
+    envelope: Block
+
+
+@dataclass(frozen=True)
+class Update:
+    heard_at: float
+    status: Status  # the newest known
+    overview: dict[str, Any] | None
+    events: list[Event]
+    missed: int  # events before these that the run no longer had
+    stretch: Stretch
+    close_up: tuple[Event, Stretch] | None  # a ripple's verdict, and the signal around it
+
+
+class Poller:
+    """Follows whichever run is at the client's address."""
+
+    def __init__(self, client: ControlClient, status: Status, *, blind: bool) -> None:
+        self._client, self._blind = client, blind
+        self._begin(status)
+
+    def _begin(self, status: Status) -> None:
+        self._status = blind_status(status) if self._blind else status
+        self._factor = round(status["rate"] / status["working_rate"])
+        self._in_doubt = False
+        self._known: set[str] = set()
+        self._channels: tuple[str, ...] = ()
+        self._stop = self._after = 0
+        self._overview_due = self._close_up_due = 0.0
+        self._gaps: dict[int, int] = {}  # length by onset
+        self._verdicts: deque[Event] = deque(maxlen=100)
+
+    def poll(self, channels: tuple[str, ...]) -> Update:
+        if self._in_doubt and (status := self._client.status())["folder"] != self._status["folder"]:
+            self._begin(status)
+        self._in_doubt = True
+        channels = tuple(name for name in channels if name in self._known)
+        since = self._stop if channels == self._channels else None
+        overview = monotonic() >= self._overview_due
+        reply, frames = self._watch(channels, since=since, after=self._after, overview=overview)
+        heard_at = monotonic()
+        if overview:
+            self._take_overview(reply)
+        events = [to_event(json.loads(line)) for line in frames[0].splitlines()]
+        missed = reply["events"] - len(events) - self._after
+        self._note(events)
+        stretch = self._stretch(channels, reply, frames)
+        close_up = self._close_up(reply)
+        # Only now, so that after a failed request the same is asked for again.
+        self._channels, self._stop, self._after = channels, reply["stop"], reply["events"]
+        self._in_doubt = False
+        events = blind_events(events) if self._blind else events
+        return Update(
+            heard_at, self._status, reply.get("overview"), events, missed, stretch, close_up
+        )
+
+    def _watch(self, channels: Iterable[str], **more: Any) -> tuple[dict[str, Any], list[bytes]]:
+        return self._client.request({"command": "watch", "channels": list(channels), **more})
+
+    def _take_overview(self, reply: dict[str, Any]) -> None:
+        if reply["status"]["folder"] != self._status["folder"]:
+            self._begin(reply["status"])
+            raise ConnectionResetError("Another run has taken the address.")
+        self._status = blind_status(reply["status"]) if self._blind else reply["status"]
+        self._known = set(reply["overview"]["channels"])
+        self._overview_due = monotonic() + _OVERVIEW_S
+
+    def _note(self, events: list[Event]) -> None:
+        for event in events:
+            if event.kind in _CHANGES:
+                self._overview_due = 0.0
+            elif event.kind == "gap" and event.length:
+                self._gaps[event.sample] = event.length
+            elif event.kind == "verdict" and event.details["verdict"] != "rejected":
+                self._verdicts.append(event)
+        self._gaps = dict(list(self._gaps.items())[-200:])
+
+    def _stretch(
+        self, channels: tuple[str, ...], reply: dict[str, Any], frames: list[bytes]
+    ) -> Stretch:
+        steps, envelope = (
+            np.frombuffer(frame, np.float32).reshape(-1, len(channels) or 1) for frame in frames[1:]
+        )
+        delay = round(self._status["decimation_delay_ms"] * self._status["rate"] / 1000)
+        samples = place_samples(len(steps), reply["sample"], self._factor, self._gaps)
+        return Stretch(channels, samples - delay, steps, envelope)
+
+    def _close_up(self, reply: dict[str, Any]) -> tuple[Event, Stretch] | None:
+        """The last ripple may be on a channel that is not drawn, so it is fetched by itself."""
+        rate, ripe = self._status["rate"], None
+        if monotonic() < self._close_up_due:
+            return None
+        while self._verdicts and self._verdicts[0].sample + _AFTER_S * rate <= reply["sample"]:
+            ripe = self._verdicts.popleft()
+        if ripe is None:
+            return None
+        self._close_up_due = monotonic() + _CLOSE_UP_S
+        back = round((reply["sample"] - (ripe.onset or 0) + _BEFORE_S * rate) / self._factor)
+        channels = (ripe.channel or "",)
+        answer = self._watch(channels, since=max(reply["stop"] - back, 0), after=reply["events"])
+        return ripe, self._stretch(channels, *answer)
+
+
+def place_samples(count: int, newest: int, factor: int, gaps: dict[int, int]) -> Array:
+    """The places on the timeline of the last `count` working samples, which leave gaps out."""
+    samples = newest - factor * np.arange(count)[::-1]
+    for onset, length in reversed(gaps.items()):
+        if not count or samples[0] >= onset + length:
+            break
+        samples[samples < onset + length] -= length
+    return samples

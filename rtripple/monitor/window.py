@@ -1,0 +1,153 @@
+"""Puts the panels together, and keeps them up to date."""
+
+import signal
+import sys
+from itertools import cycle
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtWidgets import QApplication, QComboBox, QLayout, QPlainTextEdit, QWidget
+
+from rtripple.control.wording import event_words
+from rtripple.monitor import theme
+from rtripple.monitor.banner import Banner, Figures
+from rtripple.monitor.channel_list import ChannelList
+from rtripple.monitor.controls import Controls
+from rtripple.monitor.knowledge import Knowledge
+from rtripple.monitor.link import DEFAULT_TRACES, POLL_S, Link
+from rtripple.monitor.plots import LastRipple, MarkerHistogram
+from rtripple.monitor.signals import KEPT_S
+from rtripple.monitor.summary import clock_words, figures, state_of
+from rtripple.monitor.trace_view import TraceView
+from rtripple.text import printable
+
+_SPANS_S = (1.0, 2.0, 5.0, KEPT_S)
+_TURNS = 16  # frames in which each side panel is renewed once
+_KEY = (
+    ("raw", theme.RAW),
+    ("ripple band", theme.BAND),
+    ("envelope, - - threshold", theme.ENVELOPE),
+    ("▼ ripple", theme.RIPPLE),
+    ("✕ rejected", theme.REJECTED),
+    ("/// gap", theme.WORRY),
+    ("\\\\\\ blanked or flat", theme.DIM),
+)
+
+
+class MonitorWindow(QWidget):
+    def __init__(self, link: Link, marker: str = "*") -> None:
+        super().__init__()
+        QApplication.setStyle("Fusion")
+        QApplication.setPalette(theme.palette())
+        self.setStyleSheet(theme.STYLE)
+        self.link, self.known = link, Knowledge(link.first)
+        self.banner, self.figures = Banner(), Figures()
+        self.traces, self.channels = TraceView(self.known), ChannelList(link)
+        self.last_ripple, self.histogram = LastRipple(), MarkerHistogram(marker)
+        self.controls = Controls(link, self.known.status)
+        self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=500)
+        self.log.setFixedHeight(72)
+        self._lay_out()
+        self._follow(self.known)
+        self._turns = cycle(range(_TURNS))
+        self._timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._next_frame)
+        self._timer.start(round(1000 * POLL_S))
+        self._application = QApplication.instance() or self
+        self._application.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Esc disarms wherever the focus is. A shortcut would not: open lists keep the key."""
+        if not (isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape):
+            return False
+        if event.type() == QEvent.Type.KeyPress and not event.isAutoRepeat():
+            self.controls.disarm()
+            if popup := QApplication.activePopupWidget():
+                popup.close()
+        return True
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._timer.stop()
+        self._application.removeEventFilter(self)
+
+    def _lay_out(self) -> None:
+        side = QWidget()
+        side.setLayout(theme.column((self.last_ripple, 4), (self.histogram, 4), (self.channels, 5)))
+        side.setFixedWidth(450)
+        middle = theme.row((theme.column(self._key(), (self.traces, 1), self.log), 1), side)
+        layout = theme.column(self.banner, self.figures, (middle, 1), self.controls)
+        layout.setContentsMargins(8, 8, 8, 8)
+        self.setLayout(layout)
+        self.resize(1440, 900)
+
+    def _key(self) -> QLayout:
+        span = QComboBox()
+        span.addItems([f"{seconds:g} s" for seconds in _SPANS_S])
+        span.setCurrentIndex(_SPANS_S.index(self.traces.span_s))
+        span.currentIndexChanged.connect(lambda at: setattr(self.traces, "span_s", _SPANS_S[at]))
+        entries = [theme.label(text, f"color: {colour};") for text, colour in _KEY]
+        key = theme.row(*entries, (theme.label(), 1), span)
+        key.setSpacing(18)
+        return key
+
+    def _follow(self, known: Knowledge) -> None:
+        self.known = self.traces.known = known
+        kept = [name for name in self.link.channels if name in known.channels]
+        self.link.channels = tuple(kept or known.channels[:DEFAULT_TRACES])
+        self.channels.fill(known.channels)
+        # A folder's name may tell the condition.
+        name = "blind" if self.link.blind else Path(known.status["folder"]).name
+        self.setWindowTitle(printable(f"rtripple monitor: {name} at {self.link.address}"))
+
+    def _take_updates(self) -> None:
+        for _ in range(len(self.link.updates)):
+            update = self.link.updates.popleft()
+            if update.status["folder"] != self.known.status["folder"]:
+                self._follow(Knowledge(update))
+                self.log.setPlainText("Another run has taken this address, and is now shown.")
+            self.known.take(update)
+        while self.known.news:
+            words = event_words(self.known.news.popleft(), self.known.status["rate"])
+            self.log.appendPlainText(printable(words))
+
+    def _next_frame(self) -> None:
+        self._take_updates()
+        known, status, now = self.known, self.known.status, monotonic()
+        state = state_of(known, now, blind=self.link.blind)
+        connected, current = not known.is_lost(now), state.look != "alarm"
+        self.banner.present(state, clock_words(status, status["position"]))
+        self.controls.present(status, connected=connected, has_signal=current)
+        changed = self.traces.alarm != (alarm := None if current else state.words)
+        self.traces.alarm = alarm
+        if current or changed:
+            self.traces.update()
+        # The slower panels take turns, so that no frame bears them all.
+        turn = next(self._turns)
+        if changed or turn % 8 == 0:
+            self.figures.present(figures(status) if connected else None)
+        if changed or turn == 2:
+            self.channels.present(known, current=current)
+        if changed or turn == 6:
+            self.last_ripple.present(known)
+            self.last_ripple.title.setEnabled(current)
+        if turn == 12:
+            self.histogram.present(known, self.link.channels)
+
+
+def show_until_closed(application: QApplication, window: MonitorWindow) -> int:
+    """Return the exit status."""
+
+    def fail(*error: Any) -> None:
+        """Qt would carry on, with a window that looks alive and is not."""
+        sys.__excepthook__(*error)
+        application.exit(1)
+
+    sys.excepthook = fail
+    signal.signal(signal.SIGINT, lambda *_: application.quit())
+    window.show()
+    status = application.exec()
+    window.close()
+    return status

@@ -1,15 +1,16 @@
-import signal
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rtripple.cli.options import Preset, Settings, WithMonitor
 from rtripple.cli.status import showing_status
 from rtripple.cli.terminal import say, warn
+from rtripple.live.signals import interruptible, stop_on_signals
 
-_ENDING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM") if hasattr(signal, name)]
+if TYPE_CHECKING:
+    from rtripple.config import Config
 
 
 def run(
@@ -22,23 +23,18 @@ def run(
     monitor: WithMonitor = False,
 ) -> None:
     """Detect ripples in a live stream, and send triggers. Ctrl-C ends it."""
-    for number in _ENDING:
-        signal.signal(number, signal.default_int_handler)
-    from rtripple.config import load_config
-    from rtripple.live.run import LiveRun
-    from rtripple.runlog.folder import default_folder
+    with ExitStack() as beside:
+        with interruptible():
+            from rtripple.config import load_config
+            from rtripple.live.run import LiveRun
+            from rtripple.runlog.folder import default_folder
 
-    chosen = load_config(config, preset=preset, settings=settings or ())
-    out = out or default_folder("run")
-    mode = chosen.trigger.mode
-    if arm and mode == "monitor":
-        warn('--arm does nothing in monitor mode. Set trigger.mode to "sham" or "live".')
-    if mode == "live" and not chosen.outputs:
-        warn("The config has no [[outputs]], so triggers are logged but go nowhere.")
-    with LiveRun(chosen, out, duration_s=duration) as live, ExitStack() as beside:
-        for number in [*_ENDING, *filter(None, [getattr(signal, "SIGHUP", None)])]:
-            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-                signal.signal(number, lambda *_: live.stop())
+            chosen = load_config(config, preset=preset, settings=settings or ())
+            out = out or default_folder("run")
+            _introduce(chosen, arm)
+            live = beside.enter_context(LiveRun(chosen, out, duration_s=duration))
+            stop_on_signals(live.stop)
+        mode = chosen.trigger.mode
         status = live.status
         say(f"{status['channel_count']} channels at {status['rate']:g} Hz, in {mode} mode.")
         if delay := status["decimation_delay_ms"]:
@@ -53,3 +49,12 @@ def run(
     for line in live.summary():
         say(line)
     say(f"Wrote {out}.")
+
+
+def _introduce(config: "Config", arm: bool) -> None:
+    if arm and config.trigger.mode == "monitor":
+        warn('--arm does nothing in monitor mode. Set trigger.mode to "sham" or "live".')
+    if config.trigger.mode == "live" and not config.outputs:
+        warn("The config has no [[outputs]], so triggers are logged but go nowhere.")
+    if config.source is not None:
+        say(f"Starting, and waiting up to {config.source.timeout_s:g} s for the stream.")

@@ -42,6 +42,7 @@ def _show(run: "LiveRun", done: threading.Event) -> None:
             text += line[: shutil.get_terminal_size().columns - 1]
         elif last or time.monotonic() - logged_at >= _LOGGED_S:
             text, logged_at = f"{text}{line}\n", time.monotonic()
+        encoding = sys.stdout.encoding or "ascii"
         with contextlib.suppress(OSError):  # a closed terminal does not end the run
-            sys.stdout.write(text)
+            sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
             sys.stdout.flush()

@@ -8,6 +8,7 @@ import zmq
 
 from rtripple.control.keys import own_keys, public_key
 from rtripple.control.registry import find_run
+from rtripple.control.server import MOST_REQUEST_BYTES
 from rtripple.errors import RtrippleError
 from rtripple.wire.sockets import Socket, attach, close_socket, new_socket
 
@@ -66,7 +67,12 @@ class ControlClient:
 
     def request(self, message: dict[str, Any]) -> tuple[dict[str, Any], list[bytes]]:
         """Send any message of docs/control.md. Returns the reply and its further frames."""
-        self._socket.send(json.dumps(message).encode())
+        body = json.dumps(message).encode()
+        if len(body) > MOST_REQUEST_BYTES:  # the run would hang up without a word
+            raise RtrippleError(
+                f"The request has {len(body)} bytes; the most is {MOST_REQUEST_BYTES}. Shorten it."
+            )
+        self._socket.send(body)
         if not self._socket.poll(round(1000 * self._timeout_s)):
             close_socket(self._socket)  # which also withdraws the request, if it has not left
             self._socket = self._connect()

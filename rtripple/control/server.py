@@ -4,21 +4,23 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from rtripple.config.runtime import ControlConfig
 from rtripple.control.keys import own_keys, public_key
 from rtripple.control.registry import Entry, register
 from rtripple.errors import RtrippleError
 from rtripple.wire.sockets import attach, close_socket, new_socket
 
+if TYPE_CHECKING:  # a task's client imports this module, and should not wait for pydantic
+    from rtripple.config.runtime import ControlConfig
+
 PROTOCOL_VERSION = 1
+MOST_REQUEST_BYTES = 2**16
 Reply = tuple[dict[str, Any], list[bytes]]
 
-_MOST_REQUEST_BYTES = 2**16
 _REQUESTS_PER_TURN = 4
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
@@ -34,9 +36,9 @@ class _OneClient:
 
 
 class ControlServer:
-    def __init__(self, config: ControlConfig) -> None:
+    def __init__(self, config: "ControlConfig") -> None:
         # A client that does not read loses its replies, and holds nothing up.
-        options: dict[int, int | bytes] = {zmq.SNDHWM: 16, zmq.MAXMSGSIZE: _MOST_REQUEST_BYTES}
+        options: dict[int, int | bytes] = {zmq.SNDHWM: 16, zmq.MAXMSGSIZE: MOST_REQUEST_BYTES}
         self._keys = config.keys
         self._authenticator: ThreadAuthenticator | None = None
         self._listing: Path | None = None

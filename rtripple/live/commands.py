@@ -1,16 +1,19 @@
 """Answers the requests of the control socket."""
 
+import reprlib
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from rtripple.control.server import Reply
 from rtripple.errors import RtrippleError, suggestion
+from rtripple.events import NEVER
 from rtripple.live.loop import Loop
 from rtripple.live.watchdog import Watchdog
 
 _COMMANDS = ("status", "arm", "disarm", "threshold", "recalibrate", "note", "heartbeat", "watch")
 _MOST_TRACES, _MOST_EVENTS = 64, 300
+_EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a list of names"}
 
 
 class Commands:
@@ -20,7 +23,7 @@ class Commands:
 
     def answer(self, request: dict[str, Any]) -> Reply:
         engine, write = self._engine, self._loop.write
-        match request.get("command"):
+        match _optional(request, "command", str) or "":
             case "heartbeat":
                 self._watchdog.beat()
                 return {"armed": engine.armed}, []
@@ -41,7 +44,7 @@ class Commands:
                 write(engine.note(_optional(request, "text", str) or ""))
             case unknown:
                 raise RtrippleError(
-                    f"Unknown command {str(unknown)[:40]!r}.{suggestion(str(unknown), _COMMANDS)} "
+                    f"Unknown command {unknown[:40]!r}.{suggestion(unknown[:40], _COMMANDS)} "
                     f"Commands: {', '.join(_COMMANDS)}."
                 )
         return {"status": self.status()}, []
@@ -77,6 +80,8 @@ class Commands:
         names = _optional(request, "channels", list) or []
         if len(names) > _MOST_TRACES:
             raise RtrippleError(f"{len(names)} traces were asked for; the most is {_MOST_TRACES}.")
+        if not all(isinstance(name, str) for name in names):
+            raise RtrippleError(f"channels is {reprlib.repr(names)}; expected a list of names.")
         traces = engine.traces(names, _optional(request, "since", int))
         lines, reached = journal.lines_after(_optional(request, "after", int) or 0, _MOST_EVENTS)
         reply: dict[str, Any] = {"events": reached, "stop": traces.stop, "sample": traces.sample}
@@ -92,6 +97,7 @@ class Commands:
 
 def _optional(request: dict[str, Any], key: str, kind: type) -> Any:
     value = request.get(key)
-    if value is None or type(value) is kind or (kind is float and type(value) is int):
+    fits = value is None or type(value) is kind or (kind is float and type(value) is int)
+    if fits and not (isinstance(value, int | float) and not abs(value) < NEVER):
         return value
-    raise RtrippleError(f"{key} is {str(value)[:40]!r}; expected a {kind.__name__}.")
+    raise RtrippleError(f"{key} is {reprlib.repr(value)}; expected {_EXPECTED[kind]}.")

@@ -26,6 +26,7 @@ class Loop:
         self.journal = Journal(log, engine.rate)
         self.timing = Timing(engine.rate)
         self.source_lost = False
+        self.lost_at = 0.0
         self.last_latency_ms: float | None = None
         self._period = 1 / engine.rate
         self._max_age = engine.config.trigger.max_age_ms / 1000
@@ -75,7 +76,7 @@ class Loop:
         """Log and act on the notices, and empty the list."""
         for notice in notices:
             if notice.reason in ("source-lost", "source-back"):
-                self.source_lost = notice.reason == "source-lost"
+                self.source_lost, self.lost_at = notice.reason == "source-lost", monotonic()
             (self.fault if notice.fault else self.warn)(notice.reason, notice.message)
             if notice.seam:
                 self.write(self.engine.gap(0))
@@ -95,6 +96,8 @@ class Loop:
             )
             if failure or monotonic() > trigger.expires:
                 self._note_unsent(event, failure[0] if failure else "expired")
+            elif not self.engine.armed:  # by something later in the same chunk
+                self._note_unsent(event, "disarmed")
             elif not (failure := self._send(trigger)):
                 self._note_sent(event, time, chunk.received)
             else:

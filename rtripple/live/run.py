@@ -69,7 +69,7 @@ class LiveRun:
             raise RtrippleError(f"The duration is {duration_s:g} s; expected a number above 0.")
         self._config, self._folder = config, Path(out)
         self._duration_s = duration_s or math.inf
-        self._stopping = False
+        self._stopping = self._spent = False
         self._outputs: list[Output] = []
         with ExitStack() as self._closing:
             self._open(on_trigger)
@@ -81,6 +81,9 @@ class LiveRun:
 
     def run(self, *, arm: bool = False) -> None:
         """Go on until `stop` is called or the duration is over. `arm` is an operator's command."""
+        if self._spent:
+            raise RtrippleError("This run is over. Make a new LiveRun, with a new folder.")
+        self._spent = True
         loop, reason = self._loop, "error"
         try:
             with responsive(self._config.performance) as refused:
@@ -115,6 +118,7 @@ class LiveRun:
         return self._loop.journal.tally.summary(engine.position, len(engine.channels))
 
     def close(self) -> None:
+        self._spent = True
         self._close_outputs()
         self._closing.close()
 
@@ -187,8 +191,13 @@ class LiveRun:
             if (now := monotonic()) >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)
-                if loop.source_lost and now - started > self._duration_s:
+                if loop.source_lost and self._is_overdue(now, started):
                     return
+
+    def _is_overdue(self, now: float, started: float) -> bool:
+        """Whether the duration is over, now that the clock must stand in for the signal."""
+        signal_s = self._loop.engine.position / self._loop.engine.rate
+        return max(now - started, signal_s + now - self._loop.lost_at) > self._duration_s
 
     def _chores(self, now: float) -> None:
         loop = self._loop
@@ -204,25 +213,23 @@ class LiveRun:
             self._slow_chores_due = now + _SLOW_CHORES_S
             self.status = self._commands.status()
             gc.collect(1)
-            if self._is_caught_up():
-                loop.write(loop.timing.long_block_warning(loop.engine.position))
+            loop.write(loop.timing.long_block_warning(loop.engine.position))
         elif now >= self._report_due:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
-
-    def _is_caught_up(self) -> bool:
-        """Whether block sizes are now the stream's own, not those of the backlog at the start."""
-        return self._loop.engine.position > 3 * self._loop.engine.rate
 
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine
         loop.markers.poll(monotonic())
         loop.mark(loop.markers.place(monotonic(), engine.position, last=True))
         loop.heed(loop.markers.notices)
-        end = Event("end", engine.position, reason=reason)
-        loop.write([*engine.finish(), *loop.timing.report(engine.position), end])
+        loop.write([*engine.finish(), *loop.timing.report(engine.position)])
+        try:
+            keep_final_baseline(self._folder, engine)
+        except OSError as error:
+            loop.warn("baseline-unsaved", f"Cannot write the baseline: {error.strerror}.")
+        loop.write([Event("end", engine.position, reason=reason)])
         self.status = self._commands.status()
-        keep_final_baseline(self._folder, engine)
 
     def _close_outputs(self) -> None:
         with ExitStack() as closing:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from rtripple.arrays import Array
 from rtripple.events import Event
 
 REPORT_S = 10.0
 _LONG_BLOCK_S = 0.04
-_ENOUGH_BLOCKS = 20
+_BACKLOG_S = 0.25  # older blocks have piled up, and do not show how the stream sends
+_JUDGED_S = 2.0
 
 
 class Timing:
@@ -26,9 +28,9 @@ class Timing:
             return self._last
         columns = np.sort(np.array(self.blocks[-3 * most :]).reshape(-1, 3).T)
         count = columns.shape[1]
-        sizes, ages, computes = columns[:, [count // 2, count * 99 // 100, -1]].tolist()
+        ages, computes = columns[1:, [count // 2, count * 99 // 100, -1]].tolist()
         self._last = {
-            "block_samples": int(sizes[0]),
+            "block_samples": _usual_size(columns[0]),
             "age_ms": _in_ms(ages),
             "compute_ms": _in_ms(computes),
         }
@@ -43,17 +45,30 @@ class Timing:
         return [Event("stats", position, details=details)]
 
     def long_block_warning(self, position: int) -> list[Event]:
-        if self._warned or len(self.blocks) < 3 * _ENOUGH_BLOCKS:
+        """Judges once, when there has been enough signal to leave out that of the start."""
+        if self._warned:
+            return []
+        sizes, ages, _ = np.array(self.blocks).reshape(-1, 3).T
+        sizes = sizes[ages < _BACKLOG_S]
+        if sizes.sum() < 2 * _JUDGED_S * self._rate:
             return []
         self._warned = True
-        seconds = self.recent(_ENOUGH_BLOCKS)["block_samples"] / self._rate
+        newest = sizes.cumsum() > sizes.sum() - _JUDGED_S * self._rate
+        seconds = _usual_size(np.sort(sizes[newest])) / self._rate
         if seconds < _LONG_BLOCK_S:
             return []
         message = (
             f"The stream comes in blocks of {1000 * seconds:.0f} ms. Ripples last some tens of ms, "
-            "so triggers will mostly come after the ripple has ended."
+            "so triggers will mostly come after the ripple has ended. Shorten the blocks, or keep "
+            "trigger.max_age_ms well above their length."
         )
         return [Event("warning", position, reason="long-blocks", value=message)]
+
+
+def _usual_size(sorted_sizes: Array) -> int:
+    """The median by samples, not by blocks: LSL hands over a long block's first samples singly."""
+    totals = sorted_sizes.cumsum()
+    return int(sorted_sizes[totals.searchsorted(totals[-1] / 2)])
 
 
 def _in_ms(seconds: list[float]) -> dict[str, float]:

@@ -24,5 +24,10 @@ def keep_starting_baseline(folder: Path, baseline: Baseline | None) -> None:
 
 
 def keep_final_baseline(folder: Path, engine: Engine) -> None:
+    """Raises OSError if it cannot be written, and then leaves no part of it."""
     if engine.calibrated:
-        engine.baseline().save(folder / _AT_END)
+        try:
+            engine.baseline().save(folder / _AT_END)
+        except OSError:
+            (folder / _AT_END).unlink(missing_ok=True)
+            raise

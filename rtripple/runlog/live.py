@@ -18,7 +18,8 @@ _MOST_SIGNAL_BACKLOG, _MOST_LOG_BACKLOG = 2**28, 2**26
 
 def check_room(folder: Path, config: LogConfig, needed_bytes: float = 0) -> None:
     check_unused(folder)
-    disk = next(place for place in folder.resolve().parents if place.exists())
+    whole = folder.resolve()
+    disk = next(place for place in (whole, *whole.parents) if place.exists())
     free_mb, needed_mb = shutil.disk_usage(disk).free / 1e6, config.min_free_mb + needed_bytes / 1e6
     if free_mb < needed_mb:
         raise RtrippleError(
@@ -57,15 +58,14 @@ class LiveLog:
         """What is wrong with the disk now. A signal that cannot be kept is given up for good."""
         if self._log.backlog > _MOST_LOG_BACKLOG:
             raise RtrippleError(f"The disk has stopped taking the log in {self._folder}. Check it.")
-        if problem := self._log.problem(now):
-            return problem
+        of_log = self._log.problem(now)
         if self._signal is None or not self._recording:
-            return None
+            return of_log
         problem = self._signal.problem(now)
         if problem and (problem[0] == "disk-full" or self._signal.backlog > _MOST_SIGNAL_BACKLOG):
             self._recording = False
             return "signal-ended", f"{problem[1]} The signal is recorded only up to here."
-        return problem
+        return of_log or problem
 
     def close(self) -> None:
         whole = self._recording
@@ -76,8 +76,8 @@ class LiveLog:
         signal_kept = self._signal is None or self._signal.wait()
         if not self._log.wait():
             raise RtrippleError(
-                f"The end of the log in {self._folder} could not be written; the disk may be full. "
-                "What was written opens once there is room."
+                f"The end of the log in {self._folder} could not be written; the disk may be full "
+                "or stuck. What was written opens once there is room."
             )
         if whole and not signal_kept:
             raise RtrippleError(f"The end of the signal in {self._folder} could not be written.")

@@ -37,7 +37,7 @@ class DiskPipe:
         self._queue: deque[bytes | memoryview] = deque()
         self._given = self._written = 0
         self._awaited = (0, monotonic())  # a count of bytes, and since when it has been due
-        self._failure = ""
+        self._failure, self._slow = "", False
         self._listener = threading.Thread(target=self._listen, name="disk-pipe", daemon=True)
         self._listener.start()
 
@@ -68,7 +68,8 @@ class DiskPipe:
             return "disk-full", f"Cannot write {self.name}: {self._failure}."
         if self._written >= self._awaited[0]:
             self._awaited = (self._given, now)
-        elif now - self._awaited[1] > _SLOW_S:
+        self._slow = now - self._awaited[1] > _SLOW_S
+        if self._slow:
             return "disk-slow", f"The disk is over {_SLOW_S:g} s behind with {self.name}."
         return None
 
@@ -83,7 +84,10 @@ class DiskPipe:
 
     def wait(self) -> bool:
         """Wait for the sink to finish. Return whether it wrote everything."""
-        self._listener.join(6 * _CLOSING_S)
+        written = self._written
+        self._listener.join(_CLOSING_S)
+        if not self._slow or self._written > written:  # building the table can take a while
+            self._listener.join(5 * _CLOSING_S)
         return not self._listener.is_alive() and self._process.wait() == 0 and not self.backlog
 
     def _listen(self) -> None:

@@ -23,7 +23,7 @@ class Tally:
             self.kinds[kind] += 1
             if kind == "ripple":
                 self.ripples[event.channel or ""] += 1
-            elif kind in ("rejected", "withheld", "disarmed"):
+            elif kind in ("rejected", "withheld", "unsent", "disarmed"):
                 self.reasons[kind][event.reason or ""] += 1
             elif kind == "channel":
                 self._note_condition(event.channel or "", event)

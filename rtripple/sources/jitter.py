@@ -27,6 +27,7 @@ _MEMORY = 50  # blocks
 _SLIP_S = 0.0005  # a bucket: ten times what a crystal drifts
 _LEAST_SLIPPING_GAP_S = 0.1
 _SAME_PUSH_S = 1e-6
+_PUSHES = 8
 
 
 class _Held(NamedTuple):
@@ -53,6 +54,8 @@ class JitterFilter:
         self._held_count = 0
         self._lows: deque[float] = deque(maxlen=_BUCKETS)
         self._slipping = False
+        self._pushes = deque([0], maxlen=_PUSHES)  # their sizes, or 0 where not known
+        self._push_size, self._push_level = 0, math.nan
         self._rebase(previous)
 
     @property
@@ -62,7 +65,12 @@ class JitterFilter:
     def feed(self, block: Array, stamps: list[float], received: float) -> None:
         count = len(stamps)
         level = stamps[-1] - (self._position + self._held_count + count) * self._period
-        if level - self._floor <= _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter:
+        self._measure_push(level, stamps)
+        height = level - self._floor
+        # Samples are lost in whole pushes, so less than half of one is not worth holding for.
+        if height <= _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter or (
+            height <= min(self._pushes) * self._period / 2
+        ):
             if self._held:
                 self._release(self._held_count)
             self._learn(level, count)
@@ -83,6 +91,17 @@ class JitterFilter:
     @property
     def _allowance(self) -> float:
         return _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter
+
+    def _measure_push(self, level: float, stamps: list[float]) -> None:
+        """One push has one level, however it was split on the way."""
+        if abs(stamps[-1] - stamps[0] - (len(stamps) - 1) * self._period) > _SAME_PUSH_S:
+            self._pushes.append(0)
+            self._push_size, self._push_level = 0, level
+        elif abs(level - self._push_level) <= _SAME_PUSH_S:
+            self._push_size += len(stamps)
+        else:
+            self._pushes.append(self._push_size)
+            self._push_size, self._push_level = len(stamps), level
 
     def _rebase(self, floor: float) -> None:
         self._floor = floor

@@ -98,7 +98,7 @@ class GatesConfig(Section):
     spike: bool = True
     """Reject during and after an interictal spike."""
     spike_ratio: float = Field(40.0, ge=3, le=10_000)
-    """Power below the band, relative to its median, that counts as a spike in verdicts and runs."""
+    """Power below the band, relative to its median, that counts as a spike in verdicts and counts."""
     spike_decay_ms: float = Field(80.0, ge=5, le=2000)
     """How slowly a spike is forgotten. A larger spike keeps rejecting for longer."""
     transient: bool = True

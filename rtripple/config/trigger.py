@@ -80,6 +80,8 @@ class TriggerConfig(Section):
     """Disarm on this many spikes on one channel within `spike_run_s`."""
     spike_run_s: float = Field(5.0, gt=0, le=600)
     """The window for `spike_run_count`."""
+    spike_run_ratio: float = Field(250.0, ge=3, le=1e6)
+    """Only spikes of this size count toward a run, in the unit of `gates.spike_ratio`."""
     sustained_s: float = Field(3.0, ge=0.5, le=600)
     """Disarm when a channel stays far above its background for about this long."""
 

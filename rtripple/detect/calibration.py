@@ -16,6 +16,7 @@ _MOST_SEGMENTS = 256
 _GROUP = 16  # channels transformed in one step
 _BINS_PER_STEP = 96
 _STEP_S = 0.001
+_REVIEW_S, _LEAST_FOR_REFIT_S = 5.0, 10.0
 _OUTLIER = 5  # times the median; 1 in 2**5 of the background's own powers is above that
 
 
@@ -24,6 +25,8 @@ class Calibration:
 
     `on_ready` is told of each channel that starts detecting. `on_passed` is called once, when the
     set time is over and at least one channel has; the rest follow as they gather enough signal.
+    An adaptive baseline also calibrates a channel again, while it goes on detecting, when its
+    background has changed too much for the old whitening filter.
     """
 
     def __init__(
@@ -43,30 +46,37 @@ class Calibration:
         self._needed = min(_MOST_SEGMENTS, usable // (size // 2) + 1)
         self._hop = usable // max(self._needed - 1, 1)
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
+        self._refits = pipeline.is_adaptive and seconds >= _LEAST_FOR_REFIT_S
         self._waiting = [c for c, spectrum in enumerate(spectra) if spectrum is None]
-        # Channel-major, so that memory is first touched a little at a time.
-        self._powers = {
-            c: np.empty((self._needed, size // 2 + 1), np.float32) for c in self._waiting
-        }
+        self._fitting = False
+        self._powers: dict[int, Array] = {}
         self._gathered = [0] * pipeline.count
         self._spoilt_at = np.zeros(pipeline.count, np.int64)
 
     @property
     def progress(self) -> float:
-        return min(1.0, max(self._gathered) / self._needed)
+        return 1.0 if self._fitting else min(1.0, max(self._gathered) / self._needed)
 
     def steps(self) -> Iterator[int]:
         state = self._pipeline.state
         passed = yield from self._start_from_known_spectra()
         due = state.now + self._skip + self._size
         rounds = 0
-        while self._waiting:
+        while self._waiting or self._refits:
+            if self._refits and passed:
+                self._waiting += [c for c in self._pipeline.outdated() if c not in self._waiting]
+            if not self._waiting:
+                yield round(_REVIEW_S * self._pipeline.rate)
+                due = state.now + self._size
+                continue
             yield from self._watch_until(due)
             due += self._hop
             rounds += 1
             yield from self._gather()
             # When the set time is over, half of it is enough; a latecomer needs it all.
-            enough = (self._needed + 1) // 2 if rounds == self._needed else self._needed
+            enough = (
+                (self._needed + 1) // 2 if rounds == self._needed and not passed else self._needed
+            )
             ready = [c for c in self._waiting if self._gathered[c] >= enough]
             for channel in ready:
                 yield from self._fit(channel)
@@ -106,6 +116,8 @@ class Calibration:
                 steps = pipeline.recent(0, self._size, group).T * self._window
                 lines = np.fft.rfft(steps)
                 for channel, row in zip(group, lines.real**2 + lines.imag**2, strict=True):
+                    if channel not in self._powers:
+                        self._powers[channel] = np.empty((self._needed, len(row)), np.float32)
                     self._powers[channel][self._gathered[channel]] = row
                     self._gathered[channel] += 1
             yield self._pause
@@ -116,6 +128,7 @@ class Calibration:
 
     def _fit(self, channel: int) -> Iterator[int]:
         pipeline, count = self._pipeline, self._gathered[channel]
+        self._fitting = True
         powers = self._powers.pop(channel)[:count]
         middle = np.empty(powers.shape[1])
         for first in range(0, len(middle), _BINS_PER_STEP):
@@ -131,6 +144,7 @@ class Calibration:
         pipeline.install(channel, spectrum, taps)
         self.spectra[channel] = spectrum
         self._waiting.remove(channel)
+        self._gathered[channel] = 0
         self._on_ready(channel)
 
 

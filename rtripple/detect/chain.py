@@ -11,7 +11,7 @@ import numba
 from rtripple.arrays import Array, Block
 from rtripple.detect import reports
 from rtripple.detect.bank import BANK, run_bank
-from rtripple.detect.episodes import EPISODES, follow_episodes, interrupt_episodes
+from rtripple.detect.episodes import ACCEPTED, EPISODES, follow_episodes, interrupt_episodes
 from rtripple.detect.gates import GATES, watch_for_artifacts
 from rtripple.detect.health import HEALTH, check_health
 from rtripple.detect.measure import MEASURE
@@ -59,9 +59,13 @@ def _working_sample(state: State, history: Array, envelopes: Array) -> None:
     if watch_for_artifacts(state.gates, state.bank, channels):
         for c in range(channels.count):
             if state.gates.since_spike[c] == 0:
-                report(state.reports, reports.SPIKE, c, 0)
+                row = report(state.reports, reports.SPIKE, c, 0)
+                state.reports.rows[row, 3] = state.gates.swell[c]
     follow_episodes(state, history, envelopes)
     if state.now % state.tick == 0:
+        for c in range(channels.count):
+            # A ripple at 100 or 120 Hz must not be taken for hum.
+            state.mains.heed[c] = 0.05 if state.episodes.stage[c] == ACCEPTED else 1.0
         if adapt_mains(state.mains, channels, state.tick):
             report(state.reports, reports.MAINS_FOUND, 0, state.mains.found_hz)
         track_background(state)

@@ -20,7 +20,7 @@ from rtripple.events import NEVER, Event
 
 # Kinds that only the policy sees.
 SIGNS = frozenset({"candidate", "spike", "sustained"})
-_SIGN_OF = {reports.CANDIDATE: "candidate", reports.SPIKE: "spike", reports.SUSTAINED: "sustained"}
+_SIGN_OF = {reports.CANDIDATE: "candidate", reports.SUSTAINED: "sustained"}
 _BELIEVABLE_BAND_UV = (0.005, 300.0)
 _BELIEVABLE_RATIO = 300
 _SHIFTS = {
@@ -116,8 +116,10 @@ class Detector:
             elif what == reports.VERDICT:
                 yield self._verdict(self._open.pop(c), code, sample, row[3:])
             elif what in _SIGN_OF:
-                self.spike_counts[c] += what == reports.SPIKE
                 yield Event(_SIGN_OF[what], sample, name)
+            elif what == reports.SPIKE:
+                self.spike_counts[c] += 1
+                yield Event("spike", sample, name, details={"size": row[3]})
             elif what == reports.CONDITION:
                 yield Event("channel", sample, name, self._condition(c, code))
             elif what == reports.SHIFT:
@@ -181,6 +183,9 @@ class Detector:
     def _verdict(self, detection: Event, fate: int, sample: int, found: list[float]) -> Event:
         ago, length, amplitude, cycles_per_sample = found
         frequency = cycles_per_sample * self.pipeline.rate
+        onset = self._onset(sample, ago)
+        # A small start can lead into a larger burst, and the event then covers both.
+        length += max(onset - detection.sample, 0) // self.pipeline.decimation.factor
         verdict = "rejected"
         if detection.kind == "ripple":
             verdict = judge(self._config.detector, fate, length / self.pipeline.rate, frequency)
@@ -189,7 +194,7 @@ class Detector:
             sample,
             detection.channel,
             id=detection.id,
-            onset=min(self._onset(sample, ago), detection.sample),
+            onset=min(onset, detection.sample),
             length=int(length) * self.pipeline.decimation.factor,
             details={
                 "amplitude_uv": float(f"{amplitude:.4g}") if math.isfinite(amplitude) else None,

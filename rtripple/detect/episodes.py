@@ -166,6 +166,8 @@ def _consider(state: State, envelopes: Array, c: int, at_peak: bool) -> None:
         _decide(state, c, gate)
     elif at_peak:
         episodes.gate[c] = gate
+        # A large ripple is still growing too fast to pass when patience would run out.
+        episodes.give_up_at[c] = max(episodes.give_up_at[c], state.now + state.gates.cycle)
 
 
 @kernel
@@ -188,4 +190,6 @@ def _conclude(state: State, history: Array, c: int) -> None:
     rows = state.reports.rows
     rows[row, 3], rows[row, 4] = found.onset_ago, found.length
     rows[row, 5], rows[row, 6] = found.amplitude, found.cycles_per_sample
-    episodes.stage[c] = LINGERING if episodes.age[c] > 0 else IDLE
+    # A veto channel must go on announcing an artifact for as long as it lasts.
+    lingers = episodes.age[c] > 0 and not episodes.announced[c]
+    episodes.stage[c] = LINGERING if lingers else IDLE

@@ -39,7 +39,7 @@ _FLARE_S, _FLARE_FLOOR, _FLARE_MARGIN = 0.04, 2.0, 1.25
 # The hiss is the recent mean above the band. Past the knee it raises the threshold in proportion.
 _HISS_S, _HISS_KNEE, _HISS_CAP = 0.1, 1.8, f32(20)
 _MOST_GROWTH = 5.0  # in one cycle: a steady oscillation is below it after two
-_LEAST_GROWTH = 0.85  # in half a cycle: a resonator left to itself falls to 0.67
+_LEAST_GROWTH = 1.05  # in half a cycle; a resonator left to itself falls
 _SHARED_POWER, _SHARED_PART = 1.7, 0.12
 _TRACE = f32(1e-6)  # keeps what fades out of the slow subnormal range
 _LONG_AGO = i32(2**30)

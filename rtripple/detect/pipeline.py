@@ -24,6 +24,7 @@ from rtripple.dsp.referencing import set_up_channels
 RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
 _TICK_S = 0.02
 _LONG_GAP_S = 0.25
+_MOST_RESHAPING = 3.0
 _SEAM_S = 0.005  # the anti-alias filter's memory of a gap
 
 
@@ -77,7 +78,8 @@ class Pipeline:
         self.rings = aligned_zeros((2, HISTORY, self.count + -self.count % 16), np.float32)
         self.state: State = _Fields(self.states)
         self._edge = power_at_sd(config.detector.edge_sd)
-        self._fitted_scale = np.zeros((self.count, len(design.poles)))
+        self._fitted_scale = np.ones((self.count, len(design.poles)))
+        self.is_adaptive = config.baseline.mode == "adaptive"
 
         state = self.state
         state.tick = round(_TICK_S * self.rate)
@@ -122,6 +124,13 @@ class Pipeline:
         """By how much adaptation has changed the channel's spectrum since `install`."""
         fitted = self._fitted_scale[channel]
         return self.design.spread_over_bins(fitted / self.state.bank.scale[: len(fitted), channel])
+
+    def outdated(self) -> list[int]:
+        """The channels whose spectrum has adapted to another shape than it was fitted with."""
+        rows = self._fitted_scale.shape[1]
+        change = self.state.bank.scale[:rows, : self.count] / self._fitted_scale.T
+        reshaped = change.max(axis=0) > _MOST_RESHAPING * change.min(axis=0)
+        return [int(channel) for channel in np.flatnonzero(reshaped)]
 
     def blank(self, seconds: float) -> None:
         self._mute(seconds)

@@ -28,7 +28,8 @@ from rtripple.dsp.kernels import (
 _STRETCH_TICKS = 8
 _SHIFT_S = 10.0
 # The lean is the mean sign of (power - median). 0.3 is a change in power of about 1.6 times.
-_SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.4
+_SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.55
+_CALM_WORTH = 5  # disturbed stretches that one calm one makes up for
 _CALM_SWELL = f32(25)
 _HURRY = f32(125)  # how much faster a row that leans all the way is adapted
 
@@ -43,7 +44,7 @@ TRACKING = record(
     listening=per_channel(),
     learning=per_channel(),
     calm_ticks=per_channel(of=i32),
-    starved=per_channel(of=i32),  # stretches since the last calm one
+    starved=per_channel(of=i32),  # grows while calm stretches are rare
     shifted=per_channel(of=i32),
 )
 
@@ -95,7 +96,7 @@ def _choose_learners(state: State) -> None:
             if FIRST_BAND_ROW <= row < band_stop:
                 lean += tracking.lean[row, c] / (band_stop - FIRST_BAND_ROW)
         calm = tracking.calm_ticks[c] >= 2 * _STRETCH_TICKS
-        tracking.starved[c] = max(tracking.starved[c] - 1, 0) if calm else tracking.starved[c] + 1
+        tracking.starved[c] = max(tracking.starved[c] + (-_CALM_WORTH if calm else 1), 0)
         tracking.starved[c] = min(tracking.starved[c], tracking.starved_after + _STRETCH_TICKS)
         # What has left hardly a calm moment for this long is a new background, not an event.
         lasting = tracking.starved[c] > tracking.starved_after and highest > _FAR_ABOVE

@@ -29,8 +29,8 @@ _FAST_GAIN = f32(0.3)  # at the start, and while a residue keeps its phase
 _SMOOTHING = f32(0.15)
 _OUTLIER = f32(6)  # times the usual residue power; a ripple or artifact counts as no more
 _SIGNIFICANT = f32(0.3)  # hum power, over residue power, that can steer the oscillator
-_WANDER = 1.3e-7  # variance of the change in phase rate: about 0.02 Hz in a second
-_WIDEST_LOOP = 0.35
+_WANDER = 3e-12  # variance of the change in the phase's acceleration
+_WIDEST_LOOP = 0.2
 _PULL_RANGE = 0.02
 _TINY = f32(1e-30)
 
@@ -40,6 +40,7 @@ COMB = record(
     hz=INT,
     nominal=REAL,  # radians for each working sample
     offset=REAL,
+    drift=REAL,  # of the offset, in a tick
     phase=REAL,
     evidence=REAL,
     cos=(SINGLE, (_HARMONICS,)),
@@ -54,6 +55,7 @@ MAINS = record(
     found_hz=INT,
     first=COMB,
     second=COMB,
+    heed=per_channel(),  # set before each tick: 1, or less while a channel has a ripple
     strength=per_channel(),
     pull=per_channel(),
     certainty=per_channel(),
@@ -144,14 +146,14 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
     for h in range(comb.lines):
         order = f32(h + 1)
         for c in range(channels.count):
-            audible = channels.audible[c]
+            audible = channels.audible[c] * mains.heed[c]
             x, y = comb.residue[h, 0, c] * to_amplitude, comb.residue[h, 1, c] * to_amplitude
             comb.residue[h, 0, c] = comb.residue[h, 1, c] = ZERO
             power = x * x + y * y + _TINY
             noise = comb.noise[h, c]
             noise = noise if noise > ZERO else power
             counted = min(power, _OUTLIER * noise)
-            shrink = audible * f32(math.sqrt(counted / power))
+            shrink = channels.audible[c] * f32(math.sqrt(counted / power))
             x, y = x * shrink, y * shrink
             noise += audible * _SMOOTHING * (counted - noise)
             comb.noise[h, c] = noise if (audible > ZERO) | (comb.noise[h, c] > ZERO) else ZERO
@@ -167,13 +169,13 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
             trend_y = comb.trend[h, 1, c] + audible * _SMOOTHING * (y - comb.trend[h, 1, c])
             comb.trend[h, 0, c], comb.trend[h, 1, c] = trend_x, trend_y
             steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
-            gain = max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
+            gain = audible * max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
             comb.weight[h, 0, c], comb.weight[h, 1, c] = a + gain * x, b + gain * y
 
 
 @kernel
 def _steer(mains: State, comb: State, count: int, tick: int) -> None:
-    """One step of a second-order loop, as wide as the hum's strength allows."""
+    """One step of a third-order loop, as wide as the hum's strength allows."""
     pull = certainty = strength = 0.0
     for c in range(count):
         pull += mains.pull[c]
@@ -182,10 +184,13 @@ def _steer(mains: State, comb: State, count: int, tick: int) -> None:
     comb.evidence += 0.04 * (min(strength, 100.0) - comb.evidence)
     if certainty > 0:
         error = min(max(pull / certainty, -0.5), 0.5)
-        width = min(_WIDEST_LOOP, math.sqrt(math.sqrt(2 * _WANDER * certainty)))
-        reach = _PULL_RANGE * comb.nominal
-        comb.phase += 1.6 * width * error
-        comb.offset = min(max(comb.offset + width * width * error / tick, -reach), reach)
+        width = min(_WIDEST_LOOP, (2 * _WANDER * certainty) ** (1 / 6))
+        comb.phase += 2 * width * error
+        comb.offset += 2 * width**2 * error / tick
+        comb.drift += width**3 * error / tick
+    reach = _PULL_RANGE * comb.nominal
+    comb.offset = min(max(comb.offset + comb.drift, -reach), reach)
+    comb.drift *= 0.99
     if comb.evidence < 1:
         comb.offset *= 0.995
     comb.phase %= 2 * math.pi

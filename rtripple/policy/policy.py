@@ -103,7 +103,7 @@ class Policy:
             return
         self.selection.note_activity(channel, event.kind, event.sample)
         if event.kind in ("spike", "sustained"):
-            if warning := self._seizure.note(event.kind, channel, event.sample):
+            if warning := self._seizure.note(event):
                 self._out.append(warning)
             if alarm := self._seizure.alarm(event.sample):
                 self.disarm(event.sample, alarm)

@@ -11,6 +11,7 @@ _ALL_CLEAR_S = 2.0
 class SeizureWatch:
     def __init__(self, config: TriggerConfig, rate: float) -> None:
         self._count = config.spike_run_count
+        self._least_size = config.spike_run_ratio
         self._window = round(config.spike_run_s * rate)
         self._all_clear = round(_ALL_CLEAR_S * rate)
         self._spikes: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=self._count))
@@ -20,9 +21,12 @@ class SeizureWatch:
     def alarm(self, sample: int) -> str | None:
         return self._reason if sample <= self._until else None
 
-    def note(self, kind: str, channel: str, sample: int) -> Event | None:
+    def note(self, sign: Event) -> Event | None:
         """Take a `spike` or `sustained` sign. Return a warning if it starts an alarm."""
-        if kind == "spike":
+        channel, sample = sign.channel or "", sign.sample
+        if sign.kind == "spike":
+            if sign.details["size"] < self._least_size:
+                return None
             spikes = self._spikes[channel]
             spikes.append(sample)
             if len(spikes) < self._count or sample - spikes[0] > self._window:

@@ -106,7 +106,7 @@ class GatesConfig(Section):
     common_mode: bool = True
     """Reject what appears on many channels at once. It needs at least three channels."""
     common_mode_share: float = Field(0.5, gt=0, le=1)
-    """The share of the other channels that is too many (and at least three, where there are)."""
+    """The share of the other channels that is too many; never under three, or all of them."""
     amplitude: bool = True
     """Reject while the signal is, or just was, beyond `ceiling_uv`."""
     ceiling_uv: float = Field(2000.0, gt=0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from engine_support import add, burst, engine_for, noise, of, run
 from scipy import signal as dsp
 
+from engine_support import add, burst, engine_for, noise, of, run
 from rtripple.detect.design import FIRST_BAND_ROW
 from rtripple.dsp.decimation import plan_decimation
 
@@ -25,7 +25,7 @@ def assert_close(ours, theirs):
 @pytest.mark.parametrize("reference", ["none", "bipolar", "average", "A2"])
 def test_montage_and_decimation_agree_with_scipy(rate, reference):
     signal = noise(1, 3, rate) + np.float32([500, -900, 0])
-    engine, got = traces(signal, rate, montage={"reference": reference, "gain": 2}, **PLAIN)
+    _, got = traces(signal, rate, montage={"reference": reference, "gain": 2}, **PLAIN)
     x = 2 * (signal.astype(float) - signal[0])
     x = {
         "none": x,

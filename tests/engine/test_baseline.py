@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from engine_support import RATE, add, burst, during, engine_for, noise, of, run, spike
 
+from engine_support import RATE, add, burst, during, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError
 
 

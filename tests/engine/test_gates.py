@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from engine_support import RATE, add, burst, during, noise, of, run, spike
 from scipy import signal as dsp
+
+from engine_support import RATE, add, burst, during, noise, of, run, spike
 
 GATES = ("spectral", "spike", "transient", "common_mode", "amplitude")
 TIMES = np.arange(7, 15)

@@ -3,9 +3,10 @@
 import random
 
 import numpy as np
-from engine_support import add, burst, engine_for, noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from engine_support import add, burst, engine_for, noise
 from policy_support import CHANNELS, Bench
 
 SETTINGS = st.fixed_dictionaries(

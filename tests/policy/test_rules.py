@@ -1,6 +1,6 @@
 import pytest
-from policy_support import Bench
 
+from policy_support import Bench
 from rtripple import Event, RtrippleError
 from rtripple.config.trigger import TriggerConfig
 from rtripple.policy.policy import Policy

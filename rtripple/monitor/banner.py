@@ -12,6 +12,7 @@ _LOOKS: dict[Look, tuple[str, str, str]] = {
     "sham": ("#38265a", "#eadcff", "4px dashed #c9a0ff"),
     "armed": ("#b3261e", "#ffffff", "4px solid #ffffff"),
     "disarmed": ("#272d36", "#dfe4ea", "4px double #98a3b0"),
+    "tripped": ("#4a2f08", "#ffd9a0", "4px double #ffa630"),
     "alarm": ("#f2c230", "#000000", "4px dashed #000000"),
 }
 

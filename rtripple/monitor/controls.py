@@ -1,5 +1,6 @@
 """The operator's commands. Questions are asked in place: a dialog would stand before Disarm."""
 
+import math
 from time import monotonic
 
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
@@ -11,7 +12,7 @@ from rtripple.monitor.link import Link, Outcome
 from rtripple.monitor.summary import when_armed
 from rtripple.text import printable
 
-_ASKING_S = 10.0
+_ASKING_S, _DONE_S = 10.0, 3.0
 _UNITS = {"false/min": "false_per_min", "SD": "sd"}
 _CONFIRMED = {"arm": ControlClient.arm, "recalibrate": ControlClient.recalibrate}
 _LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
@@ -22,7 +23,7 @@ class Controls(QWidget):
         super().__init__()
         self._link, self._status = link, status
         self._asking: str | None = None
-        self._asked_at, self._sent_note = 0.0, ""
+        self._asked_at, self._said_until, self._sent_note = 0.0, math.inf, ""
         self.disarm_button = theme.button(
             "DISARM (Esc)",
             self.disarm,
@@ -54,6 +55,8 @@ class Controls(QWidget):
         asker = self.arm_button if self._asking == "arm" else self.recalibrate_button
         if self._asking and (not asker.isEnabled() or monotonic() - self._asked_at > _ASKING_S):
             self._stop_asking()
+        if monotonic() > self._said_until:
+            self._say("")
         while self._link.outcomes:
             self._report(self._link.outcomes.popleft())
 
@@ -124,7 +127,9 @@ class Controls(QWidget):
             self._say(f"{command.upper()} NOT CONFIRMED.{again} {problem}", loud=True)
         elif not self._asking:
             self._say(f"Done: {command}.")
+            self._said_until = monotonic() + _DONE_S
 
     def _say(self, text: str, *, loud: bool = False) -> None:
         theme.restyle(self.message, _LOUD if loud else f"color: {theme.DIM};")
         self.message.setText(printable(text))
+        self._said_until = math.inf

@@ -39,7 +39,8 @@ class LastRipple(QWidget):
         super().__init__()
         self.title = theme.label(style="font-weight: bold;", elastic=True)
         self.measures = theme.label(style=_DIM, elastic=True)
-        wave, self._spectra = _plot("ms from onset", "µV"), _plot("Hz (dashed: before it)", "dB")
+        self._wave, self._spectra = _plot("ms", "µV"), _plot("Hz (dashed: before it)", "dB")
+        self._wave.getAxis("bottom").setTickSpacing(100, 50)
         self._passband = pg.LinearRegionItem(
             movable=False, brush=f"{theme.BAND}28", pen=pg.mkPen(None)
         )
@@ -48,16 +49,18 @@ class LastRipple(QWidget):
         self._curves = [
             plot.plot(pen=pen, connect="finite", antialias=True)
             for plot, pen in (
-                (wave, theme.RAW),
-                (wave, theme.BAND),
+                (self._wave, theme.RAW),
+                (self._wave, theme.BAND),
                 (self._spectra, theme.RIPPLE),
                 (self._spectra, dashed),
             )
         ]
         self._shown: CloseUp | None = None
-        self.setLayout(theme.column(self.title, self.measures, (theme.row(wave, self._spectra), 1)))
+        self.setLayout(
+            theme.column(self.title, self.measures, (theme.row(self._wave, self._spectra), 1))
+        )
 
-    def present(self, known: Knowledge) -> None:
+    def present(self, known: Knowledge, *, current: bool) -> None:
         status, ripple = known.status, known.last_ripple
         self._passband.setRegion(status["band_hz"])
         top_hz = min(2.2 * status["band_hz"][1], status["working_rate"] / 2)
@@ -71,7 +74,8 @@ class LastRipple(QWidget):
             return
         verdict, details = ripple.verdict, ripple.verdict.details
         ago_s = max(status["position"] - verdict.sample, 0) / status["rate"]
-        self.title.setText(f"Last ripple: {printable(verdict.channel or '')}, {ago_s:.0f} s ago")
+        ago = f"{ago_s:.0f}" if current else "?"
+        self.title.setText(f"Last ripple: {printable(verdict.channel or '')}, {ago} s ago")
         size = "" if details["amplitude_uv"] is None else f"{details['amplitude_uv']:.3g} µV, "
         self.measures.setText(
             f"{details['frequency_hz']:.0f} Hz, {1000 * (verdict.length or 0) / status['rate']:.0f}"
@@ -84,9 +88,12 @@ class LastRipple(QWidget):
         if ripple is None or not (there := np.isfinite(ripple.raw)).any():
             return
         raw = ripple.raw - ripple.raw[there].mean()
-        beneath = raw[there].min() - np.abs(ripple.band[there]).max()
+        peak = max(np.abs(ripple.band[there]).max(), 1e-3)
+        gain = max(round(np.ptp(raw[there]) / peak / 3), 1)
+        beneath = raw[there].min() - gain * peak
+        self._wave.getAxis("bottom").setLabel(f"ms (band magnified {gain}x)" if gain > 1 else "ms")
         kept = (ripple.hz >= 15) & (ripple.hz <= top_hz)
-        lines = [(ripple.ms, raw), (ripple.ms, ripple.band + beneath)]
+        lines = [(ripple.ms, raw), (ripple.ms, gain * ripple.band + beneath)]
         lines += [(ripple.hz[kept], power[kept]) for power in (ripple.spectrum, ripple.background)]
         for curve, (x, y) in zip(self._curves, lines, strict=True):
             if np.isfinite(y).any():

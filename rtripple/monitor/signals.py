@@ -16,7 +16,7 @@ RAW, BAND, ENVELOPE, MUTED = range(4)
 _CORNER_HZ = 1.0
 _STILL_UV = 1e-9
 _LARGEST = 1e9  # keeps the filters finite, whatever comes
-_CLOSE_UP_S, _SPECTRUM_S = 0.4, 0.1
+_CLOSE_UP_S, _SPECTRUM_S = 0.3, 0.1
 
 
 class Traces:
@@ -95,10 +95,12 @@ def close_up(verdict: Event, stretch: Stretch, status: Status) -> CloseUp:
     size = min(max(length, round(_SPECTRUM_S * rate)), 2 * half)
     first = middle - size // 2
     # The ripple's own window comes last.
-    windows = traces.between(first - 8 * size, first + size)[:, RAW, 0].reshape(-1, size)
+    lanes = traces.between(first - 8 * size, first + size)[:, :, 0].reshape(-1, size, 4)
+    windows = lanes[:, :, RAW]
     whole = np.isfinite(windows.sum(axis=1))
     hz, power = signal.periodogram(np.nan_to_num(windows), rate, "hann", 4 * size, "linear")
     power[~whole] = np.nan
-    before = power[:-1][whole[:-1]] if whole[:-1].any() else power[:1]
+    usable = (lanes[:-1, :, MUTED].mean(axis=1) < 0.5) & whole[:-1]
+    before = power[:-1][usable] if usable.any() else np.full_like(power, np.nan)
     spectrum, background = 10 * np.log10(np.maximum([power[-1], before.mean(axis=0)], 1e-6))
     return CloseUp(verdict, ms, shown[:, RAW], shown[:, BAND], hz, spectrum, background)

@@ -6,7 +6,8 @@ from rtripple.control.client import Status
 from rtripple.control.wording import state_words
 from rtripple.monitor.knowledge import Knowledge
 
-Look = Literal["calibrating", "monitor", "sham", "armed", "disarmed", "alarm"]
+Look = Literal["calibrating", "monitor", "sham", "armed", "disarmed", "tripped", "alarm"]
+_ROUTINE = ("not armed yet", "operator", "recalibration")
 FIGURES = ("Triggers in run", "Last minute", "Ripples", "Threshold", "Latency", "Gaps", "Channels")
 
 
@@ -37,6 +38,8 @@ def state_of(known: Knowledge, now: float, *, blind: bool) -> State:
         return State("calibrating", words, "Learning the background. Nothing is detected yet.")
     if status["mode"] == "monitor":
         return State("monitor", words, "Detecting only. This run never triggers.")
+    if not status["armed"] and status["disarmed_because"] not in _ROUTINE:
+        return State("tripped", words, "The run has disarmed itself. Find the cause before arming.")
     if not status["armed"]:
         return State("disarmed", words, "Detecting. No triggers are sent.")
     look: Look = "armed" if status["mode"] == "live" else "sham"
@@ -56,11 +59,13 @@ def clock_words(status: Status, sample: int) -> str:
     return f"{minutes}:{seconds:02}"
 
 
-def figures(status: Status) -> list[Figure]:
+def figures(status: Status, *, has_signal: bool) -> list[Figure]:
     """One for each of `FIGURES`."""
     counts, unwell = status["counts"], len(status["conditions"])
     false_per_min = status["false_per_min"]
     mains = f"mains {status['mains_hz']} Hz" if status["mains_hz"] else ""
+    total = status["channel_count"]
+    health = Figure(f"{total - unwell} / {total} ok", mains, unwell > 0)
     return [
         _against_cap(status, "triggers", "max_per_run", f"{counts['withheld']} withheld"),
         _against_cap(status, "triggers_last_min", "max_per_min", "triggers"),
@@ -69,13 +74,11 @@ def figures(status: Status) -> list[Figure]:
             f"{status['threshold_sd']:.1f} SD",
             f"{false_per_min:g} false/min" if false_per_min else "",
         ),
-        _latency(status),
+        _latency(status) if has_signal else Figure("?"),
         Figure(
             str(counts["gap"]), f"faults: {counts['fault']}", counts["gap"] + counts["fault"] > 0
         ),
-        Figure(
-            f"{status['channel_count'] - unwell} / {status['channel_count']} ok", mains, unwell > 0
-        ),
+        health if has_signal else Figure("?"),
     ]
 
 

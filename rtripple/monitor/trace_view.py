@@ -23,8 +23,8 @@ _LANES = {
     BAND: (theme.BAND, 0.58, 0.13),
     ENVELOPE: (theme.ENVELOPE, 0.98, 0.17),
 }
-_OVERSHOOT = 2.0  # scales, at which a trace is cut off
-_SCALE_OVER_MEDIAN = np.array([[4.5], [7.0]])  # of the raw and ripple-band magnitudes
+_ROOM_OVER = 0.8  # scales into which all that is beyond one scale is squeezed
+_SCALE_OVER_MEDIAN = np.array([[4.5], [10.0]])  # of the raw and ripple-band magnitudes
 _RESCALE_S = 1.0
 _LEAST_MUTED_S = 0.03
 # For events across all channels: colour, line, and the line of text above the traces.
@@ -77,7 +77,7 @@ class TraceView(QWidget):
         self._rescale_due = monotonic() + _RESCALE_S
         recent = traces.between(traces.stop - round(5 * traces.rate), traces.stop)[::7, :ENVELOPE]
         if len(recent := recent[np.isfinite(recent[:, RAW, 0])]):
-            wanted = np.maximum(_SCALE_OVER_MEDIAN * np.median(np.abs(recent), axis=0), 1.0)
+            wanted = np.maximum(_SCALE_OVER_MEDIAN * np.median(np.abs(recent), axis=0), 0.2)
             unit = 10 ** np.floor(np.log10(wanted))
             off = np.abs(np.log(wanted / self._scales[:ENVELOPE])) > math.log(1.6)
             self._scales[:ENVELOPE][off] = (unit * np.round(wanted / unit))[off]
@@ -100,8 +100,9 @@ class TraceView(QWidget):
     def _draw_name(self, painter: QPainter, index: int, name: str) -> None:
         condition = self.known.status["conditions"].get(name)
         raw, band = self._scales[:ENVELOPE, index]
-        lines = [(printable(name), theme.WORRY if condition else theme.TEXT)]
-        lines += [(f"! {condition}", theme.WORRY)] if condition else []
+        lines = [(printable(name), theme.TEXT)]
+        if condition:
+            lines = [(f"! {printable(name)}", theme.WORRY), (condition, theme.WORRY)]
         lines += [(f"±{raw:g}, ±{band:g} µV", theme.DIM)]
         lines = lines[: max(int(self._row / 15), 1)]
         top = _TOP + (index + 0.5) * self._row - 7.5 * len(lines)
@@ -125,7 +126,7 @@ class TraceView(QWidget):
         # Each column is crossed in the direction that the trace is going.
         falling = np.gradient(np.nan_to_num(lows + highs), axis=0) < 0
         ends = np.stack([np.where(falling, highs, lows), np.where(falling, lows, highs)], axis=1)
-        ends = np.nan_to_num(ends / self._scales).clip(-_OVERSHOOT, _OVERSHOOT)
+        ends = _squeezed(np.nan_to_num(ends / self._scales))
         x, tops = self._x(ages), np.arange(len(traces.channels))
         for start, stop in _spells(there):
             for lane, (colour, zero, height) in _LANES.items():
@@ -151,7 +152,7 @@ class TraceView(QWidget):
         rows = {name: index for index, name in enumerate(traces.channels)}
         newest, rate = traces.stop * traces.factor, self.known.status["rate"]
         pixels = self._area.width() / self.span_s / rate
-        room = [math.inf, math.inf]  # where the newer label on each line begins
+        self._label_at: dict[int | str | None, float] = {}
         for event in reversed(self.known.drawn):
             onset = event.sample if event.onset is None else event.onset
             x = self._area.right() - (newest - onset) * pixels
@@ -161,32 +162,38 @@ class TraceView(QWidget):
             elif x < _LEFT:
                 continue
             elif event.kind in _RULES:
-                self._draw_rule(painter, event, x, room)
+                self._draw_rule(painter, event, x)
             elif event.channel in rows:
                 self._draw_detection(painter, event, x, _TOP + rows[event.channel] * self._row)
 
-    def _draw_rule(self, painter: QPainter, event: Event, x: float, room: list[float]) -> None:
+    def _room(self, line: int | str | None, x: float) -> float:
+        """Claim a line of text from `x` on. Returns the pixels up to the next newer label."""
+        room, self._label_at[line] = self._label_at.get(line, math.inf) - x, x
+        return room
+
+    def _draw_rule(self, painter: QPainter, event: Event, x: float) -> None:
         colour, style, line = _RULES[event.kind]
         painter.setPen(pg.mkPen(colour, style=style))
         painter.drawLine(QLineF(x, 17 * line + 2, x, self._area.bottom()))
         text = f"{event.kind.upper()} {event.channel}" if event.channel else event.value or ""
-        width = int(min(room[line] - x - 8, 240))
+        width = int(min(self._room(line, x) - 8, 240))
         short = painter.fontMetrics().elidedText(
             printable(text), Qt.TextElideMode.ElideRight, width
         )
         painter.drawText(QPointF(x + 4, 17 * line + 14), short)
-        room[line] = x
 
     def _draw_detection(self, painter: QPainter, event: Event, x: float, top: float) -> None:
         if event.kind == "ripple":
             width = 0.1 * self._area.width() / self.span_s
-            box = QRectF(x - 0.2 * width, top + 1, 1.4 * width, self._row - 2)
+            box = QRectF(x - 0.1 * width, top + 1, 1.1 * width, self._row - 2)
             painter.setPen(pg.mkPen(theme.RIPPLE))
             painter.drawRect(box)
-            painter.drawText(QPointF(box.left() - 11, top + 11), "▼")
+            painter.drawText(QPointF(box.center().x() - 5, top + 10), "▼")
             return
         # Beside the envelope's peak, where it hides no waveform.
         text, place = f"✕ {event.reason}", QPointF(x + 3, top + 0.78 * self._row + 3)
+        if painter.fontMetrics().horizontalAdvance(text) + 4 > self._room(event.channel, x):
+            text = "✕"
         box = QRectF(painter.fontMetrics().boundingRect(text)).translated(place)
         painter.fillRect(box.adjusted(0, 2, 2, -1), pg.mkColor(f"{theme.BACKGROUND}d0"))
         painter.setPen(QColor(theme.REJECTED))
@@ -204,6 +211,13 @@ class TraceView(QWidget):
         painter.fillRect(box, QColor(theme.BACKGROUND))
         painter.setPen(QColor(theme.WORRY))
         painter.drawText(box, _CENTRE, text)
+
+
+def _squeezed(values: Array) -> Array:
+    """Cutting large values off would turn a spike into a block."""
+    within = values.clip(-1, 1)
+    beyond = values - within
+    return np.asarray(within + beyond / (1 + np.abs(beyond) / _ROOM_OVER))
 
 
 def _spells(flags: Array) -> Array:

@@ -127,12 +127,11 @@ class MonitorWindow(QWidget):
         # The slower panels take turns, so that no frame bears them all.
         turn = next(self._turns)
         if changed or turn % 8 == 0:
-            self.figures.present(figures(status) if connected else None)
+            self.figures.present(figures(status, has_signal=current) if connected else None)
         if changed or turn == 2:
             self.channels.present(known, current=current)
         if changed or turn == 6:
-            self.last_ripple.present(known)
-            self.last_ripple.title.setEnabled(current)
+            self.last_ripple.present(known, current=current)
         if turn == 12:
             self.histogram.present(known, self.link.channels)
 

@@ -1,10 +1,19 @@
 """Colours for a dim room, and widgets in which text stays text."""
 
 from collections.abc import Callable
+from functools import cache
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QBoxLayout, QLabel, QLayout, QPushButton, QSizePolicy, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
 
 BACKGROUND, PANEL, LINE = "#0d1014", "#171c23", "#39424e"
 TEXT, DIM = "#dfe4ea", "#98a3b0"
@@ -23,11 +32,13 @@ QHeaderView::section {{ background: {PANEL}; color: {DIM}; border: 0; padding: 3
 """
 
 
-def palette() -> QPalette:
+@cache  # each call would restyle every widget
+def darken_application() -> None:
+    QApplication.setStyle("Fusion")
     colours = QPalette(QColor("#27303b"), QColor(BACKGROUND))
     colours.setColor(QPalette.ColorRole.Base, QColor(PANEL))
     colours.setColor(QPalette.ColorRole.PlaceholderText, QColor(DIM))
-    return colours
+    QApplication.setPalette(colours)
 
 
 def label(text: str = "", style: str = "", *, elastic: bool = False) -> QLabel:

@@ -40,8 +40,7 @@ _KEY = (
 class MonitorWindow(QWidget):
     def __init__(self, link: Link, marker: str = "*") -> None:
         super().__init__()
-        QApplication.setStyle("Fusion")
-        QApplication.setPalette(theme.palette())
+        theme.darken_application()
         self.setStyleSheet(theme.STYLE)
         self.link, self.known = link, Knowledge(link.first)
         self.banner, self.figures = Banner(), Figures()

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -46,12 +47,18 @@ def test_closing_freezing_or_killing_it_changes_nothing(tmp_path):
             before = client.status()["triggers"]
             wait_for(lambda: client.status()["triggers"] > before + 1)
 
+        def have_attached():
+            """Calibration is kept from ending, so that they attach during it at any load."""
+            time.sleep(0.3)
+            if client.status()["calibration_progress"] > 0.6:
+                client.recalibrate()
+            return all(map(is_polling, [own, *others]))
+
         (own,) = wait_for(lambda: monitors_of(played.run.pid))
         command = [*RTRIPPLE, "monitor", "--run", played.folder, "--blind", "--channels", "LH*"]
         others = [psutil.Popen(command, stderr=subprocess.PIPE) for _ in range(2)]
         try:
-            # Calibration starts again and again, so that they attach during it at any load.
-            wait_for(lambda: client.recalibrate() and all(map(is_polling, [own, *others])), 200)
+            wait_for(have_attached, 200)
             assert own.nice() >= 10
             assert os.getsid(own.pid) == own.pid
             client.arm()

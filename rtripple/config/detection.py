@@ -20,7 +20,7 @@ class MontageConfig(Section):
     pairs: tuple[tuple[str, str], ...] = ()
     """Bipolar pairs, in place of `channels` and `reference`: `[["LH1", "LH2"]]`."""
     unit: Literal["nV", "uV", "mV", "V"] = "uV"
-    """Unit of the samples, for an array or a file that states none."""
+    """The true unit of samples that pass for microvolts. Leave it where the unit is stated."""
     gain: float = Field(1.0, gt=0, le=1e9)
     """A further factor on every sample."""
 
@@ -106,7 +106,7 @@ class GatesConfig(Section):
     common_mode: bool = True
     """Reject what appears on many channels at once. It needs at least three channels."""
     common_mode_share: float = Field(0.5, gt=0, le=1)
-    """The share of the other channels that is too many; never under three, or all of them."""
+    """The share of the other channels that is too many. It takes three, or all that there are."""
     amplitude: bool = True
     """Reject while the signal is, or just was, beyond `ceiling_uv`."""
     ceiling_uv: float = Field(2000.0, gt=0)

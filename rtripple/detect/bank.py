@@ -15,6 +15,7 @@ from rtripple.dsp.kernels import (
     WRAP,
     ZERO,
     State,
+    biquad_memory,
     f32,
     kernel,
     per_channel,
@@ -37,14 +38,16 @@ BANK = record(
     sos=(SINGLE, (_SECTIONS, 6)),
     taps=per_channel(MAX_TAPS),
     white=per_channel(),
-    phasor=per_channel(MAX_ROWS, 2),
+    real=per_channel(MAX_ROWS),
+    imag=per_channel(MAX_ROWS),
     scale=per_channel(MAX_ROWS),  # 1 / median power; 0 until the channel is calibrated
+    power=per_channel(MAX_ROWS),
     strongest=per_channel(),  # power in the band
     below=per_channel(),  # mean power below the band, where spikes live
     above=per_channel(),  # mean power above it
     envelope=per_channel(),  # the power that is compared with the threshold
     filtered=per_channel(2),  # the band-pass's newest and previous output
-    memory=per_channel(_SECTIONS, 2),
+    memory=biquad_memory(_SECTIONS),
 )
 
 
@@ -66,22 +69,17 @@ def run_bank(bank: State, history: Array, now: int, count: int) -> None:
     for row in range(bank.upper_stop):
         real, imag = bank.pole[row, 0], bank.pole[row, 1]
         for c in range(count):
-            x, y = bank.phasor[row, 0, c], bank.phasor[row, 1, c]
-            bank.phasor[row, 0, c] = real * x - imag * y + bank.white[c]
-            bank.phasor[row, 1, c] = real * y + imag * x
+            x, y = bank.real[row, c], bank.imag[row, c]
+            x, y = real * x - imag * y + bank.white[c], real * y + imag * x
+            bank.real[row, c], bank.imag[row, c] = x, y
+            bank.power[row, c] = (x * x + y * y) * bank.scale[row, c]
+    _average_rows(bank, SPIKE_ROWS[0], SPIKE_ROWS[1], bank.below, count)
+    _average_rows(bank, bank.band_stop, bank.upper_stop, bank.above, count)
     for c in range(count):
-        total = ZERO
-        for row in range(SPIKE_ROWS[0], SPIKE_ROWS[1]):
-            total += power(bank, row, c)
-        bank.below[c] = total * f32(1 / (SPIKE_ROWS[1] - SPIKE_ROWS[0]))
-        bank.strongest[c] = bank.above[c] = ZERO
-    share = f32(1 / max(bank.upper_stop - bank.band_stop, 1))
-    for row in range(bank.band_stop, bank.upper_stop):
-        for c in range(count):
-            bank.above[c] += share * power(bank, row, c)
+        bank.strongest[c] = ZERO
     for row in range(FIRST_BAND_ROW, bank.band_stop):
         for c in range(count):
-            bank.strongest[c] = max(bank.strongest[c], power(bank, row, c))
+            bank.strongest[c] = max(bank.strongest[c], bank.power[row, c])
     if bank.sections:
         _classic_envelope(bank, history, now, count)
     else:
@@ -90,27 +88,30 @@ def run_bank(bank: State, history: Array, now: int, count: int) -> None:
 
 
 @kernel
-def power(bank: State, row: int, c: int) -> np.float32:
-    line, lane = np.uint64(row), np.uint64(c)  # unsigned, to spare the test for a negative index
-    x, y = bank.phasor[line, 0, lane], bank.phasor[line, 1, lane]
-    return f32((x * x + y * y) * bank.scale[line, lane])
-
-
-@kernel
 def mean_power(bank: State, first: int, stop: int, c: int) -> float:
     total = ZERO
     for row in range(first, stop):
-        total += power(bank, row, c)
-    return float(total) / max(stop - first, 1)
+        total += bank.power[row, c]
+    return float(total * f32(1 / (stop - first)))
 
 
 @kernel
 def strongest_row(bank: State, c: int) -> int:
     best = FIRST_BAND_ROW
     for row in range(FIRST_BAND_ROW + 1, bank.band_stop):
-        if power(bank, row, c) > power(bank, best, c):
+        if bank.power[row, c] > bank.power[best, c]:
             best = row
     return best
+
+
+@kernel
+def _average_rows(bank: State, first: int, stop: int, out: Array, count: int) -> None:
+    share = f32(1 / max(stop - first, 1))
+    for c in range(count):
+        out[c] = ZERO
+    for row in range(first, stop):
+        for c in range(count):
+            out[c] += share * bank.power[row, c]
 
 
 @kernel
@@ -138,7 +139,8 @@ def _classic_envelope(bank: State, history: Array, now: int, count: int) -> None
     real, imag = bank.pole[row, 0], bank.pole[row, 1]
     cos, sin = bank.null_cos, bank.null_sin
     for c in range(count):
-        x, y, before = bank.phasor[row, 0, c], bank.phasor[row, 1, c], bank.filtered[1, c]
-        bank.phasor[row, 0, c] = real * x - imag * y + bank.filtered[0, c] - cos * before
-        bank.phasor[row, 1, c] = real * y + imag * x + sin * before
-        bank.envelope[c] = power(bank, row, c)
+        x, y, before = bank.real[row, c], bank.imag[row, c], bank.filtered[1, c]
+        turned = real * x - imag * y + bank.filtered[0, c] - cos * before
+        x, y = turned, real * y + imag * x + sin * before
+        bank.real[row, c], bank.imag[row, c] = x, y
+        bank.envelope[c] = bank.power[row, c] = (x * x + y * y) * bank.scale[row, c]

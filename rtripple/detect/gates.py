@@ -161,12 +161,12 @@ def _is_common(state: State, c: int) -> bool:
     if state.now < gates.common_until:
         return True
     row = strongest_row(bank, c)
-    x, y = bank.phasor[row, 0, c], bank.phasor[row, 1, c]
+    x, y = bank.real[row, c], bank.imag[row, c]
     least = f32(max(_SHARED_POWER, _SHARED_PART * bank.strongest[c]) * (x * x + y * y))
     others = sharing = 0
     for other in range(channels.count):
         listening = (other != c) & (channels.deaf_for[other] == 0) & (bank.scale[row, other] > 0)
-        along = bank.phasor[row, 0, other] * x + bank.phasor[row, 1, other] * y
+        along = bank.real[row, other] * x + bank.imag[row, other] * y
         others += listening
         sharing += listening & (along * along * bank.scale[row, other] > least)
     # Two or three neighbours may well see one true ripple.

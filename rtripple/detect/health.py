@@ -1,7 +1,6 @@
 """Reports channels that fail or recover, and those that stay far above their background."""
 
 from rtripple.detect import reports
-from rtripple.detect.bank import power
 from rtripple.detect.design import RHYTHM_ROW
 from rtripple.detect.reports import report
 from rtripple.dsp.intake import FLAT, GOOD
@@ -44,7 +43,7 @@ def check_health(state: State) -> None:
             report(state.reports, reports.CONDITION, c, health.reported[c])
         channels.worst[c] = GOOD
         if channels.deaf_for[c] == 0:
-            loudest = max(bank.below[c], bank.strongest[c], power(bank, RHYTHM_ROW, c))
+            loudest = max(bank.below[c], bank.strongest[c], bank.power[RHYTHM_ROW, c])
             agitated = loudest > _AGITATED_POWER
             health.agitation[c] += health.agitation_rate * (agitated - health.agitation[c])
             if health.agitation[c] < 1e-6:

@@ -112,7 +112,7 @@ class Pipeline:
         scale = self._fitted_scale[channel] = 1 / self.design.median_powers(spectrum, taps)
         bank.taps[: len(taps), channel] = taps
         bank.scale[: len(scale), channel] = scale
-        bank.phasor[:, :, channel] = 0
+        bank.real[:, channel] = bank.imag[:, channel] = 0
         channels.deaf_for[channel] = max(channels.deaf_for[channel], channels.settle)
         restart_tracking(self.state.tracking, channel)
 

@@ -8,7 +8,6 @@ import math
 
 from rtripple.config.detection import BaselineConfig
 from rtripple.detect import reports
-from rtripple.detect.bank import power
 from rtripple.detect.design import FIRST_BAND_ROW, MAX_ROWS
 from rtripple.detect.episodes import IDLE
 from rtripple.detect.reports import report
@@ -76,7 +75,7 @@ def track_background(state: State) -> None:
         tracking.calm_ticks[c] = min(tracking.calm_ticks[c] + 1, 1000) if calm else 0
     for row in range(bank.rows):
         for c in range(count):
-            vote = ONE if power(bank, row, c) > ONE else -ONE
+            vote = ONE if bank.power[row, c] > ONE else -ONE
             weight = tracking.listening[c]
             tracking.votes[row, c] += weight * vote
             tracking.lean[row, c] += weight * lean_rate * (vote - tracking.lean[row, c])

@@ -13,6 +13,7 @@ from rtripple.dsp.kernels import (
     SINGLE,
     ZERO,
     State,
+    biquad_memory,
     f32,
     i32,
     kernel,
@@ -39,7 +40,7 @@ INTAKE = record(
     previous=per_channel(),
     repeats=per_channel(of=i32),
     condition=per_channel(of=i32),
-    memory=per_channel(SECTIONS, 2),
+    memory=biquad_memory(SECTIONS),
     step=per_channel(),
 )
 

@@ -3,6 +3,8 @@
 Each stage keeps its state in one NumPy record, with channels innermost so that its loops
 vectorise. Rows have a fixed width, so one compilation serves every channel count. No kernel uses
 fast-math: results do not depend on how the compiler groups channels into vectors.
+Arrays that one loop writes are separate fields: interleaved, the compiler cannot tell that they do
+not overlap, and silently falls back to scalar code.
 """
 
 from collections.abc import Callable
@@ -58,6 +60,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
+def biquad_memory(sections: int) -> np.dtype[Any]:
+    return record(first=per_channel(sections), second=per_channel(sections))
+
+
 @kernel
 def run_biquads(sections: Any, count: int, memory: Any, signal: Any, lanes: int) -> None:
     """Filter one sample of each channel in place. `sections` is in scipy's `sos` layout."""
@@ -66,7 +72,7 @@ def run_biquads(sections: Any, count: int, memory: Any, signal: Any, lanes: int)
         a1, a2 = sections[s, 4], sections[s, 5]
         for c in range(lanes):
             x = signal[c]
-            y = b0 * x + memory[s, 0, c]
-            memory[s, 0, c] = b1 * x - a1 * y + memory[s, 1, c]
-            memory[s, 1, c] = b2 * x - a2 * y
+            y = b0 * x + memory.first[s, c]
+            memory.first[s, c] = b1 * x - a1 * y + memory.second[s, c]
+            memory.second[s, c] = b2 * x - a2 * y
             signal[c] = y

@@ -45,9 +45,12 @@ COMB = record(
     evidence=REAL,
     cos=(SINGLE, (_HARMONICS,)),
     sin=(SINGLE, (_HARMONICS,)),
-    weight=per_channel(_HARMONICS, 2),
-    residue=per_channel(_HARMONICS, 2),  # summed over the tick
-    trend=per_channel(_HARMONICS, 2),
+    weight_cos=per_channel(_HARMONICS),
+    weight_sin=per_channel(_HARMONICS),
+    residue_cos=per_channel(_HARMONICS),  # summed over the tick
+    residue_sin=per_channel(_HARMONICS),
+    trend_cos=per_channel(_HARMONICS),
+    trend_sin=per_channel(_HARMONICS),
     noise=per_channel(_HARMONICS),
 )
 MAINS = record(
@@ -105,7 +108,7 @@ def _subtract(comb: State, channels: State) -> None:
         comb.cos[h], comb.sin[h] = cos, sin
         phasor *= turn
         for c in range(channels.count):
-            channels.step[c] -= comb.weight[h, 0, c] * cos + comb.weight[h, 1, c] * sin
+            channels.step[c] -= comb.weight_cos[h, c] * cos + comb.weight_sin[h, c] * sin
 
 
 @kernel
@@ -114,8 +117,8 @@ def _correlate(comb: State, channels: State) -> None:
         cos, sin = comb.cos[h], comb.sin[h]
         for c in range(channels.count):
             step = channels.step[c]
-            comb.residue[h, 0, c] += step * cos
-            comb.residue[h, 1, c] += step * sin
+            comb.residue_cos[h, c] += step * cos
+            comb.residue_sin[h, c] += step * sin
 
 
 @kernel
@@ -147,8 +150,8 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
         order = f32(h + 1)
         for c in range(channels.count):
             audible = channels.audible[c] * mains.heed[c]
-            x, y = comb.residue[h, 0, c] * to_amplitude, comb.residue[h, 1, c] * to_amplitude
-            comb.residue[h, 0, c] = comb.residue[h, 1, c] = ZERO
+            x, y = comb.residue_cos[h, c] * to_amplitude, comb.residue_sin[h, c] * to_amplitude
+            comb.residue_cos[h, c] = comb.residue_sin[h, c] = ZERO
             power = x * x + y * y + _TINY
             noise = comb.noise[h, c]
             noise = noise if noise > ZERO else power
@@ -158,19 +161,19 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
             noise += audible * _SMOOTHING * (counted - noise)
             comb.noise[h, c] = noise if (audible > ZERO) | (comb.noise[h, c] > ZERO) else ZERO
 
-            a, b = comb.weight[h, 0, c], comb.weight[h, 1, c]
+            a, b = comb.weight_cos[h, c], comb.weight_sin[h, c]
             hum = a * a + b * b
             trust = audible / max(noise, power / _OUTLIER) if hum > _SIGNIFICANT * noise else ZERO
             mains.pull[c] += trust * order * (x * b - y * a)
             mains.certainty[c] += trust * order * order * hum
             mains.strength[c] = max(mains.strength[c], trust * hum)
 
-            trend_x = comb.trend[h, 0, c] + audible * _SMOOTHING * (x - comb.trend[h, 0, c])
-            trend_y = comb.trend[h, 1, c] + audible * _SMOOTHING * (y - comb.trend[h, 1, c])
-            comb.trend[h, 0, c], comb.trend[h, 1, c] = trend_x, trend_y
+            trend_x = comb.trend_cos[h, c] + audible * _SMOOTHING * (x - comb.trend_cos[h, c])
+            trend_y = comb.trend_sin[h, c] + audible * _SMOOTHING * (y - comb.trend_sin[h, c])
+            comb.trend_cos[h, c], comb.trend_sin[h, c] = trend_x, trend_y
             steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
             gain = audible * max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
-            comb.weight[h, 0, c], comb.weight[h, 1, c] = a + gain * x, b + gain * y
+            comb.weight_cos[h, c], comb.weight_sin[h, c] = a + gain * x, b + gain * y
 
 
 @kernel

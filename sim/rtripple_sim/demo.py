@@ -24,6 +24,10 @@ from rtripple_sim.player import PlaySettings, play
 from rtripple_sim.synthetic import Scenario, Simulation, save, simulate
 
 CALIBRATION_S = 6.0
+# Nothing is stimulated, so every ripple may trigger.
+UNLIMITED_TRIGGERS = {"mode": "live", "max_per_min": 60_000, "max_per_run": 10**6} | dict.fromkeys(
+    ("train_ms", "lockout_ms", "blank_ms"), 0
+)
 _EARLY_S, _LATE_S = (
     0.025,
     0.1,
@@ -114,7 +118,7 @@ class Demo:
         return _score(simulation, [(trigger, at - start) for trigger, at in heard])
 
     def _write_config(self) -> tuple[PlaySettings, str]:
-        signal, markers, triggers = _free_addresses(3)
+        signal, markers, triggers = free_addresses(3)
         name = f"rtripple-demo-{uuid.uuid4().hex[:6]}"
         playing = PlaySettings(
             to=self.over,
@@ -126,15 +130,13 @@ class Demo:
         ends = [{"name": playing.name}, {"name": playing.marker_name}]
         if self.over == "zmq":
             ends = [{"address": signal}, {"address": markers}]
-        # Nothing is stimulated, so every ripple may trigger.
-        limits = {"train_ms": 0, "lockout_ms": 0, "blank_ms": 0, "max_per_min": 600}
         config = Config.model_validate(
             {
                 "source": {"kind": self.over, "timeout_s": 60, "silence_ms": 2000} | ends[0],
                 "markers": [{"kind": self.over} | ends[1]],
                 "outputs": [{"kind": "zmq", "address": triggers}],
                 "detector": {"calibration_s": CALIBRATION_S},
-                "trigger": {"mode": "live", "max_per_run": 10**6} | limits,
+                "trigger": UNLIMITED_TRIGGERS,
                 "log": {"min_free_mb": 20},
             }
         )
@@ -148,7 +150,7 @@ def _play(path: Path, settings: PlaySettings, starting: Connection) -> None:
         play(recording, settings, on_start=starting.send)
 
 
-def _free_addresses(count: int) -> list[str]:
+def free_addresses(count: int) -> list[str]:
     with ExitStack() as stack:
         probes = [stack.enter_context(socket.socket()) for _ in range(count)]
         for probe in probes:

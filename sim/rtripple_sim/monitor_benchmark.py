@@ -15,7 +15,7 @@ from rtripple.control.registry import find_run
 from rtripple.errors import RtrippleError
 from rtripple.monitor.display import open_display
 from rtripple.monitor.link import Link
-from rtripple_sim.demo import _free_addresses
+from rtripple_sim.demo import free_addresses
 from rtripple_sim.synthetic import Scenario, save, simulate
 
 _CHANNELS, _DRAWN = 256, 16
@@ -32,7 +32,7 @@ class PlayedRun(NamedTuple):
 @contextmanager
 def played_run(recording: Path, folder: Path, options: Sequence[str] = ()) -> Iterator[PlayedRun]:
     """`rtripple play` into `rtripple run` over loopback, from when the run can be reached."""
-    signal, markers, triggers = _free_addresses(3)
+    signal, markers, triggers = free_addresses(3)
     config = folder.with_suffix(".toml")
     config.write_text(
         f'source = {{kind = "zmq", address = "{signal}", timeout_s = 60, silence_ms = 5000}}\n'

@@ -1,0 +1,1 @@
+"""Measures this machine, each figure beside a baseline from the same run."""

@@ -98,7 +98,7 @@ class GatesConfig(Section):
     spike: bool = True
     """Reject during and after an interictal spike."""
     spike_ratio: float = Field(40.0, ge=3, le=10_000)
-    """Power below the band, relative to its median, that counts as a spike in verdicts and counts."""
+    """Power below the band, over its median, that is a spike in verdicts and counts."""
     spike_decay_ms: float = Field(80.0, ge=5, le=2000)
     """How slowly a spike is forgotten. A larger spike keeps rejecting for longer."""
     transient: bool = True
@@ -106,7 +106,7 @@ class GatesConfig(Section):
     common_mode: bool = True
     """Reject what appears on many channels at once. It needs at least three channels."""
     common_mode_share: float = Field(0.5, gt=0, le=1)
-    """The share of the other channels that is too many. It takes three, or all that there are."""
+    """The share of the other channels that is too many, but no fewer than three, or all."""
     amplitude: bool = True
     """Reject while the signal is, or just was, beyond `ceiling_uv`."""
     ceiling_uv: float = Field(2000.0, gt=0)

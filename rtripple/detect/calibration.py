@@ -49,7 +49,9 @@ class Calibration:
         self._refits = pipeline.is_adaptive and seconds >= _LEAST_FOR_REFIT_S
         self._waiting = [c for c, spectrum in enumerate(spectra) if spectrum is None]
         self._fitting = False
-        self._powers: dict[int, Array] = {}
+        self._shape = (self._needed, size // 2 + 1)
+        # Filled, so that the first calibration meets no page faults.
+        self._powers = {c: np.full(self._shape, np.nan, np.float32) for c in self._waiting}
         self._gathered = [0] * pipeline.count
         self._spoilt_at = np.zeros(pipeline.count, np.int64)
 
@@ -117,7 +119,7 @@ class Calibration:
                 lines = np.fft.rfft(steps)
                 for channel, row in zip(group, lines.real**2 + lines.imag**2, strict=True):
                     if channel not in self._powers:
-                        self._powers[channel] = np.empty((self._needed, len(row)), np.float32)
+                        self._powers[channel] = np.empty(self._shape, np.float32)
                     self._powers[channel][self._gathered[channel]] = row
                     self._gathered[channel] += 1
             yield self._pause

@@ -1,9 +1,7 @@
 """Joins the stages into the one compiled function that a block passes through."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,6 +9,7 @@ import numba
 from rtripple.arrays import Array, Block
 from rtripple.detect import reports
 from rtripple.detect.bank import BANK, run_bank
+from rtripple.detect.caching import source_fingerprint
 from rtripple.detect.episodes import ACCEPTED, EPISODES, follow_episodes, interrupt_episodes
 from rtripple.detect.gates import GATES, watch_for_artifacts
 from rtripple.detect.health import HEALTH, check_health
@@ -80,10 +79,7 @@ def compiled_chain() -> Advance:
     It returns `stop`, or stops at the first row with reports and returns minus the next row.
     """
     # numba notices edits to this file only, but it does key its cache on closure variables.
-    package = Path(__file__).parent.parent
-    sources = [package / "limits.py", *package.glob("dsp/*.py"), *package.glob("detect/*.py")]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).digest()
-    fingerprint = int.from_bytes(digest[:7])
+    fingerprint = source_fingerprint()
 
     def advance(block: Block, first: int, stop: int, states: Array, rings: Array) -> int:
         state, history, envelopes = states[0], rings[0], rings[1]

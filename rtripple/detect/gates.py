@@ -111,7 +111,8 @@ def watch_for_artifacts(gates: State, bank: State, channels: State) -> int:
         since_rise = i32(0) if rising else min(i32(gates.since_rise[c] + 1), _LONG_AGO)
         gates.swell[c], gates.crest[c], gates.since_rise[c] = swell, crest, since_rise
         # The first cycle of a large ripple swells too, so a spike is known only in hindsight.
-        spike = (since_rise == hindsight) & (swell > max(ratio, _LEAKAGE * crest))
+        # Each 16 channels wait one sample more, so that a common artifact is reported in parts.
+        spike = (since_rise == hindsight + i32(c >> 4)) & (swell > max(ratio, _LEAKAGE * crest))
         since_spike = gates.since_spike[c]
         spike &= since_spike >= separation
         gates.since_spike[c] = i32(0) if spike else min(i32(since_spike + 1), _LONG_AGO)

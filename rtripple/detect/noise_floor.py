@@ -5,8 +5,8 @@ measured with the gates and minimum durations in force, since they lower the fal
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from rtripple.config.detection import (
     MontageConfig,
 )
 from rtripple.detect import reports
+from rtripple.detect.caching import remembered_pair
 from rtripple.detect.pipeline import Pipeline
 from rtripple.dsp.montage import resolve_montage
 
@@ -29,8 +30,7 @@ _PIVOT_PER_MIN = 8.0
 _LOWEST_POWER = 2.0
 
 
-@dataclass(frozen=True)
-class NoiseFloor:
+class NoiseFloor(NamedTuple):
     """False detections a minute fall exponentially with the threshold's power."""
 
     log_rate_at_zero: float
@@ -44,10 +44,15 @@ def noise_floor(config: Config, working_rate: float) -> NoiseFloor:
     ignored = {"calibration_s": 1, "false_per_min": 1, "threshold_sd": None, "refractory_ms": 100}
     detector = config.detector.model_copy(update=ignored)
     gates = config.gates.model_copy(update={"common_mode": False, "amplitude": False})
-    return _measure(detector, gates, working_rate)
+    return _remembered(detector, gates, working_rate)
 
 
 @lru_cache(maxsize=64)
+def _remembered(detector: DetectorConfig, gates: GatesConfig, rate: float) -> NoiseFloor:
+    key = f"{detector!r} {gates!r} {rate!r} {np.__version__}"
+    return NoiseFloor(*remembered_pair(key, lambda: _measure(detector, gates, rate)))
+
+
 def _measure(detector: DetectorConfig, gates: GatesConfig, rate: float) -> NoiseFloor:
     noise = _NoiseRun(
         Config(

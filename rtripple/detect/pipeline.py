@@ -77,6 +77,8 @@ class Pipeline:
         self.states = aligned_zeros((1,), CHAIN)
         self.rings = aligned_zeros((2, HISTORY, self.count + -self.count % 16), np.float32)
         self.state: State = _Fields(self.states)
+        self._report_rows = self.state.reports.rows
+        self._report_count = self.states["reports"]["count"]
         self._edge = power_at_sd(config.detector.edge_sd)
         self._fitted_scale = np.ones((self.count, len(design.poles)))
         self.is_adaptive = config.baseline.mode == "adaptive"
@@ -95,7 +97,7 @@ class Pipeline:
 
     def reports(self) -> list[list[float]]:
         """What the last call of `advance` reported."""
-        rows: list[list[float]] = self.state.reports.rows[: self.state.reports.count].tolist()
+        rows: list[list[float]] = self._report_rows[: self._report_count[0]].tolist()
         return rows
 
     def interrupt(self) -> list[list[float]]:

@@ -28,6 +28,7 @@ _STRETCH_TICKS = 8
 _SHIFT_S = 10.0
 # The lean is the mean sign of (power - median). 0.3 is a change in power of about 1.6 times.
 _SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.55
+_MOST_REPORTS = 32  # on one sample; further shifts are reported after the next stretch
 _CALM_WORTH = 5  # disturbed stretches that one calm one makes up for
 _CALM_SWELL = f32(25)
 _HURRY = f32(125)  # how much faster a row that leans all the way is adapted
@@ -105,7 +106,7 @@ def _choose_learners(state: State) -> None:
             shifted = 0
         elif abs(lean) > _SHIFTED:
             shifted = 1 if lean > 0 else -1
-        if shifted != tracking.shifted[c]:
+        if shifted != tracking.shifted[c] and state.reports.count < _MOST_REPORTS:
             tracking.shifted[c] = shifted
             report(state.reports, reports.SHIFT, c, shifted)
 

@@ -25,6 +25,7 @@ _ZERO_SLOT, _AVERAGE_SLOT = WIDTH - 1, WIDTH - 2
 CHANNELS = record(
     count=INT,
     averaged_count=INT,
+    as_recorded=INT,
     scale=SINGLE,
     holding_after=i32,
     flat_after=i32,
@@ -50,6 +51,8 @@ def set_up_channels(channels: State, montage: Montage, rate: float) -> None:
     for name in ("plus", "minus", "averaged"):
         columns = getattr(montage, name)
         getattr(channels, name)[: len(columns)] = [slot[column] for column in columns]
+    in_order = list(montage.plus) == montage.contacts
+    channels.as_recorded = in_order and montage.minus[0] == NO_REFERENCE
     channels.scale = montage.scale
     channels.holding_after, channels.flat_after = stillness_limits(rate)
     channels.settle, channels.recovery = round(SETTLE_S * rate), round(_RECOVERY_S * rate)
@@ -60,10 +63,14 @@ def derive_channels(channels: State, intake: State) -> None:
     if channels.averaged_count:
         _average_good_contacts(channels, intake)
     count, scale = channels.count, channels.scale
-    for c in range(count):
-        plus, minus = channels.plus[c], channels.minus[c]
-        channels.step[c] = (intake.step[plus] - intake.step[minus]) * scale
-        channels.condition[c] = max(intake.condition[plus], intake.condition[minus])
+    if channels.as_recorded:  # the same, in a form that vectorises
+        for c in range(count):
+            channels.step[c], channels.condition[c] = intake.step[c] * scale, intake.condition[c]
+    else:
+        for c in range(count):
+            plus, minus = channels.plus[c], channels.minus[c]
+            channels.step[c] = (intake.step[plus] - intake.step[minus]) * scale
+            channels.condition[c] = max(intake.condition[plus], intake.condition[minus])
     holding_after, flat_after = channels.holding_after, channels.flat_after
     recovery, mute = channels.recovery, i32(channels.recovery - channels.settle)
     for c in range(count):

@@ -38,6 +38,7 @@ class Policy:
         self._sham_draws = random.Random(2 * config.seed)
         self._timing_draws = random.Random(2 * config.seed + 1)
         self._waiting: deque[Event] = deque()
+        self._is_immediate = config.timing == "ripple" and not config.delay_ms + config.jitter_ms
         self._fire_at = NEVER
         self._owe_again_at = -NEVER
         self._last_ripple = -NEVER
@@ -134,6 +135,9 @@ class Policy:
             return
         self.selection.forget_ripples()
         self._owe_again_at = sample + self.dose.interval
+        if self._is_immediate:
+            self._fire(ripple, sample)
+            return
         self._waiting.append(ripple)
         if len(self._waiting) == 1:
             self._schedule(sample)

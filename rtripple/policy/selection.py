@@ -65,6 +65,8 @@ class Selection:
         return any(map(self.is_usable, self.counted))
 
     def is_vetoed(self, sample: int) -> bool:
+        if not self.vetoing:
+            return False
         blind = not all(map(self.is_usable, self.vetoing))
         return blind or bool(self._ongoing) or sample <= self._veto_until
 

@@ -21,10 +21,7 @@ class Windows:
     def __init__(self, configs: Sequence[WindowConfig], rate: float) -> None:
         self._configs, self._rate = configs, rate
         self._open: dict[int, _Opening] = {}
-
-    @property
-    def due(self) -> int:
-        return min((opening.closes_at for opening in self._open.values()), default=NEVER)
+        self.due = NEVER
 
     @property
     def is_open(self) -> bool:
@@ -47,10 +44,11 @@ class Windows:
             if opening.closes_at <= position:
                 del self._open[index]
                 yield Event("window", position, reason="closed", value=opening.text)
+        self.due = min((opening.closes_at for opening in self._open.values()), default=NEVER)
 
     def objection(self) -> str | None:
-        if not self.is_open:
-            return "window"
+        if not self._open:
+            return "window" if self._configs else None
         return "window-cap" if any(o.triggers_left < 1 for o in self._open.values()) else None
 
     def count_trigger(self) -> None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from json.encoder import encode_basestring_ascii as _quoted
 from pathlib import Path
 from typing import Any
 
@@ -44,18 +45,28 @@ def header_line(
 
 
 def event_line(event: Event, source_time: float, host_time: float) -> bytes:
-    record = {
-        "kind": event.kind,
-        "sample": event.sample,
-        "source_time": source_time,
-        "host_time": host_time,
-    }
-    for name in _OPTIONAL:
-        if (value := getattr(event, name)) is not None:
-            record[name] = value
-    if event.details:
-        record["details"] = event.details
-    return _encode(record).encode() + b"\n"
+    """Spelled out here, because a trigger waits for its line and `json` is slower."""
+    line = (
+        f'{{"kind":"{event.kind}","sample":{event.sample},'
+        f'"source_time":{source_time:.6f},"host_time":{host_time:.6f}'
+    )
+    if event.channel is not None:
+        line += f',"channel":{_quoted(event.channel)}'
+    if event.reason is not None:
+        line += f',"reason":{_quoted(event.reason)}'
+    if event.value is not None:
+        line += f',"value":{_quoted(event.value)}'
+    if event.id is not None:
+        line += f',"id":{event.id}'
+    if event.onset is not None:
+        line += f',"onset":{event.onset}'
+    if event.length is not None:
+        line += f',"length":{event.length}'
+    if event.kind == "trigger" and len(event.details) == 1:
+        line += f',"details":{{"detection":{event.details["detection"]}}}'
+    elif event.details:
+        line += f',"details":{_encode(event.details)}'
+    return f"{line}}}\n".encode()
 
 
 def to_event(record: dict[str, Any]) -> Event:

@@ -18,6 +18,7 @@ from rtripple.runlog.folder import rebuild
 from rtripple.runlog.records import LOG_NAME
 
 _REPORT_S = 0.2
+_POLL_S = 0.003
 _SYNC_S = 1.0
 _MOST_HELD = 2**26
 
@@ -35,7 +36,7 @@ class _Sink:
         """Copy until the input ends. Return whether everything was written."""
         threading.Thread(target=self._report, daemon=True).start()
         threading.Thread(target=self._sync, daemon=True).start()
-        while data := os.read(0, 2**20):
+        while data := self._read():
             with self._lock:
                 self._held += data
                 self._write()
@@ -44,6 +45,14 @@ class _Sink:
         self._lock.acquire()  # for good: the other threads have no more to do
         self._write()
         return not self._held
+
+    def _read(self) -> bytes:
+        """The log's pipe is polled, since waking its reader would cost a trigger tens of us."""
+        while True:
+            try:
+                return os.read(0, 2**20)
+            except BlockingIOError:
+                time.sleep(_POLL_S)
 
     def _write(self) -> None:
         try:
@@ -81,6 +90,8 @@ def main() -> int:
         # So that waking this process never pushes the detection thread off its core.
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     path = Path(sys.argv[1])
+    if path.name == LOG_NAME and os.name == "posix":
+        os.set_blocking(0, False)
     try:
         complete = _Sink(path, int(sys.argv[2])).drain()
         if path.name == LOG_NAME:

@@ -5,6 +5,8 @@ import heapq
 import json
 import os
 from collections.abc import Iterator
+from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ COLUMNS = {
     "verdict": ("The judgement made once the event was over", ""),
 }
 _MEASURES = ("amplitude_uv", "frequency_hz", "cycles", "verdict")
+_COPIED, _DETAILED = ("channel", "reason", "value", "id"), ("detection", *_MEASURES)
 # Rows wait this long for their verdict, and for late markers to sort in before them.
 _SORTING_WINDOW_S = 30.0
 
@@ -66,7 +69,8 @@ def write_table(folder: Path) -> None:
         with draft.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, delimiter="\t", lineterminator="\n")
             writer.writerow(COLUMNS)
-            writer.writerows([_cell(row[name]) for name in COLUMNS] for row in rows(folder))
+            cells = map(itemgetter(*COLUMNS), rows(folder))
+            writer.writerows(["n/a" if v is None else _cell(v) for v in row] for row in cells)
         (folder / "events.json").write_text(json.dumps(_sidecar(), indent=2) + "\n")
         draft.replace(folder / TABLE_NAME)
     finally:
@@ -81,16 +85,19 @@ def _row(record: dict[str, Any], rate: float) -> Row:
         "duration": None if awaits_verdict else record.get("length", 0) / rate,
         "trial_type": record["kind"],
         "decided": record["sample"] / rate,
-        **{name: record.get(name) for name in ("channel", "reason", "value", "id")},
-        **{name: details.get(name) for name in ("detection", *_MEASURES)},
+        **dict(zip(_COPIED, map(record.get, _COPIED), strict=True)),
+        **dict(zip(_DETAILED, map(details.get, _DETAILED), strict=True)),
     }
 
 
+@lru_cache(maxsize=4096)
+def _text_cell(text: str) -> str:
+    return table_cell(text) or "n/a"
+
+
 def _cell(value: Any) -> str:
-    if value is None or value == "":
-        return "n/a"
     if isinstance(value, str):
-        return table_cell(value)
+        return _text_cell(value)
     return f"{value:.7f}".rstrip("0").rstrip(".")
 
 

@@ -32,8 +32,8 @@ _CEILING_HOLD_S = 0.2
 _SPIKE_SEPARATION_S = 0.1
 _LEAKAGE = f32(0.25)  # the most of a ripple's own power that shows below the band
 # The swell is the fading peak of power below the band: a spike, or only its leading edge so far.
-# A ripple must outgrow whatever part of it lies over the floor, which noise seldom reaches.
-_SWELL_FLOOR, _SWELL_RATIO = 13.0, 6.5
+# A ripple must outgrow both it and the present power there, where they pass what noise reaches.
+_SWELL_FLOOR, _BELOW_FLOOR, _SPIKE_MARGIN = 22.0, 4.0, 7.5
 # The flare is the same above the band, as when a muscle tenses.
 _FLARE_S, _FLARE_FLOOR, _FLARE_MARGIN = 0.04, 2.0, 1.25
 # The hiss is the recent mean above the band. Past the knee it raises the threshold in proportion.
@@ -126,7 +126,7 @@ def closed_gate(state: State, envelopes: Array, c: int) -> int:
     gates = state.gates
     if gates.over_ceiling_for[c] > 0:
         return AMPLITUDE
-    if gates.spike and state.bank.strongest[c] < _SWELL_RATIO * (gates.swell[c] - _SWELL_FLOOR):
+    if gates.spike and _is_near_spike(gates, state.bank, c):
         return SPIKE
     if gates.transient and _is_transient(state, envelopes, c):
         return TRANSIENT
@@ -135,6 +135,12 @@ def closed_gate(state: State, envelopes: Array, c: int) -> int:
     if gates.common_mode and _is_common(state, c):
         return COMMON_MODE
     return PASSED
+
+
+@kernel
+def _is_near_spike(gates: State, bank: State, c: int) -> bool:
+    excess = max(gates.swell[c] - _SWELL_FLOOR, bank.below[c] - _BELOW_FLOOR)
+    return bool(bank.strongest[c] < _SPIKE_MARGIN * excess)
 
 
 @kernel

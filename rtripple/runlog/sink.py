@@ -18,6 +18,7 @@ from rtripple.runlog.folder import rebuild
 from rtripple.runlog.records import LOG_NAME
 
 _REPORT_S = 0.2
+_READ_BYTES = 2**16  # more would map fresh memory for every read
 _POLL_S = 0.003
 _SYNC_S = 1.0
 _MOST_HELD = 2**26
@@ -50,7 +51,7 @@ class _Sink:
         """The log's pipe is polled, since waking its reader would cost a trigger tens of us."""
         while True:
             try:
-                return os.read(0, 2**20)
+                return os.read(0, _READ_BYTES)
             except BlockingIOError:
                 time.sleep(_POLL_S)
 

@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/rtripple demo
 
+# Compile once first, or every process that the tests start would do it at the same time.
 test: .venv/.dev
+	$(BIN)/python -c 'from rtripple.detect.chain import compiled_chain; compiled_chain()'
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtripple.wire.publishers import Publisher
+from rtripple import Publisher
 
 # The counter of the first frame, or None if the vendor gives none; and the frames, shaped
 # (samples, channels), in microvolts.

@@ -3,8 +3,7 @@
 import argparse
 import time
 
-from rtripple.wire.listener import TriggerListener
-from rtripple.wire.publishers import MarkerPublisher
+from rtripple import MarkerPublisher, TriggerListener
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--markers", default="tcp://127.0.0.1:5761")

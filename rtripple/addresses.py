@@ -1,6 +1,10 @@
-"""Tells this machine's addresses from all others."""
+"""The default ZMQ addresses, and telling this machine's addresses from all others."""
 
 from ipaddress import ip_address
+
+SIGNAL_ADDRESS = "tcp://127.0.0.1:5760"
+MARKER_ADDRESS = "tcp://127.0.0.1:5761"
+TRIGGER_ADDRESS = "tcp://127.0.0.1:5762"
 
 
 def is_loopback(address: str) -> bool:

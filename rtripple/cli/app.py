@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -24,8 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    if find_spec(f"rtripple.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"rtripple.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"rtripple.cli.{_name}"), _name))
 
 
 @app.callback(invoke_without_command=True)

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from rtripple.addresses import MARKER_ADDRESS, SIGNAL_ADDRESS
 from rtripple.cli.options import ArrayRate, ConfigFile, MarkerFile, Settings
 from rtripple.cli.terminal import say, warn
-from rtripple.wire.format import MARKER_ADDRESS, SIGNAL_ADDRESS
 
 
 def play(

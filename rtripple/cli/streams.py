@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from rtripple.addresses import SIGNAL_ADDRESS
 from rtripple.cli.options import AsJson, ConfigFile, Settings
 from rtripple.cli.terminal import say, show_table
-from rtripple.wire.format import SIGNAL_ADDRESS
 
 
 def streams(

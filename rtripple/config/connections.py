@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from rtripple.addresses import MARKER_ADDRESS, SIGNAL_ADDRESS, TRIGGER_ADDRESS
 from rtripple.config.section import Names, Section
-from rtripple.wire.format import MARKER_ADDRESS, SIGNAL_ADDRESS, TRIGGER_ADDRESS
 
 BlackrockDevice = Literal["legacy-nsp", "nsp", "hub1", "hub2", "hub3", "nplay"]
 

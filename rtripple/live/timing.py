@@ -26,9 +26,14 @@ class Timing:
     def recent(self, most: int = 1000) -> dict[str, Any]:
         if not self.blocks:
             return self._last
-        columns = np.sort(np.array(self.blocks[-3 * most :]).reshape(-1, 3).T)
+        rows = np.frombuffer(self.blocks).reshape(-1, 3)[-most:]
+        # Sorting them all would outlast a block. An odd stride does not lock onto periodic work.
+        columns = np.sort(np.ascontiguousarray(rows[:: len(rows) // 1000 | 1].T))
         count = columns.shape[1]
-        ages, computes = columns[1:, [count // 2, count * 99 // 100, -1]].tolist()
+        ages, computes = (
+            [*columns[k, [count // 2, count * 99 // 100]].tolist(), float(rows[:, k].max())]
+            for k in (1, 2)
+        )
         self._last = {
             "block_samples": _usual_size(columns[0]),
             "age_ms": _in_ms(ages),

@@ -16,9 +16,6 @@ FLOAT32, INT16 = 1, 2
 DTYPES = {FLOAT32: "<f4", INT16: "<i2"}
 DTYPE_CODES = {"float32": FLOAT32, "int16": INT16}
 
-SIGNAL_ADDRESS = "tcp://127.0.0.1:5760"
-MARKER_ADDRESS = "tcp://127.0.0.1:5761"
-TRIGGER_ADDRESS = "tcp://127.0.0.1:5762"
 
 _MAX_JSON_BYTES = 2**18  # parsing more would hold up the detection thread
 

@@ -4,6 +4,7 @@ import math
 from time import monotonic
 from typing import Self
 
+from rtripple.addresses import TRIGGER_ADDRESS
 from rtripple.errors import RtrippleError
 from rtripple.wire import format as wire
 from rtripple.wire.sockets import Subscriber
@@ -27,7 +28,7 @@ class TriggerListener:
         How many triggers were dropped because they were read too late.
     """
 
-    def __init__(self, address: str = wire.TRIGGER_ADDRESS) -> None:
+    def __init__(self, address: str = TRIGGER_ADDRESS) -> None:
         self._empty_at = monotonic()
         self._subscriber = Subscriber(address)
         self.expired = 0

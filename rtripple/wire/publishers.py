@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 import zmq
 
+from rtripple.addresses import MARKER_ADDRESS, SIGNAL_ADDRESS
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MESSAGE_BYTES
 from rtripple.wire import format as wire
@@ -103,7 +104,7 @@ class MarkerPublisher(_Announcer):
         The address to bind.
     """
 
-    def __init__(self, address: str = wire.MARKER_ADDRESS) -> None:
+    def __init__(self, address: str = MARKER_ADDRESS) -> None:
         super().__init__(address)
 
 
@@ -128,7 +129,7 @@ class Publisher(_Announcer):
 
     def __init__(
         self,
-        address: str = wire.SIGNAL_ADDRESS,
+        address: str = SIGNAL_ADDRESS,
         *,
         rate: float,
         channels: Sequence[str],

@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
+from rtripple.addresses import MARKER_ADDRESS, SIGNAL_ADDRESS
 from rtripple.arrays import Block
 from rtripple.config.connections import LslConfig
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording
-from rtripple.wire.format import MARKER_ADDRESS, SIGNAL_ADDRESS
 from rtripple.wire.lsl import buffer_seconds, load_lsl, lsl_clock_lead, marker_outlet, open_outlet
 from rtripple.wire.publishers import MarkerPublisher, Publisher
 

@@ -1,0 +1,28 @@
+"""That the benchmarks measure what they say; never how fast."""
+
+import json
+
+import pytest
+
+from rtripple_sim.bench.figure import Figure
+from support import rtripple
+
+
+def test_a_figure_knows_which_way_its_target_points():
+    faster = Figure("a", 2, 20, "peer", "us", "at_least", 8)
+    slower = Figure("b", 30, 20, "echo", "us", "at_most", 1.3)
+    assert (faster.ratio, faster.met, slower.ratio, slower.met) == (10, True, 1.5, False)
+
+
+def test_json_gives_each_figure_with_its_baseline():
+    result = json.loads(rtripple("bench", "--only", "ezmsg", "--json").stdout)
+    assert [(f["name"], f["baseline_name"]) for f in result["figures"]] == [
+        ("Block of 8 channels", "ezmsg"),
+        ("Block of 256 channels", "ezmsg"),
+    ]
+    assert all(f["ratio"] == pytest.approx(f["baseline"] / f["value"]) for f in result["figures"])
+    assert result["machine"]["cores"] >= 1
+
+
+def test_an_unknown_benchmark_gets_a_suggestion():
+    assert "Did you mean 'scipy'" in rtripple("bench", "--only", "scipi", ok=False).stderr

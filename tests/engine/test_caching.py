@@ -1,0 +1,17 @@
+from rtripple.detect.caching import remembered_pair
+
+
+def test_a_result_is_reused_unless_its_file_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert remembered_pair("a", lambda: (1.5, 2.5)) == (1.5, 2.5)
+    assert remembered_pair("a", lambda: (0.0, 0.0)) == (1.5, 2.5)
+    (file,) = (tmp_path / "rtripple").iterdir()
+    file.write_text(file.read_text().replace("1.5", "9.5"))
+    assert remembered_pair("a", lambda: (3.5, 4.5)) == (3.5, 4.5)
+    assert remembered_pair("b", lambda: (5.5, 6.5)) == (5.5, 6.5)
+
+
+def test_a_cache_that_cannot_be_written_is_no_error(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    assert remembered_pair("a", lambda: (1.5, 2.5)) == (1.5, 2.5)

@@ -1,0 +1,77 @@
+"""The manual's links, commands and examples are real."""
+
+import ast
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import typer
+
+from rtripple import Config
+from rtripple.cli.app import COMMANDS, app
+from rtripple.config.reference import reference
+from support import ROOT, rtripple, table
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def test_the_config_reference_is_current():
+    assert (ROOT / "docs" / "config.md").read_text("utf-8") == reference()
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@each_page
+def test_commands_options_configs_and_imports_exist(page):
+    commands = typer.main.get_command(app).commands
+    assert set(commands) == set(COMMANDS)
+    text = page.read_text("utf-8").replace("\\\n", " ")
+    for name, rest in re.findall(r"(?:^|`)rtripple ([a-z]+)([^`#\n]*)", text, re.MULTILINE):
+        options = re.findall(r"--[a-z-]+", rest)
+        if options:
+            assert set(options) <= {o for p in commands[name].params for o in p.opts}, (name, rest)
+    for config in blocks(page, "toml"):
+        Config.model_validate(tomllib.loads(config))
+    for code in blocks(page, "(?:py|python)"):
+        imports = [n for n in ast.parse(code).body if isinstance(n, ast.ImportFrom)]
+        exec(compile(ast.Module(imports, []), page.name, "exec"), {})
+
+
+def test_the_first_steps_work_as_written(tmp_path):
+    for line in blocks(ROOT / "docs" / "first-run.md", "sh")[0].splitlines():
+        rtripple(*shlex.split(line)[1:], cwd=tmp_path)
+    assert table(tmp_path / "replayed", "trigger")
+    assert (tmp_path / "replayed" / "validation.json").exists()
+
+
+@pytest.mark.parametrize("name", ["python.md", "simulation.md"])
+def test_python_examples_run(name, tmp_path):
+    code = "\n".join(blocks(ROOT / "docs" / name, "python"))
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "LH1" in done.stdout

@@ -1,5 +1,6 @@
 """The `rtripple` command."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -34,6 +35,8 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a marker may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rtripple")
     except RtrippleError as error:

@@ -1,5 +1,6 @@
 """Turns a validation failure into one message that a user can act on."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -48,7 +49,8 @@ def describe(error: ValidationError) -> str:
             )
         case "model_type":
             return f"{key} is {problem['input']!r}; expected a [{key}] table of keys."
-    return f"{key} is {problem['input']!r}; it {problem['msg'].removeprefix('Input ')}."
+    demand = re.sub(r"^\w+ should", "it should", problem["msg"])
+    return f"{key} is {problem['input']!r}; {demand}."
 
 
 def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Section]]:

@@ -14,6 +14,7 @@ from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
 
 _LATE_WARNING_S = 5.0
+_REHEARSAL_SPEED, _REHEARSAL_LEAD_S = 1.1, 10.0  # no amplifier gets this far ahead of the clock
 
 
 class Loop:
@@ -28,7 +29,8 @@ class Loop:
         self.source_lost = False
         self.lost_at = 0.0
         self.last_latency_ms: float | None = None
-        self._period = 1 / engine.rate
+        self._period = self._spacing = 1 / engine.rate
+        self._opened = monotonic()
         self._max_age = engine.config.trigger.max_age_ms / 1000
         self._late_warning_due = 0.0
 
@@ -44,6 +46,10 @@ class Loop:
         if self.markers.channels:
             self.mark(self.markers.in_signal(samples, first))
         fresh = (self._max_age - monotonic() + acquired) * engine.rate
+        self._spacing = self._period
+        if first * self._period > _REHEARSAL_SPEED * (received - self._opened) + _REHEARSAL_LEAD_S:
+            # A recording played faster than real time: a chunk's samples are all equally old.
+            self._spacing, fresh = 0.0, count if fresh >= 0 else -1
         stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
         if events := engine.process(samples):
             # Staleness is logged only where it changed something; replay needs no more.
@@ -90,7 +96,7 @@ class Loop:
         for event in events:
             if event.kind != "trigger":
                 continue
-            time = chunk.acquired - (newest - event.sample) * self._period
+            time = chunk.acquired - (newest - event.sample) * self._spacing
             trigger = Trigger(
                 event.id or 0, event.sample, event.channel or "", time, time + self._max_age
             )

@@ -1,0 +1,49 @@
+import json
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+from scipy import ndimage, signal
+
+from rtripple import Config, open_recording
+from rtripple_sim.replay import replay_events
+from support import RTRIPPLE, shared
+
+
+def envelope(trace, band, order):
+    sos = signal.butter(order, band, "band", fs=1024, output="sos")
+    size = np.abs(signal.hilbert(signal.sosfiltfilt(sos, trace)))
+    return size / np.median(size)
+
+
+def test_native_ripples_away_from_spikes_survive_the_gates():
+    with open_recording(shared("recordings/human-ripples.edf")) as recording:
+        found = [e for e in replay_events(recording, Config()) if e.kind == "ripple"]
+        traces = recording.read(0, recording.stored_samples).T.astype(float)
+    detected = []
+    for name, trace in zip(recording.channels, traces, strict=True):
+        trace = signal.filtfilt(*signal.iirnotch(50, 25, 1024), trace)
+        band, below = envelope(trace, (80, 140), 4), envelope(trace, (25, 60), 2)
+        decided = np.array([e.sample for e in found if e.channel == name])
+        for (span,) in ndimage.find_objects(ndimage.label(band > 4)[0]):
+            large = span.start > 31 * 1024 and span.stop - span.start > 40 and band[span].max() > 8
+            if large and below[span.start - 150 : span.stop + 150].max() < 8:
+                detected.append(np.any((decided >= span.start - 100) & (decided <= span.stop + 50)))
+    print(f"{sum(detected)} of {len(detected)} detected")
+    assert len(detected) > 200
+    assert np.mean(detected) > 0.7
+
+
+def test_the_default_detector_meets_the_yardsticks_targets():
+    replay = shlex.join([*RTRIPPLE, "replay"]) + " {recording} --out {out}"
+    command = [sys.executable, "-B", shared("yardstick.py"), replay, "--json"]
+    recipes = json.loads(subprocess.check_output(command))
+    clean, clinical, spikes = recipes.pop("detector").values()
+    assert 0.5 <= clean["false/min"] <= 1.2
+    assert clean["hit %"] >= 3 + max(r["clean"]["hit %"] for r in recipes.values())
+    assert clean["median ms"] <= 0.88 * min(r["clean"]["median ms"] for r in recipes.values())
+    assert clinical["artifacts fired %"] <= 2
+    assert clinical["hit %"] >= 88
+    assert spikes["artifacts fired %"] <= 10
+    assert spikes["hit %"] >= 80

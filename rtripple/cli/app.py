@@ -1,5 +1,7 @@
 """The `rtripple` command."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -35,6 +37,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or the exit spends a third of a second sweeping numba's objects
     if isinstance(sys.stdout, io.TextIOWrapper):  # a marker may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

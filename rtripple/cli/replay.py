@@ -1,3 +1,4 @@
+import gc
 import time
 from pathlib import Path
 from typing import Annotated
@@ -38,6 +39,7 @@ def replay(
         for warning in opened.warnings:
             warn(warning)
         job = Replay(opened, chosen, source)
+        gc.freeze()  # so that collections pass over all that was imported
         started = time.perf_counter()
         with progress_bar("Replaying") as progress:
             tally = job.write(out, added, chunk, progress)

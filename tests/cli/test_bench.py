@@ -5,6 +5,7 @@ import json
 import pytest
 
 from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.loop import round_trips
 from support import rtripple
 
 
@@ -26,3 +27,9 @@ def test_json_gives_each_figure_with_its_baseline():
 
 def test_an_unknown_benchmark_gets_a_suggestion():
     assert "Did you mean 'scipy'" in rtripple("bench", "--only", "scipi", ok=False).stderr
+
+
+def test_a_round_trip_goes_through_a_real_run_and_an_echo():
+    median, tail = round_trips("zmq", seconds=1, turns=1)
+    assert 0 < median.value <= tail.value
+    assert 0 < median.baseline <= tail.baseline

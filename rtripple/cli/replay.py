@@ -21,6 +21,7 @@ def replay(
 ) -> None:
     """Run the engine over a recording, as the bedside would. No output is touched."""
     from rtripple.config import load_config
+    from rtripple.dsp.montage import left_out_notice
     from rtripple.recordings import open_recording
     from rtripple.recordings.markers import read_markers
     from rtripple.runlog.folder import check_unused, default_folder, open_run
@@ -39,6 +40,8 @@ def replay(
         for warning in opened.warnings:
             warn(warning)
         job = Replay(opened, chosen, source)
+        if notice := left_out_notice(chosen.montage, opened.channels):
+            say(notice)
         gc.freeze()  # so that collections pass over all that was imported
         started = time.perf_counter()
         with progress_bar("Replaying") as progress:

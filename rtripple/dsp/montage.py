@@ -92,6 +92,14 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
     )
 
 
+def left_out_notice(config: MontageConfig, channels: Sequence[str]) -> str | None:
+    """Name what is passed over for its name alone, in case a shaft is called `DC` or `CO`."""
+    names = [name for name in channels if is_auxiliary(name)]
+    if not names or config.channels or config.pairs:
+        return None
+    return f"Not searched, as not brain signal: {listing(names)}. montage.channels can name them."
+
+
 def _chosen(
     config: MontageConfig, channels: Sequence[str], signals: list[int], bad: set[int]
 ) -> list[int]:

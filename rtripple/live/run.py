@@ -12,6 +12,7 @@ from typing import Any, Self
 from rtripple.config import Config
 from rtripple.control.server import ControlServer
 from rtripple.detect.chain import compiled_chain
+from rtripple.dsp.montage import left_out_notice
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
@@ -165,6 +166,8 @@ class LiveRun:
         closing.callback(log.close)
         keep_starting_baseline(folder, baseline)
         self._loop = Loop(engine, log, markers, self._outputs)
+        if notice := left_out_notice(config.montage, layout.channels):
+            self._loop.warn("left-out", notice)
         self._control.announce(folder)
 
     def _cycle(self) -> None:

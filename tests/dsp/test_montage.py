@@ -2,7 +2,7 @@ import pytest
 
 from rtripple import RtrippleError
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.montage import resolve_montage
+from rtripple.dsp.montage import left_out_notice, resolve_montage
 
 CHANNELS = ["POL LH 01-Ref", "POL LH 02-Ref", "POL LH 03-Ref", "RA1", "RA2", "RA4", "ECG1", "DC01"]
 LH1, LH2, LH3 = CHANNELS[:3]
@@ -24,6 +24,11 @@ LH1, LH2, LH3 = CHANNELS[:3]
 )
 def test_channels_are_found_as_people_name_them(settings, names):
     assert list(resolve_montage(MontageConfig(**settings), CHANNELS).names) == names
+
+
+def test_channels_left_out_for_their_name_are_named():
+    assert "ECG1, DC01" in left_out_notice(MontageConfig(), CHANNELS)
+    assert left_out_notice(MontageConfig(channels=["RA1"]), CHANNELS) is None
 
 
 def test_an_average_leaves_out_bad_and_auxiliary_contacts():

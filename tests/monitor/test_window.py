@@ -8,6 +8,7 @@ import pytest
 
 from monitor_support import application, busy_recording, settings
 from rtripple import ControlClient, MarkerPublisher, RtrippleError
+from rtripple.monitor.histogram import REACH_S
 from rtripple.monitor.link import Link
 from rtripple.runlog.records import read_header, read_records
 from rtripple_sim.monitor_benchmark import played_run
@@ -154,6 +155,8 @@ def test_the_threshold_is_set_in_either_unit_and_a_refusal_is_shown(window, clie
 def test_users_text_stays_text(window, played, task):
     text = "<img src=x><h1>woke"
     assert task.wait_for_consumer(30)
+    # The histogram counts a marker only if the time before it was searched.
+    until(lambda: window.known.status["searched_s"] > REACH_S + 0.5)
     task.mark(text)
     window.controls.note.setText(text)
     QTest.keyClick(window.controls.note, Qt.Key.Key_Return)

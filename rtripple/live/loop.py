@@ -30,7 +30,7 @@ class Loop:
         self.lost_at = 0.0
         self.last_latency_ms: float | None = None
         self._period = self._spacing = 1 / engine.rate
-        self._opened = monotonic()
+        self._opened, self._taken_s = monotonic(), 0.0
         self._max_age = engine.config.trigger.max_age_ms / 1000
         self._late_warning_due = 0.0
 
@@ -47,7 +47,8 @@ class Loop:
             self.mark(self.markers.in_signal(samples, first))
         fresh = (self._max_age - monotonic() + acquired) * engine.rate
         self._spacing = self._period
-        if first * self._period > _REHEARSAL_SPEED * (received - self._opened) + _REHEARSAL_LEAD_S:
+        self._taken_s += count * self._period  # gaps left out: a counter may jump
+        if self._taken_s > _REHEARSAL_SPEED * (received - self._opened) + _REHEARSAL_LEAD_S:
             # A recording played faster than real time: a chunk's samples are all equally old.
             self._spacing, fresh = 0.0, count if fresh >= 0 else -1
         stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None

@@ -245,6 +245,17 @@ def test_a_broken_channel_triggers_nothing_while_the_other_goes_on(tmp_path, val
     assert [event.channel for event in logged(rig.folder, "sent")] == ["A1", "B1"]
 
 
+def test_a_jump_of_the_counter_does_not_make_a_blocks_old_samples_fresh(tmp_path):
+    with Rig(tmp_path, trigger={"max_age_ms": 300}) as rig:
+        rig.start().calibrate()
+        rig.feed(rig.block(1.5), skip=600 * RATE)
+        rig.rearm()
+        rig.ripple()  # 600 ms before the end of its block
+        rig.finish()
+        assert reasons(rig.folder, "withheld") == ["stale"]
+        assert not rig.heard()
+
+
 def test_blocks_of_100_ms_warn_and_still_trigger(tmp_path):
     with Rig(tmp_path) as rig:
         rig.start()

@@ -24,13 +24,12 @@ def replay(
     from rtripple.dsp.montage import left_out_notice
     from rtripple.recordings import open_recording
     from rtripple.recordings.markers import read_markers
-    from rtripple.runlog.folder import check_unused, default_folder, open_run
-    from rtripple.runlog.records import LOG_NAME
+    from rtripple.runlog.folder import check_unused, default_folder, run_in
     from rtripple_sim.replay import Replay
 
     out = out or default_folder("replay")
     check_unused(out)
-    source = open_run(recording) if (recording / LOG_NAME).exists() else None
+    source = run_in(recording)
     if source and source.header["origin"] == "detect":
         source = None
     base = source.config if source and not config else None

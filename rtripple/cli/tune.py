@@ -49,16 +49,15 @@ def tune(
 ) -> None:
     """Sweep settings over recordings, pick the best under your limits, and write its config."""
     from rtripple.config import load_config
-    from rtripple.runlog.folder import default_folder, open_run
-    from rtripple.runlog.records import LOG_NAME
+    from rtripple.runlog.folder import default_folder, run_in
     from rtripple_sim.tuning.goal import Goal
     from rtripple_sim.tuning.sweep import parse_sweep
     from rtripple_sim.tuning.tune import HoldOut, Tuning
     from rtripple_sim.tuning.workers import cluster_workers, local_workers
     from rtripple_sim.validation.rig import Rig
 
-    is_run = len(recordings) == 1 and (recordings[0] / LOG_NAME).exists()
-    base = open_run(recordings[0]).config if is_run and not config else None
+    run = run_in(recordings[0]) if len(recordings) == 1 and not config else None
+    base = run.config if run else None
     chosen = load_config(config, preset=preset, settings=settings or (), base=base)
     best = best or ("f1" if max_false_per_min is None else "recall")
     tuning = Tuning(

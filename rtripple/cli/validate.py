@@ -50,14 +50,13 @@ def validate(
 ) -> None:
     """Score a run: how many ripples it hit, how late, and how often it fired on something else."""
     from rtripple.config import load_config
-    from rtripple.runlog.folder import open_run
-    from rtripple.runlog.records import LOG_NAME
+    from rtripple.runlog.folder import run_in
     from rtripple_sim.validation.reference import Reference
     from rtripple_sim.validation.rig import Rig
     from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
     from rtripple_sim.validation.wording import validation_tables
 
-    run = open_run(source) if (source / LOG_NAME).exists() else None
+    run = run_in(source)
     if run and run.header["origin"] == "detect":
         raise RtrippleError(
             f"{source} holds an offline detection, which decides nothing in time. Score a replay "

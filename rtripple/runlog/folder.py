@@ -93,6 +93,11 @@ def rebuild(folder: Path) -> None:
     table.write_table(folder)
 
 
+def run_in(path: Path) -> Run | None:
+    """Open `path` if it is a run folder, for commands that also take a recording."""
+    return open_run(path) if (path / LOG_NAME).exists() else None
+
+
 def open_run(folder: str | Path) -> Run:
     """Open a run folder, rebuilding events.tsv if a crash left it missing or behind the log."""
     folder = Path(folder)

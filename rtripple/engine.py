@@ -12,6 +12,7 @@ from rtripple.arrays import Block
 from rtripple.config import Config, with_settings
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.detector import SIGNS, Detector
+from rtripple.detect.model import Model, model_at
 from rtripple.detect.pipeline import Traces
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
@@ -38,12 +39,17 @@ class Engine:
         The name of each column of a block.
     baseline
         A baseline to start from. By default that of `config.baseline.file`, if set.
+    model
+        The learned detector's weights. By default those of `config.detector.model`, if set, or
+        else the shipped ones.
 
     Attributes
     ----------
     rate : float
     channels : list of str
         The detection channels, as the montage names them.
+    model : Model or None
+        The weights in use, if the detector is the learned one.
     position : int
         The next sample on the timeline: samples and gaps so far.
     decimation_delay_ms : float
@@ -56,15 +62,18 @@ class Engine:
         rate: float,
         channels: Sequence[str],
         baseline: Baseline | None = None,
+        model: Model | None = None,
     ) -> None:
         if isinstance(channels, str | int) or not all(isinstance(c, str) for c in channels):
             raise RtrippleError(f"channels is {channels!r}; expected a list of names.")
         check_stream(rate, len(channels))
         if baseline is None and config.baseline.file is not None:
             baseline = Baseline.load(config.baseline.file)
+        is_learned = config.detector.kind == "learned"
+        self.model = (model or model_at(config.detector.model)) if is_learned else None
         self.config, self.rate, self.position = config, float(rate), 0
         self._columns = len(channels)
-        self._detector = Detector(config, self.rate, list(channels), baseline)
+        self._detector = Detector(config, self.rate, list(channels), baseline, self.model)
         self.channels = list(self._detector.names)
         self._pipeline = pipeline = self._detector.pipeline
         self._advance, self._states, self._rings = pipeline.advance, pipeline.states, pipeline.rings
@@ -147,10 +156,17 @@ class Engine:
         self._policy.disarm(self.position, "operator")
         return self._after_input()
 
+    def set_min_chance(self, chance: float) -> list[Event]:
+        """Change the chance of a ripple at which the learned detector decides."""
+        checked = with_settings(self.config, {"detector.min_chance": chance}).detector.min_chance
+        self._detector.set_min_chance(checked)
+        self._log_command("chance", repr(checked))
+        return self._after_input()
+
     def set_threshold(
         self, *, false_per_min: float | None = None, sd: float | None = None
     ) -> list[Event]:
-        """Change the threshold, given in one of the two ways."""
+        """Change the noise floor, given in one of the two ways."""
         if (false_per_min is None) == (sd is None):
             raise RtrippleError("Give the threshold either as false_per_min or as sd.")
         key, value = ("false_per_min", false_per_min) if sd is None else ("threshold_sd", sd)
@@ -202,6 +218,8 @@ class Engine:
             "position": self.position,
             "calibrated": self.calibrated,
             "calibration_progress": self._detector.calibration_progress,
+            "detector": self.config.detector.kind,
+            "min_chance": self._detector.min_chance,
             "threshold_sd": self._detector.threshold_sd,
             "threshold_power": self._detector.threshold_power,
             "false_per_min": self._detector.false_per_min,

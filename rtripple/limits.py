@@ -25,3 +25,11 @@ def check_stream(rate: float, channel_count: int) -> None:
             f"The signal has {channel_count} channels; 1 to {MAX_CHANNELS} are supported. "
             "Send only the channels that you need."
         )
+
+
+def check_band(band_hz: tuple[float, float], rate: float) -> None:
+    if (high := band_hz[1]) > 0.45 * rate:
+        raise RtrippleError(
+            f"detector.band_hz reaches {high:g} Hz, which needs a rate of at least "
+            f"{high / 0.45:.0f} Hz; the signal has {rate:g} Hz. Lower the band."
+        )

@@ -1,11 +1,14 @@
 """Small signals, and short ways to run the engine on them."""
 
 import numpy as np
+import pytest
 
 from rtripple import Config, Engine
 from rtripple.config import with_settings
 
 RATE = 1000
+RESONATOR = {"kind": "resonator"}
+EITHER_KIND = pytest.mark.parametrize("kind", ["learned", "resonator"])
 CALIBRATION_S = 6
 
 

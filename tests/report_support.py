@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from rtripple import Config, Event
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
+from rtripple.runlog.starting import starting_point
 
 RATE = 1000
 
@@ -21,6 +22,7 @@ def write_run(folder, events, channels=("A1", "A2"), config=None, **header):
         **{"origin": "live"} | header,
     )
     with OfflineLog(folder, line, RATE) as log:
+        starting_point(config or Config()).keep(folder)
         log.write(sorted(events, key=lambda event: event.sample))
     return folder
 

@@ -24,6 +24,9 @@ def check(
     ],
     duration: Annotated[float, typer.Option(help="Seconds of signal to check.")] = 60.0,
     start: Annotated[float, typer.Option(help="Where in a recording to start, in seconds.")] = 0.0,
+    against: Annotated[
+        str, typer.Option(metavar="METHOD", help="The offline method that scores each dose.")
+    ] = "consensus",
     write_config: Annotated[Path | None, typer.Option(help="Write a starting config.")] = None,
     write_baseline: Annotated[Path | None, typer.Option(help="Write the baseline.")] = None,
     config: ConfigFile = None,
@@ -49,11 +52,13 @@ def check(
     if is_config or stream:
         if not as_json:
             say(f"Listening for {duration:g} s.")
-        findings = check_stream(chosen, seconds=duration)
+        findings = check_stream(chosen, seconds=duration, against=against)
     else:
         with open_recording(source, rate=rate) as recording:
             chosen = config_for(recording, chosen)
-            findings = check_recording(recording, chosen, seconds=duration, start_s=start)
+            findings = check_recording(
+                recording, chosen, seconds=duration, start_s=start, against=against
+            )
     if as_json:
         print(json.dumps(findings.as_json(), indent=2))
     else:
@@ -97,6 +102,10 @@ def _show(findings: "Findings") -> None:
         say(line)
     if findings.ranking:
         show_table(outcome.COLUMNS, map(outcome.row, findings.ranking))
+    if any(channel.dose for channel in findings.ranking):
+        say("")
+        say("The dose if one channel triggers, while armed and in a task window:")
+        show_table(*outcome.doses(findings))
     for line in outcome.advice(findings):
         say(line)
     for warning in findings.warnings:

@@ -14,39 +14,46 @@ class Action(StrEnum):
     status = "status"
     arm = "arm"
     disarm = "disarm"
+    chance = "chance"
     threshold = "threshold"
     recalibrate = "recalibrate"
     note = "note"
     keys = "keys"
 
 
+_NEEDS = {Action.note: "text", Action.keys: "folder", Action.chance: "value, such as 0.7"}
+
+
 def control(
     action: Action,
     value: Annotated[
         str | None,
-        typer.Argument(help="threshold: false detections a minute. note: text. keys: a folder."),
+        typer.Argument(
+            help="chance: the least chance of a ripple, 0.01 to 0.99. threshold: the noise floor, "
+            "as detections a minute on steady noise. note: text. keys: a folder."
+        ),
     ] = None,
     sd: Annotated[float | None, typer.Option(help="Give the threshold in SD instead.")] = None,
     run: WhichRun = None,
     keys: KeysFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Ask a live run for its status, arm or disarm it, or change its threshold."""
+    """Ask a live run for its status, arm or disarm it, or change how strict it is."""
     from rtripple.control.client import ControlClient
     from rtripple.control.keys import make_keys
     from rtripple.control.wording import status_line
 
-    if action in (Action.note, Action.keys) and not value:
-        raise RtrippleError(
-            f"`control {action}` needs its {'text' if action == 'note' else 'folder'}."
-        )
+    if action in _NEEDS and not value:
+        raise RtrippleError(f"`control {action}` needs its {_NEEDS[action]}.")
     if action == Action.keys:
         make_keys(Path(value or ""))
         say(f"Wrote keys to {value}. A client needs client.key_secret and server.key from there.")
         return
     with ControlClient(run, keys) as client:
         if action == Action.threshold:
-            status = client.set_threshold(false_per_min=_number(value), sd=sd)
+            status = client.set_threshold(false_per_min=_number(action, value), sd=sd)
+        elif action == Action.chance:
+            status = client.set_min_chance(_number(action, value) or 0)
         elif action == Action.note:
             status = client.note(value or "")
         else:
@@ -56,8 +63,8 @@ def control(
         raise RtrippleError(f"The run did not arm: {status['disarmed_because']}.")
 
 
-def _number(text: str | None) -> float | None:
+def _number(action: Action, text: str | None) -> float | None:
     try:
         return None if text is None else float(text)
     except ValueError:
-        raise RtrippleError(f"The threshold is {text!r}; expected a number, such as 0.5.") from None
+        raise RtrippleError(f"The {action} is {text!r}; expected a number, such as 0.5.") from None

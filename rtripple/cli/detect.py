@@ -12,7 +12,8 @@ from rtripple.cli.terminal import progress_bar, say, show_table, warn
 def detect(
     recording: Annotated[Path, typer.Argument(help="A recording, or a live run's folder.")],
     method: Annotated[
-        str, typer.Option(help="vaz, tong, tong-relaxed, kunz, sakon, sakon-high or chen.")
+        str,
+        typer.Option(help="consensus, vaz, tong, tong-relaxed, kunz, sakon, sakon-high or chen."),
     ],
     out: Annotated[Path | None, typer.Option(help="A new folder for the results.")] = None,
     config: ConfigFile = None,
@@ -20,7 +21,7 @@ def detect(
     markers: MarkerFile = None,
     rate: ArrayRate = None,
 ) -> None:
-    """Find ripples offline, with a published method."""
+    """Find ripples offline, with a published method or with what they all share."""
     from rtripple.config import Config, load_config
     from rtripple.recordings import open_recording
     from rtripple.recordings.markers import read_markers
@@ -31,8 +32,10 @@ def detect(
     check_unused(out)
     base = open_run(recording).config if (recording / "log.jsonl").is_file() else Config()
     resolved = load_config(config, settings=settings or (), base=None if config else base)
-    if any(s.lstrip().startswith(("detector.", "gates.", "baseline.")) for s in settings or ()):
-        warn("A paper's method has its own settings; only montage and mains apply.")
+    heeded = "detector.band_hz" if method == "consensus" else "montage."
+    keys = [s.lstrip() for s in settings or () if not s.lstrip().startswith(heeded)]
+    if any(key.startswith(("detector.", "gates.", "baseline.")) for key in keys):
+        warn("Only montage and mains apply to a method, and detector.band_hz to consensus.")
     with open_recording(recording, rate=rate) as opened, progress_bar("Detecting") as progress:
         if markers:
             opened.markers = sorted([*opened.markers, *read_markers(markers)])

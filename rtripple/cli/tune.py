@@ -1,7 +1,7 @@
 """`rtripple tune`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,29 +10,50 @@ from rtripple.cli.terminal import progress_bar, say, show_table
 from rtripple.cli.validate import Against, BlockMs, ComputeMs, DelayMs, JitterMs, Seed
 from rtripple.errors import RtrippleError
 
+if TYPE_CHECKING:
+    from rtripple.config import Config
+
 _MOST_ROWS = 30
+
+Recordings = Annotated[list[Path], typer.Argument(help="Recordings, or run folders.")]
+HeldOutShare = Annotated[float, typer.Option(help="The share that is kept for the final score.")]
+HeldOutBy = Annotated[str, typer.Option(help="time or recording.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Local processes. Default: every core.")
+]
 
 
 def tune(
-    recordings: Annotated[list[Path], typer.Argument(help="Recordings, or run folders.")],
+    recordings: Recordings,
     out: Annotated[
         Path | None, typer.Option(help="The folder to write; give it again to resume.")
     ] = None,
-    against: Against = "injected",
+    against: Against = None,
     sweep: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="Values to try; repeatable. Default: thresholds."),
+        typer.Option(metavar="KEY=A,B,C", help="Values to try; repeatable. Default: chances."),
     ] = None,
     best: Annotated[
         str | None,
-        typer.Option(help="recall, latency or f1. Default: recall with a false limit, else f1."),
+        typer.Option(
+            help="recall, latency or f1. Default: recall under a limit on errors, else f1."
+        ),
     ] = None,
     max_false_per_min: Annotated[float | None, typer.Option(help="For each channel.")] = None,
     min_recall: Annotated[float | None, typer.Option(help="Share of ripples hit, 0 to 1.")] = None,
     max_latency_ms: Annotated[float | None, typer.Option(help="Median, from onset.")] = None,
     max_spike_share: Annotated[float | None, typer.Option(help="Of spikes fired on.")] = None,
-    hold_out: Annotated[float, typer.Option(help="The share that is not tuned on.")] = 0.3,
-    hold_out_by: Annotated[str, typer.Option(help="time or recording.")] = "time",
+    min_precision: Annotated[
+        float | None, typer.Option(help="Share of decisions that are in a ripple, 0 to 1.")
+    ] = None,
+    triggers_per_hour: Annotated[
+        float | None, typer.Option(help="Pick the setting that comes nearest to this dose.")
+    ] = None,
+    choose_channels: Annotated[
+        int | None, typer.Option(min=1, metavar="COUNT", help="Also pick the trigger channels.")
+    ] = None,
+    hold_out: HeldOutShare = 0.3,
+    hold_out_by: HeldOutBy = "time",
     config: ConfigFile = None,
     preset: Preset = None,
     settings: Settings = None,
@@ -40,36 +61,36 @@ def tune(
     compute_ms: ComputeMs = None,
     delay_ms: DelayMs = None,
     jitter_ms: JitterMs = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Local processes. Default: every core.")
-    ] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     seed: Seed = 0,
     rate: ArrayRate = None,
 ) -> None:
     """Sweep settings over recordings, pick the best under your limits, and write its config."""
-    from rtripple.config import load_config
-    from rtripple.runlog.folder import default_folder, run_in
+    from rtripple.runlog.folder import default_folder
+    from rtripple_sim.tuning.cohort import HoldOut
     from rtripple_sim.tuning.goal import Goal
     from rtripple_sim.tuning.sweep import parse_sweep
-    from rtripple_sim.tuning.tune import HoldOut, Tuning
+    from rtripple_sim.tuning.tune import Tuning
     from rtripple_sim.tuning.workers import cluster_workers, local_workers
+    from rtripple_sim.validation.reference import INJECTED, default_reference
     from rtripple_sim.validation.rig import Rig
 
-    run = run_in(recordings[0]) if len(recordings) == 1 and not config else None
-    base = run.config if run else None
-    chosen = load_config(config, preset=preset, settings=settings or (), base=base)
-    best = best or ("f1" if max_false_per_min is None else "recall")
+    chosen = config_of(recordings, config, preset, settings)
+    best = best or ("f1" if max_false_per_min is None and min_precision is None else "recall")
+    limits = (max_false_per_min, min_recall, max_latency_ms, max_spike_share, min_precision)
     tuning = Tuning(
         recordings=recordings,
         config=chosen,
         sweep=parse_sweep(sweep or (), chosen),
-        against=against,
-        goal=Goal(best, max_false_per_min, min_recall, max_latency_ms, max_spike_share),
+        against=against
+        or ("consensus" if triggers_per_hour else default_reference(chosen, INJECTED)),
+        goal=Goal(best, *limits, triggers_per_hour),
         hold_out=HoldOut(hold_out_by, hold_out),
         rig=Rig(block_ms or 0, compute_ms or 0, delay_ms or 0, jitter_ms or 0),
         seed=seed,
         rate=rate,
+        choose_channels=choose_channels,
     )
     out = out or default_folder("tune")
     say(f"Tuning into {out}; after an interruption, repeat the command with --out {out}")
@@ -79,22 +100,34 @@ def tune(
     _show(result, out)
 
 
+def config_of(
+    recordings: list[Path], config: Path | None, preset: str | None, settings: list[str] | None
+) -> "Config":
+    """A single run folder brings its own config."""
+    from rtripple.config import load_config
+    from rtripple.runlog.folder import run_in
+
+    run = run_in(recordings[0]) if len(recordings) == 1 and not config else None
+    return load_config(
+        config, preset=preset, settings=settings or (), base=run.config if run else None
+    )
+
+
 def _show(result: dict[str, Any], out: Path) -> None:
     from rtripple_sim.tuning.figure import front_figure
     from rtripple_sim.tuning.tune import CONFIG_NAME, FIGURE_NAME, FILE_NAME
-    from rtripple_sim.validation.wording import scores_across, scores_down
-
-    def named(settings: dict[str, Any]) -> str:
-        return " ".join(f"{key}={value}" for key, value in settings.items())
+    from rtripple_sim.validation.wording import scores_across, scores_down, settings_words
 
     say("{run} replays were run and {reused} reused.".format(**result["replays"]))
     points = result["points"]
     shown = points if len(points) <= _MOST_ROWS else [p for p in points if p["on_front"]]
     if shown:
-        show_table(*scores_down("Setting", [(named(p["settings"]), p) for p in shown]))
+        show_table(*scores_down("Setting", [(settings_words(p["settings"]), p) for p in shown]))
+        _show_doses(shown, result["best"])
     if best := result["best"]:
         say("")
-        say(f"Best: {named(best['settings'])}")
+        channels = f" on {', '.join(best['chosen_channels'])}" if best["chosen_channels"] else ""
+        say(f"Best: {settings_words(best['settings'])}{channels}")
         show_table(*scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]}))
     for note in result["notes"]:
         say(note)
@@ -108,3 +141,28 @@ def _show(result: dict[str, Any], out: Path) -> None:
             f"{out / FILE_NAME}; widen --sweep or loosen a limit, and finished work is reused."
         )
     say(f"Wrote {out / CONFIG_NAME}")
+
+
+def _show_doses(points: list[dict[str, Any]], best: dict[str, Any] | None) -> None:
+    from rtripple_sim.validation.wording import dose_table, settings_words
+
+    together = [
+        (
+            [", ".join(p["chosen_channels"] or ["as configured"]), settings_words(p["settings"])],
+            p["dose"],
+        )
+        for p in points
+        if p["dose"]
+    ]
+    if not together:
+        return
+    many = len(points) * len(points[0]["channels"]) > 2 * _MOST_ROWS
+    detailed = [p for p in points if not many or (best and p["settings"] == best["settings"])]
+    alone = [
+        ([f"{row['channel']} alone", settings_words(p["settings"])], row["dose"])
+        for rows in zip(*(p["channels"] for p in detailed), strict=True)
+        for p, row in zip(detailed, rows, strict=True)
+    ]
+    say("")
+    say("The dose while armed and in a task window, under the config's lockout and caps:")
+    show_table(*dose_table(["Trigger channels", "Setting"], together + alone))

@@ -11,10 +11,11 @@ from rtripple.cli.terminal import say, show_table
 from rtripple.errors import RtrippleError
 
 Against = Annotated[
-    str,
+    str | None,
     typer.Option(
         metavar="REFERENCE",
-        help="A paper's method (see detect), a table of labels, or 'injected' to add ripples.",
+        help="consensus (the default for the learned detector), a paper's method (see detect), "
+        "a table of labels, or 'injected' to add ripples.",
     ),
 ]
 BlockMs = Annotated[float | None, typer.Option(help="Model a rig that sends blocks this long.")]
@@ -26,7 +27,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Seeds injection, jitter and the 
 
 def validate(
     source: Annotated[Path, typer.Argument(help="A run folder, or a recording to replay.")],
-    against: Against = "vaz",
+    against: Against = None,
     triggers: Annotated[
         bool, typer.Option("--triggers", help="Score triggers and shams, not detections.")
     ] = False,
@@ -51,7 +52,7 @@ def validate(
     """Score a run: how many ripples it hit, how late, and how often it fired on something else."""
     from rtripple.config import load_config
     from rtripple.runlog.folder import run_in
-    from rtripple_sim.validation.reference import Reference
+    from rtripple_sim.validation.reference import Reference, default_reference
     from rtripple_sim.validation.rig import Rig
     from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
     from rtripple_sim.validation.wording import validation_tables
@@ -71,7 +72,7 @@ def validate(
     result = Validation(
         source=source,
         config=chosen,
-        reference=Reference.parse(against, source, seed),
+        reference=Reference.parse(against or default_reference(chosen, "vaz"), source, seed),
         run=run,
         rig=rig.changed(
             block_ms=block_ms, compute_ms=compute_ms, delay_ms=delay_ms, jitter_ms=jitter_ms

@@ -41,16 +41,20 @@ class MainsConfig(Section):
 class DetectorConfig(Section):
     """What counts as a candidate ripple."""
 
-    kind: Literal["resonator", "classic"] = "resonator"
-    """`resonator`: whitened filter bank. `classic`: band-pass, envelope and threshold."""
+    kind: Literal["learned", "resonator", "classic"] = "learned"
+    """`learned`: a small network. `resonator`: filter bank and gates. `classic`: band-pass."""
+    min_chance: float = Field(0.55, ge=0.01, le=0.99)
+    """The learned detector decides only if the chance of a ripple is at least this."""
+    model: Path | None = None
+    """A model from `rtripple train`, in place of the one that is shipped."""
     band_hz: tuple[float, float] = (80.0, 140.0)
     """The ripple band."""
     calibration_s: float = Field(30.0, ge=1, le=3600)
     """Signal used to learn each channel's background before anything is detected."""
     false_per_min: float = Field(1.0, ge=0.001, le=30)
-    """The threshold, as false detections a minute for each channel on noise with its spectrum."""
+    """The noise floor: what steady noise passes this often a minute on each channel."""
     threshold_sd: float | None = Field(None, ge=0.5, le=100)
-    """The threshold in SD of the background envelope. If set, it replaces `false_per_min`."""
+    """The noise floor in SD of that noise's envelope. If set, it replaces `false_per_min`."""
     edge_sd: float = Field(2.0, ge=0, le=100)
     """The envelope level at which an event begins and ends; never above the threshold."""
     min_duration_ms: float = Field(0.0, ge=0, le=300)
@@ -74,6 +78,8 @@ class DetectorConfig(Section):
             )
         if self.min_duration_ms >= self.max_duration_ms:
             raise ValueError("min_duration_ms must be less than max_duration_ms")
+        if self.model is not None and self.kind != "learned":
+            raise ValueError(f"model is for the learned detector, and kind is {self.kind!r}")
         return self
 
 

@@ -13,7 +13,7 @@ from rtripple.errors import RtrippleError, suggestion
 from rtripple.text import read_text
 
 _PRESETS = Path(__file__).parent / "presets"
-_PATH_KEYS = (("baseline", "file"), ("control", "keys"))
+_PATH_KEYS = (("baseline", "file"), ("detector", "model"), ("control", "keys"))
 
 
 def preset_names() -> list[str]:

@@ -49,6 +49,10 @@ class ControlClient:
     def disarm(self) -> Status:
         return self._command("disarm")
 
+    def set_min_chance(self, chance: float) -> Status:
+        """Set the chance of a ripple that the learned detector needs, from 0.01 to 0.99."""
+        return self._command("chance", min_chance=chance)
+
     def set_threshold(
         self, *, false_per_min: float | None = None, sd: float | None = None
     ) -> Status:

@@ -22,8 +22,9 @@ def status_line(status: dict[str, Any]) -> str:
     counts, timing = status["counts"], status["timing"]
     minutes, seconds = divmod(int(status["position"] / status["rate"]), 60)
     parts = [f"{minutes}:{seconds:02}", state_words(status)]
-    if status["searched_s"]:
-        rate = 60 * counts["ripple"] / status["searched_s"] / status["channel_count"]
+    if chance := status.get("min_chance"):
+        parts.append(f"chance {chance:g}")
+    if (rate := status.get("ripples_per_min")) is not None:
         parts.append(f"ripples {counts['ripple']} ({rate:.1f}/min/ch)")
         parts.append(f"rejected {counts['rejected']}")
     if status["mode"] != "monitor":

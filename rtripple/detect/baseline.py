@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from rtripple.errors import RtrippleError, listing
 from rtripple.text import read_text
 
 _FORMAT, _VERSION = "rtripple-baseline", 1
+HISTOGRAM_SHAPE = (3, 96)  # of one channel's envelopes; see levels.py
+
+
+class Envelopes(NamedTuple):
+    """For one band: the seconds that each channel's envelopes spent at each size."""
+
+    band_hz: tuple[float, float]
+    seconds: dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +34,27 @@ class Baseline:
         The `montage.reference` that it was measured with.
     spectra
         For each detection channel, uV^2/Hz; None if it had no usable signal.
+    envelopes
+        Where the learned detector's levels start, if its band is the same.
     """
 
     rate: float
     reference: str
     spectra: dict[str, Array | None]
+    envelopes: Envelopes | None = None
 
     def save(self, path: str | Path) -> None:
         """Write the baseline as JSON."""
-        stored = {
+        stored: dict[str, Any] = {
             "format": _FORMAT,
             "format_version": _VERSION,
             "rate": self.rate,
             "reference": self.reference,
             "spectra": {k: None if v is None else v.tolist() for k, v in self.spectra.items()},
         }
+        if self.envelopes is not None:
+            seconds = {name: values.tolist() for name, values in self.envelopes.seconds.items()}
+            stored["envelopes"] = {"band_hz": self.envelopes.band_hz, "seconds": seconds}
         Path(path).write_text(json.dumps(stored) + "\n", encoding="utf-8")
 
     @classmethod
@@ -51,7 +66,8 @@ class Baseline:
             version = stored["format_version"] if stored["format"] == _FORMAT else None
             if version == _VERSION:
                 spectra = {name: _spectrum(values) for name, values in stored["spectra"].items()}
-                return cls(float(stored["rate"]), str(stored["reference"]), spectra)
+                envelopes = _envelopes(stored["envelopes"]) if "envelopes" in stored else None
+                return cls(float(stored["rate"]), str(stored["reference"]), spectra, envelopes)
         except (ValueError, KeyError, TypeError, AttributeError):
             version = None
         if version is not None:
@@ -85,3 +101,14 @@ def _spectrum(values: list[float] | None) -> Array | None:
     if spectrum.ndim != 1 or not np.all(np.isfinite(spectrum) & (spectrum > 0)):
         raise ValueError("a spectrum is a list of positive numbers")
     return spectrum
+
+
+def _envelopes(stored: dict[str, Any]) -> Envelopes:
+    low, high = map(float, stored["band_hz"])
+    seconds = {
+        name: np.array(values, dtype=np.float64) for name, values in stored["seconds"].items()
+    }
+    for values in seconds.values():
+        if values.shape != HISTOGRAM_SHAPE or not np.all((values >= 0) & (values < 1e9)):
+            raise ValueError("a histogram is a table of seconds")
+    return Envelopes((low, high), seconds)

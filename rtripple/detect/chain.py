@@ -11,9 +11,12 @@ from rtripple.detect import reports
 from rtripple.detect.bank import BANK, run_bank
 from rtripple.detect.caching import source_fingerprint
 from rtripple.detect.episodes import ACCEPTED, EPISODES, follow_episodes, interrupt_episodes
+from rtripple.detect.features import FEATURES
 from rtripple.detect.gates import GATES, watch_for_artifacts
 from rtripple.detect.health import HEALTH, check_health
+from rtripple.detect.levels import LEVELS, track_levels
 from rtripple.detect.measure import MEASURE
+from rtripple.detect.network import NETWORK
 from rtripple.detect.reports import REPORTS, report
 from rtripple.detect.tracking import TRACKING, track_background
 from rtripple.dsp.intake import INTAKE, take_sample
@@ -34,6 +37,9 @@ CHAIN = record(
     mains=MAINS,
     bank=BANK,
     gates=GATES,
+    levels=LEVELS,
+    features=FEATURES,
+    network=NETWORK,
     episodes=EPISODES,
     tracking=TRACKING,
     health=HEALTH,
@@ -68,6 +74,7 @@ def _working_sample(state: State, history: Array, envelopes: Array) -> None:
         if adapt_mains(state.mains, channels, state.tick):
             report(state.reports, reports.MAINS_FOUND, 0, state.mains.found_hz)
         track_background(state)
+        track_levels(state, history)
         check_health(state)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config.detection import DetectorConfig
-from rtripple.errors import RtrippleError
+from rtripple.limits import check_band
 
 # The bank's rows. Guards sit at these multiples of the band's lower or upper edge, and times are
 # in cycles of its centre, so that one design serves every band.
@@ -34,11 +34,7 @@ class BankDesign:
 
     def __init__(self, config: DetectorConfig, rate: float) -> None:
         low, high = config.band_hz
-        if high > 0.45 * rate:
-            raise RtrippleError(
-                f"detector.band_hz reaches {high:g} Hz, which needs a rate of at least "
-                f"{high / 0.45:.0f} Hz; the signal has {rate:g} Hz. Lower the band."
-            )
+        check_band(config.band_hz, rate)
         self.rate, self.band_hz = rate, config.band_hz
         self.centre_hz = math.sqrt(low * high)
         self.classic = config.kind == "classic"
@@ -97,8 +93,15 @@ class BankDesign:
 
     def spread_over_bins(self, factors: Array) -> Array:
         """Interpolate one factor for each row onto the spectrum's frequencies."""
-        rows = [RHYTHM_ROW, *range(_FAST_ROWS.stop, self.upper_stop)]
+        rows = self._narrow_rows
         return np.asarray(np.exp(np.interp(self.bins_hz, self.hz[rows], np.log(factors[rows]))))
+
+    def nearest_row(self, hz: float) -> int:
+        return min(self._narrow_rows, key=lambda row: abs(self.hz[row] - hz))
+
+    @property
+    def _narrow_rows(self) -> list[int]:
+        return [RHYTHM_ROW, *range(_FAST_ROWS.stop, self.upper_stop)]
 
     def _power_gains(self) -> Array:
         delay = np.exp(-2j * np.pi * self.bins_hz / self.rate)

@@ -8,8 +8,10 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.detect import gates, reports
-from rtripple.detect.baseline import Baseline
+from rtripple.detect.baseline import Baseline, Envelopes
 from rtripple.detect.calibration import Calibration
+from rtripple.detect.levels import inherit_envelopes, seconds_at_each_size
+from rtripple.detect.model import Model
 from rtripple.detect.noise_floor import NoiseFloor, noise_floor
 from rtripple.detect.pipeline import Pipeline, power_at_sd, sd_at_power
 from rtripple.detect.verdicts import judge
@@ -34,11 +36,16 @@ class Detector:
     """`due` is the timeline position at which `calibrate` must next be called."""
 
     def __init__(
-        self, config: Config, rate: float, channels: Sequence[str], baseline: Baseline | None
+        self,
+        config: Config,
+        rate: float,
+        channels: Sequence[str],
+        baseline: Baseline | None,
+        model: Model | None,
     ) -> None:
         montage = resolve_montage(config.montage, channels)
         self.names = list(montage.names)
-        self.pipeline = Pipeline(config, rate, montage)
+        self.pipeline = Pipeline(config, rate, montage, model)
         self.due = NEVER
         self.calibrated = False
         self.spike_counts = [0] * len(self.names)
@@ -50,12 +57,17 @@ class Detector:
         self._sample = 0
         self._news: list[Event] = []
         self._band_uv: dict[int, float] = {}
+        self.min_chance = None if model is None else config.detector.min_chance
         self.set_threshold(config.detector.false_per_min, config.detector.threshold_sd)
         spectra: list[Array | None] = [None] * len(self.names)
         if baseline is not None:
             bins = len(self.pipeline.design.bins_hz)
             baseline.check_fits(self.pipeline.rate, config.montage.reference, self.names, bins)
             spectra = [baseline.spectra[name] for name in self.names]
+            if baseline.envelopes and baseline.envelopes.band_hz == config.detector.band_hz:
+                for c, name in enumerate(self.names):
+                    if (seconds := baseline.envelopes.seconds.get(name)) is not None:
+                        inherit_envelopes(self.pipeline.state.levels, c, seconds)
         self._start_calibration(spectra, 0)
 
     @property
@@ -70,6 +82,13 @@ class Detector:
         self.threshold_power, self.threshold_sd = power, sd_at_power(power)
         self.false_per_min = false_per_min if sd is None else None
         self.pipeline.set_threshold(power)
+
+    def set_min_chance(self, chance: float) -> None:
+        if self.min_chance is None:
+            raise RtrippleError(
+                f"The {self._config.detector.kind} detector gives no chance. Set its threshold."
+            )
+        self.min_chance = self.pipeline.state.network.min_chance = chance
 
     def announce_candidates(self, names: set[str]) -> None:
         self.pipeline.state.episodes.announced[: len(self.names)] = [n in names for n in self.names]
@@ -87,7 +106,10 @@ class Detector:
                 zip(self.names, self._calibration.spectra, strict=True)
             )
         }
-        return Baseline(self.pipeline.rate, self._config.montage.reference, spectra)
+        levels = self.pipeline.state.levels
+        sizes = {name: seconds_at_each_size(levels, c) for c, name in enumerate(self.names)}
+        envelopes = Envelopes(self._config.detector.band_hz, sizes)
+        return Baseline(self.pipeline.rate, self._config.montage.reference, spectra, envelopes)
 
     def recalibrate(self, position: int) -> None:
         self.pipeline.uninstall_all()
@@ -112,7 +134,7 @@ class Detector:
             what, c, code = int(row[0]), int(row[1]), int(row[2])
             name = self.names[c]
             if what in (reports.RIPPLE, reports.REJECTED):
-                yield self._detection(c, code, sample, row[3])
+                yield self._detection(c, code, sample, row[3], row[4])
             elif what == reports.VERDICT:
                 yield self._verdict(self._open.pop(c), code, sample, row[3:])
             elif what in _SIGN_OF:
@@ -171,17 +193,19 @@ class Detector:
         onset = sample - int(ago) * self.pipeline.decimation.factor - self._delay
         return min(max(onset, self._unbroken_from), sample)
 
-    def _detection(self, c: int, gate: int, sample: int, ago: float) -> Event:
+    def _detection(self, c: int, gate: int, sample: int, ago: float, chance: float) -> Event:
         self._detections += 1
         kind, reason = ("rejected", gates.REASONS[gate]) if gate else ("ripple", None)
         onset = self._onset(sample, ago)
         event = self._open[c] = Event(
             kind, sample, self.names[c], reason, id=self._detections, onset=onset
         )
+        if self.min_chance is not None:
+            event.details["chance"] = round(chance, 3)
         return event
 
     def _verdict(self, detection: Event, fate: int, sample: int, found: list[float]) -> Event:
-        ago, length, amplitude, cycles_per_sample = found
+        ago, length, amplitude, cycles_per_sample, peak_ago, size_sd = found
         frequency = cycles_per_sample * self.pipeline.rate
         onset = self._onset(sample, ago)
         # A small start can lead into a larger burst, and the event then covers both.
@@ -201,6 +225,8 @@ class Detector:
                 "frequency_hz": round(frequency, 1),
                 "cycles": round(length * cycles_per_sample, 1),
                 "verdict": verdict,
+                "size_sd": round(size_sd, 1) if math.isfinite(size_sd) else None,
+                "peak_sample": self._onset(sample, peak_ago),
             },
         )
 

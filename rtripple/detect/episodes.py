@@ -7,15 +7,19 @@ from rtripple.config.detection import DetectorConfig
 from rtripple.detect import gates, reports
 from rtripple.detect.bank import strongest_row
 from rtripple.detect.measure import measure_event
+from rtripple.detect.network import judge_moment
 from rtripple.detect.reports import report
 from rtripple.dsp.intake import GOOD
-from rtripple.dsp.kernels import INT, REAL, WRAP, State, i32, kernel, per_channel, record
+from rtripple.dsp.kernels import INT, REAL, WRAP, State, f32, i32, kernel, per_channel, record
 
 IDLE, UNDECIDED, ACCEPTED, REFUSED, ENDED, LINGERING = range(6)
 # What befell an episode, from least to most telling.
 UNEVENTFUL, OVERLONG, MET_SPIKE, MET_ARTIFACT, INTERRUPTED = range(5)
 _PATIENCE_S = 0.05  # for the gates to open, beyond any minimum duration
 _REBOUND = 3.0  # a rise in power, after a dip, that is a new event
+_EDGE_SHARE = f32(0.6)  # of the power at which the channel's own level starts a candidate
+_RINGING_OUT = 0.7  # in a cycle; a resonator that is left to itself falls further
+_LUCK = 20.0  # the network may decide early, on whichever channel noise has helped most
 # An artifact can strike every channel at once. Its paperwork is spread over the next samples.
 _REJECTIONS_PER_SAMPLE, _MEASUREMENTS_PER_SAMPLE = 4, 1
 
@@ -27,7 +31,9 @@ EPISODES = record(
     refractory=INT,
     rejections_left=INT,
     measurements_left=INT,
-    threshold=per_channel(),
+    looks_left=INT,
+    threshold=per_channel(),  # the noise floor
+    least=per_channel(),  # a second threshold, from the channel's own level; 0 unless learned
     edge=per_channel(),
     announced=per_channel(of=i32),  # whether Python wants to hear of every candidate
     age=per_channel(of=i32),  # samples for which the envelope has been above the edge
@@ -35,6 +41,8 @@ EPISODES = record(
     began=per_channel(of=INT),
     give_up_at=per_channel(of=INT),
     free_at=per_channel(of=INT),
+    look_at=per_channel(of=INT),  # when the network next judges the candidate
+    chance=per_channel(),  # the highest so far
     peak=per_channel(),
     trough=per_channel(),  # the lowest envelope since the peak
     peak_row=per_channel(of=i32),
@@ -50,6 +58,8 @@ def set_up_episodes(episodes: State, config: DetectorConfig, rate: float) -> Non
     episodes.longest = round((config.max_duration_ms / 1000 + 0.1) * rate)
     waiting_s = max(config.min_duration_ms / 1000, config.min_cycles / config.band_hz[0])
     episodes.patience = round((waiting_s + _PATIENCE_S) * rate)
+    if config.kind == "learned":
+        episodes.patience = episodes.longest
     episodes.refractory = math.ceil(config.refractory_ms * rate / 1000)
 
 
@@ -62,15 +72,19 @@ def follow_episodes(state: State, history: Array, envelopes: Array) -> None:
         envelope = bank.envelope[c]
         envelopes[row, c] = envelope
         age = min(i32(episodes.age[c] + 1), i32(2**30))
-        episodes.age[c] = age if envelope > episodes.edge[c] else i32(0)
-        busy = i32(busy | episodes.stage[c] | i32(envelope > episodes.threshold[c]))
+        edge = max(episodes.edge[c], _EDGE_SHARE * episodes.least[c])
+        episodes.age[c] = age if envelope > edge else i32(0)
+        crossed = envelope > max(episodes.threshold[c], episodes.least[c])
+        busy = i32(busy | episodes.stage[c] | i32(crossed))
     if not busy:
         return
     episodes.rejections_left = _REJECTIONS_PER_SAMPLE
     episodes.measurements_left = _MEASUREMENTS_PER_SAMPLE
+    episodes.looks_left = state.network.looks_per_sample
     for c in range(state.channels.count):
-        if episodes.stage[c] != IDLE or bank.envelope[c] > episodes.threshold[c]:
-            _step(state, envelopes, c)
+        crossed = bank.envelope[c] > max(episodes.threshold[c], episodes.least[c])
+        if episodes.stage[c] != IDLE or crossed:
+            _step(state, history, envelopes, c)
             if episodes.stage[c] == ENDED and episodes.measurements_left > 0:
                 episodes.measurements_left -= 1
                 _conclude(state, history, c)
@@ -91,7 +105,7 @@ def interrupt_episodes(state: State, history: Array) -> None:
 
 
 @kernel
-def _step(state: State, envelopes: Array, c: int) -> None:
+def _step(state: State, history: Array, envelopes: Array, c: int) -> None:
     episodes = state.episodes
     deaf = state.channels.deaf_for[c] > 0
     if episodes.stage[c] == IDLE:
@@ -106,7 +120,8 @@ def _step(state: State, envelopes: Array, c: int) -> None:
     envelope = state.bank.envelope[c]
     at_peak = envelope > episodes.peak[c] and not deaf
     episodes.trough[c] = envelope if at_peak else min(episodes.trough[c], envelope)
-    if envelope > _REBOUND * episodes.trough[c] and episodes.stage[c] != UNDECIDED:
+    is_learned = state.network.is_on
+    if envelope > _REBOUND * episodes.trough[c] and (is_learned or episodes.stage[c] != UNDECIDED):
         episodes.age[c] = 0
     if at_peak:
         episodes.peak[c] = envelope
@@ -116,8 +131,11 @@ def _step(state: State, envelopes: Array, c: int) -> None:
     episodes.fate[c] = max(episodes.fate[c], fate)
     over = deaf or overlong or episodes.age[c] == 0
     if episodes.stage[c] == UNDECIDED:
-        if not over and state.now < episodes.give_up_at[c]:
-            _consider(state, envelopes, c, at_peak)
+        waiting = not over and state.now < episodes.give_up_at[c]
+        if waiting and is_learned:
+            _ask_network(state, history, envelopes, c)
+        elif waiting:
+            _ask_gates(state, envelopes, c, at_peak)
         elif episodes.rejections_left > 0:
             episodes.rejections_left -= 1
             _decide(state, c, episodes.gate[c])
@@ -133,7 +151,8 @@ def _begin(state: State, c: int) -> None:
     episodes.stage[c] = UNDECIDED
     episodes.began[c] = state.now - min(episodes.age[c] - 1, episodes.longest // 2)
     episodes.give_up_at[c] = state.now + episodes.patience
-    episodes.peak[c] = 0
+    episodes.look_at[c] = state.now
+    episodes.peak[c] = episodes.chance[c] = 0
     episodes.gate[c] = gates.TRANSIENT
     episodes.fate[c] = UNEVENTFUL
     if episodes.announced[c]:
@@ -150,24 +169,50 @@ def _mishap(memory: State, c: int, overlong: bool) -> int:
 
 
 @kernel
-def _consider(state: State, envelopes: Array, c: int, at_peak: bool) -> None:
+def _ask_gates(state: State, envelopes: Array, c: int, at_peak: bool) -> None:
     episodes, bank = state.episodes, state.bank
     # The classic rule asks only that the threshold was reached at some time in the event.
     if not bank.sections and bank.envelope[c] <= episodes.threshold[c]:
         return
-    age = episodes.age[c]
-    gate = gates.closed_gate(state, envelopes, c)
-    cycles = age * bank.cycles_per_sample[episodes.peak_row[c]]
-    if gate == gates.PASSED and (age < episodes.least_age or cycles < episodes.least_cycles):
-        gate = gates.DURATION
-    if gate == gates.PASSED and state.channels.condition[c] != GOOD:
-        gate = gates.BAD_DATA
+    gate = gates.closed_gate(state, envelopes, c) or _last_objection(state, c)
     if gate == gates.PASSED:
         _decide(state, c, gate)
     elif at_peak:
         episodes.gate[c] = gate
         # A large ripple is still growing too fast to pass when patience would run out.
         episodes.give_up_at[c] = max(episodes.give_up_at[c], state.now + state.gates.cycle)
+
+
+@kernel
+def _ask_network(state: State, history: Array, envelopes: Array, c: int) -> None:
+    """A rejection names the cause that held at the candidate's highest chance."""
+    episodes, network = state.episodes, state.network
+    if state.gates.over_ceiling_for[c] > 0:
+        episodes.gate[c] = gates.AMPLITUDE
+        return
+    earlier = envelopes[(state.now - state.gates.cycle) & WRAP, c]
+    is_due = state.now >= episodes.look_at[c] and state.bank.envelope[c] > _RINGING_OUT * earlier
+    if not is_due or episodes.looks_left == 0:
+        return
+    episodes.looks_left -= 1
+    episodes.look_at[c] = state.now + network.look_every
+    gate = judge_moment(state, history, envelopes, c)
+    if gate == gates.PASSED and state.gates.common_mode and gates.is_common(state, c, _LUCK):
+        gate = gates.COMMON_MODE
+    gate = gate or _last_objection(state, c)
+    if gate == gates.PASSED or network.chance >= episodes.chance[c]:
+        episodes.gate[c], episodes.chance[c] = gate, network.chance
+    if gate == gates.PASSED:
+        _decide(state, c, gate)
+
+
+@kernel
+def _last_objection(state: State, c: int) -> int:
+    episodes = state.episodes
+    cycles = episodes.age[c] * state.bank.cycles_per_sample[episodes.peak_row[c]]
+    if episodes.age[c] < episodes.least_age or cycles < episodes.least_cycles:
+        return gates.DURATION
+    return gates.PASSED if state.channels.condition[c] == GOOD else gates.BAD_DATA
 
 
 @kernel
@@ -179,6 +224,7 @@ def _decide(state: State, c: int, gate: int) -> None:
         episodes.free_at[c] = state.now + episodes.refractory
     row = report(state.reports, reports.RIPPLE if accepted else reports.REJECTED, c, gate)
     state.reports.rows[row, 3] = state.now - episodes.began[c]
+    state.reports.rows[row, 4] = episodes.chance[c]
 
 
 @kernel
@@ -190,6 +236,8 @@ def _conclude(state: State, history: Array, c: int) -> None:
     rows = state.reports.rows
     rows[row, 3], rows[row, 4] = found.onset_ago, found.length
     rows[row, 5], rows[row, 6] = found.amplitude, found.cycles_per_sample
+    rows[row, 7] = found.peak_ago
+    rows[row, 8] = (found.amplitude - state.levels.mean[c]) / state.levels.sd[c]
     # A veto channel must go on announcing an artifact for as long as it lasts.
     lingers = episodes.age[c] > 0 and not episodes.announced[c]
     episodes.stage[c] = LINGERING if lingers else IDLE

@@ -24,8 +24,11 @@ from rtripple.dsp.kernels import (
     record,
 )
 
-PASSED, AMPLITUDE, SPIKE, COMMON_MODE, SPECTRAL, TRANSIENT, DURATION, BAD_DATA = range(8)
-REASONS = ("", "amplitude", "spike", "common-mode", "spectral", "transient", "duration", "bad-data")
+PASSED, AMPLITUDE, SPIKE, COMMON_MODE, SPECTRAL, TRANSIENT, DURATION, BAD_DATA, TOO_SMALL = range(9)
+REASONS = (
+    *("", "amplitude", "spike", "common-mode", "spectral", "transient", "duration", "bad-data"),
+    "too-small",
+)
 
 LEVEL_CORNER_HZ = 1.0
 _CEILING_HOLD_S = 0.2
@@ -132,7 +135,7 @@ def closed_gate(state: State, envelopes: Array, c: int) -> int:
         return TRANSIENT
     if gates.spectral and not _stands_out(state, c):
         return SPECTRAL
-    if gates.common_mode and _is_common(state, c):
+    if gates.common_mode and is_common(state, c, 0.0):
         return COMMON_MODE
     return PASSED
 
@@ -162,14 +165,17 @@ def _stands_out(state: State, c: int) -> bool:
 
 
 @kernel
-def _is_common(state: State, c: int) -> bool:
-    """Whether too many other channels carry this oscillation, in phase or inverted."""
+def is_common(state: State, c: int, luck: float) -> bool:
+    """Whether too many other channels carry this oscillation, in phase or inverted.
+
+    `luck` is the part of its power here that noise may have added.
+    """
     gates, bank, channels = state.gates, state.bank, state.channels
     if state.now < gates.common_until:
         return True
     row = strongest_row(bank, c)
     x, y = bank.real[row, c], bank.imag[row, c]
-    least = f32(max(_SHARED_POWER, _SHARED_PART * bank.strongest[c]) * (x * x + y * y))
+    least = f32(max(_SHARED_POWER, _SHARED_PART * (bank.strongest[c] - luck)) * (x * x + y * y))
     others = sharing = 0
     for other in range(channels.count):
         listening = (other != c) & (channels.deaf_for[other] == 0) & (bank.scale[row, other] > 0)

@@ -13,6 +13,7 @@ _BACKGROUND_CYCLES = 8
 
 MEASURE = record(
     onset_ago=INT,  # working samples before now
+    peak_ago=INT,
     length=INT,
     amplitude=REAL,
     cycles_per_sample=REAL,
@@ -62,6 +63,7 @@ def measure_event(state: State, history: Array, c: int, began: int, near: float)
     off = 2 * math.pi * (frequency - near)
     passed = (1 - keep) ** 2 / (1 + keep * keep - 2 * keep * math.cos(off))
     out.onset_ago, out.length = count - 1 - first, last - first + 1
+    out.peak_ago = count - 1 - peak
     out.cycles_per_sample = frequency
     out.amplitude = out.size[peak] / (passed * passed * math.sin(math.pi * frequency))
 

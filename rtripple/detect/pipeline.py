@@ -11,8 +11,13 @@ from rtripple.detect.bank import set_up_bank
 from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
 from rtripple.detect.design import BankDesign
 from rtripple.detect.episodes import set_up_episodes
+from rtripple.detect.features import set_up_features
 from rtripple.detect.gates import set_up_gates
 from rtripple.detect.health import set_up_health
+from rtripple.detect.levels import forget_envelopes, set_up_levels
+from rtripple.detect.model import Model
+from rtripple.detect.network import set_up_network
+from rtripple.detect.probes import design_probes
 from rtripple.detect.tracking import restart_tracking, set_up_tracking
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
@@ -68,7 +73,9 @@ class _Fields:
 
 
 class Pipeline:
-    def __init__(self, config: Config, rate: float, montage: Montage) -> None:
+    def __init__(
+        self, config: Config, rate: float, montage: Montage, model: Model | None = None
+    ) -> None:
         self.count = len(montage.names)
         self.decimation = plan_decimation(rate, math.sqrt(math.prod(config.detector.band_hz)))
         self.rate = self.decimation.rate
@@ -91,6 +98,14 @@ class Pipeline:
         set_up_mains(state.mains, config.mains.hz, self.rate, 2.6 * design.band_hz[1])
         set_up_bank(state.bank, design)
         set_up_gates(state.gates, config.gates, design)
+        probes = design_probes(design.band_hz, self.rate)
+        self._probe_gains = (
+            probes.power_gains(design.segment) * design.step_gain * design.bins_hz[1]
+        )
+        set_up_levels(state.levels, config, probes, tick_s)
+        set_up_features(state.features, design, probes)
+        if model is not None:
+            set_up_network(state.network, model, config, self.rate, self.count)
         set_up_episodes(state.episodes, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
         set_up_health(state.health, config.trigger.sustained_s, tick_s)
@@ -116,11 +131,16 @@ class Pipeline:
         bank.scale[: len(scale), channel] = scale
         bank.real[:, channel] = bank.imag[:, channel] = 0
         channels.deaf_for[channel] = max(channels.deaf_for[channel], channels.settle)
+        features = self.state.features
+        calm_powers = self._probe_gains @ spectrum
+        features.over_background[channel] = 1 / (calm_powers * scale[features.nearest_row])
+        self.state.levels.ripple[channel] = 0  # has the levels worked out on the next tick
         restart_tracking(self.state.tracking, channel)
 
     def uninstall_all(self) -> None:
         self.state.bank.scale[:] = 0
         self.state.health.agitation[:] = 0
+        forget_envelopes(self.state.levels)
 
     def drift(self, channel: int) -> Array:
         """By how much adaptation has changed the channel's spectrum since `install`."""
@@ -136,6 +156,7 @@ class Pipeline:
 
     def blank(self, seconds: float) -> None:
         self._mute(seconds)
+        self.state.levels.blanking_began = self.state.now
         self.state.health.excused_until = self.state.now + round(seconds * self.rate)
 
     def deafen(self, seconds: float) -> None:

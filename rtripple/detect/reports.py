@@ -1,11 +1,11 @@
-"""What the kernels tell Python: rows of (what, channel, code, and up to four measures)."""
+"""What the kernels tell Python: rows of (what, channel, code, and up to six measures)."""
 
 from rtripple.dsp.kernels import INT, REAL, WIDTH, State, kernel, record
 
 RIPPLE, REJECTED, VERDICT, CANDIDATE, SPIKE, SUSTAINED, CONDITION, SHIFT, MAINS_FOUND = range(9)
 _CAPACITY = 8 * WIDTH  # more than every channel can report on one sample
 
-REPORTS = record(count=INT, rows=(REAL, (_CAPACITY, 7)))
+REPORTS = record(count=INT, rows=(REAL, (_CAPACITY, 9)))
 
 
 @kernel

@@ -62,6 +62,7 @@ MAINS = record(
     strength=per_channel(),
     pull=per_channel(),
     certainty=per_channel(),
+    unlocked=per_channel(),  # near 1 while hum is left over, and near 0 once only noise is
 )
 
 
@@ -125,6 +126,8 @@ def _correlate(comb: State, channels: State) -> None:
 def adapt_mains(mains: State, channels: State, tick: int) -> bool:
     """Learn from the last `tick` samples. Return whether the mains frequency was just found."""
     mains.ticks += 1
+    for c in range(channels.count):
+        mains.unlocked[c] = ZERO
     for comb in (mains.first, mains.second):
         if comb.lines:
             _learn_weights(mains, comb, channels, tick)
@@ -172,6 +175,7 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
             trend_y = comb.trend_sin[h, c] + audible * _SMOOTHING * (y - comb.trend_sin[h, c])
             comb.trend_cos[h, c], comb.trend_sin[h, c] = trend_x, trend_y
             steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
+            mains.unlocked[c] = max(mains.unlocked[c], steadiness)
             gain = audible * max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
             comb.weight_cos[h, c], comb.weight_sin[h, c] = a + gain * x, b + gain * y
 

@@ -11,7 +11,10 @@ from rtripple.events import NEVER
 from rtripple.live.loop import Loop
 from rtripple.live.watchdog import Watchdog
 
-_COMMANDS = ("status", "arm", "disarm", "threshold", "recalibrate", "note", "heartbeat", "watch")
+_COMMANDS = (
+    *("status", "arm", "disarm", "chance", "threshold"),
+    *("recalibrate", "note", "heartbeat", "watch"),
+)
 _MOST_TRACES, _MOST_EVENTS = 64, 300
 _EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a list of names"}
 
@@ -35,6 +38,8 @@ class Commands:
                 self._arm(_optional(request, "valid_until", float))
             case "disarm":
                 write(engine.disarm())
+            case "chance":
+                write(engine.set_min_chance(_optional(request, "min_chance", float)))
             case "threshold":
                 rate, sd = (_optional(request, key, float) for key in ("false_per_min", "sd"))
                 write(engine.set_threshold(false_per_min=rate, sd=sd))
@@ -50,15 +55,16 @@ class Commands:
         return {"status": self.status()}, []
 
     def status(self) -> dict[str, Any]:
-        loop = self._loop
+        loop, engine = self._loop, self._engine
         loop.journal.catch_up()
         tally = loop.journal.tally
         counted = ("ripple", "rejected", "withheld", "marker", "gap", "fault", "warning")
-        return self._engine.status() | {
+        return engine.status() | {
             "folder": self._folder,
             "clock": monotonic(),
             "source_lost": loop.source_lost,
-            "searched_s": tally.searched_s(self._engine.position),
+            "searched_s": tally.searched.seconds(engine.position),
+            "ripples_per_min": tally.ripples_per_min(engine.position, len(engine.channels)),
             "counts": {kind: tally.kinds[kind] for kind in counted},
             "conditions": {name: event.reason for name, event in tally.conditions.items()},
             "mains_hz": tally.mains_hz and int(tally.mains_hz),

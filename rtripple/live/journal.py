@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import islice
 from time import monotonic
 
+from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.runlog.live import LiveLog
 from rtripple.runlog.records import event_line
@@ -17,8 +18,8 @@ _TOLD = ("armed", "disarmed", "fault", "warning", "calibrated", "channel", "main
 class Journal:
     """`news` holds the events that an operator should read; its reader empties it."""
 
-    def __init__(self, log: LiveLog, rate: float) -> None:
-        self.tally = Tally(rate)
+    def __init__(self, log: LiveLog, rate: float, trigger: TriggerConfig) -> None:
+        self.tally = Tally(rate, trigger)
         self.count = 0
         self.news: deque[Event] = deque(maxlen=50)
         self.origin = 0.0  # the source's time of sample 0, going by the newest chunk

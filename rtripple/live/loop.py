@@ -24,7 +24,7 @@ class Loop:
         self, engine: Engine, log: LiveLog, markers: MarkerDesk, outputs: Sequence[Output]
     ) -> None:
         self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
-        self.journal = Journal(log, engine.rate)
+        self.journal = Journal(log, engine.rate, engine.config.trigger)
         self.timing = Timing(engine.rate)
         self.source_lost = False
         self.lost_at = 0.0

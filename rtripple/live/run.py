@@ -24,9 +24,9 @@ from rtripple.live.timing import REPORT_S
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
-from rtripple.runlog.baselines import keep_final_baseline, keep_starting_baseline, starting_baseline
 from rtripple.runlog.live import LiveLog, check_room
 from rtripple.runlog.records import header_line
+from rtripple.runlog.starting import keep_final_baseline, starting_point
 from rtripple.sources import open_marker_sources, open_source
 
 _WAIT_S = 0.004
@@ -132,7 +132,7 @@ class LiveRun:
     def _open(self, on_trigger: Callable[[Trigger], object] | None) -> None:
         config, folder, closing = self._config, self._folder, self._closing
         check_room(folder, config.log)
-        baseline = starting_baseline(config)
+        start = starting_point(config)
         closing.callback(self._close_outputs)
         self._outputs += open_outputs(config)
         self._outputs += [CallbackOutput(on_trigger)] if on_trigger else []
@@ -149,7 +149,7 @@ class LiveRun:
             check_room(
                 folder, config.log, 4 * len(layout.channels) * layout.rate * self._duration_s
             )
-        engine = Engine(config, layout.rate, layout.channels, baseline)
+        engine = Engine(config, layout.rate, layout.channels, *start)
         engine.warm_up()
         markers = MarkerDesk(config, self._source, streams)
         header = header_line(
@@ -164,7 +164,7 @@ class LiveRun:
         )
         log = LiveLog(folder, header, layout, config.log)
         closing.callback(log.close)
-        keep_starting_baseline(folder, baseline)
+        start.keep(folder)
         self._loop = Loop(engine, log, markers, self._outputs)
         if notice := left_out_notice(config.montage, layout.channels):
             self._loop.warn("left-out", notice)

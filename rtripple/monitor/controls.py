@@ -13,7 +13,7 @@ from rtripple.monitor.summary import when_armed
 from rtripple.text import printable
 
 _ASKING_S, _DONE_S = 10.0, 3.0
-_UNITS = {"false/min": "false_per_min", "SD": "sd"}
+_CHANCE, _SD, _ON_NOISE = "% chance", "SD (floor)", "/min on noise (floor)"
 _CONFIRMED = {"arm": ControlClient.arm, "recalibrate": ControlClient.recalibrate}
 _LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
 
@@ -33,8 +33,7 @@ class Controls(QWidget):
         self.recalibrate_button = theme.button("Recalibrate…", lambda: self._ask("recalibrate"))
         self.threshold = QDoubleSpinBox(decimals=3, minimum=0.001, maximum=100, singleStep=0.1)
         self.unit = QComboBox()
-        self.unit.addItems(list(_UNITS))
-        self.unit.setCurrentIndex(status["false_per_min"] is None)
+        self.unit.addItems([_CHANCE, _SD, _ON_NOISE][status.get("min_chance") is None :])
         self.unit.currentIndexChanged.connect(self._offer_threshold)
         self._offer_threshold()
         self.threshold_button = theme.button("Set threshold", self._set_threshold)
@@ -102,13 +101,24 @@ class Controls(QWidget):
 
     def _offer_threshold(self) -> None:
         """A number meant in one unit must not be sent in the other."""
-        in_sd = self.unit.currentText() == "SD"
-        self.threshold.setValue(self._status["threshold_sd" if in_sd else "false_per_min"] or 1.0)
+        status = self._status
+        decimals, step, value = {
+            _CHANCE: (0, 5.0, 100 * (status.get("min_chance") or 0)),
+            _SD: (2, 0.1, status["threshold_sd"]),
+            _ON_NOISE: (3, 0.1, status["false_per_min"] or 1.0),
+        }[self.unit.currentText()]
+        self.threshold.setDecimals(decimals)
+        self.threshold.setSingleStep(step)
+        self.threshold.setValue(value)
 
     def _set_threshold(self) -> None:
         self.threshold.interpretText()
-        given = {_UNITS[self.unit.currentText()]: self.threshold.value()}
-        self._link.send("threshold", lambda client: client.set_threshold(**given))
+        unit, value = self.unit.currentText(), self.threshold.value()
+        if unit == _CHANCE:
+            self._link.send("threshold", lambda client: client.set_min_chance(value / 100))
+        else:
+            given = {"sd" if unit == _SD else "false_per_min": value}
+            self._link.send("threshold", lambda client: client.set_threshold(**given))
 
     def _send_note(self) -> None:
         if (text := self.note.text()).strip() and text != self._sent_note:

@@ -62,7 +62,6 @@ def clock_words(status: Status, sample: int) -> str:
 def figures(status: Status, *, has_signal: bool) -> list[Figure]:
     """One for each of `FIGURES`."""
     counts, unwell = status["counts"], len(status["conditions"])
-    false_per_min = status["false_per_min"]
     mains = f"mains {status['mains_hz']} Hz" if status["mains_hz"] else ""
     total = status["channel_count"]
     health = Figure(f"{total - unwell} / {total} ok", mains, unwell > 0)
@@ -70,16 +69,21 @@ def figures(status: Status, *, has_signal: bool) -> list[Figure]:
         _against_cap(status, "triggers", "max_per_run", f"{counts['withheld']} withheld"),
         _against_cap(status, "triggers_last_min", "max_per_min", "triggers"),
         Figure(str(counts["ripple"]), f"{counts['rejected']} rejected"),
-        Figure(
-            f"{status['threshold_sd']:.1f} SD",
-            f"{false_per_min:g} false/min" if false_per_min else "",
-        ),
+        _threshold(status),
         _latency(status) if has_signal else Figure("?"),
         Figure(
             str(counts["gap"]), f"faults: {counts['fault']}", counts["gap"] + counts["fault"] > 0
         ),
         health if has_signal else Figure("?"),
     ]
+
+
+def _threshold(status: Status) -> Figure:
+    """The rate on noise is left out, lest it be read as the rate of false detections."""
+    floor = f"{status['threshold_sd']:.1f} SD"
+    if chance := status.get("min_chance"):
+        return Figure(f"{100 * chance:.0f}% chance", f"noise floor {floor}")
+    return Figure(floor, "over steady noise")
 
 
 def _hindrance(status: Status) -> str:

@@ -29,7 +29,7 @@ _TURNS = 16  # frames in which each side panel is renewed once
 _KEY = (
     ("raw", theme.RAW),
     ("ripple band", theme.BAND),
-    ("envelope, - - threshold", theme.ENVELOPE),
+    ("envelope, - - noise floor", theme.ENVELOPE),
     ("▼ ripple", theme.RIPPLE),
     ("✕ rejected", theme.REJECTED),
     ("/// gap", theme.WORRY),

@@ -64,6 +64,8 @@ def event_line(event: Event, source_time: float, host_time: float) -> bytes:
         line += f',"length":{event.length}'
     if event.kind == "trigger" and len(event.details) == 1:
         line += f',"details":{{"detection":{event.details["detection"]}}}'
+    elif event.kind == "ripple" and event.details.keys() == {"chance"}:
+        line += f',"details":{{"chance":{event.details["chance"]}}}'
     elif event.details:
         line += f',"details":{_encode(event.details)}'
     return f"{line}}}\n".encode()

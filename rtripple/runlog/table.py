@@ -28,9 +28,12 @@ COLUMNS = {
     "frequency_hz": ("Peak frequency", "Hz"),
     "cycles": ("Number of cycles", ""),
     "verdict": ("The judgement made once the event was over", ""),
+    "chance": ("The learned detector's chance of a ripple when it decided, from 0 to 1", ""),
+    "size_sd": ("Peak amplitude, in SD above the mean of the channel's own envelope", ""),
+    "peak": ("Time of the peak amplitude", "s"),
 }
-_MEASURES = ("amplitude_uv", "frequency_hz", "cycles", "verdict")
-_COPIED, _DETAILED = ("channel", "reason", "value", "id"), ("detection", *_MEASURES)
+_MEASURES = ("amplitude_uv", "frequency_hz", "cycles", "verdict", "size_sd")
+_COPIED, _DETAILED = ("channel", "reason", "value", "id"), ("detection", "chance", *_MEASURES)
 # Rows wait this long for their verdict, and for late markers to sort in before them.
 _SORTING_WINDOW_S = 30.0
 
@@ -49,7 +52,7 @@ def rows(folder: Path) -> Iterator[Row]:
         row = _row(record, rate)
         if record["kind"] == "verdict":
             if (detection := unjudged.pop(record["id"], None)) is not None:
-                detection.update({name: row[name] for name in ("duration", *_MEASURES)})
+                detection.update({name: row[name] for name in ("duration", "peak", *_MEASURES)})
                 detection["onset"] = min(row["onset"], detection["decided"])
                 heapq.heappush(waiting, (detection["onset"], order, detection))
         elif record["kind"] in ("ripple", "rejected") and row["duration"] is None:
@@ -85,6 +88,7 @@ def _row(record: dict[str, Any], rate: float) -> Row:
         "duration": None if awaits_verdict else record.get("length", 0) / rate,
         "trial_type": record["kind"],
         "decided": record["sample"] / rate,
+        "peak": details["peak_sample"] / rate if "peak_sample" in details else None,
         **dict(zip(_COPIED, map(record.get, _COPIED), strict=True)),
         **dict(zip(_DETAILED, map(details.get, _DETAILED), strict=True)),
     }

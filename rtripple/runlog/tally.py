@@ -1,23 +1,25 @@
 """Counts a run's events as they pass, for its status and closing summary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
+from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
+from rtripple.runlog.searched import SearchedTime
 
 
 class Tally:
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, trigger: TriggerConfig | None = None) -> None:
+        self.searched = SearchedTime(rate, trigger)
         self.kinds: Counter[str] = Counter()
         self.reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.ripples: Counter[str] = Counter()
         self.conditions: dict[str, Event] = {}  # of channels that are not well
         self.mains_hz: str | None = None
         self._rate = rate
-        self._calibrated_at: int | None = None
-        self._missing = 0  # samples lost since then
 
-    def add(self, events: Iterable[Event]) -> None:
+    def add(self, events: Sequence[Event]) -> None:
+        self.searched.add(events)
         for event in events:
             kind = event.kind
             self.kinds[kind] += 1
@@ -27,25 +29,18 @@ class Tally:
                 self.reasons[kind][event.reason or ""] += 1
             elif kind == "channel":
                 self._note_condition(event.channel or "", event)
-            elif kind == "calibrated" and self._calibrated_at is None:
-                self._calibrated_at = event.sample
-            elif kind == "gap" and self._calibrated_at is not None:
-                self._missing += event.length or 0
             elif kind == "mains":
                 self.mains_hz = event.value
 
-    def searched_s(self, position: int) -> float:
-        if self._calibrated_at is None:
-            return 0.0
-        return (position - self._calibrated_at - self._missing) / self._rate
+    def ripples_per_min(self, position: int, channel_count: int) -> float | None:
+        return self.searched.per_min(self.kinds["ripple"], position, channel_count)
 
     def summary(self, position: int, channel_count: int) -> list[str]:
         lines = [f"{position / self._rate:.1f} s of signal, {channel_count} detection channels."]
-        if minutes := self.searched_s(position) / 60:
-            rate = self.kinds["ripple"] / minutes / channel_count
+        if (rate := self.ripples_per_min(position, channel_count)) is not None:
             lines.append(
-                f"Ripples: {self.kinds['ripple']} in the {60 * minutes:.1f} s after calibration "
-                f"({rate:.1f} a minute for each channel)."
+                f"Ripples: {self.kinds['ripple']} in the {self.searched.seconds(position):.1f} s "
+                f"that were searched ({rate:.1f} a minute for each channel)."
             )
         else:
             lines.append(

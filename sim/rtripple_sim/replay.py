@@ -7,15 +7,16 @@ from pathlib import Path
 from rtripple.config import Config
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
+from rtripple.detect.model import Model
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
-from rtripple.runlog.baselines import keep_final_baseline, keep_starting_baseline, starting_baseline
 from rtripple.runlog.folder import Run
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
+from rtripple.runlog.starting import keep_final_baseline, starting_point
 from rtripple.runlog.tally import Tally
 from rtripple.sources.channel import ChannelMarkers
 
@@ -30,12 +31,14 @@ def replay_events(
     *,
     baseline: Baseline | None = None,
     chunk: int | None = None,
+    model: Model | None = None,
 ) -> Iterator[Event]:
     """Yield the events of a recording, ending with `end`. Nothing is written or sent.
 
     The engine is armed from the start, so in sham or live mode the triggers are predicted too.
     """
-    engine = Engine(config_for(recording, config), recording.rate, recording.channels, baseline)
+    hinted = config_for(recording, config)
+    engine = Engine(hinted, recording.rate, recording.channels, baseline, model)
     for events in drive(engine, recording, recorded_inputs(recording, config), chunk):
         yield from events
 
@@ -45,9 +48,9 @@ class Replay:
 
     def __init__(self, recording: Recording, config: Config, source: Run | None = None) -> None:
         self._recording, self._source = recording, source
-        self._baseline = starting_baseline(config, source)
+        self._start = starting_point(config, source)
         hinted = config if source else config_for(recording, config)
-        self.engine = Engine(hinted, recording.rate, recording.channels, self._baseline)
+        self.engine = Engine(hinted, recording.rate, recording.channels, *self._start)
 
     def write(
         self, out: Path, markers: Iterable[Marker], chunk: int | None, progress: Progress
@@ -64,9 +67,9 @@ class Replay:
             decimation_delay_ms=engine.decimation_delay_ms,
         )
         inputs = heapq.merge(self._inputs(), _marker_inputs(markers, recording.rate), key=_sample)
-        tally = Tally(recording.rate)
+        tally = Tally(recording.rate, engine.config.trigger)
         with OfflineLog(out, header, recording.rate) as log:
-            keep_starting_baseline(out, self._baseline)
+            self._start.keep(out)
             log.write(Event("warning", 0, None, "recording", text) for text in recording.warnings)
             for events in drive(engine, recording, inputs, chunk):
                 log.write(events)
@@ -144,6 +147,8 @@ def apply_input(engine: Engine, event: Event) -> list[Event]:
             if key == "false_per_min":
                 return engine.set_threshold(false_per_min=float(number))
             return engine.set_threshold(sd=float(number))
+        case "command", "chance":
+            return engine.set_min_chance(float(text))
         case "command", "note":
             return engine.note(text)
         case "command", "arm":

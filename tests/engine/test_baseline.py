@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from engine_support import RATE, add, burst, during, engine_for, noise, of, run, spike
+from engine_support import EITHER_KIND, RATE, add, burst, during, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError
 
 
@@ -35,10 +35,12 @@ def test_an_adaptive_baseline_does_not_learn_from_ripples_or_artifacts():
 
 
 @pytest.mark.parametrize(("gain", "slope"), [(2, 1.5), (0.5, 1.5), (1.3, 0), (1.3, 3)])
-def test_an_adaptive_baseline_holds_the_false_rate_when_the_noise_changes(gain, slope):
+@EITHER_KIND
+def test_an_adaptive_baseline_holds_the_false_rate_when_the_noise_changes(gain, slope, kind):
     signal = np.vstack([noise(40, 24), gain * noise(180, 24, slope=slope, seed=1)])
-    events = run(signal, detector={"calibration_s": 30, "false_per_min": 2})
-    assert 0.4 < len(during(of(events, "ripple"), 100, 120)) / (24 * 2) / 2 < 2
+    events = run(signal, detector={"calibration_s": 30, "false_per_min": 2, "kind": kind})
+    least = 0.4 if kind == "resonator" else 0  # the network rejects most of what passes the floor
+    assert least < len(during(of(events, "ripple"), 100, 120)) / (24 * 2) / 2 < 2
 
 
 def test_a_frozen_baseline_warns_when_the_noise_changes():
@@ -77,6 +79,7 @@ def test_a_baseline_that_does_not_fit_is_refused(tmp_path):
     for change, words in (
         ({"format_version": 2}, "version 2"),
         ({"spectra": {"A1": [-1]}}, "damaged"),
+        ({"envelopes": {"band_hz": [80, 140], "seconds": {"A1": [1]}}}, "damaged"),
     ):
         path.write_text(json.dumps(stored | change))
         with pytest.raises(RtrippleError, match=words):

@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
 
-from engine_support import add, burst, during, engine_for, noise, of, run
+from engine_support import EITHER_KIND, RESONATOR, add, burst, during, engine_for, noise, of, run
 from rtripple import Config, Engine, RtrippleError, load_config, open_recording
 from rtripple_sim.replay import replay_events
 from support import shared
 
 
 @pytest.mark.parametrize("rate", [500, 512, 1000, 1024, 1600, 2000, 2048, 5000, 30000, 32000])
-def test_every_rate_finds_a_ripple_while_it_lasts_and_measures_it(rate):
-    events = run(add(noise(8, 1, rate), burst(95, 0.12, 60, rate), 7, rate=rate), rate)
+@EITHER_KIND
+def test_every_rate_finds_a_ripple_while_it_lasts_and_measures_it(rate, kind):
+    signal = add(noise(8, 1, rate), burst(95, 0.12, 60, rate), 7, rate=rate)
+    events = run(signal, rate, detector={"kind": kind})
     (ripple,) = of(events, "ripple")
     (verdict,) = [e for e in of(events, "verdict") if e.id == ripple.id]
     assert 7.01 < ripple.sample / rate < 7.06
@@ -21,13 +23,16 @@ def test_every_rate_finds_a_ripple_while_it_lasts_and_measures_it(rate):
         "frequency_hz": pytest.approx(95, abs=3),
         "cycles": pytest.approx(7.6, abs=1.2),
         "verdict": "confirmed",
+        # On noise of 3 uV RMS, the envelope has a mean of 3.8 uV and an SD of 2 uV.
+        "size_sd": pytest.approx((60 - 3.8) / 2, rel=0.35),
+        "peak_sample": pytest.approx(7.06 * rate, abs=0.008 * rate),
     }
 
 
 @pytest.mark.parametrize("hz", [82, 100, 120, 138])
 @pytest.mark.parametrize("uv", [20, 100, 1000])
 def test_ripples_of_any_size_and_frequency_in_the_band_pass_the_gates(hz, uv):
-    events = run(add(noise(9), burst(hz, 0.12, uv), [7, 8]))
+    events = run(add(noise(9), burst(hz, 0.12, uv), [7, 8]), detector=RESONATOR)
     assert [len(during(of(events, "ripple"), time)) for time in (7, 8)] == [1, 1]
     assert len(of(events, "ripple")) == 2
 
@@ -67,7 +72,7 @@ def test_verdicts_name_what_hindsight_shows():
     signal = add(noise(11), burst(110, 1.2, 60), 7)
     add(signal, burst(seconds=0.2), 9)[9090:9095] += 3000
     add(signal, burst(seconds=0.2), 10.7)
-    engine = engine_for(signal)
+    engine = engine_for(signal, detector=RESONATOR)
     events = engine.process(signal[:10_800]) + engine.finish()
     verdicts = {e.id: e.details["verdict"] for e in of(events, "verdict")}
     judged = [verdicts[e.id] for e in of(events, "ripple")]

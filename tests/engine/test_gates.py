@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import RATE, add, burst, during, noise, of, run, spike
+from engine_support import EITHER_KIND, RATE, RESONATOR, add, burst, during, noise, of, run, spike
 
 GATES = ("spectral", "spike", "transient", "common_mode", "amplitude")
 TIMES = np.arange(7, 15)
@@ -35,8 +35,8 @@ def test_each_gate_alone_rejects_its_offender_and_names_itself(gate):
     wave, channel = OFFENDERS[gate]
     signal = add(noise(16, 6), wave, TIMES, channel)
     off = dict.fromkeys(GATES, False) | {"ceiling_uv": 500 if gate == "amplitude" else 2000}
-    assert len(of(run(signal, gates=off), "ripple", "A1")) >= len(TIMES)
-    events = run(signal, gates=off | {gate: True})
+    assert len(of(run(signal, gates=off, detector=RESONATOR), "ripple", "A1")) >= len(TIMES)
+    events = run(signal, gates=off | {gate: True}, detector=RESONATOR)
     assert not of(events, "ripple")
     assert {e.reason for e in of(events, "rejected")} >= {gate.replace("_", "-")}
 
@@ -54,13 +54,15 @@ def test_each_gate_alone_rejects_its_offender_and_names_itself(gate):
     ],
     ids=["small spike", "large spike", "muscle", "pop", "step", "gamma", "fast ripple"],
 )
-def test_the_default_gates_pass_no_artifact(wave):
-    assert not of(run(add(noise(16), wave, TIMES)), "ripple")
+@EITHER_KIND
+def test_the_default_gates_pass_no_artifact(wave, kind):
+    assert not of(run(add(noise(16), wave, TIMES), detector={"kind": kind}), "ripple")
 
 
-def test_a_ripple_riding_on_a_spike_is_rejected_and_a_later_one_is_not():
+@EITHER_KIND
+def test_a_ripple_riding_on_a_spike_is_rejected_and_a_later_one_is_not(kind):
     signal = add(add(noise(9), spike(), 7), burst(), [7.02, 8])
-    events = run(signal)
+    events = run(signal, detector={"kind": kind})
     assert [round(e.sample / RATE) for e in of(events, "ripple")] == [8]
     assert during(of(events, "rejected"), 7, 0.2)[0].reason == "spike"
 
@@ -70,8 +72,9 @@ def test_a_ripple_on_two_neighbours_is_no_common_mode():
     assert sorted(e.channel for e in of(events, "ripple")) == ["A1", "A1", "A2", "A2"]
 
 
-def test_an_artifact_on_hundreds_of_channels_is_rejected_on_each():
-    events = run(add(noise(9, 256), burst(uv=80), 8, slice(None)))
+@EITHER_KIND
+def test_an_artifact_on_hundreds_of_channels_is_rejected_on_each(kind):
+    events = run(add(noise(9, 256), burst(uv=80), 8, slice(None)), detector={"kind": kind})
     assert not during(of(events, "ripple"), 7.9, 1)
     assert len({e.channel for e in during(of(events, "rejected"), 8, 0.3)}) == 256
     assert len(of(events, "verdict")) == len(of(events, "rejected")) + len(of(events, "ripple"))

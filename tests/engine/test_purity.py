@@ -13,6 +13,7 @@ LOOP = {"mode": "live", "delay_ms": 7, "jitter_ms": 20, "sham_share": 0.3, "lock
 CASES = [
     (1000, {"trigger": LOOP, "montage": {"reference": "average"}}),
     (6000, {"trigger": LOOP, "montage": {"reference": "bipolar"}}),
+    (2000, {"trigger": LOOP, "detector": {"kind": "resonator"}}),
     (512, {"trigger": LOOP, "detector": {"kind": "classic", "threshold_sd": 4, "min_cycles": 2}}),
 ]
 

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 from scipy import ndimage, signal
 
+from engine_support import RESONATOR
 from rtripple import Config, open_recording
 from rtripple_sim.replay import replay_events
 from support import RTRIPPLE, shared
@@ -19,7 +20,9 @@ def envelope(trace, band, order):
 
 def test_native_ripples_away_from_spikes_survive_the_gates():
     with open_recording(shared("recordings/human-ripples.edf")) as recording:
-        found = [e for e in replay_events(recording, Config()) if e.kind == "ripple"]
+        found = [
+            e for e in replay_events(recording, Config(detector=RESONATOR)) if e.kind == "ripple"
+        ]
         traces = recording.read(0, recording.stored_samples).T.astype(float)
     detected = []
     for name, trace in zip(recording.channels, traces, strict=True):
@@ -35,10 +38,15 @@ def test_native_ripples_away_from_spikes_survive_the_gates():
     assert np.mean(detected) > 0.7
 
 
-def test_the_default_detector_meets_the_yardsticks_targets():
-    replay = shlex.join([*RTRIPPLE, "replay"]) + " {recording} --out {out}"
-    command = [sys.executable, "-B", shared("yardstick.py"), replay, "--json"]
-    recipes = json.loads(subprocess.check_output(command))
+def scored(script, *settings):
+    replay = shlex.join([*RTRIPPLE, "replay", *settings]) + " {recording} --out {out}"
+    return json.loads(
+        subprocess.check_output([sys.executable, "-B", shared(script), replay, "--json"])
+    )
+
+
+def test_the_resonator_detector_keeps_its_lead_on_added_ripples():
+    recipes = scored("yardstick.py", "--set", "detector.kind=resonator")
     clean, clinical, spikes = recipes.pop("detector").values()
     assert 0.5 <= clean["false/min"] <= 1.2
     assert clean["hit %"] >= 3 + max(r["clean"]["hit %"] for r in recipes.values())
@@ -47,3 +55,23 @@ def test_the_default_detector_meets_the_yardsticks_targets():
     assert clinical["hit %"] >= 88
     assert spikes["artifacts fired %"] <= 10
     assert spikes["hit %"] >= 80
+
+
+def test_the_default_detector_on_added_ripples_and_artifacts():
+    clean, clinical, _ = scored("yardstick.py")["detector"].values()
+    assert clean["hit %"] >= 90 and clean["median ms"] <= 27 and clean["false/min"] <= 1.2
+    assert clinical["artifacts fired %"] <= 2
+
+
+def test_the_default_detector_on_the_recordings_own_ripples():
+    found = scored("native.py")["detector"]
+    for name, f1, spikes, ms in (
+        ("ripples", 65, 25, 30),
+        ("spikes", 42, 10, 33),
+        ("muscle", 50, 10, 35),
+    ):
+        scores = found[f"human-{name}"]
+        assert scores["F1 %"] >= f1 and scores["spikes fired %"] <= spikes, name
+        assert scores["median ms"] <= ms, name
+    assert found["human-quiet"]["false/min"] <= 1
+    assert found["human-beta"]["false/min"] <= 2

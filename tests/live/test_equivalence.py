@@ -102,6 +102,7 @@ def test_a_run_with_every_kind_of_input_replays_exactly(tmp_path):
         rig.ripple(skip=RATE)
         rig.operator.arm()
         rig.operator.set_threshold(false_per_min=0.01)
+        rig.operator.set_min_chance(0.4)
         rig.operator.note("a note")
         rig.feed(add_ripple(add_ripple(rig.block(1.5), 0.5), 0.9, 1))
         rig.operator.set_threshold(sd=11)

@@ -139,13 +139,20 @@ def test_one_key_disarms_wherever_the_focus_is(window, client, focus):
     assert not client.status()["armed"]
 
 
-def test_the_threshold_is_set_in_either_unit_and_a_refusal_is_shown(window, client):
+def test_the_threshold_is_set_in_each_unit_and_a_refusal_is_shown(window, client):
     controls = window.controls
-    for unit, value, key in (("SD", 6.5, "threshold_sd"), ("false/min", 2, "false_per_min")):
+    assert controls.unit.currentText() == "% chance"
+    for unit, value, key, stored in (
+        ("% chance", 55, "min_chance", 0.55),
+        ("SD (floor)", 6.5, "threshold_sd", 6.5),
+        ("/min on noise (floor)", 2, "false_per_min", 2),
+    ):
         controls.unit.setCurrentText(unit)
         controls.threshold.setValue(value)
         click(controls.threshold_button)
-        until(lambda key=key, value=value: window.known.status[key] == pytest.approx(value))
+        until(lambda key=key, stored=stored: window.known.status[key] == pytest.approx(stored))
+    until(lambda: "55% chance" in all_text(window))
+    assert "false" not in all_text(window).replace("false_per_min", "")
     controls.threshold.setValue(99)
     click(controls.threshold_button)
     until(lambda: "false_per_min" in controls.message.text())

@@ -26,8 +26,9 @@ class Attributes(NamedTuple):
 
 
 def middles(ripples: "DataFrame") -> Array:
-    """The middle of each event in seconds, which stands for its peak."""
-    times: Array = (ripples["onset"] + ripples["duration"].fillna(0) / 2).to_numpy(float)
+    """The peak of each event in seconds, or its middle if the peak was not logged."""
+    middle = ripples["onset"] + ripples["duration"].fillna(0) / 2
+    times: Array = ripples.get("peak", middle).fillna(middle).to_numpy(float)
     return times
 
 

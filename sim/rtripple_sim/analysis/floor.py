@@ -1,6 +1,6 @@
 """The noise floor: what a detector finds in a signal that holds no ripples, after Chen (2021)."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.fft import prev_fast_len
@@ -11,6 +11,9 @@ from rtripple.events import Event
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.methods import detect_ripples
 from rtripple_sim.surrogates import iaaft
+
+if TYPE_CHECKING:
+    from rtripple.detect.model import Model
 
 _LONGEST_CALIBRATION_S = 60.0
 _BLOCK = 8192
@@ -35,6 +38,7 @@ def noise_floor(
     config: Config | None = None,
     method: str | None = None,
     seed: int = 0,
+    model: "Model | None" = None,
 ) -> NoiseFloor:
     """Run a detector over an IAAFT surrogate of each channel.
 
@@ -46,6 +50,8 @@ def noise_floor(
         The engine's settings, apart from its montage. It calibrates on the surrogate too.
     method
         A paper's detector, to use in place of the engine.
+    model
+        The learned detector's weights, in place of those that `config` names.
     """
     rng, length = np.random.default_rng(seed), prev_fast_len(len(samples), real=True)
     # With level ends the surrogate is periodic, and can be looped for the calibration.
@@ -56,7 +62,7 @@ def noise_floor(
     if method:
         events = list(detect_ripples(recording, method, config).events())
     else:
-        events = _engine_events(surrogate, recording, config)
+        events = _engine_events(surrogate, recording, config, model)
     good = {event.id for event in events if event.details.get("verdict") == "confirmed"}
     found = [event for event in events if event.kind == "ripple"]
 
@@ -66,13 +72,15 @@ def noise_floor(
     return NoiseFloor(counts(found), counts([e for e in found if e.id in good]), length / rate)
 
 
-def _engine_events(surrogate: Array, recording: ArrayRecording, config: Config) -> list[Event]:
+def _engine_events(
+    surrogate: Array, recording: ArrayRecording, config: Config, model: "Model | None"
+) -> list[Event]:
     """The events of one whole loop through the surrogate, after calibration."""
     from rtripple.engine import Engine  # here, because the other analyses need no numba
 
     calibration_s = min(config.detector.calibration_s, _LONGEST_CALIBRATION_S)
     config = with_settings(config, {"detector.calibration_s": calibration_s})
-    engine = Engine(config, recording.rate, recording.channels)
+    engine = Engine(config, recording.rate, recording.channels, model=model)
     lead = round((calibration_s + 3) * recording.rate)
     events = []
     for start in range(-lead, len(surrogate), _BLOCK):

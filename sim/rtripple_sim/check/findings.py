@@ -7,6 +7,7 @@ from typing import Any
 from rtripple.detect.baseline import Baseline
 
 FORMAT_VERSION = 1
+_LEAST_CLEAR_PER_MIN = 3  # steady noise has under one
 # Flags that rule a channel out. The others only advise.
 FAULTS = ("non-finite", "flat", "clipped", "too-small", "too-large")
 
@@ -30,10 +31,18 @@ class ChannelFindings:
     floor_is_own: bool = False
     above_floor: bool = False
     peak_hz: float | None = None
+    clear_per_min: float | None = None
+    dose: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def usable(self) -> bool:
         return not set(self.flags) & set(FAULTS)
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether both the detector and hindsight find ripples, and spikes do not prevail."""
+        has_ripples = self.above_floor and (self.clear_per_min or 0) >= _LEAST_CLEAR_PER_MIN
+        return has_ripples and "spikes" not in self.flags
 
 
 @dataclass(frozen=True)
@@ -74,8 +83,8 @@ class Findings:
 
     @property
     def best(self) -> list[str]:
-        """Up to four channels that show ripples; flagged ones only if there are no others."""
-        rich = [channel for channel in self.ranking if channel.above_floor]
+        """Up to four promising channels; flagged ones only if there are no others."""
+        rich = [channel for channel in self.ranking if channel.is_promising]
         return [channel.name for channel in [c for c in rich if not c.flags] or rich][:4]
 
     def as_json(self) -> dict[str, Any]:

@@ -18,13 +18,19 @@ from rtripple_sim.check.listening import listen
 from rtripple_sim.check.quality import LEAST_UV, MOST_UV, measure_channels
 from rtripple_sim.check.ripples import survey
 from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.methods.papers import CONSENSUS, method_named
 
 _LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
 _TYPICAL_UV = 50
 
 
 def check_recording(
-    recording: Recording, config: Config, *, seconds: float = 60.0, start_s: float = 0.0
+    recording: Recording,
+    config: Config,
+    *,
+    seconds: float = 60.0,
+    start_s: float = 0.0,
+    against: str = CONSENSUS,
 ) -> Findings:
     """Check a stretch of a recording.
 
@@ -36,13 +42,15 @@ def check_recording(
         Its montage, detector and gates are used.
     seconds, start_s
         How much signal to read, and from when.
+    against
+        The offline method that each dose is scored against.
 
     Returns
     -------
     Findings
         Also for a recording that is unfit; its `problems` then say why.
     """
-    _check_seconds(seconds)
+    _check_options(seconds, against)
     if not 0 <= start_s < recording.duration_s:
         raise RtrippleError(
             f"The start is {start_s:g} s; expected 0 to the end, at {recording.duration_s:g} s."
@@ -66,15 +74,15 @@ def check_recording(
             config, recording.rate, recording.channels, min(seconds, findings.duration)
         )
         _read(recording, round(start_s * recording.rate), stretch)
-        _examine(stretch, config, findings)
+        _examine(stretch, config, findings, against)
     return findings
 
 
-def check_stream(config: Config, *, seconds: float = 60.0) -> Findings:
+def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSENSUS) -> Findings:
     """Listen to the config's source for `seconds`, and check it. No output is opened."""
     from rtripple.sources import open_source
 
-    _check_seconds(seconds)
+    _check_options(seconds, against)
     with closing(open_source(config)) as source:
         assert config.source is not None
         layout, entry = source.layout, config.source.model_dump()
@@ -88,11 +96,12 @@ def check_stream(config: Config, *, seconds: float = 60.0) -> Findings:
         stretch = Stretch(config, layout.rate, layout.channels, seconds)
         listen(source, stretch, findings)
     with _as_problem(findings):
-        _examine(stretch, config, findings)
+        _examine(stretch, config, findings, against)
     return findings
 
 
-def _check_seconds(seconds: float) -> None:
+def _check_options(seconds: float, against: str) -> None:
+    method_named(against)
     if not _LEAST_CHECK_S <= seconds < math.inf:
         raise RtrippleError(f"The duration is {seconds:g} s; expected {_LEAST_CHECK_S} s or more.")
 
@@ -127,7 +136,7 @@ def _read(recording: Recording, start: int, stretch: Stretch) -> None:
         stored, end = stop, sum(segment)
 
 
-def _examine(stretch: Stretch, config: Config, findings: Findings) -> None:
+def _examine(stretch: Stretch, config: Config, findings: Findings, against: str) -> None:
     stretch.flush()
     findings.checked_s = stretch.seconds
     if findings.gaps:
@@ -145,7 +154,7 @@ def _examine(stretch: Stretch, config: Config, findings: Findings) -> None:
                 f"{stretch.seconds:g} s is too little to check; give {_LEAST_CHECK_S} s."
             )
     elif any(channel.usable for channel in findings.ranking):
-        findings.baseline, findings.band_hz = survey(stretch, findings.ranking, config)
+        findings.baseline, findings.band_hz = survey(stretch, findings.ranking, config, against)
         findings.ranking.sort(key=_merit, reverse=True)
         if findings.baseline is None:
             raise RtrippleError(
@@ -180,6 +189,6 @@ def _judge_channels(findings: Findings) -> None:
         )
 
 
-def _merit(channel: ChannelFindings) -> tuple[bool, bool, float]:
+def _merit(channel: ChannelFindings) -> tuple[bool, bool, bool, float]:
     excess = (channel.ripples_per_min or 0) - (channel.floor_per_min or 0)
-    return channel.usable, channel.above_floor and not channel.flags, excess
+    return channel.usable, channel.is_promising, channel.is_promising and not channel.flags, excess

@@ -7,9 +7,11 @@ from rtripple.config import Config, with_settings
 from rtripple.config.writing import to_toml
 from rtripple.errors import listing
 from rtripple_sim.check.findings import ChannelFindings, Findings
+from rtripple_sim.validation.wording import Table, dose_table, settings_words
 
+_MOST_DOSES = 8
 COLUMNS = (
-    *("channel", "ripples/min", "floor/min", "peak Hz", "spikes/min"),
+    *("channel", "ripples/min", "floor/min", "clear/min", "peak Hz", "spikes/min"),
     *("uV", "mains uV", "kurtosis", "flags"),
 )
 
@@ -31,10 +33,20 @@ def overview(findings: Findings) -> list[str]:
 
 def row(channel: ChannelFindings) -> list[str]:
     measures = (
-        *(channel.ripples_per_min, channel.floor_per_min, channel.peak_hz, channel.spikes_per_min),
-        *(channel.amplitude_uv, channel.mains_uv, channel.kurtosis),
+        *(channel.ripples_per_min, channel.floor_per_min, channel.clear_per_min, channel.peak_hz),
+        *(channel.spikes_per_min, channel.amplitude_uv, channel.mains_uv, channel.kurtosis),
     )
     return [channel.name, *map(_cell, measures), ", ".join(channel.flags)]
+
+
+def doses(findings: Findings) -> Table:
+    """For the channels that rank first; the JSON has them all."""
+    rows = [
+        ([channel.name, settings_words(dose["settings"])], dose)
+        for channel in findings.ranking[:_MOST_DOSES]
+        for dose in channel.dose
+    ]
+    return dose_table(["Channel", "Setting"], rows)
 
 
 def advice(findings: Findings) -> list[str]:
@@ -42,7 +54,7 @@ def advice(findings: Findings) -> list[str]:
         return []
     best = f"Best channels: {listing(findings.best)}."
     if not findings.best:
-        best = "No channel shows more ripples than noise would."
+        best = "No channel is fit to trigger on: each has too few ripples, or too many spikes."
     band = "There are too few ripples to suggest a band; try a longer --duration."
     if findings.band_hz:
         band = "Suggested band: {:g}-{:g} Hz.".format(*findings.band_hz)
@@ -50,7 +62,7 @@ def advice(findings: Findings) -> list[str]:
 
 
 def starting_config(findings: Findings, config: Config, baseline: Path | None) -> str:
-    """`config` with what was found, as TOML. A trigger's own channels and its mode are kept."""
+    """`config` with what was found, as TOML. A trigger's own channels are kept."""
     settings: dict[str, Any] = {}
     notes = ["A starting point from `rtripple check`. Review it before use."]
     if config.source is None:
@@ -64,8 +76,12 @@ def starting_config(findings: Findings, config: Config, baseline: Path | None) -
         settings["montage.bad"] = [*montage.bad, *faulty]
     elif faulty:
         notes.append(f"Faulty: {listing(faulty, len(faulty))}. Put their contacts in montage.bad.")
-    if not is_chosen:
-        settings["trigger.channels"] = findings.best
+    if not is_chosen and findings.best:
+        settings["trigger.channels"] = findings.best[:1]
+    elif not is_chosen:  # an empty list would let every channel trigger
+        settings["trigger.mode"] = "monitor"
+        notes.append("No channel is fit to trigger on, so it only monitors. Before you change")
+        notes.append("trigger.mode, name a channel in trigger.channels.")
     if findings.band_hz:
         settings["detector.band_hz"] = findings.band_hz
     if findings.mains_hz and config.mains.hz == "auto":

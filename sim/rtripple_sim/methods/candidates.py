@@ -28,11 +28,16 @@ TOO_LONG = Rule("too-long", "too-long")
 
 
 class Candidates:
-    """Spans of a band-passed trace. Each keeps the first rule that it broke, or None."""
+    """Spans of a band-passed trace. Each keeps the first rule that it broke, or None.
+
+    A method may also say which are `clear`, beyond doubt, and where the channel's `spikes` are.
+    """
 
     def __init__(self, band: Trace, spans: Array) -> None:
         self.band, self.spans = band, spans
         self.broken: Array = np.full(len(spans), None, dtype=object)
+        self.clear: Array | None = None
+        self.spikes: Array | None = None
         ends = [[-1, 0], [len(band), len(band) + 1]]
         missing = np.vstack([band.where(np.isnan), ends])
         self.reject_near(missing, _EDGE_MS, INTERRUPTED)

@@ -13,7 +13,7 @@ from rtripple.config.detection import MontageConfig
 from rtripple.dsp.montage import Montage, resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
-from rtripple.limits import check_stream
+from rtripple.limits import check_band, check_stream
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.runlog.offline import OfflineLog
@@ -21,7 +21,7 @@ from rtripple.runlog.records import header_line
 from rtripple_sim.methods.loading import Channel, Loader
 from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
-from rtripple_sim.methods.papers import method_named
+from rtripple_sim.methods.papers import CONSENSUS, method_named
 
 _LEAST_S = 1.0
 _FAULTS = {
@@ -107,17 +107,20 @@ def detect_ripples(
     method
         One of `METHODS`.
     config
-        Only its montage and mains settings apply; the method fixes the rest.
+        Only its montage and mains settings apply; the method fixes the rest. `consensus` also
+        takes `detector.band_hz`.
     progress
         Called with the share done.
     """
-    paper = method_named(method)
+    paper = method_named(method, (config or Config()).detector.band_hz)
     if not isinstance(recording, Recording):
         with open_recording(recording) as opened:
             return detect_ripples(opened, method, config, progress)
     config = config_for(recording, config or Config())
     montage = resolve_montage(config.montage, recording.channels)
     check_stream(recording.rate, len(montage.names))
+    if method == CONSENSUS:
+        check_band(config.detector.band_hz, recording.rate)
     if (seconds := recording.stored_samples / recording.rate) < _LEAST_S:
         raise RtrippleError(
             f"The recording holds {seconds:.3g} s; a baseline needs at least {_LEAST_S:g} s."
@@ -154,13 +157,16 @@ def _search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | Non
     candidates = paper.search(channel, mains_hz)
     found.spans = loader.on_timeline(candidates.spans)
     found.broken, found.measures = candidates.broken, candidates.measures()
+    found.clear = candidates.clear
+    found.spikes = None if candidates.spikes is None else loader.on_timeline(candidates.spikes)
     found.statistics = paper.statistics(channel)
     return found
 
 
 def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:
-    for span, rule, (amplitude, hz) in zip(found.spans, found.broken, found.measures, strict=True):
-        start, stop = map(int, span)
+    for index, (rule, (amplitude, hz)) in enumerate(zip(found.broken, found.measures, strict=True)):
+        start, stop = map(int, found.spans[index])
+        is_clear = found.clear is not None and found.clear[index]
         details: dict[str, float | str] = {"amplitude_uv": float(f"{amplitude:.5g}")}
         if np.isfinite(hz):
             details["frequency_hz"] = round(float(hz), 1)
@@ -171,7 +177,7 @@ def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:
             sample=stop - 1,
             channel=found.channel,
             reason=rule and rule.reason,
-            value=rule and rule.text,
+            value=rule.text if rule else "clear" if is_clear else None,
             onset=start,
             length=stop - start,
             details=details,

@@ -22,6 +22,9 @@ class Findings:
         For each candidate, the rule that rejected it, or None for a ripple.
     measures
         (candidates, 2): peak amplitude in the band in microvolts, and frequency in Hz.
+    clear, spikes
+        Whether each candidate is large and long beyond doubt, and (count, 2) spans of spikes.
+        Only `consensus` gives them.
     seconds
         The usable signal.
     statistics
@@ -37,6 +40,8 @@ class Findings:
     seconds: float = 0.0
     statistics: dict[str, float] = field(default_factory=dict)
     flags: dict[str, str] = field(default_factory=dict)
+    clear: Array | None = None
+    spikes: Array | None = None
 
     @property
     def is_ripple(self) -> Array:

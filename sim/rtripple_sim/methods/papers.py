@@ -2,6 +2,7 @@
 
 from rtripple.errors import RtrippleError, suggestion
 from rtripple_sim.methods.chen import Chen
+from rtripple_sim.methods.consensus import Consensus
 from rtripple_sim.methods.kunz import Kunz
 from rtripple_sim.methods.method import Method
 from rtripple_sim.methods.sakon import Sakon
@@ -16,11 +17,15 @@ _BY_NAME: dict[str, Method] = {
     "sakon-high": Sakon(band_hz=(125, 200)),
     "chen": Chen(),
 }
-METHODS = tuple(_BY_NAME)
+CONSENSUS = "consensus"
+METHODS = (*_BY_NAME, CONSENSUS)
 PAPERS = ("vaz", "tong", "kunz", "sakon", "chen")  # without their variants
 
 
-def method_named(name: str) -> Method:
+def method_named(name: str, band_hz: tuple[float, float] = Consensus.band_hz) -> Method:
+    """Only `consensus` takes the band; each paper has its own."""
+    if name == CONSENSUS:
+        return Consensus(band_hz)
     if name not in _BY_NAME:
         raise RtrippleError(
             f"There is no method {name!r}.{suggestion(name, METHODS)} "

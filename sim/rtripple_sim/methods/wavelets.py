@@ -7,12 +7,13 @@ import numpy as np
 from scipy import fft
 
 from rtripple.arrays import Array
-from rtripple_sim.methods.spans import true_runs
+from rtripple_sim.methods.spans import overlapping, true_runs
 from rtripple_sim.methods.trace import Trace
 
 _CYCLES = 7
 _REACH_SD = 4.0
-_AMPLITUDE_RATE_HZ = 250  # holds the whole width of a 200 Hz wavelet
+_AMPLITUDE_RATE_HZ = 250
+_MEDIAN_SAMPLES = 2**16  # for each frequency
 
 
 class Wavelets:
@@ -20,7 +21,8 @@ class Wavelets:
 
     def __init__(self, trace: Trace, frequencies_hz: Array) -> None:
         self._trace, self._frequencies = trace, frequencies_hz
-        self._step = max(int(trace.rate / _AMPLITUDE_RATE_HZ), 1)
+        widest_hz = 2 * _REACH_SD * float(frequencies_hz.max()) / _CYCLES
+        self._step = max(int(trace.rate / max(_AMPLITUDE_RATE_HZ, widest_hz)), 1)
         self._reach_s = _REACH_SD * _CYCLES / (2 * math.pi * float(frequencies_hz.min()))
 
     def mean(self, *measures: Callable[[Array], Array]) -> Array:
@@ -39,6 +41,21 @@ class Wavelets:
         first, last = next(run for run in true_runs(np.isfinite(values)) if run[1] > reach)
         core = slice(reach - first, reach - first + stop - start)
         return np.array([np.mean(a**power) for a in self._amplitudes(values[first:last], core)])
+
+    def power_over_median(self, spans: Array) -> Array:
+        """Each span's mean power, over the trace's median power: (spans, frequencies)."""
+        totals = np.zeros((len(spans), len(self._frequencies)))
+        stride = math.ceil(len(self._trace) / self._step / _MEDIAN_SAMPLES)
+        kept: list[list[Array]] = [[] for _ in self._frequencies]
+        for start, values, core in self._trace.stretches(self._reach_s):
+            here = overlapping(spans, np.array([[start, start + core.stop - core.start]]))
+            edges = (spans[here] - start) / self._step + 0.5
+            for i, amplitude in enumerate(self._amplitudes(values, core)):
+                energy = np.r_[0, np.cumsum(amplitude**2)]
+                totals[here, i] += np.diff(np.interp(edges, np.arange(len(energy)), energy))[:, 0]
+                kept[i].append(amplitude[::stride].astype(np.float32))
+        medians = np.array([np.median(np.concatenate(pieces)) for pieces in kept]) ** 2
+        return np.asarray(totals * self._step / np.diff(spans) / medians)
 
     def summed(self, measure: Callable[[int, Array], Array]) -> Trace:
         """Sum a measure of (frequency's index, amplitude) over the frequencies."""

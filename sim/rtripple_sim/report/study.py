@@ -1,6 +1,5 @@
 """A run as the report's sections see it."""
 
-from collections import defaultdict
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,10 +8,14 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config.detection import DetectorConfig
+from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
+from rtripple.events import Event
 from rtripple.recordings import Marker, open_recording
 from rtripple.runlog.folder import Run
+from rtripple.runlog.searched import SearchedTime
+from rtripple.runlog.starting import model_for
 from rtripple_sim.analysis import noise_floor, spans
 from rtripple_sim.analysis.attributes import middles
 from rtripple_sim.methods.papers import method_named
@@ -21,8 +24,6 @@ from rtripple_sim.report.page import LackingError
 from rtripple_sim.report.traces import Traces
 from rtripple_sim.review import load_events
 
-_DOWN = ("flat", "non-finite", "railed", "uncalibrated")
-_UP = ("recovered", "calibrated")
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
 _FLOOR_CHANNELS = 4
@@ -94,44 +95,29 @@ class Study:
     @cached_property
     def running(self) -> Array:
         """When the detector was calibrated and had signal."""
-        gaps, commands = self.of_kind("gap"), self.of_kind("command")
-        holes = list(zip(gaps["onset"], gaps["onset"] + gaps["duration"], strict=True))
-        if not self.method:
-            ready = np.sort(np.r_[self.of_kind("calibrated")["decided"], np.inf])
-            begun = np.r_[0, commands["decided"][commands["reason"] == "recalibrate"]]
-            # A calibration that ends on the very sample of a command is the one before it.
-            following = np.r_[0, np.searchsorted(ready, begun[1:], side="right")].astype(int)
-            holes += zip(begun, ready[following], strict=True)
-        return spans.without([0, self.end_s], holes)
+        return self._in_seconds(self._searched_time(None).spans(self._end))
 
     @cached_property
     def watched(self) -> Array:
         """`running`, less the blanking after each trigger and sham."""
-        if not self.config.trigger.blank_ms:
-            return self.running
-        return spans.without(self.running, self._after("trigger", "sham"))
+        return self._in_seconds(self._searched.spans(self._end))
 
     @cached_property
     def stimulated(self) -> Array:
         """Where the signal may hold a stimulation artifact; these stretches can overlap."""
-        return self._after("trigger")
+        trigger = self.config.trigger
+        # The sample of a decision was still watched, so blanking starts just after it.
+        starts = self.of_kind("trigger")["decided"].to_numpy() + 0.5 / self.run.rate
+        return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
 
     @cached_property
     def watched_s(self) -> dict[str, float]:
         """Each channel's share of `watched`: not while it was flat, railed or not a number."""
-        down: dict[str, list[list[float]]] = defaultdict(list)
-        # An offline method flags a channel as a whole, without saying when.
-        for row in () if self.method else self.of_kind("channel").itertuples():
-            holes = down[row.channel]
-            is_down = bool(holes) and holes[-1][1] == np.inf
-            if row.reason in _DOWN and not is_down:
-                holes.append([row.onset, row.onset + row.duration if row.duration else np.inf])
-            elif row.reason in _UP and is_down:
-                holes[-1][1] = row.decided
         whole = spans.total(self.watched)
+        outages = {name: self._in_seconds(self._searched.outages(name)) for name in self.channels}
         return {
-            name: spans.total(spans.without(self.watched, down[name])) if down[name] else whole
-            for name in self.channels
+            name: spans.total(spans.without(self.watched, holes)) if len(holes) else whole
+            for name, holes in outages.items()
         }
 
     def per_min(self, channels: list[str]) -> float:
@@ -142,7 +128,8 @@ class Study:
     @property
     def band_hz(self) -> tuple[float, float]:
         """The detector's band, or for a method that names none, the usual human one."""
-        detector = method_named(self.method) if self.method else self.config.detector
+        own = self.config.detector
+        detector = method_named(self.method, own.band_hz) if self.method else own
         low, high = getattr(detector, "band_hz", DetectorConfig().band_hz)
         return low, high
 
@@ -180,7 +167,8 @@ class Study:
             picks = sorted(map(names.index, chosen))
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
             clean = _bridged(samples[:, picks], (self.stimulated - start_s) * rate)
-            found = noise_floor(clean[-length:], rate, self.config, self.method)
+            model = model_for(self.config, self.run)
+            found = noise_floor(clean[-length:], rate, self.config, self.method, model=model)
         except (LackingError, RtrippleError) as error:
             return str(error)
         counts = found.confirmed if self.options.confirmed_only else found.ripples
@@ -206,11 +194,32 @@ class Study:
                 raise
             return f"The run's signal cannot be read: {error}"
 
-    def _after(self, *kinds: str) -> Array:
-        trigger = self.config.trigger
-        # The sample of a decision was still watched, so blanking starts just after it.
-        starts = self.of_kind(*kinds)["decided"].to_numpy() + 0.5 / self.run.rate
-        return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
+    @cached_property
+    def _searched(self) -> SearchedTime:
+        return self._searched_time(self.config.trigger)
+
+    def _searched_time(self, trigger: TriggerConfig | None) -> SearchedTime:
+        # An offline method flags a channel as a whole, without saying when.
+        kinds = ("gap",) if self.method else ("gap", "calibrated", "command", "channel")
+        rate = self.run.rate
+        events = (
+            Event(
+                row.trial_type,
+                round(row.decided * rate),
+                row.channel,
+                row.reason,
+                length=round(row.duration * rate),
+            )
+            for row in self.of_kind(*kinds, "trigger", "sham").itertuples()
+        )
+        return SearchedTime(rate, trigger, calibrated=bool(self.method)).add(events)
+
+    @property
+    def _end(self) -> int:
+        return round(self.end_s * self.run.rate)
+
+    def _in_seconds(self, samples: list[tuple[int, int]]) -> Array:
+        return spans.as_spans(samples) / self.run.rate
 
     def _stored_end_s(self) -> float:
         """A killed live run watched until its signal ends, which is after its last event."""

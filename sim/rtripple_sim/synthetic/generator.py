@@ -7,8 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from rtripple.arrays import Array
+from rtripple.recordings.base import Marker
 from rtripple_sim.synthetic import timing, waveforms
 from rtripple_sim.synthetic.background import backgrounds, band_rms, mains
+from rtripple_sim.synthetic.lifelike.channel import lifelike_channel
 from rtripple_sim.synthetic.scenario import Scenario, Simulation, TrueEvent
 from rtripple_sim.synthetic.waveforms import Waveform
 
@@ -60,25 +62,51 @@ def simulate(scenario: Scenario) -> Simulation:
     noise, task, hum, faults, slow, fast = np.random.default_rng(scenario.seed).spawn(6)
     names = scenario.channel_names
     markers = timing.task_markers(scenario, task)
-    artifacts = list(_artifacts(scenario, faults))
     interference = mains(scenario, hum) if scenario.mains_uv else 0.0
     signal = np.empty((scenario.samples, len(names)), np.float32)
     truth: list[TrueEvent] = []
+    channels = (
+        _lifelike_channels(scenario, noise)
+        if scenario.lifelike
+        else _plain_channels(scenario, markers, noise, faults, slow, fast)
+    )
+    for index, (trace, events) in enumerate(channels):
+        signal[:, index] = trace + hum.uniform(0.7, 1.3) * interference
+        truth += events
+    truth.sort(key=lambda event: event.onset_s)
+    return Simulation(signal, float(scenario.rate), names, markers, truth)
+
+
+def _lifelike_channels(
+    scenario: Scenario, rng: Generator
+) -> Iterator[tuple[Array, list[TrueEvent]]]:
+    rate, samples, band_hz = scenario.rate, scenario.samples, scenario.band_hz
+    for name in scenario.channel_names:
+        canvas = lifelike_channel(
+            name, rate, samples, band_hz, scenario.background_uv, *rng.spawn(1)
+        )
+        yield canvas.signal, canvas.truth
+
+
+def _plain_channels(
+    scenario: Scenario, markers: list[Marker], *streams: Generator
+) -> Iterator[tuple[Array, list[TrueEvent]]]:
+    noise, faults, slow, fast = streams
+    names, artifacts = scenario.channel_names, list(_artifacts(scenario, faults))
+    leader: list[TrueEvent] = []
     for index, trace in enumerate(backgrounds(scenario, noise)):
         unit_uv = band_rms(trace, scenario.rate, scenario.band_hz)
         peaks = list(timing.ripple_peaks(scenario, trace, markers, fast))
         if index == 1:
-            peaks = _coupled(scenario, truth, peaks, fast)
+            peaks = _coupled(scenario, leader, peaks, fast)
         channel = _Channel(scenario, names[index], trace)
         for event in (event for target, event in artifacts if target in (None, index)):
             channel.place(event)
         for event in _slow_events(scenario, slow):
             channel.place(event)
         _add_ripples(scenario, channel, peaks, unit_uv, fast)
-        signal[:, index] = channel.trace + hum.uniform(0.7, 1.3) * interference
-        truth += channel.truth
-    truth.sort(key=lambda event: event.onset_s)
-    return Simulation(signal, float(scenario.rate), names, markers, truth)
+        leader = channel.truth
+        yield channel.trace, channel.truth
 
 
 def _coupled(

@@ -12,6 +12,11 @@ from rtripple.recordings.base import Marker
 
 MAX_VALUES = 2**28  # a simulation is held in memory: 1 GiB of float32
 _SHAFTS = ("LH", "RH", "LA", "RA", "LT", "RT", "LF", "RF")
+_NOT_LIFELIKE = (
+    *("background", "slope", "ripples_per_min", "ripple_ms", "ripple_size", "sharp_wave_share"),
+    *("sharp_waves_per_min", "spikes_per_min", "artifacts_per_min"),
+    *("recall_gain", "coupling_share", "delta_locking"),
+)
 _RANGES = {
     "seed": (0, 2**64),
     "duration_s": (1, 86_400),
@@ -70,6 +75,10 @@ class Scenario:
     delta_locking, delta_phase_deg
         Planted effect: von Mises concentration of ripples on a phase of the 0.5-2 Hz background.
         0 degrees is its crest.
+    lifelike
+        Give each channel a background and events of its own kind, drawn from the range that
+        patients show. Of the settings for signal and events, only `background_uv`, `band_hz` and
+        those of mains then apply.
     """
 
     seed: int = 0
@@ -97,6 +106,7 @@ class Scenario:
     coupling_lag_ms: float = 20.0
     delta_locking: float = 0.0
     delta_phase_deg: float = 0.0
+    lifelike: bool = False
 
     def __post_init__(self) -> None:
         count = self.channels if isinstance(self.channels, int) else len(self.channels)
@@ -112,8 +122,18 @@ class Scenario:
                 f"{count} channels for {self.duration_s:g} s at {self.rate:g} Hz need over 1 GiB. "
                 "Simulate fewer channels, a shorter time or a lower rate."
             )
+        if self.lifelike:
+            self._check_lifelike()
         if self.coupling_share and count < 2:
             raise RtrippleError("Coupling needs two channels, and there is one. Ask for more.")
+
+    def _check_lifelike(self) -> None:
+        changed = [name for name in _NOT_LIFELIKE if getattr(self, name) != getattr(Scenario, name)]
+        if changed:
+            raise RtrippleError(
+                f"A lifelike channel draws its own background and events, so {listing(changed)} "
+                "would have no effect. Remove one or the other."
+            )
 
     def _check_spans(self) -> None:
         limits = {"band_hz": (20, self.rate / 2), "ripple_ms": (10, 600), "ripple_size": (0, 1e3)}
@@ -141,7 +161,8 @@ class TrueEvent(NamedTuple):
     """Something that was added to one channel.
 
     `kind` is `ripple`, `sharp-wave`, `spike`, `artifact` or `stimulation`, and `detail` says which
-    artifact. A ripple begins and ends where its envelope passes a quarter of its peak.
+    artifact. Lifelike channels also have `rhythm`, `gamma` and `fast-ripple`. A ripple begins and
+    ends where its envelope passes a quarter of its peak.
     """
 
     kind: str

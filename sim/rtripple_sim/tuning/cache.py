@@ -69,7 +69,9 @@ class Cache:
         return self._folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json"
 
     def _config(self, point: dict[str, Any]) -> str:
-        return with_settings(self.job.config, point).model_dump_json(include=_DETECTION_SECTIONS)
+        config = with_settings(self.job.config, point)
+        model = config.detector.model and _stamp(config.detector.model)
+        return f"{config.model_dump_json(include=_DETECTION_SECTIONS)} {model}"
 
 
 def _stamp(path: Path) -> tuple[str, int, int]:

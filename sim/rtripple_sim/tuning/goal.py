@@ -10,6 +10,7 @@ from rtripple_sim.validation.scores import Json
 _LIMITS = {
     "max_false_per_min": ("false_per_min", 1),
     "min_recall": ("recall", -1),
+    "min_precision": ("precision", -1),
     "max_latency_ms": ("latency_ms", 1),
     "max_spike_share": ("spike_share", 1),
 }
@@ -27,14 +28,20 @@ class Goal:
     min_recall: float | None = None
     max_latency_ms: float | None = None
     max_spike_share: float | None = None
+    min_precision: float | None = None
+    triggers_per_hour: float | None = None  # if set, the point nearest to it is the best
 
     def __post_init__(self) -> None:
         if self.best not in _ORDERS:
             raise RtrippleError(f"--best is {self.best!r}; expected one of {', '.join(_ORDERS)}.")
         for name, limit in self._limits().items():
-            most = 1 if name in ("min_recall", "max_spike_share") else 10_000
+            most = 1 if name in ("min_recall", "min_precision", "max_spike_share") else 10_000
             if not 0 <= limit <= most:
                 raise RtrippleError(f"{_option(name)} is {limit:g}; expected 0 to {most}.")
+        if self.triggers_per_hour is not None and not 0 < self.triggers_per_hour <= 100_000:
+            raise RtrippleError(
+                f"--triggers-per-hour is {self.triggers_per_hour:g}; expected above 0, to 100000."
+            )
 
     def broken_by(self, point: Json) -> list[str]:
         """The options whose limit a point breaks. With no spikes, none were fired on."""
@@ -49,7 +56,18 @@ class Goal:
     def pick(self, points: list[Json]) -> int | None:
         """The index of the best point that hits something and keeps the limits."""
         fit = [i for i, point in enumerate(points) if point["recall"] and not self.broken_by(point)]
-        return min(fit, key=lambda i: _costs(points[i], _ORDERS[self.best]), default=None)
+        return min(fit, key=lambda i: self._cost(points[i]), default=None)
+
+    def ranked(self, channels: list[Json]) -> list[Json]:
+        """The channels that hit something, by F1; those that keep the limits come first."""
+        hitting = [channel for channel in channels if channel["recall"]]
+        return sorted(hitting, key=lambda c: (bool(self.broken_by(c)), _costs(c, _ORDERS["f1"])))
+
+    def _cost(self, point: Json) -> list[float]:
+        costs = _costs(point, _ORDERS[self.best])
+        if self.triggers_per_hour is None:
+            return costs
+        return [abs((point["dose"]["triggers_per_hour"] or 0) - self.triggers_per_hour), *costs]
 
     def _limits(self) -> dict[str, float]:
         return {name: v for name, v in asdict(self).items() if name in _LIMITS and v is not None}

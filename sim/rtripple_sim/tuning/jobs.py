@@ -32,12 +32,12 @@ class Job:
     version: str = __version__
 
     def labels(self) -> Json:
-        with self._opened() as (recording, config):
+        with self.opened() as (recording, config):
             return self.reference.labels(recording, config).to_json()
 
     def replay(self, to_inject: Json | None, points: list[dict[str, Any]]) -> list[Json]:
         """Run one engine for each point, side by side on the same blocks."""
-        with self._opened() as (recording, config):
+        with self.opened() as (recording, config):
             if to_inject:
                 recording = self.reference.signal(recording, config, Labels.from_json(to_inject))
             signal = _LastRead(recording)
@@ -54,7 +54,7 @@ class Job:
         return [log.decisions().to_json() for log in logs]
 
     @contextmanager
-    def _opened(self) -> Iterator[tuple[Recording, Config]]:
+    def opened(self) -> Iterator[tuple[Recording, Config]]:
         if self.version != __version__:
             raise RtrippleError(
                 f"A worker has rtripple {__version__} and this machine {self.version}. "
@@ -66,6 +66,21 @@ class Job:
         except RtrippleError as error:
             named = str(self.path) in str(error)
             raise RtrippleError(str(error) if named else f"{self.path}: {error}") from error
+
+
+def jobs_for(
+    recordings: list[Path], rate: float | None, config: Config, against: str, seed: int
+) -> list[Job]:
+    paths = [path.resolve() for path in recordings]
+    if len(set(paths)) < len(paths):
+        raise RtrippleError("A recording is given twice, and would leak into the held-out part.")
+    references = [Reference.parse(against, path, seed) for path in paths]
+    if references[0].kind == "labels" and len(set(references)) < len(paths):
+        raise RtrippleError(
+            "Each recording needs its own table of labels. Name them with a pattern, such as "
+            "--against '{folder}/{stem}.truth.tsv'."
+        )
+    return [Job(path, rate, config, ref) for path, ref in zip(paths, references, strict=True)]
 
 
 class _LastRead(RecordingView):

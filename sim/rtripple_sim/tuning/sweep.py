@@ -1,7 +1,7 @@
 """The settings to try."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
@@ -12,12 +12,13 @@ from rtripple.errors import RtrippleError
 Sweep = dict[str, list[Any]]
 MOST_POINTS = 2000
 _SECTIONS = ("detector", "gates", "baseline", "mains")
+_MIN_CHANCE = [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 _FALSE_PER_MIN = [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8]
 _THRESHOLD_SD = [2, 2.5, 3, 3.5, 4, 5, 6, 8]
 
 
 def parse_sweep(axes: Iterable[str], config: Config) -> Sweep:
-    """Read KEY=A,B,C entries. Without any, the threshold is swept, as the config gives it."""
+    """Read KEY=A,B,C entries. Without any, the chance is swept, or else the threshold."""
     sweep: Sweep = {}
     for key, values in map(parse_setting, axes):
         if key.partition(".")[0] not in _SECTIONS or key in sweep:
@@ -36,6 +37,8 @@ def parse_sweep(axes: Iterable[str], config: Config) -> Sweep:
         raise RtrippleError("Sweep detector.false_per_min or detector.threshold_sd, not both.")
     if sweep:
         return sweep
+    if config.detector.kind == "learned":
+        return {"detector.min_chance": list(_MIN_CHANCE)}
     if config.detector.threshold_sd is None:
         return {"detector.false_per_min": list(_FALSE_PER_MIN)}
     return {"detector.threshold_sd": list(_THRESHOLD_SD)}
@@ -49,3 +52,12 @@ def points_of(sweep: Sweep, config: Config) -> list[dict[str, Any]]:
     for point in points:
         with_settings(config, point)
     return points
+
+
+def edges_reached(sweep: Sweep, point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each numeric key on which the point is the `lowest` or `highest` of several."""
+    for key, values in sweep.items():
+        if all(type(value) in (int, float) for value in values) and min(values) < max(values):
+            ends = {min(values): "lowest", max(values): "highest"}
+            if point[key] in ends:
+                yield key, ends[point[key]]

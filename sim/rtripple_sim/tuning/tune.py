@@ -4,131 +4,158 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rtripple.config import Config, with_settings
 from rtripple.config.writing import to_toml
 from rtripple.errors import RtrippleError
 from rtripple_sim.tuning.cache import Cache, claim
+from rtripple_sim.tuning.cohort import HoldOut, pooled, scored_parts
 from rtripple_sim.tuning.goal import Goal, on_front
-from rtripple_sim.tuning.jobs import Job
-from rtripple_sim.tuning.sweep import Sweep, points_of
+from rtripple_sim.tuning.jobs import jobs_for
+from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of
 from rtripple_sim.tuning.workers import Progress, Workers
 from rtripple_sim.validation.decisions import Decisions
+from rtripple_sim.validation.dose import Scored, any_channel, dose, vetoing_channels
 from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.matching import Outcomes, judge
-from rtripple_sim.validation.reference import Reference
+from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.rig import Rig
 from rtripple_sim.validation.scores import Json, score
 from rtripple_sim.validation.validate import file_header, write_json
 
 FILE_NAME, CONFIG_NAME, FIGURE_NAME = "tuning.json", "tuned.toml", "front.png"
 _MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latency_ms")
-_ENOUGH_RECORDINGS = 8  # to bootstrap over recordings, in place of stretches of time
-
-Span = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class HoldOut:
-    """The last `share` of each recording's time, or that share of the recordings."""
-
-    by: str = "time"
-    share: float = 0.3
-
-    def __post_init__(self) -> None:
-        if self.by not in ("time", "recording"):
-            raise RtrippleError(f"--hold-out-by is {self.by!r}; expected time or recording.")
-        if not 0.05 <= self.share <= 0.95:
-            raise RtrippleError(f"--hold-out is {self.share:g}; expected 0.05 to 0.95.")
-
-    def recordings(self, count: int, seed: int) -> list[int]:
-        """Those that are held out whole."""
-        if self.by == "time":
-            return []
-        if count < 2:
-            raise RtrippleError("--hold-out-by recording needs two or more. Hold out time instead.")
-        held = min(max(round(self.share * count), 1), count - 1)
-        return sorted(np.random.default_rng(seed).permutation(count)[:held].tolist())
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """A sweep. `against` is the reference as typed, and `rate` that of arrays which state none."""
+    """A sweep. `against` is the reference as typed, and `rate` that of arrays which state none.
+
+    With `choose_channels`, each point is scored on that many of its best channels.
+    """
 
     recordings: list[Path]
     config: Config
     sweep: Sweep
-    against: str = "injected"
+    against: str = INJECTED
     goal: Goal = field(default_factory=Goal)
     hold_out: HoldOut = field(default_factory=HoldOut)
     rig: Rig = field(default_factory=Rig)
     seed: int = 0
     rate: float | None = None
+    choose_channels: int | None = None
 
     def run(self, out: Path, workers: Workers, progress: Progress = lambda _: None) -> Json:
         """Write tuning.json and, if a point keeps the limits, tuned.toml. Return the former."""
+        self._check()
         points = points_of(self.sweep, self.config)
         held = self.hold_out.recordings(len(self.recordings), self.seed)
-        caches = [Cache(out, job) for job in self._jobs()]
+        jobs = jobs_for(self.recordings, self.rate, self.config, self.against, self.seed)
+        caches = [Cache(out, job) for job in jobs]
         claim(out)
         replayed = workers.fill(caches, points, progress)
-        cohort = _Cohort(self, caches, points, held)
-        rows = [_values(score(cohort.outcomes(point, held_out=False), draws=0)) for point in points]
-        index = self.goal.pick(rows)
-        best = None if index is None else self._best(cohort, index, points[index])
+        labels = [Labels.from_json(cache.need(None)) for cache in caches]
+        slowest = max(points, key=lambda point: point.get("detector.calibration_s", 0))
+        splits = [
+            self.hold_out.split(cache.job.path, Decisions.from_json(cache.need(slowest)), i in held)
+            for i, cache in enumerate(caches)
+        ]
+
+        def parts(point: dict[str, Any], held_out: bool) -> list[Scored]:
+            decisions = [Decisions.from_json(cache.need(point)) for cache in caches]
+            spans = [split[held_out] for split in splits]
+            return scored_parts(
+                [Scored(*three) for three in zip(labels, decisions, spans, strict=True)]
+            )
+
+        rows = [self._row(point, parts(point, held_out=False)) for point in points]
+        index, best = self.goal.pick(rows), None
+        if index is not None:
+            both = (parts(points[index], held_out) for held_out in (False, True))
+            best = {"index": index} | self._best(rows[index], *both)
+        notes = list(dict.fromkeys(note for found in labels for note in found.notes))
         result = {
             **file_header("rtripple-tuning"),
-            "recordings": [str(cache.job.path) for cache in caches],
-            "reference": caches[0].job.reference.describe(),
+            "recordings": [str(job.path) for job in jobs],
+            "reference": jobs[0].reference.describe(),
             "rig": asdict(self.rig),
             "sweep": self.sweep,
             "goal": asdict(self.goal),
-            "hold_out": asdict(self.hold_out)
-            | {"recordings": [str(caches[i].job.path) for i in held]},
+            "hold_out": asdict(self.hold_out) | {"recordings": [str(jobs[i].path) for i in held]},
             "replays": {"run": replayed, "reused": len(points) * len(caches) - replayed},
             "points": [
-                {
-                    "settings": point,
-                    **row,
-                    "on_front": front,
-                    "within_limits": not self.goal.broken_by(row),
-                }
-                for point, row, front in zip(points, rows, on_front(rows), strict=True)
+                row | {"on_front": front, "within_limits": not self.goal.broken_by(row)}
+                for row, front in zip(rows, on_front(rows), strict=True)
             ],
             "best": best,
-            "notes": cohort.notes + (self._cautions(best) if best else []),
+            "notes": notes + (self._cautions(best) if best else []),
         }
         self._write(out, result)
         return result
 
-    def _jobs(self) -> list[Job]:
-        paths = [path.resolve() for path in self.recordings]
-        if len(set(paths)) < len(paths):
+    def _check(self) -> None:
+        if self.against == INJECTED and self.goal.triggers_per_hour:
             raise RtrippleError(
-                "A recording is given twice, and would leak into the held-out part."
+                "Added ripples would count toward --triggers-per-hour. Use --against consensus."
             )
-        references = [Reference.parse(self.against, path, self.seed) for path in paths]
-        if references[0].kind == "labels" and len(set(references)) < len(paths):
+        trigger = self.config.trigger
+        if self.choose_channels and (trigger.groups or trigger.min_channels > self.choose_channels):
             raise RtrippleError(
-                "Each recording needs its own table of labels. Name them with a pattern, such as "
-                "--against '{folder}/{stem}.truth.tsv'."
+                "--choose-channels does not fit trigger.groups, or is below trigger.min_channels. "
+                "Remove one or the other."
             )
-        pairs = zip(paths, references, strict=True)
-        return [Job(path, self.rate, self.config, reference) for path, reference in pairs]
 
-    def _best(self, cohort: "_Cohort", index: int, point: dict[str, Any]) -> Json:
+    def _row(self, point: dict[str, Any], parts: list[Scored]) -> Json:
+        """One point's figures: on all channels or the chosen ones, and on each by itself."""
+        names = list(dict.fromkeys(name for part in parts for name in part.decisions.made))
+        alone = [{"channel": name} | self._figures(parts, [name], alone=True) for name in names]
+        chosen = None
+        if self.choose_channels:
+            vetoing = vetoing_channels(self.config.trigger, names)
+            ranked = self.goal.ranked([row for row in alone if row["channel"] not in vetoing])
+            chosen = [row["channel"] for row in ranked[: self.choose_channels]]
+        figures = self._figures(parts, chosen)
+        return {"settings": point, **figures, "chosen_channels": chosen, "channels": alone}
+
+    def _figures(
+        self, parts: list[Scored], channels: list[str] | None, alone: bool = False
+    ) -> Json:
+        parts = scored_parts(parts, channels)
+        if not parts:
+            return dict.fromkeys([*_MEASURES, "dose"])
+        scores = score(pooled(parts, self.rig, self.seed), draws=0)
+        figures = {name: scores[name]["value"] for name in _MEASURES}
+        if self.against == INJECTED:
+            return figures | {"dose": None}
+        trigger = self.config.trigger
+        if channels is not None:
+            trigger = any_channel(trigger, 1 if alone else min(trigger.min_channels, len(channels)))
+        return figures | {"dose": dose(parts, trigger, self.rig, self.seed)}
+
+    def _best(self, row: Json, tuning: list[Scored], held_out: list[Scored]) -> Json:
+        chosen = row["chosen_channels"]
+        if not (held_out := scored_parts(held_out, chosen)):
+            raise RtrippleError(
+                "The held-out recordings have none of the chosen channels. Choose channels on one "
+                "patient's recordings, or hold out time."
+            )
         return {
-            "index": index,
-            "settings": point,
-            "tuning": score(cohort.outcomes(point, held_out=False), seed=self.seed),
-            "held_out": score(cohort.outcomes(point, held_out=True), seed=self.seed),
+            "settings": row["settings"],
+            "chosen_channels": chosen,
+            "tuning": score(
+                pooled(scored_parts(tuning, chosen), self.rig, self.seed), seed=self.seed
+            ),
+            "held_out": score(pooled(held_out, self.rig, self.seed), seed=self.seed),
+            "held_out_dose": self._figures(held_out, chosen)["dose"],
             "config": CONFIG_NAME,
         }
 
     def _cautions(self, best: Json) -> list[str]:
-        notes = []
-        if broken := self.goal.broken_by(_values(best["held_out"])):
+        notes = [
+            f"The best {key} is the {end} that was tried, so a better one may lie beyond. Widen "
+            "--sweep."
+            for key, end in edges_reached(self.sweep, best["settings"])
+        ]
+        held_out = {name: best["held_out"][name]["value"] for name in _MEASURES}
+        if broken := self.goal.broken_by(held_out):
             notes.append(f"On the held-out part, the best setting breaks {', '.join(broken)}.")
         if self.config.source is None:
             notes.append(
@@ -144,42 +171,6 @@ class Tuning:
             comment = (
                 f"Tuned against {result['reference']['name']}; see {FILE_NAME} for its scores."
             )
-            text = to_toml(with_settings(self.config, best["settings"]), comment)
+            chosen = {"trigger.channels": best["chosen_channels"]} if self.choose_channels else {}
+            text = to_toml(with_settings(self.config, best["settings"] | chosen), comment)
             (out / CONFIG_NAME).write_text(text, encoding="utf-8")
-
-
-class _Cohort:
-    """Each recording's labels, and its tuning and held-out time, the same for every point."""
-
-    def __init__(
-        self, tuning: Tuning, caches: list[Cache], points: list[dict[str, Any]], held: list[int]
-    ) -> None:
-        self._tuning, self._caches = tuning, caches
-        self._labels = [Labels.from_json(cache.need(None)) for cache in caches]
-        self.notes = list(dict.fromkeys(note for labels in self._labels for note in labels.notes))
-        self._parts: list[tuple[Span, Span]] = []
-        slowest = max(points, key=lambda point: point.get("detector.calibration_s", 0))
-        for index, cache in enumerate(caches):
-            start, stop = Decisions.from_json(cache.need(slowest)).extent
-            if start == stop:
-                raise RtrippleError(
-                    f"{cache.job.path} has no good signal left after calibration. Leave it out, "
-                    "or lower detector.calibration_s."
-                )
-            share = tuning.hold_out.share if tuning.hold_out.by == "time" else index in held
-            split = stop - share * (stop - start)
-            self._parts.append(((start, split), (split, stop)))
-
-    def outcomes(self, point: dict[str, Any], held_out: bool) -> Outcomes:
-        rig, seed = self._tuning.rig, self._tuning.seed
-        found = []
-        for cache, labels, parts in zip(self._caches, self._labels, self._parts, strict=True):
-            start, stop = parts[held_out]
-            if stop - start > 1e-6:
-                decisions = Decisions.from_json(cache.need(point))
-                found.append(judge(labels, decisions, rig, seed, within=(start, stop)))
-        return Outcomes.pool(found, whole=len(found) >= _ENOUGH_RECORDINGS)
-
-
-def _values(scores: Json) -> Json:
-    return {name: scores[name]["value"] for name in _MEASURES}

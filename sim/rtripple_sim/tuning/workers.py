@@ -31,7 +31,7 @@ class Workers:
     def fill(self, caches: list[Cache], points: list[dict[str, Any]], progress: Progress) -> int:
         """Compute whatever the caches lack. Return how many replays that took."""
         unlabelled = [cache for cache in caches if cache.get(None) is None]
-        for done, (index, labels) in enumerate(self._run([c.job.labels for c in unlabelled]), 1):
+        for done, (index, labels) in enumerate(self.run([c.job.labels for c in unlabelled]), 1):
             unlabelled[index].put(None, labels)
             progress(done / len(unlabelled) / 2)
         missing = [[point for point in points if cache.get(point) is None] for cache in caches]
@@ -43,14 +43,19 @@ class Workers:
             for first in range(0, len(lacking), size)
         ]
         tasks = [partial(c.job.replay, c.labels_to_inject(), batch) for c, batch in batches]
-        for done, (index, results) in enumerate(self._run(tasks), 1):
+        for done, (index, results) in enumerate(self.run(tasks), 1):
             cache, batch = batches[index]
             for point, decisions in zip(batch, results, strict=True):
                 cache.put(point, decisions)
             progress(0.5 + done / len(batches) / 2)
         return total
 
-    def _run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+    def map(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Each task's result, in order."""
+        results = dict(self.run(tasks))
+        return [results[index] for index in range(len(tasks))]
+
+    def run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield (index, result) as each task finishes."""
         if self.executor is None:
             yield from enumerate(task() for task in tasks)
@@ -63,8 +68,8 @@ class Workers:
             raise
         except Exception as error:  # a worker was killed, or lacks rtripple; the cluster went away
             raise RtrippleError(
-                f"A worker failed ({type(error).__name__}: {error}). Finished work is kept: mend "
-                "the cluster or lower --jobs, and run the same command again."
+                f"A worker failed ({type(error).__name__}: {error}). Mend the cluster or lower "
+                "--jobs, and run the same command again; `tune` keeps its finished work."
             ) from error
         finally:
             for future in futures:

@@ -7,13 +7,14 @@ import numpy as np
 
 from rtripple.arrays import Array, Block
 from rtripple.config import Config, with_settings
+from rtripple.detect.model import Model
 from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import ArrayRecording, Recording, Segment
+from rtripple_sim.analysis.floor import noise_floor
 from rtripple_sim.methods import Detection, detect_ripples
 from rtripple_sim.methods.loading import Loader
 from rtripple_sim.methods.papers import PAPERS
 from rtripple_sim.replay import replay_events
-from rtripple_sim.surrogates import iaaft
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.injection import RecordingView
 from rtripple_sim.validation.labels import labels_of
@@ -25,7 +26,12 @@ _LEAST_S = 10
 
 
 def context(
-    recording: Recording, config: Config, methods: list[str], seconds: float, seed: int
+    recording: Recording,
+    config: Config,
+    methods: list[str],
+    seconds: float,
+    seed: int,
+    model: Model | None = None,
 ) -> Json:
     """The noise floor and the agreement, from an excerpt that leaves `seconds` after calibration.
 
@@ -35,28 +41,31 @@ def context(
     real = _excerpt(recording, config, seconds + calibration_s)
     if real is None or real.duration_s < calibration_s + _LEAST_S:
         return {"noise_floor": None, "agreement": None}
-    rng = np.random.default_rng(seed)
-    traces = real.read(0, real.stored_samples).T
-    noise = ArrayRecording(
-        np.column_stack([iaaft(x, rng) for x in traces]), real.rate, real.channels
-    )
     already_derived = {"montage": {"channels": real.channels}, "trigger": {}, "baseline.file": None}
     plain = with_settings(config, already_derived | {"markers": []})
-    names = list(dict.fromkeys([*PAPERS, *methods]))
-    found = {name: detect_ripples(real, name, plain) for name in names}
-    rates = {"detector": (_causal_rate(real, plain), _causal_rate(noise, plain))} | {
-        name: (_rate(found[name]), _rate(detect_ripples(noise, name, plain))) for name in names
-    }
+    found = {name: detect_ripples(real, name, plain) for name in dict.fromkeys([*PAPERS, *methods])}
+    causal = DecisionLog(real.rate, real.channels).add(replay_events(real, plain, model=model))
+    rates: dict[str | None, float | None] = {None: causal.decisions().per_minute}
+    rates.update((name, _rate(detection)) for name, detection in found.items())
+    samples = real.read(0, real.stored_samples)
+
+    def floor(method: str | None) -> float | None:
+        return number(noise_floor(samples, real.rate, plain, method, seed, model).per_min.mean())
+
     return {
         "noise_floor": {
             "seconds": number(real.duration_s),
             "channels": real.channels,
             "rates": [
-                {"name": name, "real_per_min": number(ours), "surrogate_per_min": number(floor)}
-                for name, (ours, floor) in rates.items()
+                {
+                    "name": method or "detector",
+                    "real_per_min": number(rate),
+                    "surrogate_per_min": floor(method),
+                }
+                for method, rate in rates.items()
             ],
         },
-        "agreement": agreement({name: labels_of(d).ripples for name, d in found.items()}),
+        "agreement": agreement({name: labels_of(d).every_ripple for name, d in found.items()}),
     }
 
 
@@ -89,11 +98,6 @@ def _rate(detection: Detection) -> float | None:
     return (
         60 * sum(found.ripple_count for found in detection.channels) / seconds if seconds else None
     )
-
-
-def _causal_rate(recording: Recording, config: Config) -> float | None:
-    log = DecisionLog(recording.rate, recording.channels)
-    return log.add(replay_events(recording, config)).decisions().per_minute
 
 
 class _Stretch(RecordingView):

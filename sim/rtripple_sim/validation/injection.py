@@ -14,10 +14,11 @@ from rtripple_sim.methods.spans import merge, overlapping
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.validation.background import Background
 from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.matching import AFTERMATH_S
 
 NOTE = (
-    "The recording's own ripples are not labelled, so hits on them count as false: the false rate "
-    "is an upper bound, and precision a lower one."
+    "Decisions in the recording's own ripples, as `consensus` finds them, are left out: they count "
+    "neither as hits nor as false."
 )
 _INTERVAL_S = (2.0, 4.0)
 _DURATION_S = (0.04, 0.11)
@@ -26,16 +27,23 @@ _CLEAR_S = 0.5  # of spikes and missing signal
 _FLANK_S = 0.2  # of a waveform, beyond its onset and end
 
 
-def plan_ripples(backgrounds: list[Background], seed: int) -> Labels:
+def plan_ripples(backgrounds: list[Background], own: Labels, seed: int) -> Labels:
+    """Added ripples keep clear of spikes, and of the recording's `own` ripples."""
     ripples = {}
+    unscored = {
+        name: found[:, :2] + np.array([-own.lead_s, AFTERMATH_S])
+        for name, found in own.every_ripple.items()
+    }
     for index, background in enumerate(backgrounds):
         rng = np.random.default_rng([seed, index])
         onsets = np.concatenate([[], *(_onsets(a, b, rng) for a, b in background.usable)])
         spans = np.column_stack([onsets, onsets + rng.uniform(*_DURATION_S, len(onsets))])
         sizes = background.band_sd_uv * np.exp(rng.uniform(*_LOG_SIZE_SD, len(onsets)))
         on_spike = overlapping(spans, merge(background.spikes + np.array([-1, 1]) * _CLEAR_S, 0))
-        ripples[background.channel] = np.column_stack([spans, sizes])[~on_spike]
-    return Labels(ripples, {b.channel: b.spikes for b in backgrounds}, notes=[NOTE])
+        on_ripple = overlapping(spans, merge(unscored[background.channel], 0))
+        ripples[background.channel] = np.column_stack([spans, sizes])[~on_spike & ~on_ripple]
+    spikes = {background.channel: background.spikes for background in backgrounds}
+    return Labels(ripples, spikes, notes=[NOTE], unscored=unscored)
 
 
 def _onsets(start: float, stop: float, rng: np.random.Generator) -> Array:

@@ -13,7 +13,11 @@ from rtripple.dsp.names import plain
 from rtripple.errors import RtrippleError, listing
 from rtripple.tables import Row, Table, read_table
 from rtripple_sim.methods import Detection
+from rtripple_sim.methods.papers import CONSENSUS
 
+TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
+_CONSENSUS_LEAD_S = 0.025  # on a busy channel, its edge of 2 SD is well up the ripple's flank
+_CONSENSUS_NOTE = "Recall is of the clear ripples; a decision in a fainter one is right too."
 _UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_ms": 1000}
 _KINDS = {
     **dict.fromkeys(("ripple", "ripples", "swr", "spw-r", "hfo"), "ripple"),
@@ -42,22 +46,44 @@ class Labels:
         (count, 2): onset and end. None if the reference does not say.
     flags
         The reference method's doubts about a channel.
+    faint
+        Like `ripples`. A decision in one of these is right, but to miss one is no error.
+    unscored
+        (count, 2): stretches in which a decision is neither right nor wrong.
+    lead_s
+        How long before an onset a decision still hits.
     """
 
     ripples: dict[str, Array]
     spikes: dict[str, Array] | None = None
     flags: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    faint: dict[str, Array] = field(default_factory=dict)
+    unscored: dict[str, Array] = field(default_factory=dict)
+    lead_s: float = TOLERANCE_S
+
+    @property
+    def every_ripple(self) -> dict[str, Array]:
+        """The faint ones too, in order of onset."""
+        joined = {
+            name: np.vstack([found, self.faint.get(name, found[:0])])
+            for name, found in self.ripples.items()
+        }
+        return {name: found[np.argsort(found[:, 0])] for name, found in joined.items()}
 
     def to_json(self) -> dict[str, Any]:
         arrays = {"ripples": self.ripples, "spikes": self.spikes or {}}
+        arrays |= {"faint": self.faint, "unscored": self.unscored}
         lists = {key: {c: a.tolist() for c, a in found.items()} for key, found in arrays.items()}
-        return lists | {"flags": self.flags, "notes": self.notes}
+        return lists | {"flags": self.flags, "notes": self.notes, "lead_s": self.lead_s}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         ripples, spikes = as_arrays(stored["ripples"], 3), as_arrays(stored["spikes"], 2)
-        return cls(ripples, spikes, stored["flags"], stored["notes"])
+        faint, unscored = as_arrays(stored["faint"], 3), as_arrays(stored["unscored"], 2)
+        return cls(
+            ripples, spikes, stored["flags"], stored["notes"], faint, unscored, stored["lead_s"]
+        )
 
 
 def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
@@ -65,14 +91,20 @@ def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
 
 
 def labels_of(detection: Detection) -> Labels:
-    ripples = {
-        found.channel: np.column_stack(
-            [found.spans / detection.recording.rate, found.measures[:, 0]]
-        )[found.is_ripple]
-        for found in detection.channels
-    }
-    flags = {found.channel: list(found.flags) for found in detection.channels}
-    return Labels(ripples, flags=flags, notes=list(detection.warnings))
+    labels, rate = Labels({}, notes=list(detection.warnings)), detection.recording.rate
+    for found in detection.channels:
+        rows = np.column_stack([found.spans / rate, found.measures[:, 0]])
+        clear = found.is_ripple if found.clear is None else found.is_ripple & found.clear
+        labels.ripples[found.channel] = rows[clear]
+        labels.faint[found.channel] = rows[found.is_ripple & ~clear]
+        labels.flags[found.channel] = list(found.flags)
+    if detection.method == CONSENSUS:
+        labels.spikes = {
+            f.channel: f.spikes / rate for f in detection.channels if f.spikes is not None
+        }
+        labels.lead_s = _CONSENSUS_LEAD_S
+        labels.notes.append(_CONSENSUS_NOTE)
+    return labels
 
 
 def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:

@@ -8,10 +8,9 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple_sim.methods.spans import merge, overlapping
 from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.labels import TOLERANCE_S, Labels
 from rtripple_sim.validation.rig import Rig
 
-TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
 EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
 AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it
 BEFORE_SPIKE_S = 0.05
@@ -106,13 +105,13 @@ def judge(
         frame = _Frame(index, spans[spans[:, 0] < spans[:, 1]], edges)
         made = made[np.argsort(made[:, 0], kind="stable")]
         delays = rig.delays_ms(made, decisions.rate, rng)
-        ripples = labels.ripples.get(name, np.empty((0, 3)))
-        spikes = (labels.spikes or {}).get(name, np.empty((0, 2)))
-        parts.append(_judge_channel(frame, ripples, spikes, made[:, 0], delays))
+        parts.append(_judge_channel(frame, labels, name, made[:, 0], delays))
     return Outcomes.join(parts)
 
 
-def match(ripples: Array, decided: Array, arrived: Array) -> tuple[Array, Array]:
+def match(
+    ripples: Array, decided: Array, arrived: Array, lead_s: float = TOLERANCE_S
+) -> tuple[Array, Array]:
     """Return each ripple's outcome, and the index of its decision or -1.
 
     Hits are handed out first, to the ripples that end soonest, which gives the most there can be.
@@ -120,7 +119,7 @@ def match(ripples: Array, decided: Array, arrived: Array) -> tuple[Array, Array]
     outcomes, partners = np.full(len(ripples), UNMATCHED), np.full(len(ripples), -1)
     taken = np.zeros(len(decided), dtype=bool)
     earliest = np.searchsorted(decided, ripples[:, 0] - EARLY_S)
-    firsts = np.searchsorted(decided, ripples[:, 0] - TOLERANCE_S)
+    firsts = np.searchsorted(decided, ripples[:, 0] - lead_s)
     lasts = np.searchsorted(decided, ripples[:, 1] + AFTERMATH_S, side="right")
     for outcome, low, high in (
         (HIT, firsts, lasts),
@@ -136,10 +135,13 @@ def match(ripples: Array, decided: Array, arrived: Array) -> tuple[Array, Array]
 
 
 def _judge_channel(
-    frame: _Frame, ripples: Array, spikes: Array, decided: Array, delays_ms: Array
+    frame: _Frame, labels: Labels, name: str, decided: Array, delays_ms: Array
 ) -> Outcomes:
+    clear = labels.ripples.get(name, np.empty((0, 3)))
+    ripples = np.vstack([clear, labels.faint.get(name, clear[:0])])
+    spikes = (labels.spikes or {}).get(name, np.empty((0, 2)))
     arrived = decided + delays_ms.sum(axis=1) / 1000
-    outcomes, partners = match(ripples, decided, arrived)
+    outcomes, partners = match(ripples, decided, arrived, labels.lead_s)
     onsets, ends, sizes = ripples.T
     found = partners >= 0
     theirs = partners[found]
@@ -151,11 +153,15 @@ def _judge_channel(
     counted_at[theirs], verdicts[theirs] = onsets[found], outcomes[found]
     spikes = merge(spikes + np.array([-BEFORE_SPIKE_S, AFTERMATH_S]), 0)
     moments = np.column_stack([decided, decided])
+    excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
+    scored = ~excused | np.isin(verdicts, (HIT, LATE))
+    measures = {"outcome": outcomes, "size_uv": sizes, "remaining": remaining, "delays_ms": parts}
+    on_spike = overlapping(moments[scored], spikes)
     return Outcomes(
         frame.table(
-            _RIPPLE, onsets, outcome=outcomes, size_uv=sizes, remaining=remaining, delays_ms=parts
+            _RIPPLE, onsets[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
         ),
-        frame.table(_DECISION, counted_at, outcome=verdicts, on_spike=overlapping(moments, spikes)),
+        frame.table(_DECISION, counted_at[scored], outcome=verdicts[scored], on_spike=on_spike),
         frame.table(_SPIKE, spikes[:, 0], fired=overlapping(spikes, moments)),
         frame.time(),
     )

@@ -10,11 +10,17 @@ from rtripple.errors import RtrippleError, suggestion
 from rtripple.recordings import Recording
 from rtripple.runlog.table import TABLE_NAME
 from rtripple_sim.methods import METHODS, detect_ripples
+from rtripple_sim.methods.papers import CONSENSUS
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
 from rtripple_sim.validation.labels import Labels, labels_of, read_labels
 
 INJECTED = "injected"
+
+
+def default_reference(config: Config, otherwise: str) -> str:
+    """The learned detector aims at `consensus`, so it is scored against that."""
+    return CONSENSUS if config.detector.kind == "learned" else otherwise
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class Reference:
     def labels(self, recording: Recording, config: Config) -> Labels:
         """`config` must already hold what the recording says about itself."""
         if self.kind == INJECTED:
-            return plan_ripples(list(survey(recording, config)), self.seed)
+            own = labels_of(detect_ripples(recording, CONSENSUS, config))
+            return plan_ripples(list(survey(recording, config)), own, self.seed)
         if self.kind == "method":
             labels = labels_of(detect_ripples(recording, self.name, config))
         else:

@@ -18,6 +18,24 @@ Json = dict[str, Any]
 
 def score(outcomes: Outcomes, draws: int = DRAWS, seed: int = 0) -> Json:
     """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval."""
+    minutes, counts, measures = _bootstrap(outcomes, draws, seed)
+    return {
+        "minutes": number(minutes[0]),
+        **{name: int(count[0]) for name, count in counts.items()},
+        **{name: _estimate(values) for name, values in measures.items()},
+    }
+
+
+def f1_gain(outcomes: Outcomes, over: Outcomes, seed: int = 0) -> Json:
+    """The difference in F1 between two detectors on the same time, drawing the same blocks."""
+    ours, theirs = (np.nan_to_num(_bootstrap(o, DRAWS, seed)[2]["f1"]) for o in (outcomes, over))
+    return _estimate(ours - theirs)
+
+
+def _bootstrap(
+    outcomes: Outcomes, draws: int, seed: int
+) -> tuple[Array, dict[str, Array], dict[str, Array]]:
+    """The minutes, the counts and the measures, each for the whole and then for every draw."""
     ripples, decisions, spikes, time = outcomes.tables
     blocks = max(outcomes.blocks, 1)
     # Row 0 takes every block once; each further row is a draw with replacement.
@@ -39,20 +57,20 @@ def score(outcomes: Outcomes, draws: int = DRAWS, seed: int = 0) -> Json:
         "on_spikes": total(decisions, decisions["on_spike"]),
     }
     minutes = total(time, time["minutes"])
+    recall = _ratio(counts["hits"], counts["ripples"])
+    precision = _ratio(total(decisions, decisions["outcome"] == HIT), counts["decisions"])
+    no_hits = _ratio(np.zeros(len(weights)), counts["ripples"] + counts["decisions"])
+    harmonic = _ratio(2 * recall * precision, recall + precision)
     measures = {
-        "recall": _ratio(counts["hits"], counts["ripples"]),
-        "precision": _ratio(counts["hits"], counts["decisions"]),
-        "f1": _ratio(2 * counts["hits"], counts["ripples"] + counts["decisions"]),
+        "recall": recall,
+        "precision": precision,
+        "f1": np.where(counts["hits"] > 0, harmonic, no_hits),
         "false_per_min": _ratio(counts["false"], minutes),
         "spike_share": _ratio(total(spikes, spikes["fired"]), counts["spikes"]),
         "latency_ms": _medians(hits["delays_ms"].sum(axis=1), hits["block"], weights),
         "remaining_share": _medians(hits["remaining"], hits["block"], weights),
     }
-    return {
-        "minutes": number(minutes[0]),
-        **{name: int(count[0]) for name, count in counts.items()},
-        **{name: _estimate(values) for name, values in measures.items()},
-    }
+    return minutes, counts, measures
 
 
 def by_size(outcomes: Outcomes, seed: int = 0) -> list[Json]:

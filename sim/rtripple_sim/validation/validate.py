@@ -7,17 +7,17 @@ from pathlib import Path
 
 from rtripple.config import Config
 from rtripple.dsp.montage import resolve_montage
-from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
-from rtripple.runlog.baselines import starting_baseline
 from rtripple.runlog.folder import Run
+from rtripple.runlog.starting import model_for, starting_point
 from rtripple.version import __version__
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation import scores
 from rtripple_sim.validation.context import context
 from rtripple_sim.validation.decisions import DecisionLog, Decisions
+from rtripple_sim.validation.dose import trigger_channels
 from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.matching import judge
 from rtripple_sim.validation.reference import INJECTED, Reference
@@ -71,7 +71,8 @@ class Validation:
             result = self._summary(labels, self._decisions(recording, config, labels))
             if self.excerpt_s:
                 methods = [self.reference.name] if self.reference.kind == "method" else []
-                result |= context(recording, config, methods, self.excerpt_s, self.reference.seed)
+                seed, model = self.reference.seed, model_for(config, self.run)
+                result |= context(recording, config, methods, self.excerpt_s, seed, model)
                 if result["noise_floor"] is None:
                     result["notes"].append("There is too little unbroken signal for a noise floor.")
             return result
@@ -103,20 +104,13 @@ class Validation:
         if self.run and self.reference.kind != INJECTED:
             return log.add(self.run.events()).decisions()
         signal = self.reference.signal(recording, config, labels)
-        baseline = starting_baseline(config, self.run)
-        return log.add(replay_events(signal, config, baseline=baseline)).decisions()
+        baseline, model = starting_point(config, self.run)
+        return log.add(replay_events(signal, config, baseline=baseline, model=model)).decisions()
 
     def _log(self, rate: float, contacts: list[str], config: Config) -> DecisionLog:
         names = resolve_montage(config.montage, contacts).names
-        if not self.triggers:
-            return DecisionLog(rate, names)
-        trigger = config.trigger
-        chosen = [*trigger.channels, *(name for group in trigger.groups for name in group)]
-        vetoing = find_channels(trigger.veto_channels, names, "trigger.veto_channels")
-        indices = find_channels(chosen, names, "trigger.channels") or [
-            index for index in range(len(names)) if index not in vetoing
-        ]
-        return DecisionLog(rate, [names[index] for index in indices], triggers=True)
+        scored = trigger_channels(config.trigger, names) if self.triggers else names
+        return DecisionLog(rate, scored, self.triggers, config.trigger)
 
     def _summary(self, labels: Labels, decisions: Decisions) -> Json:
         if decisions.per_minute is None:

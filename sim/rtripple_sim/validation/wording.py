@@ -58,6 +58,33 @@ def scores_down(title: str, scores: list[tuple[str, Json]]) -> Table:
     ]
 
 
+def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> Table:
+    """One row for each dose, after the cells that name it."""
+    headings = [*titles, "Triggers/h", "In a ripple %", "Ripples hit %", "Spikes fired on %"]
+    rows = [
+        [
+            *names,
+            figure(dose["triggers_per_hour"], decimals=0),
+            *(
+                measure(key, dose[key])
+                for key in ("precision", "recall", "spike_share", "latency_ms")
+            ),
+            "never"
+            if dose["minute_cap_after_min"] is None
+            else f"after {dose['minute_cap_after_min']:.1f} min, on {dose['minute_cap_share']:.0%}",
+            "never"
+            if dose["run_cap_after_min"] is None
+            else f"in {dose['run_cap_after_min']:.0f} min",
+        ]
+        for names, dose in doses
+    ]
+    return [*headings, "Latency ms", "Minute cap binds", "Run cap runs out"], rows
+
+
+def settings_words(settings: dict[str, object]) -> str:
+    return " ".join(f"{key}={value}" for key, value in settings.items()) or "as configured"
+
+
 def validation_tables(result: Json) -> list[Table]:
     channels = [
         (" ".join([c["channel"], *(f"[{f}]" for f in c["flags"])]), c) for c in result["channels"]

@@ -165,3 +165,26 @@ def test_a_line_that_one_of_many_channels_shows_by_chance_is_not_mains():
     x = np.random.default_rng(0).normal(0, 30, (4000, 256))
     findings = check_recording(ArrayRecording(x, 2000), CONFIG)
     assert len(findings.ranking) == 256 and findings.mains_hz is None
+
+
+def test_a_channel_ruled_by_spikes_or_without_ripples_is_never_offered(tmp_path):
+    x = _signal(channels=2, duration_s=60)
+    x[:, 0] = _signal(channels=1, duration_s=60, ripples_per_min=25, spikes_per_min=60)[:, 0]
+    findings, channels = _check(x)
+    assert channels["LH1"].above_floor and "spikes" in channels["LH1"].flags
+    assert findings.best == []
+    live = load_config(settings=["trigger.mode=live"], base=CONFIG)
+    (tmp_path / "c.toml").write_text(starting_config(findings, live, None))
+    assert load_config(tmp_path / "c.toml").trigger.mode == "monitor"
+
+
+def test_each_channel_gets_a_dose_and_one_channel_is_chosen(tmp_path):
+    findings, channels = _check(_signal(channels=2, duration_s=60, ripples_per_min=40))
+    assert len(findings.best) == 2
+    loose, own, strict = channels["LH1"].dose
+    assert own["settings"] == {"detector.min_chance": CONFIG.detector.min_chance}
+    assert 1000 < own["triggers_per_hour"] < 1250 and own["precision"] > 0.8
+    assert 0 < own["minute_cap_after_min"] < 1 and 20 < own["run_cap_after_min"] < 30
+    assert strict["latency_ms"] > loose["latency_ms"]
+    (tmp_path / "c.toml").write_text(starting_config(findings, CONFIG, None))
+    assert load_config(tmp_path / "c.toml").trigger.channels == (findings.best[0],)

@@ -40,9 +40,9 @@ def test_a_live_run_shows_its_triggers_latency_and_faults(tmp_path):
     assert outcomes == [("trigger", "n/a", "1"), ("sham", "n/a", "1"), ("withheld", "lockout", "1")]
     worst = [float(row["max_ms"]) for row in numbers(folder, "latency")]
     assert worst == pytest.approx([20, 0.25, 1.5, 2.5, 2.5])
-    # Less two calibrations, a gap and two blankings; and for A2, the time that it was flat.
+    # Less two calibrations, a gap and two blankings with their settling; and for A2, the time that it was flat.
     searched = [float(row["searched_s"]) for row in numbers(folder, "channels")]
-    assert searched == pytest.approx([99.3, 79.3])
+    assert searched == pytest.approx([99.14, 79.14])
 
     write_report(folder, ReportOptions(confirmed_only=True, channels="a1"))
     assert [row["ripples"] for row in numbers(folder, "channels")] == ["2"]

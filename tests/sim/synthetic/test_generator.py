@@ -108,3 +108,13 @@ def test_a_real_background_is_kept_and_resampled(tmp_path):
 def test_a_bad_setting_is_named(settings, message):
     with pytest.raises(RtrippleError, match=message):
         scenario_from(settings)
+
+
+def test_lifelike_channels_are_seeded_varied_and_refuse_settings_that_they_ignore():
+    scenario = Scenario(lifelike=True, channels=12, duration_s=40, rate=1000)
+    first, again = simulate(scenario), simulate(scenario)
+    assert np.array_equal(first.signal, again.signal) and np.isfinite(first.signal).all()
+    assert {"ripple", "spike", "rhythm", "artifact"} <= {event.kind for event in first.truth}
+    assert len({sum(e.channel == name for e in first.ripples) for name in first.channels}) > 5
+    with pytest.raises(RtrippleError, match="spikes_per_min would have no effect"):
+        Scenario(lifelike=True, spikes_per_min=30)

@@ -10,11 +10,12 @@ from rtripple.config import with_settings
 from rtripple.recordings import open_recording
 from rtripple_sim.replay import replay_events
 from rtripple_sim.tuning import workers
+from rtripple_sim.tuning.cohort import HoldOut
 from rtripple_sim.tuning.figure import front_figure
 from rtripple_sim.tuning.goal import Goal, on_front
 from rtripple_sim.tuning.jobs import Job
 from rtripple_sim.tuning.sweep import parse_sweep, points_of
-from rtripple_sim.tuning.tune import HoldOut, Tuning
+from rtripple_sim.tuning.tune import Tuning
 from rtripple_sim.tuning.workers import Workers
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.labels import Labels
@@ -83,7 +84,8 @@ def test_sweeps_as_typed():
         ["detector.band_hz=[[80,120],[80,140]]", "gates.spike=true,false"], Config()
     )
     assert points_of(sweep, Config())[1] == {"detector.band_hz": [80, 120], "gates.spike": False}
-    assert list(parse_sweep([], Config())) == ["detector.false_per_min"]
+    assert list(parse_sweep([], Config())) == ["detector.min_chance"]
+    assert list(parse_sweep([], load_config(preset="rodent"))) == ["detector.false_per_min"]
     assert list(parse_sweep([], load_config(preset="vaz"))) == [KEY]
 
 
@@ -167,6 +169,7 @@ def test_a_changed_recording_is_not_taken_from_the_cache(tmp_path):
 def test_the_command_on_local_cores_writes_a_config_for_run(tuning, result, tmp_path):
     (tmp_path / "rig.toml").write_text(CONFIG)
     options = ("--config", "rig.toml", "--sweep", f"{KEY}=2,4,7", "--max-false-per-min", 40)
+    options += ("--against", "injected")
     rtripple("tune", *tuning.recordings, "--out", "out", "--jobs", 2, *options, cwd=tmp_path)
     out = tmp_path / "out"
     assert figures(json.loads((out / "tuning.json").read_text())) == figures(result)

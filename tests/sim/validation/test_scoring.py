@@ -186,3 +186,16 @@ def test_agreement_pairs_overlapping_ripples_one_to_one():
     spans = {"x": [[1, 2], [3, 4], [9, 10]], "y": [[1.5, 3.5], [5, 6]], "z": []}
     found = agreement({name: as_arrays({"A": rows}, 2) for name, rows in spans.items()})
     assert found["f1"] == [[1, 0.4, 0], [0.4, 1, 0], [0, 0, None]]
+
+
+def test_a_faint_ripple_excuses_a_decision_and_an_unscored_stretch_hides_one():
+    labels = Labels(
+        as_arrays({"A": [[20, 20.1, 1], [30, 30.1, 1]]}, 3),
+        faint=as_arrays({"A": [[40, 40.1, 1], [45, 45.1, 1]]}, 3),
+        unscored=as_arrays({"A": [[50, 51]]}, 2),
+        lead_s=0.025,
+    )
+    decided = [Event("ripple", at, "A") for at in (19_980, 40_050, 50_500, 60_000)]
+    found = values(judge(Labels.from_json(labels.to_json()), log(*decided), Rig()))
+    assert (found["ripples"], found["decisions"], found["false"], found["recall"]) == (2, 3, 1, 0.5)
+    assert (found["precision"], found["f1"]) == pytest.approx((2 / 3, 4 / 7), rel=1e-5)

@@ -4,12 +4,12 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
+from report_support import numbers
 from rtripple import RtrippleError, load_config
 from rtripple.cli.app import app
 from rtripple.recordings import open_recording
 from rtripple_sim.methods import METHODS, detect_ripples
 from rtripple_sim.replay import replay_events
-from rtripple_sim.validation import comparison
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import rtripple, table
@@ -104,7 +104,7 @@ def test_a_recording_that_ends_in_calibration(recording):
         validate(recording, "--set", "detector.calibration_s=100")
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "consensus"])
 def test_each_method_has_a_causal_preset(name, tmp_path):
     band = {"band_hz": (135, 185)} if name == "sakon-high" else {"band_hz": (85, 115)}
     path = simulated(tmp_path, channels=1, ripple_ms=(100, 130), ripple_size=(6, 9), **band)
@@ -117,10 +117,21 @@ def test_each_method_has_a_causal_preset(name, tmp_path):
     assert min(e.sample - e.onset + 1 for e in ripples) >= config.detector.min_duration_ms
 
 
-def test_the_comparison_is_markdown(tmp_path, capsys):
-    comparison.main([str(simulated(tmp_path, channels=1, duration_s=45))])
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[0] == "### s0.edf"
-    rows = [line for line in lines if line.startswith("| `")]
-    assert len(rows) == 2 * len(METHODS)
-    assert {row.count("|") for row in rows} == {lines[2].count("|")}
+def test_a_recordings_own_ripples_are_not_false_beside_injected_ones(recording):
+    overall = validate(recording, "--against", "injected", *NO_CONTEXT)["overall"]
+    own = validate(recording, *NO_CONTEXT)
+    assert own["reference"]["name"] == "consensus" and own["overall"]["hits"] > 20
+    assert overall["false"] < own["overall"]["hits"] / 4
+
+
+def test_the_summary_the_report_and_validate_give_one_rate(recording, tmp_path):
+    settings = ("--set", "detector.calibration_s=8", "--set", "trigger.mode=sham")
+    said = command("replay", recording, "--out", tmp_path / "run", *settings)
+    assert len(table(tmp_path / "run", "sham")) > 10
+    overall = validate(tmp_path / "run", *NO_CONTEXT)["overall"]
+    command("report", tmp_path / "run", "--noise-floor-s", 0)
+    rows = numbers(tmp_path / "run", "channels")
+    count = len(table(tmp_path / "run", "ripple"))
+    reported = 60 * count / sum(float(row["searched_s"]) for row in rows)
+    assert count / overall["minutes"] == pytest.approx(reported, rel=1e-4)
+    assert f"({reported:.1f} a minute for each channel)" in said

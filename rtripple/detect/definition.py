@@ -1,0 +1,17 @@
+"""The levels that define a ripple and a spike, as the papers share them.
+
+The `consensus` method applies them with hindsight, and the learned detector as the signal comes.
+"""
+
+FILTER_ORDER = 4  # of a Butterworth band-pass that is run forward and backward
+SMOOTHING_S = 0.01  # of the ripple band's envelope
+CLIP_SD = 4  # an envelope is clipped here before its mean and SD are taken
+EDGE_SD, PEAK_SD = 2, 3
+SPIKE_SD, SPIKE_OVER_MEDIAN = 4, 6  # a spike passes both: in power, and in amplitude
+SPIKE_MARGIN_S = 0.05
+
+
+def spike_band(band_hz: tuple[float, float]) -> tuple[float, float]:
+    """25-58 Hz, or lower in proportion if the ripple band starts below 80 Hz."""
+    factor = min(band_hz[0] / 80, 1)
+    return 25 * factor, 58 * factor

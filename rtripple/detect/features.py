@@ -1,0 +1,118 @@
+"""Describes one moment of a candidate to the network.
+
+Nearly every feature is the logarithm of a ratio, so neither gain nor polarity matters. A stored
+model depends on their order and meaning: any change needs a new `FEATURE_VERSION` beside this one.
+"""
+
+import math
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.detect.design import BankDesign
+from rtripple.detect.levels import background_rms
+from rtripple.detect.probes import (
+    BAND_LEVEL_PROBE,
+    BAND_STOP,
+    COMPLEX,
+    MAX_WINDOW,
+    OUTPUTS,
+    SLOPES,
+    SPIKE_LEVEL_PROBE,
+    SPIKE_STOP,
+    Probes,
+)
+from rtripple.dsp.kernels import INT, SINGLE, WIDTH, WRAP, ZERO, State, f32, i32, kernel, record
+
+FEATURE_VERSION = 1
+_CONTEXT = 22
+FEATURE_COUNT = COMPLEX + SLOPES + _CONTEXT
+_TRAINED_LOW_HZ, _TRAINED_HIGH_HZ, _AMPLE_RATE = (60, 125), (100, 250), 8
+
+FEATURES = record(
+    window=INT,
+    setting=(SINGLE, (3,)),  # the band's edges, and the room above it
+    nearest_row=(i32, (COMPLEX,)),  # of the bank, whose scale follows the background
+    taps=(SINGLE, (MAX_WINDOW, OUTPUTS)),
+    over_background=(SINGLE, (WIDTH, COMPLEX)),  # times that scale: 1 / the probe's calm power
+    outputs=(SINGLE, (OUTPUTS,)),
+    values=(SINGLE, (FEATURE_COUNT,)),
+)
+
+
+def set_up_features(features: State, design: BankDesign, probes: Probes) -> None:
+    low, high = design.band_hz
+    features.window = len(probes.taps)
+    features.taps[: len(probes.taps)] = probes.taps
+    features.nearest_row[:] = [design.nearest_row(hz) for hz in probes.hz]
+    setting = np.clip(low, *_TRAINED_LOW_HZ), np.clip(high, *_TRAINED_HIGH_HZ)
+    features.setting[:] = np.log([*setting, min(design.rate / high, _AMPLE_RATE)])
+
+
+@kernel
+def describe_moment(state: State, history: Array, envelopes: Array, c: int) -> None:
+    """Fill `state.features.values`."""
+    features, levels = state.features, state.levels
+    _run_probes(features, history, state.now, c)
+    out, values = features.outputs, features.values
+    ripple, spike = levels.ripple[c], levels.spike[c]
+    for k in range(COMPLEX):
+        power = out[k] * out[k] + out[COMPLEX + k] * out[COMPLEX + k]
+        if k < SPIKE_STOP:
+            level = ripple if k < BAND_STOP else spike
+            values[k] = _log(power / (level * level), 0.02)
+        else:
+            scale = state.bank.scale[features.nearest_row[k], c]
+            values[k] = _log(power * features.over_background[c, k] * scale, 0.5)
+    # Slopes keep their signs among themselves, which gives the slow wave's shape.
+    sign = f32(1) if out[2 * COMPLEX + 1] > 0 else f32(-1)
+    for k in range(SLOPES):
+        slope = sign * out[2 * COMPLEX + k] / spike
+        values[COMPLEX + k] = math.copysign(_log(2 * abs(slope), 1), slope)
+    _describe_context(state, envelopes, c, values[COMPLEX + SLOPES :])
+
+
+@kernel
+def _describe_context(state: State, envelopes: Array, c: int, values: Array) -> None:
+    levels, gates, cycle = state.levels, state.gates, state.gates.cycle
+    ripple, spike = levels.ripple[c], levels.spike[c]
+    calm = background_rms(state, BAND_LEVEL_PROBE, c)
+    calm_below = background_rms(state, SPIKE_LEVEL_PROBE, c)
+    for k in range(3):
+        values[k] = _log(envelopes[(state.now - k * cycle) & WRAP, c], 0.5)
+        values[3 + k] = state.features.setting[k]
+    values[6] = _log(ripple / calm, 0)
+    values[7] = _log(ripple / levels.median[c], 0)
+    values[8] = _log(spike / calm_below, 0)
+    values[9] = _log(calm_below / calm, 0)
+    values[10] = _log(levels.recent[c] / ripple, 0.02)
+    values[11] = _log(levels.lately[c] / ripple, 0.02)
+    values[12] = _log(levels.recent_spike[c] / spike, 0.02)
+    values[13] = _log(min(levels.ticks_since_spike[c] * levels.tick_s, 10.0), 0.02)
+    values[14] = _log(min(levels.seconds[c], 120.0), 1)
+    values[15] = _log(levels.spike_share[c], 0.005)
+    values[16] = _log(levels.busy_share[c], 0.005)
+    values[17] = levels.spiky_share[c]
+    values[18] = _log(gates.hiss[c], 0.5)
+    values[19] = _log(gates.flare[c], 0.5)
+    values[20] = _log(state.bank.below[c], 0.5)
+    values[21] = _log(state.bank.above[c], 0.5)
+
+
+@kernel
+def _run_probes(features: State, history: Array, now: int, c: int) -> None:
+    for k in range(OUTPUTS):
+        features.outputs[k] = ZERO
+    for group in range(features.window // 4):
+        n = 4 * group
+        first, second = history[(now - n) & WRAP, c], history[(now - n - 1) & WRAP, c]
+        third, fourth = history[(now - n - 2) & WRAP, c], history[(now - n - 3) & WRAP, c]
+        for k in range(OUTPUTS):
+            features.outputs[k] += (
+                features.taps[n, k] * first + features.taps[n + 1, k] * second
+            ) + (features.taps[n + 2, k] * third + features.taps[n + 3, k] * fourth)
+
+
+@kernel
+def _log(ratio: float, floor: float) -> float:
+    return math.log(f32(ratio + floor))

@@ -1,0 +1,274 @@
+"""Learns each channel's ripple and spike levels from its own envelopes, as the papers do.
+
+Once a tick, each envelope adds one count to a histogram that slowly forgets. The clipped mean and
+SD of `definition` then follow from the histograms alone, in bounded memory.
+"""
+
+import math
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config import Config
+from rtripple.detect import definition
+from rtripple.detect.baseline import HISTOGRAM_SHAPE
+from rtripple.detect.probes import (
+    BAND_LEVEL_PROBE,
+    BAND_PROMPT_PROBE,
+    COMPLEX,
+    MAX_WINDOW,
+    SPIKE_LEVEL_PROBE,
+    WINDOW_S,
+    Probes,
+)
+from rtripple.dsp.kernels import (
+    INT,
+    REAL,
+    SINGLE,
+    WIDTH,
+    WRAP,
+    ZERO,
+    State,
+    f32,
+    i32,
+    kernel,
+    per_channel,
+    record,
+)
+
+# Bins are a quarter of an octave wide, from 2**-10 to 2**14 microvolts.
+HISTOGRAMS, BINS = HISTOGRAM_SHAPE
+_BINS_PER_OCTAVE, _LOWEST_OCTAVE = 4, -10
+CALM, NEAR_SPIKE, SPIKE_BAND = range(3)  # the ripple band's two histograms, and the spike band's
+_REFRESH_TICKS = 25
+_HOLD_TICKS = 2  # a count waits this long, in case a spike follows
+_LOCKING_TICKS, _UNLOCKED = 50, 0.6
+_RECENT_S, _LATELY_S = 0.3, 3.0
+_MEMORY_OVER_ADAPTATION = 2  # rare, large events set an SD, so it needs longer than a median does
+_CANDIDATE_SHARE = 0.5  # of the ripple level, at which the resonators start a candidate
+# An envelope's median, mean and SD on Gaussian noise, over its RMS.
+_NOISE_MEDIAN, _NOISE_MEAN, _NOISE_SD = 0.8326, 0.8862, 0.4633
+_NOISE_SLACK = 0.85  # the spectrum's estimate is itself uncertain
+_INHERITED_S = 60.0  # the most that an earlier recording weighs against the present one
+_CUT_GROWTH, _CUT_S = 1.3, 0.08  # of a ripple, from the size at which it triggered
+_TRACE = 1e-12
+
+LEVELS = record(
+    ticks=INT,
+    window=INT,
+    blanking_began=INT,  # the working sample, until the next tick has dealt with it; otherwise 0
+    unbroken_ticks=i32,  # that fill the probes' window
+    tick_s=REAL,
+    keep=REAL,  # of the counts, at each refresh
+    most_s=REAL,  # of signal to learn from; endless unless the baseline is frozen
+    bin_uv=(REAL, (BINS,)),
+    taps=(SINGLE, (MAX_WINDOW, 4)),
+    prompt_taps=(SINGLE, (MAX_WINDOW, 4)),  # less exact, but with hardly any lag
+    band_real=per_channel(),
+    band_imag=per_channel(),
+    spike_real=per_channel(),
+    spike_imag=per_channel(),
+    counts=(SINGLE, (WIDTH, HISTOGRAMS, BINS)),
+    held_bins=per_channel(_HOLD_TICKS, of=i32),
+    clean_ticks=per_channel(of=i32),
+    ticks_since_spike=per_channel(of=i32),
+    # All in microvolts of envelope.
+    mean=per_channel(),
+    sd=per_channel(),
+    median=per_channel(),
+    ripple=per_channel(),  # what a ripple must reach
+    spike=per_channel(),  # and a spike, in its own band
+    spike_median=per_channel(),
+    recent=per_channel(),  # mean of the ripple band's envelope
+    lately=per_channel(),  # the same, over longer
+    recent_spike=per_channel(),  # the fading peak of the spike band's envelope
+    # What the histograms hold.
+    seconds=per_channel(),
+    spike_share=per_channel(),  # of the time
+    spiky_share=per_channel(),  # of the time above the ripple level, that is near a spike
+    busy_share=per_channel(),  # of the calm time, that is above the ripple level
+)
+
+
+def set_up_levels(levels: State, config: Config, probes: Probes, tick_s: float) -> None:
+    levels.window, levels.tick_s = len(probes.taps), tick_s
+    levels.unbroken_ticks = math.ceil(WINDOW_S / tick_s)
+    for taps, band in ((levels.taps, BAND_LEVEL_PROBE), (levels.prompt_taps, BAND_PROMPT_PROBE)):
+        columns = [k + part for k in (band, SPIKE_LEVEL_PROBE) for part in (0, COMPLEX)]
+        taps[: len(probes.taps)] = probes.taps[:, columns]
+    levels.bin_uv[:] = 2.0 ** (_LOWEST_OCTAVE + (np.arange(BINS) + 0.5) / _BINS_PER_OCTAVE)
+    levels.keep, levels.most_s = 1.0, config.detector.calibration_s
+    if config.baseline.mode == "adaptive":
+        memory_s = _MEMORY_OVER_ADAPTATION * config.baseline.adapt_s
+        levels.keep, levels.most_s = math.exp(-_REFRESH_TICKS * tick_s / memory_s), math.inf
+    forget_envelopes(levels)
+
+
+def forget_envelopes(levels: State) -> None:
+    levels.counts[:] = levels.seconds[:] = 0
+    levels.spike[:] = np.inf
+    levels.ticks_since_spike[:] = 2**20
+
+
+def seconds_at_each_size(levels: State, c: int) -> Array:
+    return np.asarray(np.round(levels.counts[c].astype(np.float64) * levels.tick_s, 4))
+
+
+def inherit_envelopes(levels: State, c: int, seconds: Array) -> None:
+    weight = _INHERITED_S / max(seconds[SPIKE_BAND].sum(), _INHERITED_S)
+    levels.counts[c] = weight * seconds / levels.tick_s
+
+
+@kernel
+def track_levels(state: State, history: Array) -> None:
+    """Called once a tick."""
+    levels, count = state.levels, state.channels.count
+    levels.ticks += 1
+    if levels.blanking_began:
+        _count_cut_events(state, history)
+    _filter(levels, levels.taps, history, state.now, count)
+    for c in range(count):
+        is_clean = state.channels.deaf_for[c] == 0 and state.gates.over_ceiling_for[c] == 0
+        # While mains removal locks, the hum would pass for the channel's own envelope.
+        is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.unlocked[c] < _UNLOCKED
+        levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0
+        if levels.clean_ticks[c] >= levels.unbroken_ticks:
+            _count(levels, c)
+        if (levels.ticks + c) % _REFRESH_TICKS == 0 or levels.ripple[c] == 0:
+            _refresh(state, c)
+
+
+@kernel
+def _count_cut_events(state: State, history: Array) -> None:
+    """Count the rest of what was under way at a trigger, by guessing it from its size then.
+
+    Blanking hides just the largest ripples. Left out, they would lower the level, and so each
+    trigger would make the next more likely.
+    """
+    levels, count = state.levels, state.channels.count
+    _filter(levels, levels.prompt_taps, history, levels.blanking_began, count)
+    levels.blanking_began = 0
+    for c in range(count):
+        if levels.clean_ticks[c] >= levels.unbroken_ticks and levels.seconds[c] < levels.most_s:
+            band = math.sqrt(levels.band_real[c] ** 2 + levels.band_imag[c] ** 2)
+            if band > levels.mean[c] + levels.sd[c]:
+                levels.counts[c, CALM, _bin(_CUT_GROWTH * band)] += _CUT_S / levels.tick_s
+
+
+@kernel
+def _filter(levels: State, taps: Array, history: Array, now: int, count: int) -> None:
+    for c in range(count):
+        levels.band_real[c] = levels.band_imag[c] = ZERO
+        levels.spike_real[c] = levels.spike_imag[c] = ZERO
+    for pair in range(levels.window // 2):
+        k = 2 * pair
+        first, second = (now - k) & WRAP, (now - k - 1) & WRAP
+        a0, a1, a2, a3 = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3]
+        k += 1
+        b0, b1, b2, b3 = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3]
+        for c in range(count):
+            x, y = history[first, c], history[second, c]
+            levels.band_real[c] += a0 * x + b0 * y
+            levels.band_imag[c] += a1 * x + b1 * y
+            levels.spike_real[c] += a2 * x + b2 * y
+            levels.spike_imag[c] += a3 * x + b3 * y
+
+
+@kernel
+def _count(levels: State, c: int) -> None:
+    band = math.sqrt(levels.band_real[c] ** 2 + levels.band_imag[c] ** 2) + _TRACE
+    below = math.sqrt(levels.spike_real[c] ** 2 + levels.spike_imag[c] ** 2) + _TRACE
+    since = 0 if below > levels.spike[c] else min(levels.ticks_since_spike[c] + 1, 2**20)
+    levels.ticks_since_spike[c] = since
+    levels.recent[c] += levels.tick_s / _RECENT_S * (band - levels.recent[c])
+    levels.lately[c] += levels.tick_s / _LATELY_S * (band - levels.lately[c])
+    levels.recent_spike[c] = max(below, levels.recent_spike[c] * (1 - levels.tick_s / _RECENT_S))
+    slot = levels.ticks % _HOLD_TICKS
+    if levels.seconds[c] < levels.most_s:
+        levels.counts[c, SPIKE_BAND, _bin(below)] += 1
+        if levels.clean_ticks[c] >= levels.unbroken_ticks + _HOLD_TICKS:
+            histogram = NEAR_SPIKE if since <= 2 * _HOLD_TICKS else CALM
+            levels.counts[c, histogram, levels.held_bins[slot, c]] += levels.held_bins[slot, c] > 0
+    levels.held_bins[slot, c] = _bin(band)
+
+
+@kernel
+def _bin(uv: float) -> int:
+    return min(max(int((math.log2(f32(uv)) - _LOWEST_OCTAVE) * _BINS_PER_OCTAVE), 1), BINS - 1)
+
+
+@kernel
+def _refresh(state: State, c: int) -> None:
+    """No level falls below what steady noise with the channel's spectrum would give."""
+    levels = state.levels
+    counts, uv = levels.counts[c], levels.bin_uv
+    noise = _NOISE_SLACK * background_rms(state, BAND_LEVEL_PROBE, c)
+    mean, sd = _clipped_mean_sd(counts[CALM], uv, 1)
+    mean, sd = max(mean, _NOISE_MEAN * noise), max(sd, _NOISE_SD * noise)
+    levels.mean[c], levels.sd[c] = mean, sd
+    levels.ripple[c] = ripple = mean + definition.PEAK_SD * sd + _TRACE
+    levels.median[c] = max(_median(counts[CALM], uv), _NOISE_MEDIAN * noise)
+    if noise > 0 and state.network.is_on:
+        least = _CANDIDATE_SHARE * ripple * _NOISE_SLACK / (_NOISE_MEDIAN * noise)
+        state.episodes.least[c] = least * least
+
+    noise = _NOISE_SLACK * background_rms(state, SPIKE_LEVEL_PROBE, c)
+    levels.spike_median[c] = median = max(_median(counts[SPIKE_BAND], uv), _NOISE_MEDIAN * noise)
+    mean, sd = _clipped_mean_sd(counts[SPIKE_BAND], uv, 2)
+    spike = max(math.sqrt(mean + definition.SPIKE_SD * sd), definition.SPIKE_OVER_MEDIAN * median)
+    levels.spike[c] = spike if spike > 0 else math.inf
+
+    calm = near = calm_above = near_above = 0.0
+    for b in range(BINS):
+        calm, near = calm + counts[CALM, b], near + counts[NEAR_SPIKE, b]
+        above = min(max(0.5 + 5 * (uv[b] / ripple - 1), 0.0), 1.0)  # the part of the bin that is
+        calm_above += above * counts[CALM, b]
+        near_above += above * counts[NEAR_SPIKE, b]
+        for histogram in range(HISTOGRAMS):
+            kept = counts[histogram, b] * levels.keep
+            counts[histogram, b] = kept if kept > 1e-6 else 0.0
+    levels.seconds[c] = (calm + near) * levels.tick_s
+    levels.spike_share[c], levels.busy_share[c] = near / (calm + near + 1), calm_above / (calm + 1)
+    levels.spiky_share[c] = near_above / (calm_above + near_above + 1)
+
+
+@kernel
+def background_rms(state: State, probe: int, c: int) -> float:
+    """A probe's RMS on the channel's calm background; 0 before calibration."""
+    features = state.features
+    gain = features.over_background[c, probe] * state.bank.scale[features.nearest_row[probe], c]
+    return 1 / math.sqrt(gain) if gain > 0 else 0.0
+
+
+@kernel
+def _clipped_mean_sd(counts: Array, uv: Array, power: int) -> tuple[float, float]:
+    mean, sd = _mean_sd(counts, uv, math.inf, 1)
+    return _mean_sd(counts, uv, mean + definition.CLIP_SD * sd, power)
+
+
+@kernel
+def _mean_sd(counts: Array, uv: Array, clip: float, power: int) -> tuple[float, float]:
+    total = first = second = 0.0
+    for b in range(BINS):
+        if counts[b] > 0:
+            x = min(uv[b], clip)
+            x = x * x if power == 2 else x
+            total, first, second = (
+                total + counts[b],
+                first + counts[b] * x,
+                second + counts[b] * x * x,
+            )
+    mean = first / max(total, _TRACE)
+    return mean, math.sqrt(max(second / max(total, _TRACE) - mean * mean, 0.0))
+
+
+@kernel
+def _median(counts: Array, uv: Array) -> float:
+    left = 0.0
+    for b in range(BINS):
+        left += counts[b] / 2
+    for b in range(BINS):
+        if counts[b] > 0 and counts[b] >= left:
+            return float(uv[b] * 2 ** ((left / counts[b] - 0.5) / _BINS_PER_OCTAVE))
+        left -= counts[b]
+    return 0.0

@@ -1,0 +1,102 @@
+"""The learned detector's weights, as a file that holds numbers and no code."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.detect.features import FEATURE_COUNT, FEATURE_VERSION
+from rtripple.errors import RtrippleError
+from rtripple.text import read_text
+
+SHIPPED = Path(__file__).with_name("shipped-model.json")
+# What a moment may turn out to lie in: a ripple, one that is about to end, or a cause of rejection.
+CLASSES = ("ripple", "ending", "spike", "spectral", "transient", "duration", "too-small")
+HIDDEN = (64, 32)
+SIZES = (FEATURE_COUNT, *HIDDEN, len(CLASSES))
+_FORMAT, _VERSION = "rtripple-model", 1
+
+Layer = tuple[Array, Array]  # (inputs, outputs) weights, and biases
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A network of rectified linear units.
+
+    Attributes
+    ----------
+    centre, spread
+        Each feature is standardised with these.
+    about
+        What it was trained on, for people to read.
+    """
+
+    centre: Array
+    spread: Array
+    layers: tuple[Layer, ...]
+    about: dict[str, Any] = field(default_factory=dict)
+
+    def save(self, path: str | Path) -> None:
+        """Write the model as JSON. It loads to exactly the same numbers."""
+        stored = {
+            "format": _FORMAT,
+            "format_version": _VERSION,
+            "feature_version": FEATURE_VERSION,
+            "about": self.about,
+            "centre": self.centre.tolist(),
+            "spread": self.spread.tolist(),
+            "layers": [{"weights": w.tolist(), "biases": b.tolist()} for w, b in self.layers],
+        }
+        Path(path).write_text(json.dumps(stored, separators=(",", ":")) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Model":
+        """Read what `save` wrote."""
+        text = read_text(Path(path))
+        try:
+            stored = json.loads(text)
+            versions = stored["format_version"], stored["feature_version"]
+            if stored["format"] == _FORMAT and versions == (_VERSION, FEATURE_VERSION):
+                return cls._from_json(stored)
+            is_newer = stored["format"] == _FORMAT
+        except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
+            is_newer = False
+        if is_newer:
+            raise RtrippleError(f"{path} is a model of a later version. Upgrade rtripple.")
+        raise RtrippleError(
+            f"{path} is not an rtripple model, or is damaged. Use one that `rtripple train` wrote, "
+            "or remove detector.model."
+        )
+
+    @classmethod
+    def _from_json(cls, stored: dict[str, Any]) -> "Model":
+        layers = tuple(
+            (_numbers(layer["weights"], shape), _numbers(layer["biases"], shape[1:]))
+            for layer, shape in zip(stored["layers"], pairwise(SIZES), strict=True)
+        )
+        centre, spread = (_numbers(stored[name], SIZES[:1]) for name in ("centre", "spread"))
+        if spread.min() < 1e-6:
+            raise ValueError("a spread is not positive")
+        return cls(centre, spread, layers, dict(stored["about"]))
+
+
+def model_at(path: Path | None) -> Model:
+    """The model that `detector.model` names."""
+    return _shipped() if path is None else Model.load(path)
+
+
+@cache
+def _shipped() -> Model:
+    return Model.load(SHIPPED)
+
+
+def _numbers(values: Any, shape: tuple[int, ...]) -> Array:
+    array = np.array(values, dtype=np.float64)
+    if array.shape != shape or not np.all(np.abs(array) < 1e6):
+        raise ValueError("the wrong count of numbers, or an unbelievable one")
+    return array

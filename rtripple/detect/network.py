@@ -1,0 +1,126 @@
+"""The learned detector's network: from a moment's features to the chance that it is a ripple."""
+
+import math
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config import Config
+from rtripple.detect import gates
+from rtripple.detect.features import FEATURE_COUNT, describe_moment
+from rtripple.detect.model import CLASSES, HIDDEN, Model
+from rtripple.dsp.kernels import INT, REAL, SINGLE, ZERO, State, f32, i32, kernel, record
+
+LOOK_EVERY_S = 0.002
+_LEAST_LOOKS = 64  # in that time; an artifact on every channel must not stall the loop
+_GATE_OF_CLASS = {
+    "spike": gates.SPIKE,
+    "spectral": gates.SPECTRAL,
+    "transient": gates.TRANSIENT,
+    "duration": gates.DURATION,
+    "too-small": gates.TOO_SMALL,
+}
+_CLASS_COUNT = len(CLASSES)
+_ENDING, _SPIKE = CLASSES.index("ending"), CLASSES.index("spike")
+# Waiting costs little while a ripple goes on, and a spike often shows only after the ripple that it
+# brings. So at first only a part of the doubt that `min_chance` allows is accepted, with a spike
+# counted twice, and the rest as the ripple's end draws near.
+_DOUBT_AT_FIRST, _DOUBT_WHEN_ENDING = 0.6, 2.0
+NOTEBOOK_ROWS = 1536
+
+NETWORK = record(
+    is_on=INT,
+    look_every=INT,  # working samples
+    looks_per_sample=INT,
+    min_chance=REAL,
+    chance=REAL,  # of the latest look
+    gate=(i32, (_CLASS_COUNT,)),  # that each class closes; PASSED if it counts as a ripple
+    first_weights=(SINGLE, (FEATURE_COUNT, HIDDEN[0])),
+    first_biases=(SINGLE, (HIDDEN[0],)),
+    second_weights=(SINGLE, HIDDEN),
+    second_biases=(SINGLE, (HIDDEN[1],)),
+    last_weights=(SINGLE, (HIDDEN[1], _CLASS_COUNT)),
+    last_biases=(SINGLE, (_CLASS_COUNT,)),
+    first=(SINGLE, (HIDDEN[0],)),
+    second=(SINGLE, (HIDDEN[1],)),
+    chances=(SINGLE, (_CLASS_COUNT,)),
+    # For training: in place of being judged, each moment's channel, sample and features are kept.
+    takes_notes=INT,
+    notes=INT,
+    noted_at=(INT, (NOTEBOOK_ROWS, 2)),
+    notebook=(SINGLE, (NOTEBOOK_ROWS, FEATURE_COUNT)),
+)
+
+
+def set_up_network(network: State, model: Model, config: Config, rate: float, count: int) -> None:
+    network.is_on, network.min_chance = True, config.detector.min_chance
+    network.look_every = every = max(round(LOOK_EVERY_S * rate), 1)
+    network.looks_per_sample = math.ceil(max(_LEAST_LOOKS, count / 2) / every)
+    layers = list(model.layers)
+    weights, biases = layers[0]
+    weights = weights.astype(np.float64) / model.spread[:, None]
+    layers[0] = weights, biases - model.centre @ weights
+    for name, (weights, biases) in zip(("first", "second", "last"), layers, strict=True):
+        getattr(network, f"{name}_weights")[:] = weights
+        getattr(network, f"{name}_biases")[:] = biases
+    # With its gate turned off, a cause no longer counts against a candidate.
+    network.gate[:] = [
+        _GATE_OF_CLASS.get(name, gates.PASSED)
+        if getattr(config.gates, name, True)
+        else gates.PASSED
+        for name in CLASSES
+    ]
+
+
+@kernel
+def judge_moment(state: State, history: Array, envelopes: Array, c: int) -> int:
+    """Set `network.chance`. Return PASSED, or the likeliest cause not to decide now."""
+    network, values = state.network, state.features.values
+    describe_moment(state, history, envelopes, c)
+    if network.takes_notes:
+        network.noted_at[network.notes, 0], network.noted_at[network.notes, 1] = c, state.now
+        for k in range(FEATURE_COUNT):
+            network.notebook[network.notes, k] = values[k]
+        network.notes += 1
+        return gates.TOO_SMALL
+    _layer(values, network.first_weights, network.first_biases, network.first, False)
+    _layer(network.first, network.second_weights, network.second_biases, network.second, True)
+    _layer(network.second, network.last_weights, network.last_biases, network.chances, True)
+    chances = network.chances
+    _softmax(chances)
+    chance = likeliest = 0.0
+    cause = gates.BAD_DATA  # stands if the chances are not numbers
+    for k in range(_CLASS_COUNT):
+        if network.gate[k] == gates.PASSED:
+            chance += chances[k]
+        elif chances[k] > likeliest:
+            likeliest, cause = chances[k], network.gate[k]
+    network.chance = chance if chance >= 0 else 0.0
+    if network.chance < network.min_chance:
+        return cause
+    spike = chances[_SPIKE] if network.gate[_SPIKE] != gates.PASSED else ZERO
+    share = _DOUBT_AT_FIRST + _DOUBT_WHEN_ENDING * chances[_ENDING] / chance
+    return gates.PASSED if 1 - chance + spike < share * (1 - network.min_chance) else cause
+
+
+@kernel
+def _softmax(values: Array) -> None:
+    highest, total = values[0], ZERO
+    for k in range(len(values)):
+        highest = max(highest, values[k])
+    for k in range(len(values)):
+        values[k] = math.exp(max(values[k] - highest, f32(-30)))
+        total += values[k]
+    for k in range(len(values)):
+        values[k] /= total
+
+
+@kernel
+def _layer(inputs: Array, weights: Array, biases: Array, outputs: Array, rectify: bool) -> None:
+    for j in range(len(outputs)):
+        outputs[j] = biases[j]
+    for i in range(len(inputs)):
+        x = inputs[i]
+        if not (rectify and x <= ZERO):
+            for j in range(len(outputs)):
+                outputs[j] += weights[i, j] * x

@@ -1,0 +1,100 @@
+"""When each channel was searched for ripples. Every rate is a count over this time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Self
+
+from rtripple.config.trigger import TriggerConfig
+from rtripple.dsp.referencing import SETTLE_S
+from rtripple.events import NEVER, Event
+
+# The `channel` events with which a cause of deafness begins (True) or ends (False).
+_CAUSES = {
+    "uncalibrated": ("calibration", True),
+    "calibrated": ("calibration", False),
+    **dict.fromkeys(("flat", "non-finite", "railed"), ("signal", True)),
+    "recovered": ("signal", False),
+}
+
+Span = tuple[int, int]
+
+
+class SearchedTime:
+    """Follows a run's events, in samples.
+
+    Left out are calibration, gaps, each channel's own faults and, if `trigger` is given, the
+    blanking after each trigger and sham. An offline method needs no calibration.
+    """
+
+    def __init__(
+        self, rate: float, trigger: TriggerConfig | None = None, *, calibrated: bool = False
+    ) -> None:
+        self._rate, self._blanking = rate, 0
+        if trigger is not None and trigger.blank_ms:
+            seconds = (trigger.train_ms + trigger.blank_ms) / 1000 + SETTLE_S
+            self._blanking = math.ceil(seconds * rate)
+        self._closed: list[Span] = []
+        self._closed_samples = 0
+        self._resumes_at, self._calibrated = 0, calibrated
+        self._causes: dict[str, set[str]] = defaultdict(set)
+        self._down: dict[str, tuple[int, int]] = {}  # since which sample, and `_samples` then
+        self._outages: dict[str, list[Span]] = defaultdict(list)
+        self._lost_samples = 0  # in those outages, over all channels
+
+    def add(self, events: Iterable[Event]) -> Self:
+        for event in events:
+            kind, at = event.kind, event.sample
+            if kind in ("trigger", "sham") and self._blanking:
+                self._pause(at + 1, self._blanking)
+            elif kind == "gap":
+                self._pause(at, event.length or 0)
+            elif kind == "calibrated" or (kind == "command" and event.reason == "recalibrate"):
+                self._pause(at, 0)
+                self._calibrated = kind == "calibrated"
+                for channel in list(self._down):  # those still lacking are named again
+                    self._switch(channel, at, "calibration", False)
+            elif kind == "channel" and event.reason in _CAUSES:
+                self._switch(event.channel or "", at, *_CAUSES[event.reason])
+        return self
+
+    def seconds(self, position: int) -> float:
+        """Up to `position`, for a channel without faults."""
+        return self._samples(position) / self._rate
+
+    def per_min(self, count: int, position: int, channel_count: int) -> float | None:
+        """A count over all channels, for each channel and searched minute."""
+        whole = self._samples(position)
+        lost = self._lost_samples + sum(whole - then for _, then in self._down.values())
+        samples = whole * channel_count - lost
+        return 60 * self._rate * count / samples if samples > 0 else None
+
+    def spans(self, position: int) -> list[Span]:
+        """The stretches that `seconds` counts."""
+        still = [(self._resumes_at, position)] if self._calibrated else []
+        cut = ((start, min(stop, position)) for start, stop in [*self._closed, *still])
+        return [(start, stop) for start, stop in cut if start < stop]
+
+    def outages(self, channel: str) -> list[Span]:
+        """The stretches that one channel loses besides."""
+        lasting = [(self._down[channel][0], NEVER)] if channel in self._down else []
+        return [*self._outages.get(channel, []), *lasting]
+
+    def _samples(self, position: int) -> int:
+        return self._closed_samples + self._calibrated * max(position - self._resumes_at, 0)
+
+    def _pause(self, at: int, length: int) -> None:
+        if self._calibrated and at > self._resumes_at:
+            self._closed.append((self._resumes_at, at))
+            self._closed_samples += at - self._resumes_at
+        self._resumes_at = max(self._resumes_at, at + length)
+
+    def _switch(self, channel: str, at: int, cause: str, begins: bool) -> None:
+        causes = self._causes[channel]
+        (causes.add if begins else causes.discard)(cause)
+        if causes:
+            self._down.setdefault(channel, (at, self._samples(at)))
+        elif channel in self._down:
+            since, then = self._down.pop(channel)
+            self._outages[channel].append((since, at))
+            self._lost_samples += self._samples(at) - then

@@ -1,0 +1,54 @@
+"""The baselines and the model that a run folder keeps, so that it replays by itself."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from rtripple.config import Config
+from rtripple.detect.baseline import Baseline
+from rtripple.detect.model import Model, model_at
+from rtripple.engine import Engine
+from rtripple.runlog.folder import Run
+
+_AT_START, _AT_END, _MODEL = "baseline-start.json", "baseline.json", "model.json"
+
+
+class StartingPoint(NamedTuple):
+    """What an engine starts from, besides its config."""
+
+    baseline: Baseline | None
+    model: Model | None
+
+    def keep(self, folder: Path) -> None:
+        if self.baseline is not None:
+            self.baseline.save(folder / _AT_START)
+        if self.model is not None:
+            self.model.save(folder / _MODEL)
+
+
+def starting_point(config: Config, source: Run | None = None) -> StartingPoint:
+    """What the config names. A replayed run brings its own copies, as files may have changed."""
+    file = config.baseline.file
+    if file is not None and source is not None and file == source.config.baseline.file:
+        file = source.folder / _AT_START
+    baseline = None if file is None else Baseline.load(file)
+    return StartingPoint(baseline, model_for(config, source))
+
+
+def model_for(config: Config, source: Run | None = None) -> Model | None:
+    detector = config.detector
+    if detector.kind != "learned":
+        return None
+    theirs = source.config.detector if source and source.header["origin"] != "detect" else None
+    if source and theirs and (theirs.kind, theirs.model) == (detector.kind, detector.model):
+        return Model.load(source.folder / _MODEL)
+    return model_at(detector.model)
+
+
+def keep_final_baseline(folder: Path, engine: Engine) -> None:
+    """Raises OSError if it cannot be written, and then leaves no part of it."""
+    if engine.calibrated:
+        try:
+            engine.baseline().save(folder / _AT_END)
+        except OSError:
+            (folder / _AT_END).unlink(missing_ok=True)
+            raise

@@ -1,0 +1,1 @@
+"""Channels that differ as patients' do, each with traits drawn from wide ranges."""

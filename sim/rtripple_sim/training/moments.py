@@ -1,0 +1,68 @@
+"""What the engine's network would be asked, gathered by running the engine itself."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtripple.arrays import Array
+from rtripple.config import Config, with_settings
+from rtripple.detect.model import SIZES, Model
+from rtripple.detect.network import NOTEBOOK_ROWS
+from rtripple.engine import Engine
+from rtripple.events import Event
+from rtripple.recordings import Recording
+from rtripple_sim.replay import drive, recorded_inputs
+
+# Taking notes needs no weights, so the shipped model can be built without one.
+_BLANK = Model(
+    np.zeros(SIZES[0]),
+    np.ones(SIZES[0]),
+    tuple((np.zeros(shape), np.zeros(shape[1])) for shape in pairwise(SIZES)),
+)
+
+
+class Moments(NamedTuple):
+    """Each look at a candidate: the detection channel's index, the time in s, and the features."""
+
+    channels: Array
+    times: Array
+    features: Array
+
+
+_NONE = Moments(np.empty(0, int), np.empty(0), np.empty((0, SIZES[0]), np.float32))
+
+
+class NoteTaker(Engine):
+    """An engine that decides nothing, and keeps the features of every look instead."""
+
+    def __init__(self, config: Config, recording: Recording) -> None:
+        plain = with_settings(config, {"trigger": {}, "markers": [], "detector.kind": "learned"})
+        super().__init__(plain, recording.rate, recording.channels, model=_BLANK)
+        self._recording = recording
+        self._network = self._pipeline.state.network
+        self._network.takes_notes = True
+        self._looks_per_sample = min(self._network.looks_per_sample, len(self.channels))
+        self._pages: list[Moments] = []
+
+    def moments(self) -> Iterator[Moments]:
+        """Run through the recording, a bounded piece at a time."""
+        for _ in drive(self, self._recording, recorded_inputs(self._recording, self.config)):
+            pages, self._pages = self._pages, []
+            yield Moments(*map(np.concatenate, zip(_NONE, *pages, strict=True)))
+
+    def process(self, block: ArrayLike) -> list[Event]:
+        samples, state, network = np.asarray(block), self._pipeline.state, self._network
+        factor = self._pipeline.decimation.factor
+        size = max(NOTEBOOK_ROWS // self._looks_per_sample - 1, 1) * factor
+        for start in range(0, len(samples), size):
+            super().process(samples[start : start + size])
+            if count := network.notes:
+                channels, at = network.noted_at[:count].T.copy()
+                newest = self.position - 1 - state.intake.phase
+                times = (newest - (state.now - at) * factor) / self.rate
+                self._pages.append(Moments(channels, times, network.notebook[:count].copy()))
+                network.notes = 0
+        return []

@@ -79,9 +79,16 @@ class Engine:
         self._advance, self._states, self._rings = pipeline.advance, pipeline.states, pipeline.rings
         self.decimation_delay_ms = 1000 * pipeline.decimation.delay_s
         self._out: list[Event] = []
-        self._policy = Policy(config.trigger, self.rate, self.channels, self._out)
+        kinds = {entry.kind for entry in config.markers}
+        # Without a stream of their own, markers come with the signal.
+        in_signal = "channel" in kinds or not kinds
+        self._policy = Policy(
+            config.trigger, self.rate, self.channels, self._out, config.rules, in_signal
+        )
+        if config.rules > 1:
+            self._detector.guard(self._policy.selection.counted)
         self._detector.announce_candidates(self._policy.selection.vetoing)
-        self._early_markers: list[tuple[int, int, str]] = []
+        self._early_markers: list[tuple[int, int, str, bool]] = []
         self._markers_seen = 0
         self._dosed = 0
         self._due = self._detector.due
@@ -110,14 +117,15 @@ class Engine:
                 self._run_timers()
         return self._collect() if self._out else []
 
-    def mark(self, text: str, sample: int | None = None) -> list[Event]:
+    def mark(self, text: str, sample: int | None = None, *, placed: bool = True) -> list[Event]:
         """Add a marker that belongs on `sample` (by default the next one).
 
-        One that lies ahead is returned by the call that reaches its sample.
+        One that lies ahead is returned by the call that reaches its sample. One that is not
+        `placed`, because its true sample is unknown, closes every task window and opens none.
         """
         onset = self.position if sample is None else operator.index(sample)
         self._markers_seen += 1
-        entry = (onset, self._markers_seen, str(text)[:MAX_TEXT_CHARACTERS])
+        entry = (onset, self._markers_seen, str(text)[:MAX_TEXT_CHARACTERS], placed)
         heapq.heappush(self._early_markers, entry)
         return self._after_input()
 
@@ -129,7 +137,7 @@ class Engine:
         self._consider(self._pipeline.interrupt())
         self._out.append(Event("gap", self.position, onset=self.position, length=missing))
         self._policy.gap(self.position, missing)
-        self._detector.skip(self.position, missing)
+        self._out += self._detector.skip(self.position, missing)
         self.position += missing
         return self._after_input()
 
@@ -141,7 +149,7 @@ class Engine:
     def fault(self, reason: str, message: str = "") -> list[Event]:
         """Report a fault outside the engine, which disarms it."""
         self._out.append(Event("fault", self.position, reason=reason, value=message))
-        self._policy.disarm(self.position, reason)
+        self._policy.fault(self.position, reason)
         return self._after_input()
 
     def arm(self) -> list[Event]:
@@ -192,9 +200,10 @@ class Engine:
         """End the signal: judge events still under way, and give up delayed triggers."""
         self._consider(self._pipeline.interrupt())
         self._policy.cancel_waiting(self.position, "end")
-        for onset, _, text in sorted(self._early_markers):
+        for onset, _, text, _ in sorted(self._early_markers):
             self._out.append(Event("marker", self.position, value=text, onset=onset))
         self._early_markers.clear()
+        self._out += self._policy.windows.finish(self.position)
         return self._after_input()
 
     def baseline(self) -> Baseline:
@@ -226,6 +235,7 @@ class Engine:
             "armed": policy.armed,
             "arm_requested": policy.arm_requested,
             "disarmed_because": None if policy.armed else policy.disarmed_because,
+            "hindrance": policy.hindrance(self.position),
             "window_open": policy.windows.is_open,
             "triggers": policy.dose.total,
             "max_per_run": trigger.max_per_run,
@@ -233,17 +243,29 @@ class Engine:
             "max_per_min": trigger.max_per_min,
         }
 
-    def traces(self, channels: Sequence[str], since: int | None = None) -> Traces:
-        """The newest second or more of some detection channels, or what follows `Traces.stop`."""
+    def traces(
+        self, channels: Sequence[str], since: int | None = None, *, unblanked: bool = False
+    ) -> Traces:
+        """The newest second or more of some detection channels, or what follows `Traces.stop`.
+
+        With `unblanked`, they show the true signal where the detector was given silence.
+        """
         unknown = [name for name in channels if name not in self.channels]
         if unknown:
             raise RtrippleError(f"There is no detection channel {str(unknown[0])[:40]!r}.")
-        return self._pipeline.traces(list(map(self.channels.index, channels)), since, self.position)
+        return self._pipeline.traces(
+            list(map(self.channels.index, channels)), since, self.position, unblanked
+        )
 
     @property
     def spike_counts(self) -> list[int]:
         """Interictal spikes so far, for each detection channel."""
         return list(self._detector.spike_counts)
+
+    @property
+    def trigger_channels(self) -> list[str]:
+        """The detection channels whose ripples can trigger."""
+        return [name for name in self.channels if name in self._policy.selection.counted]
 
     @property
     def calibrated(self) -> bool:
@@ -286,13 +308,12 @@ class Engine:
             policy.run_timers(position)
         if policy.dose.total > self._dosed:
             self._dosed = policy.dose.total
-            trigger = self.config.trigger
-            if trigger.blank_ms:
-                self._pipeline.blank((trigger.train_ms + trigger.blank_ms) / 1000)
+            self._out += self._detector.blank(position)
         while early and early[0][0] <= position:
-            onset, _, text = heapq.heappop(early)
-            self._out.append(Event("marker", position, value=text, onset=onset))
-            policy.marker(text, onset, position)
+            onset, _, text, placed = heapq.heappop(early)
+            reason = None if placed else "unplaced"
+            self._out.append(Event("marker", position, None, reason, text, onset=onset))
+            policy.marker(text, onset, position, placed)
         self._due = min(self._detector.due, policy.due, early[0][0] if early else NEVER)
 
     def _log_command(self, name: str, value: str | None = None) -> None:

@@ -5,10 +5,12 @@ import os
 import select
 import socket
 import subprocess
+import threading
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 
 import numpy as np
 from scipy.signal import lfilter
@@ -117,7 +119,12 @@ class Terminal:
 
 
 class Rig(ExitStack):
-    """An amplifier, an operator and a trigger listener around one run."""
+    """An amplifier, an operator and a trigger listener around one run.
+
+    It sends each block at once, and so declares a playback.
+    """
+
+    playback = True
 
     def __init__(self, place, channels=CHANNELS, **sections):
         super().__init__()
@@ -154,7 +161,9 @@ class Rig(ExitStack):
         return self._attend()
 
     def publish(self, channels=None):
-        self.amplifier = Publisher(self.address, rate=RATE, channels=channels or self.channels)
+        self.amplifier = Publisher(
+            self.address, rate=RATE, channels=channels or self.channels, playback=self.playback
+        )
         self.callback(self.amplifier.close)
 
     def block(self, seconds=1.0):
@@ -215,3 +224,64 @@ class Rig(ExitStack):
 
         self.operator = self.enter_context(wait_for(operator, 200))
         return self
+
+
+class RealTimeRig(Rig):
+    """Its amplifier runs by the clock, and sends background whenever it has nothing else.
+
+    It truly runs at `speed`, whatever it states, and `stamp_offset_s` is added to its stamps.
+    """
+
+    playback = False
+    speed, stamp_offset_s = 1.0, 0.0
+    _BLOCK = 20
+
+    def __init__(self, place, **sections):
+        sections["detector"] = {"calibration_s": 2} | sections.get("detector", {})
+        super().__init__(place, **sections)
+        self._waiting, self._stopping, self._leap_s = deque(), threading.Event(), 0.0
+
+    def feed(self, block):
+        self._waiting.extend(np.split(block, len(block) // self._BLOCK))
+        wait_for(lambda: not self._waiting)
+        goal = self.sent
+        wait_for(lambda: self.status()["position"] >= goal)
+
+    def calibrate(self):
+        wait_for(lambda: self.status()["calibrated"])
+
+    def leap(self, block):
+        """Send this at once, as after the run's computer has slept through it."""
+        self._waiting.extend(np.split(block, len(block) // self._BLOCK))
+        self._leap_s += len(block) / RATE
+
+    def _attend(self):
+        super()._attend()
+        pump = threading.Thread(target=self._pump)
+        pump.start()
+        self.callback(pump.join)
+        self.callback(self._stopping.set)
+        return self
+
+    def _pump(self):
+        start, spare = (
+            monotonic(),
+            background(20, np.random.default_rng(9)).reshape(-1, self._BLOCK, 2),
+        )
+        while not self._stopping.is_set():
+            first = self.sent
+            sleep(
+                max(
+                    start + (first + self._BLOCK) / RATE / self.speed - self._leap_s - monotonic(),
+                    0,
+                )
+            )
+            block = (
+                self._waiting[0]
+                if (is_fed := bool(self._waiting))
+                else spare[first // self._BLOCK % len(spare)]
+            )
+            self.amplifier.send(block, time=start + first / RATE / self.speed + self.stamp_offset_s)
+            self.sent += self._BLOCK
+            if is_fed:
+                self._waiting.popleft()

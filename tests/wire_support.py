@@ -9,6 +9,7 @@ import zmq
 
 from rtripple import Config, RtrippleError
 from rtripple.config.connections import LslConfig
+from rtripple.live.markers import MarkerAligner
 from rtripple.outputs import open_outputs
 from rtripple.outputs.base import Trigger
 from rtripple.sources import open_source
@@ -57,6 +58,13 @@ def await_notice(source, reason):
         return [notice for notice in source.notices if notice.reason == reason]
 
     return wait_for(found)[0]
+
+
+def placed(source):
+    """The markers that came with the signal, each on its sample."""
+    aligner = MarkerAligner(Config(), source, [])
+    aligner.take(source.markers, time.monotonic())
+    return aligner.place(time.monotonic())
 
 
 def poll_markers(source, count):

@@ -21,6 +21,10 @@ def run(
     preset: Preset = None,
     settings: Settings = None,
     monitor: WithMonitor = False,
+    blind: Annotated[
+        bool,
+        typer.Option("--blind", help="Open the monitor, and hide in it which triggers were sham."),
+    ] = False,
 ) -> None:
     """Detect ripples in a live stream, and send triggers. Ctrl-C ends it."""
     with ExitStack() as beside:
@@ -40,10 +44,10 @@ def run(
         if delay := status["decimation_delay_ms"]:
             say(f"Decimation delays each decision by {delay:.2f} ms.")
         say(f"Writing {out}. Control is at {live.control_address}.")
-        if monitor:
+        if monitor or blind:
             from rtripple.monitor.launch import monitor_process
 
-            beside.enter_context(monitor_process(out, warn))
+            beside.enter_context(monitor_process(out, warn, blind))
         with showing_status(live):
             live.run(arm=arm and mode != "monitor")
     for line in live.summary():

@@ -103,14 +103,13 @@ def tune(
 def config_of(
     recordings: list[Path], config: Path | None, preset: str | None, settings: list[str] | None
 ) -> "Config":
-    """A single run folder brings its own config."""
-    from rtripple.config import load_config
+    """A single run folder brings its own config, but for its rules: the result is for a new run."""
+    from rtripple.config import Config, load_config
     from rtripple.runlog.folder import run_in
 
     run = run_in(recordings[0]) if len(recordings) == 1 and not config else None
-    return load_config(
-        config, preset=preset, settings=settings or (), base=run.config if run else None
-    )
+    base = run.config.model_copy(update={"rules": Config().rules}) if run else None
+    return load_config(config, preset=preset, settings=settings or (), base=base)
 
 
 def _show(result: dict[str, Any], out: Path) -> None:

@@ -30,6 +30,8 @@ class SourceSection(Section):
     """Unit of the samples, after `gain`. Unset: as the stream states, or else microvolts."""
     gain: float | None = Field(None, gt=0, le=1e9)
     """Units for each count. Needed for an integer stream that states no scale."""
+    playback: bool = False
+    """Declares a recording at another speed than its own, as `play` does. It drives no hardware."""
 
 
 class LslSourceConfig(SourceSection):

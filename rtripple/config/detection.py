@@ -43,7 +43,7 @@ class DetectorConfig(Section):
 
     kind: Literal["learned", "resonator", "classic"] = "learned"
     """`learned`: a small network. `resonator`: filter bank and gates. `classic`: band-pass."""
-    min_chance: float = Field(0.55, ge=0.01, le=0.99)
+    min_chance: float = Field(0.5, ge=0.01, le=0.99)
     """The learned detector decides only if the chance of a ripple is at least this."""
     model: Path | None = None
     """A model from `rtripple train`, in place of the one that is shipped."""

@@ -20,6 +20,8 @@ class Config(Section):
 
     version: Literal[1] = 1
     """The version of the config format."""
+    rules: Literal[1, 2] = 2
+    """The safety rules. 1, without the seizure guard, only replays the runs of release 0.1."""
     source: SourceConfig | None = None
     lsl: LslConfig = LslConfig()
     montage: MontageConfig = MontageConfig()

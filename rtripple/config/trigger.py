@@ -82,8 +82,12 @@ class TriggerConfig(Section):
     """The window for `spike_run_count`."""
     spike_run_ratio: float = Field(250.0, ge=3, le=1e6)
     """Only spikes of this size count toward a run, in the unit of `gates.spike_ratio`."""
+    max_ripples_per_min: float = Field(180.0, ge=12, le=60_000)
+    """A channel with a higher rate over 10 s holds triggers, and disarms if that goes on."""
+    sustained_ratio: float = Field(1.7, ge=1.2, le=1000)
+    """Hold triggers when any contact stays this many times above its background, in amplitude."""
     sustained_s: float = Field(3.0, ge=0.5, le=600)
-    """Disarm when a channel stays far above its background for about this long."""
+    """Disarm when a sign of a seizure, or a change of background, lasts about this long."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:

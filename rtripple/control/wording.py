@@ -22,6 +22,10 @@ def status_line(status: dict[str, Any]) -> str:
     counts, timing = status["counts"], status["timing"]
     minutes, seconds = divmod(int(status["position"] / status["rate"]), 60)
     parts = [f"{minutes}:{seconds:02}", state_words(status)]
+    if hindrance := status.get("hindrance"):
+        parts.append(f"CANNOT TRIGGER: {hindrance}")
+    if status.get("playback"):
+        parts.append("playback")
     if chance := status.get("min_chance"):
         parts.append(f"chance {chance:g}")
     if (rate := status.get("ripples_per_min")) is not None:

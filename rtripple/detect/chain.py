@@ -18,7 +18,9 @@ from rtripple.detect.levels import LEVELS, track_levels
 from rtripple.detect.measure import MEASURE
 from rtripple.detect.network import NETWORK
 from rtripple.detect.reports import REPORTS, report
+from rtripple.detect.signs import SIGNS, look_for_signs
 from rtripple.detect.tracking import TRACKING, track_background
+from rtripple.detect.watch import WATCH, watch_contacts
 from rtripple.dsp.intake import INTAKE, take_sample
 from rtripple.dsp.kernels import INT, WRAP, State, kernel, record
 from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains
@@ -43,6 +45,8 @@ CHAIN = record(
     episodes=EPISODES,
     tracking=TRACKING,
     health=HEALTH,
+    watch=WATCH,
+    signs=SIGNS,
     measure=MEASURE,
     reports=REPORTS,
 )
@@ -51,15 +55,20 @@ Advance = Callable[[Block, int, int, Array, Array], int]
 
 
 @kernel
-def _working_sample(state: State, history: Array, envelopes: Array) -> None:
+def _working_sample(state: State, history: Array, envelopes: Array, unmuted: Array) -> None:
     channels = state.channels
     state.now += 1
     state.dither = (state.dither * 1664525 + 1013904223) & 0xFFFFFFFF
+    dither = (state.dither - 2**31) * _DITHER
+    if state.watch.is_on and watch_contacts(state.watch, state.intake, state.now, dither):
+        look_for_signs(state)
     derive_channels(channels, state.intake)
-    cancel_mains(state.mains, channels, (state.dither - 2**31) * _DITHER)
+    cancel_mains(state.mains, channels, dither)
     row = state.now & WRAP
     for c in range(channels.count):
         history[row, c] = channels.step[c]
+    for c in range(channels.count):
+        unmuted[row, c] = channels.unmuted[c]
     run_bank(state.bank, history, state.now, channels.count)
     if watch_for_artifacts(state.gates, state.bank, channels):
         for c in range(channels.count):
@@ -89,14 +98,14 @@ def compiled_chain() -> Advance:
     fingerprint = source_fingerprint()
 
     def advance(block: Block, first: int, stop: int, states: Array, rings: Array) -> int:
-        state, history, envelopes = states[0], rings[0], rings[1]
+        state, history, envelopes, unmuted = states[0], rings[0], rings[1], rings[2]
         state.reports.count = 0
         if first == INTERRUPT:
             interrupt_episodes(state, history)
             return fingerprint
         for row in range(first, stop):
             if take_sample(state.intake, block, row):
-                _working_sample(state, history, envelopes)
+                _working_sample(state, history, envelopes, unmuted)
                 if state.reports.count:
                     return -(row + 1)
         return stop

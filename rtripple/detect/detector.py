@@ -1,27 +1,29 @@
 """Turns the kernels' reports into events, and runs calibration between them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config import Config
-from rtripple.detect import gates, reports
+from rtripple.detect import gates, reports, signs
 from rtripple.detect.baseline import Baseline, Envelopes
 from rtripple.detect.calibration import Calibration
 from rtripple.detect.levels import inherit_envelopes, seconds_at_each_size
 from rtripple.detect.model import Model
 from rtripple.detect.noise_floor import NoiseFloor, noise_floor
 from rtripple.detect.pipeline import Pipeline, power_at_sd, sd_at_power
+from rtripple.detect.roles import roles_of
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
 from rtripple.dsp.montage import resolve_montage
+from rtripple.dsp.referencing import SETTLE_S
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 
 # Kinds that only the policy sees.
-SIGNS = frozenset({"candidate", "spike", "sustained"})
+SIGNS = frozenset({"candidate", "spike", "sustained", "sign"})
 _SIGN_OF = {reports.CANDIDATE: "candidate", reports.SUSTAINED: "sustained"}
 _BELIEVABLE_BAND_UV = (0.005, 300.0)
 _BELIEVABLE_RATIO = 300
@@ -45,6 +47,8 @@ class Detector:
     ) -> None:
         montage = resolve_montage(config.montage, channels)
         self.names = list(montage.names)
+        self._montage, self._contacts = montage, list(channels)
+        self._inputs = [channels[column] for column in montage.inputs]
         self.pipeline = Pipeline(config, rate, montage, model)
         self.due = NEVER
         self.calibrated = False
@@ -90,6 +94,11 @@ class Detector:
             )
         self.min_chance = self.pipeline.state.network.min_chance = chance
 
+    def guard(self, counted: Collection[str]) -> None:
+        """Start the seizure guard. `counted` are the channels that can trigger."""
+        roles = roles_of(self._config, self._montage, self._contacts, counted)
+        self.pipeline.guard(self._config, roles, self._montage.scale)
+
     def announce_candidates(self, names: set[str]) -> None:
         self.pipeline.state.episodes.announced[: len(self.names)] = [n in names for n in self.names]
 
@@ -124,14 +133,27 @@ class Detector:
         news, self._news = self._news, []
         return news
 
-    def skip(self, position: int, missing: int) -> None:
-        self.pipeline.skip(missing)
+    def skip(self, position: int, missing: int) -> list[Event]:
+        deaf_s = self.pipeline.skip(missing)
         self._unbroken_from = position + missing
         self.due = min(self.due + missing, NEVER)
+        return self._blind(position, position + missing, deaf_s, "settling")
+
+    def blank(self, position: int) -> list[Event]:
+        trigger = self._config.trigger
+        self.pipeline.blank(trigger.train_ms, trigger.blank_ms)
+        if not trigger.blank_ms:
+            return []
+        seconds = (trigger.train_ms + trigger.blank_ms) / 1000 + SETTLE_S
+        return self._blind(position, position, seconds, "blanking")
 
     def events(self, rows: list[list[float]], sample: int) -> Iterator[Event]:
         for row in rows:
             what, c, code = int(row[0]), int(row[1]), int(row[2])
+            if what == reports.SIGN:  # `c` counts contacts here
+                details = {"lasted_s": row[3]}
+                yield Event("sign", sample, self._inputs[c], signs.REASONS[code], details=details)
+                continue
             name = self.names[c]
             if what in (reports.RIPPLE, reports.REJECTED):
                 yield self._detection(c, code, sample, row[3], row[4])
@@ -149,10 +171,22 @@ class Detector:
             else:
                 yield Event("mains", sample, value=str(code))
 
+    def _blind(
+        self, sample: int, onset: int, seconds: float, reason: str, channel: str | None = None
+    ) -> list[Event]:
+        if self._config.rules == 1 or not self.calibrated:
+            return []
+        length = math.ceil(seconds * self._rate)
+        return [Event("blind", sample, channel, reason, onset=onset, length=length)]
+
     def _start_calibration(self, spectra: list[Array | None], position: int) -> None:
         seconds = self._config.detector.calibration_s
         self.calibrated = False
         self._band_uv.clear()
+        state, is_known = self.pipeline.state, any(s is not None for s in spectra)
+        signs.learn_background(
+            state.signs, state.now + round((not is_known) * seconds * self.pipeline.rate)
+        )
         self._calibration = Calibration(self.pipeline, seconds, spectra, self._ready, self._passed)
         self._steps = self._calibration.steps()
         self.calibrate(position)
@@ -163,6 +197,9 @@ class Detector:
         self._band_uv[c] = self.pipeline.design.band_rms(spectrum)
         if self.calibrated:
             self._news.append(Event("channel", self._sample, self.names[c], "calibrated"))
+            self._news += self._blind(
+                self._sample, self._sample, SETTLE_S, "settling", self.names[c]
+            )
             self._flag_scales([c])
 
     def _passed(self) -> None:
@@ -170,6 +207,9 @@ class Detector:
         details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(self._band_uv)}
         self._news.append(Event("calibrated", self._sample, details=details))
         self._flag_scales(list(self._band_uv))
+        if deaf := int(self.pipeline.state.channels.deaf_for[list(self._band_uv)].max()):
+            seconds = min(deaf / self.pipeline.rate, SETTLE_S)  # a fault has events of its own
+            self._news += self._blind(self._sample, self._sample, seconds, "settling")
         self._news += [
             Event("channel", self._sample, name, "uncalibrated", "It lacks good signal so far.")
             for c, name in enumerate(self.names)

@@ -1,4 +1,7 @@
-"""Reports channels that fail or recover, and those that stay far above their background."""
+"""Reports channels that fail or recover.
+
+Under the first rules, it also reports those that stay far above their background.
+"""
 
 from rtripple.detect import reports
 from rtripple.detect.design import RHYTHM_ROW

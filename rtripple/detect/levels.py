@@ -129,6 +129,7 @@ def track_levels(state: State, history: Array) -> None:
     _filter(levels, levels.taps, history, state.now, count)
     for c in range(count):
         is_clean = state.channels.deaf_for[c] == 0 and state.gates.over_ceiling_for[c] == 0
+        is_clean &= state.signs.lasting_for == 0
         # While mains removal locks, the hum would pass for the channel's own envelope.
         is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.unlocked[c] < _UNLOCKED
         levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0

@@ -18,18 +18,21 @@ from rtripple.detect.levels import forget_envelopes, set_up_levels
 from rtripple.detect.model import Model
 from rtripple.detect.network import set_up_network
 from rtripple.detect.probes import design_probes
+from rtripple.detect.signs import set_up_signs
 from rtripple.detect.tracking import restart_tracking, set_up_tracking
+from rtripple.detect.watch import set_up_watch
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
 from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
-from rtripple.dsp.referencing import set_up_channels
+from rtripple.dsp.referencing import SETTLE_S, set_up_channels
 
 RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
 _TICK_S = 0.02
 _LONG_GAP_S = 0.25
 _MOST_RESHAPING = 3.0
+_LOOP_DELAY_S = 0.05  # from a trigger to its train
 _SEAM_S = 0.005  # the anti-alias filter's memory of a gap
 
 
@@ -82,7 +85,7 @@ class Pipeline:
         self.design = design = BankDesign(config.detector, self.rate)
         self.advance = compiled_chain()
         self.states = aligned_zeros((1,), CHAIN)
-        self.rings = aligned_zeros((2, HISTORY, self.count + -self.count % 16), np.float32)
+        self.rings = aligned_zeros((3, HISTORY, self.count + -self.count % 16), np.float32)
         self.state: State = _Fields(self.states)
         self._report_rows = self.state.reports.rows
         self._report_count = self.states["reports"]["count"]
@@ -93,7 +96,7 @@ class Pipeline:
         state = self.state
         state.tick = round(_TICK_S * self.rate)
         tick_s = state.tick / self.rate
-        set_up_intake(state.intake, montage.contacts, rate, self.decimation)
+        set_up_intake(state.intake, montage.inputs, rate, self.decimation)
         set_up_channels(state.channels, montage, self.rate)
         set_up_mains(state.mains, config.mains.hz, self.rate, 2.6 * design.band_hz[1])
         set_up_bank(state.bank, design)
@@ -108,7 +111,14 @@ class Pipeline:
             set_up_network(state.network, model, config, self.rate, self.count)
         set_up_episodes(state.episodes, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
-        set_up_health(state.health, config.trigger.sustained_s, tick_s)
+        set_up_health(
+            state.health, config.trigger.sustained_s if config.rules == 1 else math.inf, tick_s
+        )
+
+    def guard(self, config: Config, roles: list[int], scale: float) -> None:
+        """Start the seizure guard, given the role of each of the montage's inputs."""
+        set_up_watch(self.state.watch, len(roles), config.mains.hz, self.rate, scale)
+        set_up_signs(self.state.signs, config, roles)
 
     def reports(self) -> list[list[float]]:
         """What the last call of `advance` reported."""
@@ -154,27 +164,43 @@ class Pipeline:
         reshaped = change.max(axis=0) > _MOST_RESHAPING * change.min(axis=0)
         return [int(channel) for channel in np.flatnonzero(reshaped)]
 
-    def blank(self, seconds: float) -> None:
+    def blank(self, train_ms: float, blank_ms: float) -> None:
+        """Ignore a stimulation train and what follows. The guard ignores only the train."""
+        state, now = self.state, self.state.now
+        if state.watch.is_on and (train_ms or blank_ms):
+            state.watch.muted_until = now + round((train_ms / 1000 + _LOOP_DELAY_S) * self.rate)
+        if not blank_ms:
+            return
+        seconds = (train_ms + blank_ms) / 1000
+        samples = round(seconds * self.rate)
         self._mute(seconds)
-        self.state.levels.blanking_began = self.state.now
-        self.state.health.excused_until = self.state.now + round(seconds * self.rate)
+        state.levels.blanking_began = now
+        state.health.excused_until = state.signs.excused_until = now + samples
+        if state.watch.is_on:
+            state.channels.excused_for = samples
 
     def deafen(self, seconds: float) -> None:
         deaf_for = self.state.channels.deaf_for[: self.count]
         np.maximum(deaf_for, math.ceil(seconds * self.rate), out=deaf_for)
 
-    def skip(self, missing: int) -> None:
-        """Bridge a gap of `missing` input samples."""
+    def skip(self, missing: int) -> float:
+        """Bridge a gap of `missing` input samples. Return the seconds of deafness that follow."""
         working = missing / self.decimation.factor
         long = working > _LONG_GAP_S * self.rate
         forget_levels(self.state.intake)
         skip_mains(self.state.mains, working, relearn=long)
+        watch = self.state.watch
+        if watch.is_on:
+            skip_mains(watch.mains, working / watch.factor, relearn=long)
         self._mute(_SEAM_S)
         if long:
             self.deafen(RELOCK_S)
+        return RELOCK_S if long else _SEAM_S + SETTLE_S
 
     def recent(self, ring: int, samples: int, channels: slice | list[int]) -> Array:
-        """The newest (samples, channels) of cleaned steps (ring 0) or of the envelope (ring 1)."""
+        """The newest (samples, channels) of cleaned steps (ring 0), the envelope (1), or the steps
+        as they were before muting (2).
+        """
         stop = (self.state.now & WRAP) + 1
         rows = self.rings[ring]
         newest = rows[max(stop - samples, 0) : stop, channels]
@@ -182,10 +208,12 @@ class Pipeline:
             return np.asarray(newest)
         return np.concatenate([rows[stop - samples :, channels], newest])
 
-    def traces(self, channels: list[int], since: int | None, position: int) -> Traces:
+    def traces(
+        self, channels: list[int], since: int | None, position: int, unmuted: bool
+    ) -> Traces:
         now = self.state.now
         count = min(max(now - (since or 0), 0), now, HISTORY)
-        steps, envelope = (self.recent(ring, count, channels) for ring in (0, 1))
+        steps, envelope = (self.recent(ring, count, channels) for ring in (2 * unmuted, 1))
         return Traces(steps, envelope, now, position - 1 - self.state.intake.phase)
 
     def _mute(self, seconds: float) -> None:

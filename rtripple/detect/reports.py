@@ -2,7 +2,8 @@
 
 from rtripple.dsp.kernels import INT, REAL, WIDTH, State, kernel, record
 
-RIPPLE, REJECTED, VERDICT, CANDIDATE, SPIKE, SUSTAINED, CONDITION, SHIFT, MAINS_FOUND = range(9)
+RIPPLE, REJECTED, VERDICT, CANDIDATE, SPIKE, SUSTAINED, SIGN = range(7)
+CONDITION, SHIFT, MAINS_FOUND = range(7, 10)
 _CAPACITY = 8 * WIDTH  # more than every channel can report on one sample
 
 REPORTS = record(count=INT, rows=(REAL, (_CAPACITY, 9)))

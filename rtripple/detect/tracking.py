@@ -100,7 +100,7 @@ def _choose_learners(state: State) -> None:
         tracking.starved[c] = min(tracking.starved[c], tracking.starved_after + _STRETCH_TICKS)
         # What has left hardly a calm moment for this long is a new background, not an event.
         lasting = tracking.starved[c] > tracking.starved_after and highest > _FAR_ABOVE
-        tracking.learning[c] = ONE if calm or lasting else ZERO
+        tracking.learning[c] = ONE if (calm or lasting) and not state.signs.lasting_for else ZERO
         shifted = tracking.shifted[c]
         if abs(lean) < _SETTLED:
             shifted = 0

@@ -92,6 +92,7 @@ def cancel_mains(mains: State, channels: State, dither: float) -> None:
     _subtract(mains.first, channels)
     _subtract(mains.second, channels)
     for c in range(channels.count):
+        channels.unmuted[c] = channels.step[c]
         channels.step[c] = (channels.step[c] if channels.audible[c] > ZERO else ZERO) + f32(dither)
     _correlate(mains.first, channels)
     _correlate(mains.second, channels)

@@ -27,6 +27,7 @@ class Montage:
     """Channel `names[i]` is `scale` times contact `plus[i]` less contact `minus[i]`.
 
     `minus` may also be NO_REFERENCE, or AVERAGE_REFERENCE for the mean of the `averaged` contacts.
+    `brain` lists every good contact that carries brain signal, searched or not.
     """
 
     names: tuple[str, ...]
@@ -34,11 +35,17 @@ class Montage:
     minus: tuple[int, ...]
     averaged: tuple[int, ...]
     scale: float
+    brain: tuple[int, ...] = ()
 
     @property
     def contacts(self) -> list[int]:
         """Every input column that is used."""
         return sorted({*self.plus, *self.averaged, *(m for m in self.minus if m >= 0)})
+
+    @property
+    def inputs(self) -> list[int]:
+        """Every input column that is used or watched."""
+        return sorted({*self.contacts, *self.brain})
 
     def apply(self, block: Array) -> Array:
         """Derive (samples, detection channels) in microvolts from (samples, all contacts)."""
@@ -89,6 +96,7 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
         minus=tuple(b for _, b in pairs),
         averaged=tuple(averaged),
         scale=config.gain * (microvolts_per(config.unit) or 1.0),
+        brain=tuple(signals),
     )
 
 

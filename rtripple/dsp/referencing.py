@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtripple.dsp.intake import FLAT, GOOD, stillness_limits
+from rtripple.dsp.intake import FLAT, GOOD, HOLDING, NON_FINITE, stillness_limits
 from rtripple.dsp.kernels import (
     INT,
     ONE,
@@ -31,10 +31,12 @@ CHANNELS = record(
     flat_after=i32,
     settle=i32,
     recovery=i32,
+    excused_for=INT,  # working samples of blanking in which a fault has no consequence
     plus=per_channel(of=np.uint32),
     minus=per_channel(of=np.uint32),
     averaged=per_channel(of=np.uint32),
     step=per_channel(),
+    unmuted=per_channel(),  # the step after mains removal, even while muted
     repeats=per_channel(of=i32),
     condition=per_channel(of=i32),
     worst=per_channel(of=i32),  # condition, since the health check last looked
@@ -45,13 +47,13 @@ CHANNELS = record(
 
 
 def set_up_channels(channels: State, montage: Montage, rate: float) -> None:
-    slot = {column: index for index, column in enumerate(montage.contacts)}
+    slot = {column: index for index, column in enumerate(montage.inputs)}
     slot |= {NO_REFERENCE: _ZERO_SLOT, AVERAGE_REFERENCE: _AVERAGE_SLOT}
     channels.count, channels.averaged_count = len(montage.names), len(montage.averaged)
     for name in ("plus", "minus", "averaged"):
         columns = getattr(montage, name)
         getattr(channels, name)[: len(columns)] = [slot[column] for column in columns]
-    in_order = list(montage.plus) == montage.contacts
+    in_order = list(montage.plus) == montage.inputs[: len(montage.plus)]
     channels.as_recorded = in_order and montage.minus[0] == NO_REFERENCE
     channels.scale = montage.scale
     channels.holding_after, channels.flat_after = stillness_limits(rate)
@@ -73,12 +75,15 @@ def derive_channels(channels: State, intake: State) -> None:
             channels.condition[c] = max(intake.condition[plus], intake.condition[minus])
     holding_after, flat_after = channels.holding_after, channels.flat_after
     recovery, mute = channels.recovery, i32(channels.recovery - channels.settle)
+    # An amplifier that rails during a real train must not leave that arm blind for longer.
+    gravest = HOLDING if channels.excused_for > 0 else NON_FINITE
+    channels.excused_for = max(channels.excused_for - 1, 0)
     for c in range(count):
         # Two bridged contacts are each alive, but their difference is flat.
         repeats = min(i32(channels.repeats[c] + 1), flat_after)
         repeats = repeats if channels.step[c] == ZERO else i32(0)
         own = i32(i32(repeats >= holding_after) + i32(repeats >= flat_after))
-        condition = max(channels.condition[c], own)
+        condition = min(max(channels.condition[c], own), gravest)
         faulty = condition >= FLAT
         muted_for = max(i32(channels.muted_for[c] - 1), mute if faulty else i32(0))
         channels.deaf_for[c] = max(i32(channels.deaf_for[c] - 1), recovery if faulty else i32(0))

@@ -1,11 +1,12 @@
 """Answers the requests of the control socket."""
 
+import math
 import reprlib
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
-from rtripple.control.server import Reply
+from rtripple.control.server import ControlServer, Reply
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.events import NEVER
 from rtripple.live.loop import Loop
@@ -15,6 +16,7 @@ _COMMANDS = (
     *("status", "arm", "disarm", "chance", "threshold"),
     *("recalibrate", "note", "heartbeat", "watch"),
 )
+_WATCHING_S, _FAREWELL_S = 1.0, 0.3
 _MOST_TRACES, _MOST_EVENTS = 64, 300
 _EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a list of names"}
 
@@ -23,6 +25,7 @@ class Commands:
     def __init__(self, loop: Loop, watchdog: Watchdog, folder: Path) -> None:
         self._loop, self._engine, self._watchdog = loop, loop.engine, watchdog
         self._folder = str(folder.resolve())
+        self._watched_at = -math.inf
 
     def answer(self, request: dict[str, Any]) -> Reply:
         engine, write = self._engine, self._loop.write
@@ -54,12 +57,37 @@ class Commands:
                 )
         return {"status": self.status()}, []
 
+    def see_off_watchers(self, server: ControlServer) -> None:
+        """Answer a monitor a little longer, so that it sees the end and not a lost connection."""
+
+        def answer(request: dict[str, Any]) -> Reply:
+            if request.get("command") not in ("watch", "status"):
+                raise RtrippleError("The run has ended.")
+            return self.answer(request)
+
+        ended = monotonic()
+        while ended - self._watched_at < _WATCHING_S and monotonic() < ended + _FAREWELL_S:
+            server.serve(answer)
+            sleep(0.005)
+
     def status(self) -> dict[str, Any]:
         loop, engine = self._loop, self._engine
         loop.journal.catch_up()
         tally = loop.journal.tally
-        counted = ("ripple", "rejected", "withheld", "marker", "gap", "fault", "warning")
-        return engine.status() | {
+        counted: tuple[str, ...] = (
+            "ripple",
+            "rejected",
+            "withheld",
+            "marker",
+            "gap",
+            "fault",
+            "warning",
+        )
+        counted += ("sent", "unsent", "sham")
+        status = engine.status()
+        return status | {
+            "hindrance": status["hindrance"] or (loop.hindrance if engine.armed else None),
+            "playback": loop.playback,
             "folder": self._folder,
             "clock": monotonic(),
             "source_lost": loop.source_lost,
@@ -88,13 +116,16 @@ class Commands:
             raise RtrippleError(f"{len(names)} traces were asked for; the most is {_MOST_TRACES}.")
         if not all(isinstance(name, str) for name in names):
             raise RtrippleError(f"channels is {reprlib.repr(names)}; expected a list of names.")
-        traces = engine.traces(names, _optional(request, "since", int))
+        self._watched_at = monotonic()
+        since, unblanked = _optional(request, "since", int), request.get("unblanked") is True
+        traces = engine.traces(names, since, unblanked=unblanked)
         lines, reached = journal.lines_after(_optional(request, "after", int) or 0, _MOST_EVENTS)
         reply: dict[str, Any] = {"events": reached, "stop": traces.stop, "sample": traces.sample}
         if request.get("overview"):
             reply["status"] = self.status()
             reply["overview"] = {
                 "channels": engine.channels,
+                "trigger_channels": engine.trigger_channels,
                 "ripples": [journal.tally.ripples.get(name, 0) for name in engine.channels],
                 "spikes": engine.spike_counts,
             }

@@ -12,7 +12,10 @@ from rtripple.runlog.records import event_line
 from rtripple.runlog.tally import Tally
 
 _KEPT = 5000
-_TOLD = ("armed", "disarmed", "fault", "warning", "calibrated", "channel", "mains", "unsent")
+_TOLD = (
+    *("armed", "disarmed", "hold", "fault", "warning"),
+    *("calibrated", "channel", "mains", "unsent"),
+)
 
 
 class Journal:

@@ -7,21 +7,27 @@ from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.live.journal import Journal
-from rtripple.live.markers import MarkerDesk
+from rtripple.live.last_check import LastCheck
+from rtripple.live.markers import MarkerAligner
 from rtripple.live.timing import Timing
 from rtripple.outputs.base import Output, Trigger
 from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
 
 _LATE_WARNING_S = 5.0
-_REHEARSAL_SPEED, _REHEARSAL_LEAD_S = 1.1, 10.0  # no amplifier gets this far ahead of the clock
+_LATE_HINDRANCE_S = 0.5
 
 
 class Loop:
     """Whatever changes the engine's state goes through here, and so into the log."""
 
     def __init__(
-        self, engine: Engine, log: LiveLog, markers: MarkerDesk, outputs: Sequence[Output]
+        self,
+        engine: Engine,
+        log: LiveLog,
+        markers: MarkerAligner,
+        outputs: Sequence[Output],
+        playback: bool,
     ) -> None:
         self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
         self.journal = Journal(log, engine.rate, engine.config.trigger)
@@ -29,28 +35,28 @@ class Loop:
         self.source_lost = False
         self.lost_at = 0.0
         self.last_latency_ms: float | None = None
-        self._period = self._spacing = 1 / engine.rate
-        self._opened, self._taken_s = monotonic(), 0.0
+        self.playback = playback
+        self.last_check = LastCheck(engine.config.trigger)
+        self._period = 1 / engine.rate
+        self._spacing = 0.0 if playback else self._period  # a playback's block is all equally old
+        self._hindrance, self._hindered_until = "", 0.0
         self._max_age = engine.config.trigger.max_age_ms / 1000
         self._late_warning_due = 0.0
 
     def take(self, chunk: Chunk) -> None:
-        samples, missing, source_time, acquired, received = chunk
+        samples, missing, source_time, acquired, received, is_on_pace = chunk
         engine, count = self.engine, len(samples)
         first = engine.position + missing
         self.journal.origin = source_time - (first + count - 1) * self._period
         if missing:
             self.write(engine.gap(missing))
         if self.markers.waiting:
-            self.mark(self.markers.place(received, first))
+            self.mark(self.markers.place(received))
         if self.markers.channels:
             self.mark(self.markers.in_signal(samples, first))
         fresh = (self._max_age - monotonic() + acquired) * engine.rate
-        self._spacing = self._period
-        self._taken_s += count * self._period  # gaps left out: a counter may jump
-        if self._taken_s > _REHEARSAL_SPEED * (received - self._opened) + _REHEARSAL_LEAD_S:
-            # A recording played faster than real time: a chunk's samples are all equally old.
-            self._spacing, fresh = 0.0, count if fresh >= 0 else -1
+        if self.playback or not is_on_pace:
+            fresh = count if is_on_pace and fresh >= 0 else -1
         stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
         if events := engine.process(samples):
             # Staleness is logged only where it changed something; replay needs no more.
@@ -60,10 +66,13 @@ class Loop:
         now = monotonic()
         self.log.record(samples, now)
         self.timing.blocks.extend((count, received - acquired, now - received))
-        if fresh < 0 and engine.calibrated and now >= self._late_warning_due:
-            self._late_warning_due = now + _LATE_WARNING_S
-            age = f"Samples are {1000 * (now - acquired):.0f} ms old"
-            self.warn("late-data", f"{age}, past trigger.max_age_ms, and cannot trigger.")
+        if fresh < 0:
+            self._note_lateness(now, now - acquired if is_on_pace else None)
+
+    @property
+    def hindrance(self) -> str | None:
+        """What keeps the newest samples from triggering, if anything does."""
+        return self._hindrance if monotonic() < self._hindered_until else None
 
     def write(self, events: Sequence[Event]) -> None:
         if events:
@@ -71,7 +80,7 @@ class Loop:
 
     def mark(self, markers: Sequence[PlacedMarker]) -> None:
         for text, sample in markers:
-            self.write(self.engine.mark(text, sample))
+            self.write(self.engine.mark(text, sample, placed=sample is not None))
 
     def warn(self, reason: str, message: str) -> None:
         self.write([Event("warning", self.engine.position, reason=reason, value=message)])
@@ -95,6 +104,8 @@ class Loop:
         if not self.journal.write(events):
             failure = ("disk-slow", "The log is behind, so a trigger was not sent.")
         for event in events:
+            if event.kind == "sham" and not self.last_check.objection(self._limit_time(event)):
+                self.last_check.count(self._limit_time(event))
             if event.kind != "trigger":
                 continue
             time = chunk.acquired - (newest - event.sample) * self._spacing
@@ -105,12 +116,31 @@ class Loop:
                 self._note_unsent(event, failure[0] if failure else "expired")
             elif not self.engine.armed:  # by something later in the same chunk
                 self._note_unsent(event, "disarmed")
-            elif not (failure := self._send(trigger)):
-                self._note_sent(event, time, chunk.received)
+            elif objection := self.last_check.objection(self._limit_time(event)):
+                self._note_unsent(event, objection)
             else:
-                self._note_unsent(event, failure[0])
+                failure = self._send(trigger)
+                self.last_check.count(self._limit_time(event))
+                if failure:
+                    self._note_unsent(event, failure[0])
+                else:
+                    self._note_sent(event, time, chunk.received)
             if failure and self.engine.armed:
                 self.fault(*failure)
+
+    def _limit_time(self, event: Event) -> float:
+        """A playback drives no hardware, so its limits go by the recording's own time."""
+        return event.sample * self._period * (1 + 1e-9) if self.playback else monotonic()
+
+    def _note_lateness(self, now: float, age_s: float | None) -> None:
+        self._hindered_until = now + _LATE_HINDRANCE_S
+        if age_s is None:
+            self._hindrance = "the stream's pace is not yet verified"
+            return
+        self._hindrance = f"samples are {1000 * age_s:.0f} ms old, past trigger.max_age_ms"
+        if self.engine.calibrated and now >= self._late_warning_due:
+            self._late_warning_due = now + _LATE_WARNING_S
+            self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger.")
 
     def _send(self, trigger: Trigger) -> tuple[str, str] | None:
         """Try every output, so that a failed one does not keep a recorder from hearing of it."""

@@ -1,5 +1,6 @@
 """Gathers markers from every source, and places each on its sample."""
 
+import math
 from collections.abc import Sequence
 
 from rtripple.arrays import Block
@@ -10,9 +11,10 @@ from rtripple.sources.channel import ChannelMarkers
 
 _LONGEST_WAIT_S = 30.0
 _MOST_WAITING = 2 * MAX_MARKERS_PER_S
+_QUIET_S = 5.0  # between two warnings
 
 
-class MarkerDesk:
+class MarkerAligner:
     """`waiting` holds the markers whose samples have not come yet, each with its arrival."""
 
     def __init__(self, config: Config, source: Source, streams: Sequence[MarkerSource]) -> None:
@@ -26,40 +28,57 @@ class MarkerDesk:
         ]
         self._source, self._streams = source, streams
         self._gates_triggers = bool(config.trigger.windows)
-        self._placing_due = 0.0
+        self._placing_due = self._warning_due = 0.0
+
+    def take(self, markers: list[TimedMarker], now: float) -> None:
+        """Add these to the waiting ones, and empty the list."""
+        self.waiting += [(marker, now) for marker in markers]
+        markers.clear()
 
     def poll(self, now: float) -> None:
         for stream in self._streams:
             if markers := stream.poll():
-                self.waiting += [(marker, now) for marker in markers]
+                self.take(markers, now)
             while stream.notices:
                 notice = stream.notices.pop(0)
-                # Without its markers, an open task window would never close.
-                blind = self._gates_triggers and notice.reason == "markers-lost"
+                # Without all its markers, an open task window might never close.
+                blind = self._gates_triggers and notice.reason in ("markers-lost", "malformed")
                 self.notices.append(notice._replace(fault=notice.fault or blind))
 
     def in_signal(self, block: Block, first: int) -> list[PlacedMarker]:
         return [marker for channel in self.channels for marker in channel.find(block, first)]
 
-    def place(self, now: float, position: int, *, last: bool = False) -> list[PlacedMarker]:
-        """Place what can be. A marker whose samples never come is kept, at `position`."""
+    def place(self, now: float, *, last: bool = False) -> list[PlacedMarker]:
+        """Place what can be. A marker on a strange clock, or whose samples never come, has None."""
         if now < self._placing_due and not last:
             return []
         placed: list[PlacedMarker] = []
         waiting, self.waiting = self.waiting, []
-        guessed = 0
+        # In a playback, a marker can be any way ahead of the host's clock.
+        present = math.inf if self._source.layout.playback else now
         for index, (marker, arrival) in enumerate(waiting):
-            sample = self._source.sample_at(marker.host_time)
-            crowded = len(waiting) - index > _MOST_WAITING
-            if sample is None and (last or crowded or now - arrival > _LONGEST_WAIT_S):
-                sample, guessed = position, guessed + 1
-            if sample is None:
+            is_strange = not self._source.could_be_ours(marker.host_time, present)
+            sample = None if is_strange else self._source.sample_at(marker.host_time)
+            is_overdue = (
+                last or len(waiting) - index > _MOST_WAITING or now - arrival > _LONGEST_WAIT_S
+            )
+            if sample is None and not (is_strange or is_overdue):
                 self.waiting.append((marker, arrival))
-            else:
-                placed.append(PlacedMarker(marker.text, sample))
-        if guessed:
-            message = f"{guessed} markers had no samples at their time, and are logged here."
-            self.notices.append(Notice("marker-unplaced", message))
+                continue
+            placed.append((marker.text, sample))
+            if sample is None and now >= self._warning_due:
+                self._warning_due = now + _QUIET_S
+                self.notices.append(_unplaced(marker, is_strange))
         # Many waiting markers may take only a sliver of the time.
         self._placing_due = now + 5e-5 * len(self.waiting)
         return placed
+
+
+def _unplaced(marker: TimedMarker, is_strange: bool) -> Notice:
+    why = "had no sample at its time"
+    if is_strange:
+        why = "is stamped by another clock than the signal; leave its stamp to the sender's library"
+    message = (
+        f"The marker {marker.text[:40]!r} {why}. It is logged on arrival, and opens no window."
+    )
+    return Notice("marker-unplaced", message)

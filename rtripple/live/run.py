@@ -12,13 +12,13 @@ from typing import Any, Self
 from rtripple.config import Config
 from rtripple.control.server import ControlServer
 from rtripple.detect.chain import compiled_chain
-from rtripple.dsp.montage import left_out_notice
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.live.commands import Commands
 from rtripple.live.loop import Loop
-from rtripple.live.markers import MarkerDesk
+from rtripple.live.markers import MarkerAligner
+from rtripple.live.preflight import cautions, check_playback, check_rules
 from rtripple.live.priority import responsive
 from rtripple.live.timing import REPORT_S
 from rtripple.live.watchdog import Watchdog
@@ -131,6 +131,7 @@ class LiveRun:
 
     def _open(self, on_trigger: Callable[[Trigger], object] | None) -> None:
         config, folder, closing = self._config, self._folder, self._closing
+        check_rules(config)
         check_room(folder, config.log)
         start = starting_point(config)
         closing.callback(self._close_outputs)
@@ -145,13 +146,14 @@ class LiveRun:
         self._source = open_source(config)
         closing.callback(self._source.close)
         layout = self._source.layout
+        check_playback(config, layout)
         if config.log.signal and self._duration_s < math.inf:
             check_room(
                 folder, config.log, 4 * len(layout.channels) * layout.rate * self._duration_s
             )
         engine = Engine(config, layout.rate, layout.channels, *start)
         engine.warm_up()
-        markers = MarkerDesk(config, self._source, streams)
+        markers = MarkerAligner(config, self._source, streams)
         header = header_line(
             origin="live",
             rate=layout.rate,
@@ -159,15 +161,16 @@ class LiveRun:
             detection_channels=engine.channels,
             config=config.model_dump(mode="json"),
             decimation_delay_ms=engine.decimation_delay_ms,
+            playback=layout.playback,
             control=self._control.address,
             unix_minus_host_time=time.time() - monotonic(),
         )
         log = LiveLog(folder, header, layout, config.log)
         closing.callback(log.close)
         start.keep(folder)
-        self._loop = Loop(engine, log, markers, self._outputs)
-        if notice := left_out_notice(config.montage, layout.channels):
-            self._loop.warn("left-out", notice)
+        self._loop = Loop(engine, log, markers, self._outputs, layout.playback)
+        for reason, message in cautions(engine, layout):
+            self._loop.warn(reason, message)
         self._control.announce(folder)
 
     def _cycle(self) -> None:
@@ -182,8 +185,7 @@ class LiveRun:
             if source.notices:
                 loop.heed(source.notices)
             if source.markers:
-                loop.mark(source.markers)
-                source.markers.clear()
+                loop.markers.take(source.markers, monotonic())
             if chunk is not None:
                 room = last - engine.position - chunk.missing
                 if room <= 0:
@@ -206,7 +208,7 @@ class LiveRun:
         loop = self._loop
         loop.markers.poll(now)
         if loop.markers.waiting:
-            loop.mark(loop.markers.place(now, loop.engine.position))
+            loop.mark(loop.markers.place(now))
         loop.heed(loop.markers.notices)
         self._control.serve(self._commands.answer)
         self._watchdog.check(now)
@@ -224,7 +226,7 @@ class LiveRun:
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine
         loop.markers.poll(monotonic())
-        loop.mark(loop.markers.place(monotonic(), engine.position, last=True))
+        loop.mark(loop.markers.place(monotonic(), last=True))
         loop.heed(loop.markers.notices)
         loop.write([*engine.finish(), *loop.timing.report(engine.position)])
         try:
@@ -233,6 +235,7 @@ class LiveRun:
             loop.warn("baseline-unsaved", f"Cannot write the baseline: {error.strerror}.")
         loop.write([Event("end", engine.position, reason=reason)])
         self.status = self._commands.status()
+        self._commands.see_off_watchers(self._control)
 
     def _close_outputs(self) -> None:
         with ExitStack() as closing:

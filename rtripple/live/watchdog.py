@@ -1,4 +1,4 @@
-"""Watches what lies outside the engine: outputs, disk and the task's heartbeat."""
+"""Watches what lies outside the engine: outputs, disk, sleep and the task's heartbeat."""
 
 from time import monotonic
 
@@ -27,6 +27,9 @@ class Watchdog:
             self._stalled_at = now
         self._checked_at = now
         troubles = {}
+        if self._loop.last_check.has_slept():
+            self._loop.fault("slept", "The computer has slept, or its clock was set forward.")
+        self._loop.last_check.wake()
         for output in self._loop.outputs:
             try:
                 output.check()

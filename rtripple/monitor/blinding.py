@@ -13,7 +13,10 @@ def blind_status(status: Status) -> Status:
         for name, value in status["timing"].items()
     }
     mode = "monitor" if status["mode"] == "monitor" else "live"
-    return status | {"mode": mode, "timing": timing, "last_latency_ms": None}
+    counts = {
+        kind: n for kind, n in status["counts"].items() if kind not in ("sent", "unsent", "sham")
+    }
+    return status | {"mode": mode, "counts": counts, "timing": timing, "last_latency_ms": None}
 
 
 def blind_events(events: list[Event]) -> list[Event]:

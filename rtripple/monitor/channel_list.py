@@ -37,12 +37,15 @@ class ChannelList(QWidget):
         self._drawn = theme.label(style=f"color: {theme.DIM};")
         self.setLayout(theme.column(theme.row((self.search, 1), self._drawn), (table, 1)))
 
-    def fill(self, names: list[str]) -> None:
+    def fill(self, names: list[str], triggering: set[str]) -> None:
         self.cells, self._written = {}, {}
         self._table.setRowCount(0)
         self._table.setRowCount(len(names))
         for index, name in enumerate(names):
             cells = [QTableWidgetItem(text) for text in (printable(name), "", "", "")]
+            if name in triggering:
+                cells[0].setText(f"★ {printable(name)}")
+                cells[0].setForeground(QColor(theme.TRIGGER))
             cells[0].setData(_NAME, name)
             cells[0].setCheckState(_TICKS[name in self._link.channels])
             for place, cell in enumerate(cells):

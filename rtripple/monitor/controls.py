@@ -1,6 +1,7 @@
 """The operator's commands. Questions are asked in place: a dialog would stand before Disarm."""
 
 import math
+from collections.abc import Callable
 from time import monotonic
 
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
@@ -14,7 +15,6 @@ from rtripple.text import printable
 
 _ASKING_S, _DONE_S = 10.0, 3.0
 _CHANCE, _SD, _ON_NOISE = "% chance", "SD (floor)", "/min on noise (floor)"
-_CONFIRMED = {"arm": ControlClient.arm, "recalibrate": ControlClient.recalibrate}
 _LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
 
 
@@ -23,14 +23,15 @@ class Controls(QWidget):
         super().__init__()
         self._link, self._status = link, status
         self._asking: str | None = None
+        self._asked: Callable[[ControlClient], Status] = ControlClient.status
         self._asked_at, self._said_until, self._sent_note = 0.0, math.inf, ""
         self.disarm_button = theme.button(
             "DISARM (Esc)",
             self.disarm,
             "background: #dfe4ea; color: black; font-size: 18px; font-weight: bold; padding: 24px;",
         )
-        self.arm_button = theme.button("Arm…", lambda: self._ask("arm"))
-        self.recalibrate_button = theme.button("Recalibrate…", lambda: self._ask("recalibrate"))
+        self.arm_button = theme.button("Arm…", self._ask_to_arm)
+        self.recalibrate_button = theme.button("Recalibrate…", self._ask_to_recalibrate)
         self.threshold = QDoubleSpinBox(decimals=3, minimum=0.001, maximum=100, singleStep=0.1)
         self.unit = QComboBox()
         self.unit.addItems([_CHANCE, _SD, _ON_NOISE][status.get("min_chance") is None :])
@@ -51,7 +52,7 @@ class Controls(QWidget):
         self._commands.setEnabled(connected)
         idle = not (status["armed"] or status["arm_requested"] or self._link.disarming)
         self.arm_button.setEnabled(has_signal and idle and status["mode"] != "monitor")
-        asker = self.arm_button if self._asking == "arm" else self.recalibrate_button
+        asker = self.arm_button if self._asking == "arm" else self._commands
         if self._asking and (not asker.isEnabled() or monotonic() - self._asked_at > _ASKING_S):
             self._stop_asking()
         if monotonic() > self._said_until:
@@ -78,19 +79,24 @@ class Controls(QWidget):
         self.message.setFixedHeight(38)
         self.setLayout(theme.row(self.disarm_button, (theme.column(self._commands, answer), 1)))
 
-    def _ask(self, command: str) -> None:
-        self._asking, self._asked_at = command, monotonic()
-        effect = "This disarms, and nothing is detected until it is done."
-        if command == "arm":
-            effect = f"Once armed: {when_armed(self._status, blind=self._link.blind)}"
-        self._say(f"{command.capitalize()} the run? {effect}", loud=True)
-        self.yes_button.setText(f"Yes, {command}")
+    def _ask_to_arm(self) -> None:
+        effect = when_armed(self._status, blind=self._link.blind)
+        self._ask("arm", f"Arm the run? Once armed: {effect}", ControlClient.arm)
+
+    def _ask_to_recalibrate(self) -> None:
+        question = "Recalibrate the run? This disarms, and nothing is detected until it is done."
+        self._ask("recalibrate", question, ControlClient.recalibrate)
+
+    def _ask(self, name: str, question: str, command: Callable[[ControlClient], Status]) -> None:
+        self._asking, self._asked, self._asked_at = name, command, monotonic()
+        self._say(question, loud=True)
+        self.yes_button.setText(f"Yes, {name}")
         self.yes_button.show()
         self.cancel_button.show()
 
     def _confirm(self) -> None:
         if self._asking:
-            self._link.send(self._asking, _CONFIRMED[self._asking])
+            self._link.send(self._asking, self._asked)
         self._stop_asking()
 
     def _stop_asking(self) -> None:
@@ -113,12 +119,24 @@ class Controls(QWidget):
 
     def _set_threshold(self) -> None:
         self.threshold.interpretText()
-        unit, value = self.unit.currentText(), self.threshold.value()
-        if unit == _CHANCE:
-            self._link.send("threshold", lambda client: client.set_min_chance(value / 100))
+        unit, value, status = self.unit.currentText(), self.threshold.value(), self._status
+
+        def change(client: ControlClient) -> Status:
+            if unit == _CHANCE:
+                return client.set_min_chance(value / 100)
+            return client.set_threshold(**{"sd" if unit == _SD else "false_per_min": value})
+
+        # A rate cannot be compared with a floor that was given in SD, so it may be looser.
+        is_stricter = {
+            _CHANCE: value >= round(100 * (status.get("min_chance") or 0)),
+            _SD: value >= round(status["threshold_sd"], 2),
+            _ON_NOISE: value <= (status["false_per_min"] or 0),
+        }[unit]
+        if is_stricter or not (status["armed"] or status["arm_requested"]):
+            self._link.send("threshold", change)
         else:
-            given = {"sd" if unit == _SD else "false_per_min": value}
-            self._link.send("threshold", lambda client: client.set_threshold(**given))
+            question = f"The run is armed, and {value:g} {unit} can trigger more often. Loosen it?"
+            self._ask("loosen", question, change)
 
     def _send_note(self) -> None:
         if (text := self.note.text()).strip() and text != self._sent_note:

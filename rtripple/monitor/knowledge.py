@@ -13,8 +13,12 @@ from rtripple.monitor.signals import KEPT_S, CloseUp, Traces, close_up
 
 _PATIENCE_S = 1.0
 _RATE_S = 60.0
-_DRAWN = ("ripple", "rejected", "trigger", "sham", "marker", "gap")
-_TOLD = ("armed", "disarmed", "fault", "warning", "calibrated", "channel", "command", "unsent")
+_DRAWN = ("ripple", "rejected", "trigger", "sham", "marker", "gap", "blind")
+_TOLD = (
+    *("armed", "disarmed", "hold", "fault", "warning"),
+    *("calibrated", "channel", "command", "unsent", "end"),
+)
+_RIPPLES_TIMED = 30
 
 
 class Knowledge:
@@ -23,12 +27,16 @@ class Knowledge:
     def __init__(self, first: Update) -> None:
         self.status = first.status
         self.channels: list[str] = (first.overview or {})["channels"]
+        self.trigger_channels = set((first.overview or {}).get("trigger_channels", ()))
+        self.ended: str | None = None  # the reason, once the run has said that it is over
         self.traces = Traces((), self.status)
         self.histogram = Histogram(self.status["rate"])
         self.last_ripple: CloseUp | None = None
         self.drawn: deque[Event] = deque()
         self.news: deque[Event] = deque(maxlen=200)
         self.heard_at = self.moved_at = first.heard_at
+        self._decided: dict[int | None, int] = {}  # each open ripple's sample, by its id
+        self._delays: deque[int] = deque(maxlen=_RIPPLES_TIMED)  # from onset to decision
         self._counts = deque([(0.0, np.zeros((2, len(self.channels))))])
 
     def take(self, update: Update) -> None:
@@ -66,6 +74,10 @@ class Knowledge:
         (then, before), (now, after) = self._counts[0], self._counts[-1]
         return 60 * (after - before) / (now - then) if now > then else None
 
+    def detection_ms(self) -> float | None:
+        """The median time from a ripple's onset to its decision, over the last few."""
+        return 1000 * float(np.median(self._delays)) / self.status["rate"] if self._delays else None
+
     def _count(self, overview: dict[str, Any]) -> None:
         searched_s, counts = self.status["searched_s"], self._counts
         if searched_s > counts[-1][0]:
@@ -75,6 +87,12 @@ class Knowledge:
 
     def _note(self, event: Event) -> None:
         self.histogram.add(event)
+        if event.kind == "ripple":
+            self._decided[event.id] = event.sample
+        elif event.kind == "verdict" and event.id in self._decided:
+            self._delays.append(self._decided.pop(event.id) - (event.onset or 0))
+        elif event.kind == "end":
+            self.ended = event.reason
         if event.kind in _DRAWN or (event.kind, event.reason) == ("command", "note"):
             self.drawn.append(event)
         if event.kind in _TOLD:

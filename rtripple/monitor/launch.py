@@ -14,13 +14,15 @@ _REAP_S = 0.2
 
 
 @contextmanager
-def monitor_process(run_folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
+def monitor_process(
+    run_folder: Path, warn: Callable[[str], None], blind: bool = False
+) -> Iterator[None]:
     """Keep a monitor open on a run, in a process of its own.
 
     If it cannot start, or dies, `warn` gets one line, from another thread.
     """
     try:
-        process = _start(run_folder)
+        process = _start(run_folder, blind)
     except OSError as error:
         warn(f"The run goes on without a monitor. {error}")
         process = None
@@ -40,9 +42,10 @@ def monitor_process(run_folder: Path, warn: Callable[[str], None]) -> Iterator[N
         watcher.join(_REAP_S)
 
 
-def _start(run_folder: Path) -> subprocess.Popen[bytes]:
+def _start(run_folder: Path, blind: bool) -> subprocess.Popen[bytes]:
+    words = ["monitor", "--run", str(run_folder.resolve()), *["--blind"] * blind]
     process = subprocess.Popen(
-        [sys.executable, "-m", "rtripple", "monitor", "--run", str(run_folder.resolve())],
+        [sys.executable, "-m", "rtripple", *words],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,

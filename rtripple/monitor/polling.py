@@ -18,7 +18,7 @@ from rtripple.runlog.records import to_event
 _OVERVIEW_S = 0.25
 _CLOSE_UP_S = 0.5  # between two fetches of the last ripple
 _BEFORE_S, _AFTER_S = 1.2, 0.2  # of signal around it
-_CHANGES = ("armed", "disarmed", "fault", "calibrated", "command")
+_CHANGES = ("armed", "disarmed", "fault", "calibrated", "command", "hold", "released", "end")
 
 
 class Stretch(NamedTuple):
@@ -84,7 +84,9 @@ class Poller:
         )
 
     def _watch(self, channels: Iterable[str], **more: Any) -> tuple[dict[str, Any], list[bytes]]:
-        return self._client.request({"command": "watch", "channels": list(channels), **more})
+        # The true signal during blanking would show which triggers stimulated.
+        request = {"command": "watch", "channels": list(channels), "unblanked": not self._blind}
+        return self._client.request(request | more)
 
     def _take_overview(self, reply: dict[str, Any]) -> None:
         if reply["status"]["folder"] != self._status["folder"]:

@@ -11,7 +11,8 @@ from rtripple.control.client import Status
 from rtripple.events import Event
 from rtripple.monitor.polling import Stretch
 
-KEPT_S = 10.0
+KEPT_S = 60.0
+LONGEST_SPAN_S = 10.0
 RAW, BAND, ENVELOPE, MUTED = range(4)
 _CORNER_HZ = 1.0
 _STILL_UV = 1e-9
@@ -23,14 +24,14 @@ class Traces:
     """The last seconds of the raw signal, the ripple band, and the envelope over the threshold.
 
     They lie on a grid at the working rate, with NaN where there was no signal. `MUTED` is 1 where
-    the signal stands still, as it does while the run blanks it.
+    the signal stands still.
     """
 
-    def __init__(self, channels: tuple[str, ...], status: Status) -> None:
+    def __init__(self, channels: tuple[str, ...], status: Status, kept_s: float = KEPT_S) -> None:
         self.channels, self.rate = channels, status["working_rate"]
         self.factor = round(status["rate"] / self.rate)
         self.stop = 0  # the next place on the grid
-        size = round((KEPT_S + 1) * self.rate)
+        size = round((kept_s + 1) * self.rate)
         self._ring = np.full((size, 4, len(channels)), np.nan, np.float32)
         self._leak = math.exp(-2 * math.pi * _CORNER_HZ / self.rate)
         self._band = signal.butter(2, status["band_hz"], "bandpass", fs=self.rate, output="sos")
@@ -59,16 +60,20 @@ class Traces:
         values[(places >= self.stop) | (places < self.stop - len(self._ring))] = np.nan
         return values
 
-    def extremes(self, span_s: float, most_columns: int) -> tuple[Array, Array, Array]:
+    def extremes(
+        self, span_s: float, most_columns: int, back_s: float = 0.0
+    ) -> tuple[Array, Array, Array]:
         """Columns' ages in seconds, and their lowest and highest values, so that no peak is lost.
 
-        Columns are tied to the timeline, so that a trace keeps its shape as it scrolls.
+        Columns are tied to the timeline, so that a trace keeps its shape as it scrolls. Ages count
+        from `back_s` before the newest sample.
         """
         width = math.ceil(span_s * self.rate / most_columns)
-        count, stop = int(span_s * self.rate / width), self.stop - self.stop % width
+        newest = self.stop - round(back_s * self.rate)
+        count, stop = int(span_s * self.rate / width), newest - newest % width
         values = self.between(stop - count * width, stop)
         columns = values.reshape(count, width, *values.shape[1:])
-        ages = (self.stop - stop + width * (np.arange(count)[::-1] + 0.5)) / self.rate
+        ages = (newest - stop + width * (np.arange(count)[::-1] + 0.5)) / self.rate
         return ages, columns.min(axis=1), columns.max(axis=1)
 
 
@@ -85,7 +90,7 @@ class CloseUp(NamedTuple):
 
 
 def close_up(verdict: Event, stretch: Stretch, status: Status) -> CloseUp:
-    traces = Traces(stretch.channels, status)
+    traces = Traces(stretch.channels, status, LONGEST_SPAN_S)
     traces.add(stretch, status["threshold_power"])
     rate, length = traces.rate, (verdict.length or 0) // traces.factor
     onset = (verdict.onset or 0) // traces.factor

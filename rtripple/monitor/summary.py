@@ -25,10 +25,13 @@ class Figure(NamedTuple):
 
 def state_of(known: Knowledge, now: float, *, blind: bool) -> State:
     status = known.status
+    if known.ended:
+        look: Look = "tripped" if known.ended == "error" else "disarmed"
+        return State(look, "RUN ENDED", f"It is over ({known.ended}), and sends nothing more.")
     if known.is_lost(now):
         risk = "" if status["mode"] == "monitor" else " It may still be triggering."
         silence = f"No answer for {now - known.heard_at:.0f} s"
-        meaning = f"{silence}: the run has ended, hangs or is out of reach.{risk}"
+        meaning = f"{silence}: the run was killed, hangs or is out of reach.{risk}"
         return State("alarm", "CONNECTION LOST", meaning)
     if known.is_starved():
         armed = " The run is still armed." if status["armed"] else ""
@@ -42,8 +45,14 @@ def state_of(known: Knowledge, now: float, *, blind: bool) -> State:
         return State("tripped", words, "The run has disarmed itself. Find the cause before arming.")
     if not status["armed"]:
         return State("disarmed", words, "Detecting. No triggers are sent.")
-    look: Look = "armed" if status["mode"] == "live" else "sham"
-    return State(look, words, f"{when_armed(status, blind=blind)} {_hindrance(status)}".strip())
+    look = "armed" if status["mode"] == "live" else "sham"
+    hindrance = status.get("hindrance")
+    meaning = (
+        f"It cannot trigger now: {hindrance}." if hindrance else when_armed(status, blind=blind)
+    )
+    return State(
+        look, words, f"{meaning} The stream is a playback." if status.get("playback") else meaning
+    )
 
 
 def when_armed(status: Status, *, blind: bool) -> str:
@@ -59,18 +68,20 @@ def clock_words(status: Status, sample: int) -> str:
     return f"{minutes}:{seconds:02}"
 
 
-def figures(status: Status, *, has_signal: bool) -> list[Figure]:
+def figures(status: Status, detection_ms: float | None, *, has_signal: bool) -> list[Figure]:
     """One for each of `FIGURES`."""
     counts, unwell = status["counts"], len(status["conditions"])
     mains = f"mains {status['mains_hz']} Hz" if status["mains_hz"] else ""
     total = status["channel_count"]
     health = Figure(f"{total - unwell} / {total} ok", mains, unwell > 0)
     return [
-        _against_cap(status, "triggers", "max_per_run", f"{counts['withheld']} withheld"),
-        _against_cap(status, "triggers_last_min", "max_per_min", "triggers"),
+        _against_cap(status, "triggers", "max_per_run", _arms(counts)),
+        _against_cap(
+            status, "triggers_last_min", "max_per_min", f"{counts['withheld']} withheld in run"
+        ),
         Figure(str(counts["ripple"]), f"{counts['rejected']} rejected"),
         _threshold(status),
-        _latency(status) if has_signal else Figure("?"),
+        _latency(status, detection_ms) if has_signal else Figure("?"),
         Figure(
             str(counts["gap"]), f"faults: {counts['fault']}", counts["gap"] + counts["fault"] > 0
         ),
@@ -86,24 +97,27 @@ def _threshold(status: Status) -> Figure:
     return Figure(floor, "over steady noise")
 
 
-def _hindrance(status: Status) -> str:
-    if status["triggers"] >= status["max_per_run"]:
-        return "The run's cap is reached."
-    if status["triggers_last_min"] >= status["max_per_min"]:
-        return "The minute's cap is reached."
-    return "" if status["window_open"] else "The task window is closed now."
+def _arms(counts: dict[str, int]) -> str:
+    if "sent" not in counts:
+        return "real and sham"
+    unsent = f", {counts['unsent']} unsent" if counts["unsent"] else ""
+    return f"{counts['sent']} real, {counts['sham']} sham{unsent}"
 
 
 def _against_cap(status: Status, used: str, cap: str, detail: str) -> Figure:
     if status["mode"] == "monitor":
         return Figure("none", "monitor mode")
     full = status[used] >= status[cap]
-    return Figure(f"{status[used]} / {status[cap]}", "CAP REACHED" if full else detail, full)
+    return Figure(
+        f"{status[used]} / {status[cap]}", f"CAP REACHED; {detail}" if full else detail, full
+    )
 
 
-def _latency(status: Status) -> Figure:
+def _latency(status: Status, detection_ms: float | None) -> Figure:
+    """From a ripple's onset, which is what decides whether a trigger comes in time."""
     if not (timing := status["timing"]):
         return Figure("?")
-    median = timing["age_ms"]["median"] + timing["compute_ms"]["median"]
-    last = status["last_latency_ms"]
-    return Figure(f"{median:.1f} ms", "median" if last is None else f"last trigger {last:.1f} ms")
+    loop_ms = timing["age_ms"]["median"] + timing["compute_ms"]["median"]
+    if detection_ms is None:
+        return Figure("?", f"no ripple yet; loop {loop_ms:.1f} ms")
+    return Figure(f"{detection_ms + loop_ms:.0f} ms", f"from onset; loop {loop_ms:.1f} ms")

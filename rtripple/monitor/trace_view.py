@@ -1,6 +1,8 @@
 """The scrolling traces, with events drawn on them."""
 
 import math
+from collections.abc import Reversible
+from copy import deepcopy
 from time import monotonic
 
 import numpy as np
@@ -38,19 +40,36 @@ _CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
 class TraceView(QWidget):
-    """`alarm` is written across the traces while they are out of date."""
+    """`alarm` is written across the traces while they are out of date.
+
+    While paused, it shows a copy of what was known then, ending `back_s` before its newest sample.
+    """
 
     def __init__(self, known: Knowledge) -> None:
         super().__init__()
         self.known, self.span_s = known, 5.0
+        self.back_s = 0.0
+        self._paused: tuple[Traces, list[Event]] | None = None
         self.alarm: str | None = None
         self._scaled: Traces | None = None
         self._scales, self._rescale_due = np.ones((3, 0)), 0.0
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(400, 240)
 
+    @property
+    def is_paused(self) -> bool:
+        return self._paused is not None
+
+    def pause(self) -> None:
+        self._paused = deepcopy(self.known.traces), list(self.known.drawn)
+        self.update()
+
+    def resume(self) -> None:
+        self._paused, self.back_s = None, 0.0
+        self.update()
+
     def paintEvent(self, event: QPaintEvent) -> None:
-        traces = self.known.traces
+        traces, events = self._paused or (self.known.traces, self.known.drawn)
         self._area = QRectF(self.rect()).adjusted(_LEFT, _TOP, -4, -_BOTTOM)
         self._row = self._area.height() / max(len(traces.channels), 1)
         with QPainter(self) as painter:
@@ -61,11 +80,13 @@ class TraceView(QWidget):
                 self._draw_seconds(painter)
                 painter.setClipRect(QRectF(_LEFT, 0, self.width(), self.height()))
                 self._draw_traces(painter, traces)
-                self._draw_events(painter, traces)
+                self._draw_events(painter, traces, events)
                 painter.setClipping(False)
             else:
                 painter.drawText(self._area, _CENTRE, "Tick channels in the list to draw them.")
-            if self.alarm:
+            if self._paused:
+                self._draw_pause(painter)
+            elif self.alarm:
                 self._draw_alarm(painter, self.alarm)
 
     def _rescale(self, traces: Traces) -> None:
@@ -100,9 +121,12 @@ class TraceView(QWidget):
     def _draw_name(self, painter: QPainter, index: int, name: str) -> None:
         condition = self.known.status["conditions"].get(name)
         raw, band = self._scales[:ENVELOPE, index]
-        lines = [(printable(name), theme.TEXT)]
+        triggers = name in self.known.trigger_channels
+        lines = [
+            (f"★ {printable(name)}", theme.TRIGGER) if triggers else (printable(name), theme.TEXT)
+        ]
         if condition:
-            lines = [(f"! {printable(name)}", theme.WORRY), (condition, theme.WORRY)]
+            lines = [(f"! {lines[0][0]}", theme.WORRY), (condition, theme.WORRY)]
         lines += [(f"±{raw:g}, ±{band:g} µV", theme.DIM)]
         lines = lines[: max(int(self._row / 15), 1)]
         top = _TOP + (index + 0.5) * self._row - 7.5 * len(lines)
@@ -116,11 +140,11 @@ class TraceView(QWidget):
         for second in range(math.ceil(self.span_s)):
             x, y = float(self._x(second)), self._area.bottom()
             painter.drawLine(QLineF(x, y, x, y + 6))
-            text = f"-{second} s" if second else "newest"
+            text = f"-{second + self.back_s:g} s" if second + self.back_s else "newest"
             painter.drawText(QRectF(x - 84, y, 80, _BOTTOM), Qt.AlignmentFlag.AlignRight, text)
 
     def _draw_traces(self, painter: QPainter, traces: Traces) -> None:
-        ages, lows, highs = traces.extremes(self.span_s, round(self._area.width()))
+        ages, lows, highs = traces.extremes(self.span_s, round(self._area.width()), self.back_s)
         self._draw_muted(painter, ages, lows[:, MUTED] == 1)
         lows, highs, there = lows[:, :MUTED], highs[:, :MUTED], np.isfinite(lows[:, RAW, 0])
         # Each column is crossed in the direction that the trace is going.
@@ -140,7 +164,7 @@ class TraceView(QWidget):
                     painter.drawPolyline(pg.functions.arrayToQPolygonF(across, y))
 
     def _draw_muted(self, painter: QPainter, ages: Array, muted: Array) -> None:
-        """So that a blanked stretch is not taken for a quiet one."""
+        """So that a flat stretch is not taken for a quiet one."""
         hatch, x = QBrush(QColor(theme.LINE), Qt.BrushStyle.FDiagPattern), self._x(ages)
         for index in np.flatnonzero(muted.any(axis=0)).tolist():
             for start, stop in _spells(muted[:, index]):
@@ -148,18 +172,23 @@ class TraceView(QWidget):
                     top, width = _TOP + index * self._row, x[stop - 1] - x[start]
                     painter.fillRect(QRectF(x[start], top, width, self._row), hatch)
 
-    def _draw_events(self, painter: QPainter, traces: Traces) -> None:
+    def _draw_events(self, painter: QPainter, traces: Traces, events: Reversible[Event]) -> None:
         rows = {name: index for index, name in enumerate(traces.channels)}
-        newest, rate = traces.stop * traces.factor, self.known.status["rate"]
+        rate = self.known.status["rate"]
+        newest = traces.stop * traces.factor - self.back_s * rate
         pixels = self._area.width() / self.span_s / rate
         self._label_at: dict[int | str | None, float] = {}
-        for event in reversed(self.known.drawn):
+        for event in reversed(events):
             onset = event.sample if event.onset is None else event.onset
             x = self._area.right() - (newest - onset) * pixels
             if event.kind == "gap":
                 box = QRectF(x, _TOP, max((event.length or 0) * pixels, 3), self._area.height())
                 painter.fillRect(box, QBrush(QColor(theme.WORRY), Qt.BrushStyle.BDiagPattern))
-            elif x < _LEFT:
+            elif event.kind == "blind":
+                if event.channel is None:
+                    box = QRectF(x, _TOP, (event.length or 0) * pixels, self._area.height())
+                    painter.fillRect(box, QBrush(QColor(theme.LINE), Qt.BrushStyle.FDiagPattern))
+            elif not _LEFT <= x <= self.width():
                 continue
             elif event.kind in _RULES:
                 self._draw_rule(painter, event, x)
@@ -198,6 +227,11 @@ class TraceView(QWidget):
         painter.fillRect(box.adjusted(0, 2, 2, -1), pg.mkColor(f"{theme.BACKGROUND}d0"))
         painter.setPen(QColor(theme.REJECTED))
         painter.drawText(place, text)
+
+    def _draw_pause(self, painter: QPainter) -> None:
+        painter.setPen(pg.mkPen(theme.WORRY, width=3))
+        painter.drawRect(self.rect().adjusted(1, 1, -2, -2))
+        painter.drawText(QRectF(8, 2, _LEFT - 8, _TOP), "PAUSED\nThe run goes on")
 
     def _draw_alarm(self, painter: QPainter, alarm: str) -> None:
         painter.fillRect(self.rect(), pg.mkColor(f"{theme.BACKGROUND}c8"))

@@ -9,7 +9,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent
-from PySide6.QtWidgets import QApplication, QComboBox, QLayout, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QApplication, QComboBox, QLayout, QPlainTextEdit, QScrollBar, QWidget
 
 from rtripple.control.wording import event_words
 from rtripple.monitor import theme
@@ -19,21 +19,23 @@ from rtripple.monitor.controls import Controls
 from rtripple.monitor.knowledge import Knowledge
 from rtripple.monitor.link import DEFAULT_TRACES, POLL_S, Link
 from rtripple.monitor.plots import LastRipple, MarkerHistogram
-from rtripple.monitor.signals import KEPT_S
+from rtripple.monitor.signals import KEPT_S, LONGEST_SPAN_S
 from rtripple.monitor.summary import clock_words, figures, state_of
 from rtripple.monitor.trace_view import TraceView
 from rtripple.text import printable
 
-_SPANS_S = (1.0, 2.0, 5.0, KEPT_S)
+_SPANS_S = (1.0, 2.0, 5.0, LONGEST_SPAN_S)
+_TITLE_BAR = 40  # pixels
 _TURNS = 16  # frames in which each side panel is renewed once
 _KEY = (
     ("raw", theme.RAW),
     ("ripple band", theme.BAND),
     ("envelope, - - noise floor", theme.ENVELOPE),
+    ("★ can trigger", theme.TRIGGER),
     ("▼ ripple", theme.RIPPLE),
     ("✕ rejected", theme.REJECTED),
     ("/// gap", theme.WORRY),
-    ("\\\\\\ blanked or flat", theme.DIM),
+    ("\\\\\\ blind or flat", theme.DIM),
 )
 
 
@@ -47,6 +49,11 @@ class MonitorWindow(QWidget):
         self.traces, self.channels = TraceView(self.known), ChannelList(link)
         self.last_ripple, self.histogram = LastRipple(), MarkerHistogram(marker)
         self.controls = Controls(link, self.known.status)
+        self.pause_button = theme.button("Pause", self._toggle_pause)
+        self.scroll_back = QScrollBar(Qt.Orientation.Horizontal)
+        self.scroll_back.setRange(-round(10 * (KEPT_S - _SPANS_S[0])), 0)  # in tenths of a second
+        self.scroll_back.setPageStep(20)
+        self.scroll_back.valueChanged.connect(self._scroll)
         self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=500)
         self.log.setFixedHeight(72)
         self._lay_out()
@@ -75,28 +82,49 @@ class MonitorWindow(QWidget):
     def _lay_out(self) -> None:
         side = QWidget()
         side.setLayout(theme.column((self.last_ripple, 4), (self.histogram, 4), (self.channels, 5)))
-        side.setFixedWidth(450)
-        middle = theme.row((theme.column(self._key(), (self.traces, 1), self.log), 1), side)
+        side.setFixedWidth(430)
+        traces = theme.column(self._key(), (self.traces, 1), self._time_controls(), self.log)
+        middle = theme.row((traces, 1), side)
         layout = theme.column(self.banner, self.figures, (middle, 1), self.controls)
         layout.setContentsMargins(8, 8, 8, 8)
         self.setLayout(layout)
-        self.resize(1440, 900)
+        screen = self.screen().availableGeometry()
+        self.resize(min(1440, screen.width()), min(900, screen.height() - _TITLE_BAR))
 
     def _key(self) -> QLayout:
+        entries = [theme.label(text, f"color: {colour};") for text, colour in _KEY]
+        key = theme.row(*entries, (theme.label(), 1))
+        key.setSpacing(14)
+        return key
+
+    def _time_controls(self) -> QLayout:
         span = QComboBox()
         span.addItems([f"{seconds:g} s" for seconds in _SPANS_S])
         span.setCurrentIndex(_SPANS_S.index(self.traces.span_s))
         span.currentIndexChanged.connect(lambda at: setattr(self.traces, "span_s", _SPANS_S[at]))
-        entries = [theme.label(text, f"color: {colour};") for text, colour in _KEY]
-        key = theme.row(*entries, (theme.label(), 1), span)
-        key.setSpacing(18)
-        return key
+        return theme.row(self.pause_button, (self.scroll_back, 1), span)
+
+    def _toggle_pause(self) -> None:
+        if self.traces.is_paused:
+            self.scroll_back.setValue(0)
+            self.traces.resume()
+        else:
+            self.traces.pause()
+        self.pause_button.setText("Resume" if self.traces.is_paused else "Pause")
+
+    def _scroll(self, tenths: int) -> None:
+        if tenths and not self.traces.is_paused:
+            self._toggle_pause()
+        self.traces.back_s = -tenths / 10
+        self.traces.update()
 
     def _follow(self, known: Knowledge) -> None:
         self.known = self.traces.known = known
+        if self.traces.is_paused:
+            self._toggle_pause()
         kept = [name for name in self.link.channels if name in known.channels]
         self.link.channels = tuple(kept or known.channels[:DEFAULT_TRACES])
-        self.channels.fill(known.channels)
+        self.channels.fill(known.channels, known.trigger_channels)
         # A folder's name may tell the condition.
         name = "blind" if self.link.blind else Path(known.status["folder"]).name
         self.setWindowTitle(printable(f"rtripple monitor: {name} at {self.link.address}"))
@@ -116,7 +144,8 @@ class MonitorWindow(QWidget):
         self._take_updates()
         known, status, now = self.known, self.known.status, monotonic()
         state = state_of(known, now, blind=self.link.blind)
-        connected, current = not known.is_lost(now), state.look != "alarm"
+        connected = not known.is_lost(now) and not known.ended
+        current = connected and state.look != "alarm"
         self.banner.present(state, clock_words(status, status["position"]))
         self.controls.present(status, connected=connected, has_signal=current)
         changed = self.traces.alarm != (alarm := None if current else state.words)
@@ -126,7 +155,8 @@ class MonitorWindow(QWidget):
         # The slower panels take turns, so that no frame bears them all.
         turn = next(self._turns)
         if changed or turn % 8 == 0:
-            self.figures.present(figures(status, has_signal=current) if connected else None)
+            shown = figures(status, known.detection_ms(), has_signal=current)
+            self.figures.present(shown if connected or known.ended else None)
         if changed or turn == 2:
             self.channels.present(known, current=current)
         if changed or turn == 6:

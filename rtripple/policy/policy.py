@@ -13,26 +13,42 @@ from rtripple.policy.selection import Selection
 from rtripple.policy.windows import Windows
 
 _MOST_OWED = 10  # `away` triggers waiting for a quiet moment
+_FAULTS_THAT_LOSE_MARKERS = ("source-lost", "markers-lost", "marker-flood", "malformed")
+_HINDRANCES = {
+    "window": "no task window is open",
+    "window-cap": "the task window has had its triggers",
+    "run-cap": "the run's cap is reached",
+    "minute-cap": "the minute's cap is reached",
+}
 
 
 class Policy:
     """Adds its events to `out`. `run_timers` must be called when the timeline reaches `due`.
 
-    A `position` is the next sample to come; a `sample` is one that has been seen.
+    A `position` is the next sample to come; a `sample` is one that has been seen. `rules` is that
+    of the config, and `markers_in_signal` says that a gap can swallow a marker.
     """
 
     def __init__(
-        self, config: TriggerConfig, rate: float, channels: Sequence[str], out: list[Event]
+        self,
+        config: TriggerConfig,
+        rate: float,
+        channels: Sequence[str],
+        out: list[Event],
+        rules: int = 2,
+        markers_in_signal: bool = False,
     ) -> None:
         self.selection = Selection(config, rate, channels)
-        self.windows = Windows(config.windows, rate)
+        self.windows = Windows(config.windows, rate, fail_closed=rules > 1)
         self.dose = Dose(config, rate)
         self.armed = False
         self.arm_requested = False
         self.disarmed_because = "not armed yet"
         self.stale_until = 0
         self._config, self._per_ms, self._out = config, rate / 1000, out
-        self._seizure = SeizureWatch(config, rate)
+        self._seizure = SeizureWatch(config, rate, out)
+        self._rules, self._markers_in_signal = rules, markers_in_signal
+        self._impediment: str | None = None
         self._calibrated = False
         # Separate streams, so that jitter does not change which triggers are shams.
         self._sham_draws = random.Random(2 * config.seed)
@@ -45,7 +61,7 @@ class Policy:
 
     @property
     def due(self) -> int:
-        return min(self._fire_at + 1, self.windows.due)
+        return min(self._fire_at + 1, self.windows.due, self._seizure.due)
 
     def arm(self, position: int) -> None:
         if self._config.mode != "monitor" and not self.armed:
@@ -59,18 +75,36 @@ class Policy:
             self._out.append(Event("disarmed", position, reason=reason))
         self.cancel_waiting(position, "disarmed")
 
+    def fault(self, position: int, reason: str) -> None:
+        self.disarm(position, reason)
+        if reason in _FAULTS_THAT_LOSE_MARKERS:
+            self._out += self.windows.fail(position, "markers may have been lost")
+
+    def hindrance(self, position: int) -> str | None:
+        """Why a ripple would not trigger now, though the run is armed and out of its lockout."""
+        if not self.armed:
+            return None
+        if hold := self._seizure.hold:
+            return f"{hold.reason} on {hold.channel}"
+        limit = self.dose.cap_reached(position) or self.windows.objection()
+        return self._impediment or (limit and _HINDRANCES[limit])
+
     def start_calibration(self, position: int) -> None:
         self._calibrated = False
         self.disarm(position, "recalibration")
+        if self._rules > 1:
+            self._seizure.end_alarm()
 
     def gap(self, position: int, missing: int) -> None:
         self.cancel_waiting(position, "gap")
         self.selection.forget_ripples()
+        if missing and self._markers_in_signal:
+            self._out += self.windows.fail(position, "a marker may have been lost in a gap")
         if missing > self._config.max_gap_ms * self._per_ms:
             self.disarm(position, "gap")
 
-    def marker(self, text: str, onset: int, position: int) -> None:
-        self._out += self.windows.marker(text, onset, position)
+    def marker(self, text: str, onset: int, position: int, is_placed: bool = True) -> None:
+        self._out += self.windows.marker(text, onset, position, is_placed)
 
     def cancel_waiting(self, sample: int, reason: str) -> None:
         while self._waiting:
@@ -84,7 +118,9 @@ class Policy:
                 self._note(event, event.channel)
             elif event.kind == "calibrated":
                 self._calibrated = True
-                self.selection.note_calibration()
+                self.selection.conditions.note(event)
+                self.windows.expect_markers(sample)
+                self._impediment = None
         if self.arm_requested:
             self._arm_if_ready(sample)
         for event in events:
@@ -92,22 +128,38 @@ class Policy:
                 self._ripple(event)
 
     def run_timers(self, position: int) -> None:
+        self._seizure.release(position)
         if self._fire_at < position:
             self._fire_waiting(position - 1)
         self._out += self.windows.expire(position)
 
     def _note(self, event: Event, channel: str) -> None:
         if event.kind == "channel":
-            self.selection.note_condition(channel, event.reason or "")
-            if self.armed and not self.selection.has_usable_channel():
-                self.disarm(event.sample, "no-usable-channel")
+            self._note_condition(event)
             return
-        self.selection.note_activity(channel, event.kind, event.sample)
-        if event.kind in ("spike", "sustained"):
-            if warning := self._seizure.note(event):
-                self._out.append(warning)
-            if alarm := self._seizure.alarm(event.sample):
-                self.disarm(event.sample, alarm)
+        if event.kind != "sign":  # its channel is a contact
+            self.selection.note_activity(channel, event.kind, event.sample)
+        match event.kind:
+            case "sign":
+                self._seizure.note_sign(event)
+            case "spike":
+                self._seizure.note_spike(event)
+            case "sustained":
+                self._seizure.note_agitation(event)
+            case "ripple" if self._rules > 1:
+                self._seizure.note_ripple(event)
+            case _:
+                return
+        if alarm := self._seizure.alarm(event.sample):
+            self.disarm(event.sample, alarm)
+
+    def _note_condition(self, event: Event) -> None:
+        self.selection.conditions.note(event)
+        if self.armed and not self.selection.has_usable_channel():
+            self.disarm(event.sample, "no-usable-channel")
+        before, self._impediment = self._impediment, self.selection.impediment()
+        if self.armed and self._impediment and not before:
+            self._warn_of(self._impediment, event.sample)
 
     def _arm_if_ready(self, sample: int) -> None:
         if not self._calibrated:
@@ -119,6 +171,8 @@ class Policy:
         else:
             self.armed, self.arm_requested = True, False
             self._out.append(Event("armed", sample, value=self._config.mode))
+            if self._impediment:
+                self._warn_of(self._impediment, sample)
 
     def _ripple(self, ripple: Event) -> None:
         config, sample, channel = self._config, ripple.sample, ripple.channel or ""
@@ -149,6 +203,8 @@ class Policy:
             return "disarmed"
         if sample < self.stale_until:
             return "stale"
+        if self._seizure.hold:
+            return "hold"
         if self.selection.is_vetoed(sample):
             return "veto"
         lockout = "lockout" if sample < free_at else None
@@ -183,10 +239,18 @@ class Policy:
     def _fire(self, ripple: Event, sample: int) -> None:
         self.dose.count_trigger(sample)
         self.windows.count_trigger()
+        self._seizure.note_trigger(sample)
         drawn = self._sham_draws.random() < self._config.sham_share
         kind = "trigger" if self._config.mode == "live" and not drawn else "sham"
         details = {"detection": ripple.id}
         self._out.append(Event(kind, sample, ripple.channel, id=self.dose.total, details=details))
+        if self.dose.total == self._config.max_per_run:
+            self._warn_of(_HINDRANCES["run-cap"], sample)
+
+    def _warn_of(self, hindrance: str, sample: int) -> None:
+        if self._rules > 1:
+            message = f"The run is armed and cannot trigger: {hindrance}."
+            self._out.append(Event("warning", sample, reason="cannot-trigger", value=message))
 
     def _withhold(self, ripple: Event, sample: int, reason: str) -> None:
         self._out.append(Event("withheld", sample, ripple.channel, reason, id=ripple.id))

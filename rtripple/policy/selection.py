@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from rtripple.conditions import Conditions
 from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.names import find_channels
-from rtripple.errors import RtrippleError
+from rtripple.errors import RtrippleError, listing
 from rtripple.events import NEVER
 
 
@@ -30,21 +31,7 @@ class Selection:
         self._veto_until = -NEVER
         self._ongoing: set[str] = set()
         self._latest: dict[str, int] = {}
-        self._broken: set[str] = set()  # flat, railed or not finite at present
-        self._unfit: set[str] = set()  # uncalibrated or wrongly scaled
-
-    def note_condition(self, channel: str, condition: str) -> None:
-        if condition in ("flat", "railed", "non-finite"):
-            self._broken.add(channel)
-        elif condition == "recovered":
-            self._broken.discard(channel)
-        elif condition in ("uncalibrated", "scale"):
-            self._unfit.add(channel)
-        elif condition == "calibrated":
-            self._unfit.discard(channel)
-
-    def note_calibration(self) -> None:
-        self._unfit.clear()
+        self.conditions = Conditions()
 
     def note_activity(self, channel: str, kind: str, sample: int) -> None:
         """A veto holds from a candidate's first sample until `veto_ms` after its end."""
@@ -59,10 +46,23 @@ class Selection:
         self._latest.clear()
 
     def is_usable(self, channel: str) -> bool:
-        return channel not in self._broken and channel not in self._unfit
+        return self.conditions.is_usable(channel)
 
     def has_usable_channel(self) -> bool:
         return any(map(self.is_usable, self.counted))
+
+    def impediment(self) -> str | None:
+        """Why no ripple can count for as long as the channels stay as they are."""
+        if not (self.vetoing or self._groups or self._needed > 1):
+            return None  # the loss of every channel disarms
+        unwell = self.conditions.gravest()
+        unusable = {name: unwell[name].reason for name in unwell if not self.is_usable(name)}
+        usable = self.counted - unusable.keys()
+        if blind := sorted(self.vetoing & unusable.keys()):
+            return f"a veto channel is unusable: {_named(blind, unusable)}"
+        if len(usable) < self._needed or not all(group & usable for group in self._groups):
+            return f"too few channels are usable: {_named(sorted(self.counted - usable), unusable)}"
+        return None
 
     def is_vetoed(self, sample: int) -> bool:
         if not self.vetoing:
@@ -83,3 +83,7 @@ class Selection:
         together = self._latest.keys()
         met = len(together) >= self._needed and all(group & together for group in self._groups)
         return None if met else "coincidence"
+
+
+def _named(channels: list[str], reasons: dict[str, str | None]) -> str:
+    return listing((f"{name} ({reasons[name]})" for name in channels), 4)

@@ -64,7 +64,8 @@ class Run:
         from rtripple.config.loading import validated
 
         heading = f"Cannot read the config that version {self.header['software_version']} stored"
-        return validated(self.header["config"], f"{heading} in {self.folder}")
+        # Release 0.1 did not name its rules.
+        return validated({"rules": 1} | self.header["config"], f"{heading} in {self.folder}")
 
     @property
     def signal_path(self) -> Path | None:

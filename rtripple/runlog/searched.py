@@ -5,17 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Self
 
+from rtripple.conditions import Conditions
 from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.events import NEVER, Event
-
-# The `channel` events with which a cause of deafness begins (True) or ends (False).
-_CAUSES = {
-    "uncalibrated": ("calibration", True),
-    "calibrated": ("calibration", False),
-    **dict.fromkeys(("flat", "non-finite", "railed"), ("signal", True)),
-    "recovered": ("signal", False),
-}
 
 Span = tuple[int, int]
 
@@ -23,8 +16,9 @@ Span = tuple[int, int]
 class SearchedTime:
     """Follows a run's events, in samples.
 
-    Left out are calibration, gaps, each channel's own faults and, if `trigger` is given, the
-    blanking after each trigger and sham. An offline method needs no calibration.
+    Left out are calibration, gaps, each channel's own faults, and all that is logged as `blind`.
+    Release 0.1 did not log its blanking, so that is worked out from `trigger`, if it is given. An
+    offline method needs no calibration.
     """
 
     def __init__(
@@ -37,7 +31,7 @@ class SearchedTime:
         self._closed: list[Span] = []
         self._closed_samples = 0
         self._resumes_at, self._calibrated = 0, calibrated
-        self._causes: dict[str, set[str]] = defaultdict(set)
+        self.conditions = Conditions()
         self._down: dict[str, tuple[int, int]] = {}  # since which sample, and `_samples` then
         self._outages: dict[str, list[Span]] = defaultdict(list)
         self._lost_samples = 0  # in those outages, over all channels
@@ -47,15 +41,16 @@ class SearchedTime:
             kind, at = event.kind, event.sample
             if kind in ("trigger", "sham") and self._blanking:
                 self._pause(at + 1, self._blanking)
-            elif kind == "gap":
-                self._pause(at, event.length or 0)
+            elif kind == "gap" or (kind == "blind" and event.channel is None):
+                self._pause(at if event.onset is None else event.onset, event.length or 0)
+            elif kind == "blind" and event.channel not in self._down:
+                self._outages[event.channel or ""].append((at, at + (event.length or 0)))
+                self._lost_samples += event.length or 0
             elif kind == "calibrated" or (kind == "command" and event.reason == "recalibrate"):
                 self._pause(at, 0)
                 self._calibrated = kind == "calibrated"
-                for channel in list(self._down):  # those still lacking are named again
-                    self._switch(channel, at, "calibration", False)
-            elif kind == "channel" and event.reason in _CAUSES:
-                self._switch(event.channel or "", at, *_CAUSES[event.reason])
+            for channel in self.conditions.note(event):
+                self._review(channel, at)
         return self
 
     def seconds(self, position: int) -> float:
@@ -89,10 +84,8 @@ class SearchedTime:
             self._closed_samples += at - self._resumes_at
         self._resumes_at = max(self._resumes_at, at + length)
 
-    def _switch(self, channel: str, at: int, cause: str, begins: bool) -> None:
-        causes = self._causes[channel]
-        (causes.add if begins else causes.discard)(cause)
-        if causes:
+    def _review(self, channel: str, at: int) -> None:
+        if not self.conditions.is_searched(channel):
             self._down.setdefault(channel, (at, self._samples(at)))
         elif channel in self._down:
             since, then = self._down.pop(channel)

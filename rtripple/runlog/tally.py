@@ -1,11 +1,13 @@
 """Counts a run's events as they pass, for its status and closing summary."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.runlog.searched import SearchedTime
+
+_SUMMED_UP = ("pattern-unmatched", "window-unclosed", "window-failed", "cannot-trigger")
 
 
 class Tally:
@@ -14,9 +16,14 @@ class Tally:
         self.kinds: Counter[str] = Counter()
         self.reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.ripples: Counter[str] = Counter()
-        self.conditions: dict[str, Event] = {}  # of channels that are not well
+        self.warnings: deque[str] = deque(maxlen=8)  # those of the run's end say the most
         self.mains_hz: str | None = None
         self._rate = rate
+
+    @property
+    def conditions(self) -> dict[str, Event]:
+        """What is most wrong with each channel that is not well."""
+        return self.searched.conditions.gravest()
 
     def add(self, events: Sequence[Event]) -> None:
         self.searched.add(events)
@@ -25,10 +32,10 @@ class Tally:
             self.kinds[kind] += 1
             if kind == "ripple":
                 self.ripples[event.channel or ""] += 1
-            elif kind in ("rejected", "withheld", "unsent", "disarmed"):
+            elif kind in ("rejected", "withheld", "unsent", "hold", "disarmed"):
                 self.reasons[kind][event.reason or ""] += 1
-            elif kind == "channel":
-                self._note_condition(event.channel or "", event)
+            elif kind == "warning" and event.reason in _SUMMED_UP:
+                self.warnings.append(event.value or "")
             elif kind == "mains":
                 self.mains_hz = event.value
 
@@ -58,10 +65,4 @@ class Tally:
             lines.append(f"{text[0].upper()}{text[1:]}.")
         for name, event in list(self.conditions.items())[:8]:
             lines.append(f"Channel {name}: {event.reason}. {event.value or ''}".rstrip())
-        return lines
-
-    def _note_condition(self, name: str, event: Event) -> None:
-        if event.reason in ("recovered", "calibrated", "baseline-settled"):
-            self.conditions.pop(name, None)
-        else:
-            self.conditions[name] = event
+        return lines + [f"Warning: {message}" for message in dict.fromkeys(self.warnings)]

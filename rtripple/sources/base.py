@@ -13,6 +13,7 @@ class StreamLayout:
     channels: list[str]
     unit_stated: bool = True
     units: list[str] = field(default_factory=list)  # as the stream spelled them
+    playback: bool = False  # a recording, declared to be played at another speed than its own
 
 
 class Chunk(NamedTuple):
@@ -26,11 +27,12 @@ class Chunk(NamedTuple):
     source_time: float  # of the newest sample, on the source's clock
     acquired: float  # when the newest sample was acquired, in host time
     received: float  # when the chunk reached this process, in host time
+    is_on_pace: bool = True  # if not, `acquired` cannot be trusted
 
     def first(self, count: int, rate: float) -> "Chunk":
         earlier_s = (len(self.samples) - count) / rate
         times = (self.source_time - earlier_s, self.acquired - earlier_s, self.received)
-        return Chunk(self.samples[:count], self.missing, *times)
+        return Chunk(self.samples[:count], self.missing, *times, self.is_on_pace)
 
 
 class Notice(NamedTuple):
@@ -42,9 +44,8 @@ class Notice(NamedTuple):
     seam: bool = False
 
 
-class PlacedMarker(NamedTuple):
-    text: str
-    sample: int  # on the timeline: from the first sample received, gaps included
+# Its text, and its sample on the timeline (gaps included) or None if that cannot be known.
+PlacedMarker = tuple[str, int | None]
 
 
 class TimedMarker(NamedTuple):
@@ -60,7 +61,7 @@ class Source(ABC):
 
     layout: StreamLayout
     notices: list[Notice]
-    markers: list[PlacedMarker]
+    markers: list[TimedMarker]
 
     @abstractmethod
     def read(self, timeout_s: float) -> Chunk | None:
@@ -73,6 +74,10 @@ class Source(ABC):
     @abstractmethod
     def sample_at(self, host_time: float) -> int | None:
         """The timeline sample acquired at `host_time`; None until the signal has got that far."""
+
+    @abstractmethod
+    def could_be_ours(self, host_time: float, now: float) -> bool:
+        """False for a marker's time that is on neither the host's clock nor the signal's."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from rtripple.arrays import Array
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.dsp.names import find_channel
-from rtripple.sources.base import PlacedMarker
 
 
 class ChannelMarkers:
@@ -45,15 +44,15 @@ class ChannelMarkers:
         self._next = 0
         self._last_edges = {True: -math.inf, False: -math.inf}
 
-    def find(self, block: Array, first_sample: int) -> list[PlacedMarker]:
-        """Return the markers in `block`, whose first row is `first_sample` on the timeline."""
+    def find(self, block: Array, first_sample: int) -> list[tuple[str, int]]:
+        """Return each marker's text and sample in `block`, whose first row is `first_sample`."""
         if first_sample != self._next:
             self._state = None
         self._next = first_sample + len(block)
         values = block[:, self.column].tolist()
         if not values or self._unchanged(values):
             return []
-        return [marker for marker in self._edges(values, first_sample) if marker.text]
+        return [(text, sample) for text, sample in self._edges(values, first_sample) if text]
 
     def _unchanged(self, values: list[float]) -> bool:
         if self._state is None:
@@ -62,7 +61,7 @@ class ChannelMarkers:
             return values.count(self._state) == len(values)
         return bool(min(values) >= self._low if self._state else max(values) <= self._high)
 
-    def _edges(self, values: list[float], first_sample: int) -> Iterator[PlacedMarker]:
+    def _edges(self, values: list[float], first_sample: int) -> Iterator[tuple[str, int]]:
         for sample, value in enumerate(values, first_sample):
             before, state = self._state, self._level(value)
             if state is None or state == before:
@@ -72,7 +71,7 @@ class ChannelMarkers:
                 continue
             # A suppressed edge counts too, so that a whole stretch of flicker is one marker.
             if sample - self._last_edges[bool(state)] >= self._debounce:
-                yield PlacedMarker(self._text(state), sample)
+                yield self._text(state), sample
             self._last_edges[bool(state)] = sample
 
     def _level(self, value: float) -> int | None:

@@ -30,6 +30,9 @@ class CountedSource(StreamSource):
             return None
         return max(0, self._position - (self._expected - host_time.counter))
 
+    def could_be_ours(self, host_time: float, now: float) -> bool:
+        return isinstance(host_time, CounterTime) or super().could_be_ours(host_time, now)
+
     def _count(self, block: Array, first: int, newest_time: float, received: float) -> None:
         missing = 0
         if first != self._expected and self._expected is not None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.sources.pieces import Pieces
+from rtripple.wire.clock import DelayFloor
 
 HOLD_S = 0.25  # of stamps: how long a sender gets to start catching up
 MAX_HOLD_S = 1.0  # of host time, however little comes
@@ -52,11 +53,11 @@ class JitterFilter:
         self._seen = 1
         self._held: list[_Held] = []
         self._held_count = 0
-        self._lows: deque[float] = deque(maxlen=_BUCKETS)
+        self._floor = DelayFloor(_BUCKET_S, _BUCKETS)  # its time is the position, in seconds
         self._slipping = False
         self._pushes = deque([0], maxlen=_PUSHES)  # their sizes, or 0 where not known
         self._push_size, self._push_level = 0, math.nan
-        self._rebase(previous)
+        self._floor.forget(0.0, previous)
 
     @property
     def holding(self) -> bool:
@@ -66,7 +67,7 @@ class JitterFilter:
         count = len(stamps)
         level = stamps[-1] - (self._position + self._held_count + count) * self._period
         self._measure_push(level, stamps)
-        height = level - self._floor
+        height = level - self._floor.recent
         # Samples are lost in whole pushes, so less than half of one is not worth holding for.
         if height <= _LEAST_JUMP_S + _JITTER_MARGIN * self._jitter or (
             height <= min(self._pushes) * self._period / 2
@@ -103,33 +104,18 @@ class JitterFilter:
             self._pushes.append(self._push_size)
             self._push_size, self._push_level = len(stamps), level
 
-    def _rebase(self, floor: float) -> None:
-        self._floor = floor
-        self._lows.clear()
-        self._lows.append(floor)
-        self._low = math.inf
-        self._bucket_end = self._position + _BUCKET_S / self._period
-
     def _learn(self, level: float, count: int) -> None:
-        if level < self._low:
-            self._low = level
-            self._floor = min(level, self._floor)
         if self._seen < _MEMORY:
             self._seen += 1
-        self._jitter += (level - self._floor - self._jitter) / self._seen
-        if self._position + count >= self._bucket_end:
-            self._lows.append(self._low)
-            self._floor = min(self._lows)
+        self._jitter += (max(level - self._floor.recent, 0) - self._jitter) / self._seen
+        if self._floor.update(level, (self._position + count) * self._period):
             # A sender that sleeps between blocks, with no clock behind it, falls ever further back.
-            self._slipping = len(self._lows) > 2 and all(
-                later - earlier > _SLIP_S for earlier, later in pairwise(list(self._lows)[1:])
-            )
-            self._low = math.inf
-            self._bucket_end = self._position + count + _BUCKET_S / self._period
+            lows = list(self._floor.lows)
+            self._slipping = len(lows) > 2 and all(b - a > _SLIP_S for a, b in pairwise(lows[1:]))
 
     def _pass(self, block: Array, missing: int, stamp: float, received: float) -> None:
         self._position += missing + len(block)
-        time = self._position * self._period + self._floor
+        time = self._position * self._period + self._floor.recent
         if self._slipping:
             time += self._allowance
         self._out.append((block, missing, min(stamp, time), received))
@@ -152,7 +138,7 @@ class JitterFilter:
         """Release held samples, with a gap before them if their level has settled higher."""
         stamps = np.concatenate([held.stamps for held in self._held])
         levels = stamps - (self._position + 1 + np.arange(len(stamps))) * self._period
-        before = _count_until_last(levels <= self._floor + self._allowance)
+        before = _count_until_last(levels <= self._floor.recent + self._allowance)
         self._release(before)
         levels = levels[before:]
         if not self._has_settled(levels):
@@ -160,9 +146,9 @@ class JitterFilter:
             return
         plateau = float(levels.min())
         missing = 0
-        if plateau - max(self._lows) > self._least_gap(levels):
-            missing = round((plateau - median(self._lows)) / self._period)
-        self._rebase(plateau - missing * self._period)
+        if plateau - max(self._floor.lows) > self._least_gap(levels):
+            missing = round((plateau - median(self._floor.lows)) / self._period)
+        self._floor.forget(self._position * self._period, plateau - missing * self._period)
         self._release(_count_until_last(levels <= plateau + self._allowance), missing)
 
     def _has_settled(self, levels: Array) -> bool:

@@ -39,7 +39,8 @@ def describe(info: Any) -> Description:
         units.append(unit)
         channel = channel.next_sibling("channel")
     integer = info.channel_format() not in _FLOAT_FORMATS
-    return Description(info.nominal_srate(), tuple(labels), tuple(units), integer)
+    playback = info.desc().child_value("playback") == "true"
+    return Description(info.nominal_srate(), tuple(labels), tuple(units), integer, None, playback)
 
 
 class _Puller:

@@ -22,7 +22,9 @@ def layout_of(stream: Description, config: SourceSection) -> StreamLayout:
         )
     stated = bool(config.unit or config.gain) or any(map(microvolts_per, stream.units))
     channels = unique_names(config.labels or stream.labels)
-    return StreamLayout(stream.rate, channels, stated, list(stream.units))
+    return StreamLayout(
+        stream.rate, channels, stated, list(stream.units), stream.playback or config.playback
+    )
 
 
 def factors_of(stream: Description, config: SourceSection) -> Array | None:
@@ -51,4 +53,5 @@ def _summary(stream: Description) -> str:
     return (
         f"{len(stream.labels)} channels ({listing(unique_names(stream.labels), 6)}) at "
         f"{stream.rate:g} Hz, as {'integers' if stream.integer else 'floats'}{scale} in {units}"
+        f"{', as a playback' if stream.playback else ''}"
     )

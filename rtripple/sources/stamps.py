@@ -151,7 +151,7 @@ class StampTimeline:
         # LSL replaces a stamp of 0 by the present time, so stamps from 0 step at their second.
         if self._position > 1:
             message = f"The time stamps stepped by {first - self._last:.6g} s."
-            self._out.append(Notice("clock-reset", message, seam=True))
+            self._out.append(Notice("clock-reset", message, fault=True, seam=True))
         self._out.append(NEW_CLOCK)
         self._start(first)
 

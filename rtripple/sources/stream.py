@@ -8,8 +8,7 @@ import numpy as np
 
 from rtripple.arrays import Array, Block
 from rtripple.config.connections import SourceSection
-from rtripple.limits import MAX_MARKERS_PER_S
-from rtripple.sources.base import Chunk, Notice, PlacedMarker, Source, TimedMarker
+from rtripple.sources.base import Chunk, Notice, Source, TimedMarker
 from rtripple.sources.guards import Guarded
 from rtripple.sources.pieces import NEW_CLOCK, Pieces
 from rtripple.sources.scaling import factors_of, layout_of
@@ -18,6 +17,7 @@ from rtripple.wire.format import Description
 
 _FLOAT32 = np.dtype(np.float32)
 _OWN_STALL_S = 0.1
+_WAITED_S = 2e-4  # longer than it takes to read what is already there
 _SLICE_S = 0.02  # how often a long wait looks for silence
 
 _ANOTHER_SENDER = "another-sender"  # among the pieces; it is not logged under this name
@@ -28,7 +28,7 @@ class StreamSource(Guarded, Source):
 
     def __init__(self, name: str, config: SourceSection) -> None:
         super().__init__(name)
-        self.markers: list[PlacedMarker] = []
+        self.markers: list[TimedMarker] = []
         self._config = config
         self._pieces: Pieces = deque()
         self._offset = 0.0  # from the source's clock to the host's, as far as it is known
@@ -36,12 +36,11 @@ class StreamSource(Guarded, Source):
         self._clock: SampleClock | None = None
         self._new_clock = True
         self._returned = self._lost = False
-        self._opened = self._acquired = self._looked = monotonic()
+        self._acquired = self._looked = monotonic()
         self._silence_s = config.silence_ms / 1000
         self._heard: float | None = None
         self._grace_until = self._lost_at = 0.0
-        self._unplaced: list[TimedMarker] = []
-        self._placing_due = 0.0
+        self._waited = False  # since the last chunk, there was a moment with nothing to read
 
     def _describe(self, stream: Description) -> None:
         self._description = stream
@@ -58,10 +57,13 @@ class StreamSource(Guarded, Source):
     def read(self, timeout_s: float) -> Chunk | None:
         pieces = self._pieces
         if not pieces:
-            deadline = monotonic() + timeout_s
+            asked = monotonic()
             self._receive(timeout_s if timeout_s < _SLICE_S else _SLICE_S)
             if not pieces:
-                self._wait(deadline)
+                self._waited = True
+                self._wait(asked + timeout_s)
+            elif (self._heard or 0) - asked > _WAITED_S:
+                self._waited = True
         while pieces:
             piece = pieces.popleft()
             if isinstance(piece, Notice):
@@ -71,8 +73,10 @@ class StreamSource(Guarded, Source):
             if self._factors is not None or samples.dtype is not _FLOAT32:
                 samples = self._microvolts(samples)
             stamp, count, clock = source_time + self._offset, len(samples), self._clock
-            if clock is None or self._new_clock:
-                clock = self._clock = SampleClock(self.layout.rate, stamp, self._opened, received)
+            if clock is None or self._new_clock or clock.has_stepped_back:
+                doubted = clock is not None and not self._new_clock
+                clock = SampleClock(self.layout.rate, stamp, self._acquired, received, doubted)
+                self._clock = clock
             acquired = clock.acquired(stamp, received)
             if self._new_clock or (self._lost and received >= self._lost_at):
                 missing = max(missing, self._resume(acquired, count))
@@ -80,35 +84,24 @@ class StreamSource(Guarded, Source):
             clock.advance(self._position - 1, stamp)
             self._acquired = acquired
             self._looked = received
-            if self._unplaced:
-                self._place_markers()
-            return Chunk(samples, missing, source_time, acquired, received)
+            if self.layout.playback:
+                return Chunk(samples, missing, source_time, acquired, received)
+            if fault := clock.check_pace(count, received, self._waited):
+                self.notices.append(fault)
+            self._waited = False
+            return Chunk(samples, missing, source_time, acquired, received, clock.is_on_pace)
         return None
 
     def sample_at(self, host_time: float) -> int | None:
         return self._clock.sample_at(host_time) if self._clock else None
 
-    def _mark(self, text: str, host_time: float) -> None:
-        """Take a marker that came with the signal, and place it once its sample has come."""
-        if (admitted := self._admit_marker(text)) is not None:
-            self._unplaced.append(TimedMarker(admitted, host_time))
-        if len(self._unplaced) > MAX_MARKERS_PER_S:
-            del self._unplaced[0]
-            message = f"{self.name} sent many markers whose samples never came; some are lost."
-            self._complain("marker-flood", message, fault=self.needs_every_marker)
+    def could_be_ours(self, host_time: float, now: float) -> bool:
+        return self._clock is None or self._clock.could_be_ours(host_time, now)
 
-    def _place_markers(self) -> None:
-        now = monotonic()
-        if now < self._placing_due:
-            return
-        waiting, self._unplaced = self._unplaced, []
-        for marker in waiting:
-            if (sample := self.sample_at(marker.host_time)) is None:
-                self._unplaced.append(marker)
-            else:
-                self.markers.append(PlacedMarker(marker.text, sample))
-        # So that markers far in the future cannot take more than a sliver of the time.
-        self._placing_due = now + 5e-5 * len(self._unplaced)
+    def _mark(self, text: str, host_time: float) -> None:
+        """Take a marker that came with the signal."""
+        if (admitted := self._admit_marker(text)) is not None:
+            self.markers.append(TimedMarker(admitted, host_time))
 
     def _microvolts(self, samples: Array) -> Block:
         # Values too large for float32 become infinite, and the engine reports their channel.
@@ -165,6 +158,4 @@ class StreamSource(Guarded, Source):
                 self._grace_until = now + _OWN_STALL_S
             if now >= self._grace_until:
                 self._lose("no samples are coming")
-        if self._unplaced:
-            self._place_markers()
         self._idle(now)

@@ -31,6 +31,7 @@ class Description:
     units: tuple[str, ...]
     integer: bool = False
     scales: tuple[float, ...] | None = None
+    playback: bool = False
 
 
 def encode(kind: str, **fields: Any) -> bytes:
@@ -99,6 +100,7 @@ def read_description(message: Message) -> Description:
         units=tuple(str(unit or "") for unit in _each(message, "unit", len(labels))),
         integer=dtype == "int16",
         scales=scales,
+        playback=message.get("playback") is True,
     )
 
 

@@ -125,6 +125,9 @@ class Publisher(_Announcer):
         Units for each count; one for all channels, or one for each.
     dtype
         How samples travel.
+    playback
+        Declares a recording that is sent faster or slower than real time. Without it that is a
+        fault, and with it no hardware output can be driven.
     """
 
     def __init__(
@@ -136,6 +139,7 @@ class Publisher(_Announcer):
         unit: str | Sequence[str] | None = "uV",
         scale: float | Sequence[float] | None = None,
         dtype: Literal["float32", "int16"] = "float32",
+        playback: bool = False,
     ) -> None:
         import numpy as np  # here, so that a task that only sends markers starts quickly
 
@@ -145,6 +149,7 @@ class Publisher(_Announcer):
             "unit": np.asarray(unit).tolist(),
             "scale": np.asarray(scale).tolist(),
             "dtype": dtype,
+            "playback": bool(playback) or None,
         }
         try:
             wire.read_description(description)

@@ -33,7 +33,8 @@ class PlaySettings:
     address, marker_address
         The ZMQ addresses to bind.
     speed
-        Seconds of signal a second. Stamps are those of real time at any speed.
+        Seconds of signal a second. Stamps are those of real time at any speed, and at any but 1
+        the stream declares itself a playback.
     block_ms
         Time between blocks. At a higher speed the blocks are longer, not more frequent.
     duration_s
@@ -91,6 +92,8 @@ class _LslWire:
         info.set_channel_labels(recording.channels)
         if recording.unit_stated:
             info.set_channel_units("microvolts")
+        if settings.speed != 1:
+            info.desc().append_child_value("playback", "true")
         self._rate = rate
         self._lead = lsl_clock_lead(pylsl)
         closing.callback(self._close)
@@ -122,7 +125,13 @@ class _ZmqWire:
             self._markers = closing.enter_context(MarkerPublisher(settings.marker_address))
         unit = "uV" if recording.unit_stated else None
         self._signal = closing.enter_context(
-            Publisher(settings.address, rate=recording.rate, channels=recording.channels, unit=unit)
+            Publisher(
+                settings.address,
+                rate=recording.rate,
+                channels=recording.channels,
+                unit=unit,
+                playback=settings.speed != 1,
+            )
         )
 
     def has_consumer(self) -> bool:

@@ -134,8 +134,8 @@ def apply_input(engine: Engine, event: Event) -> list[Event]:
     """Give the engine the input that `event` records."""
     text = event.value or ""
     match event.kind, event.reason:
-        case "marker", _:
-            return engine.mark(text, event.onset)
+        case "marker", reason:
+            return engine.mark(text, event.onset, placed=reason != "unplaced")
         case "gap", _:
             return engine.gap(event.length or 0)
         case "stale", _:

@@ -100,6 +100,10 @@ def test_a_run_with_every_kind_of_input_replays_exactly(tmp_path):
         rig.ripple(age_s=30)
         rig.ripple(skip=20)
         rig.ripple(skip=RATE)
+        rig.feed(pulse)
+        rig.amplifier.mark("on another clock", time=-1e6)
+        rig.await_event("marker", "unplaced")
+        rig.feed(pulse)
         rig.operator.arm()
         rig.operator.set_threshold(false_per_min=0.01)
         rig.operator.set_min_chance(0.4)
@@ -117,7 +121,9 @@ def test_a_run_with_every_kind_of_input_replays_exactly(tmp_path):
         rig.finish()
         assert rig.heard() == [event.id for event in logged(rig.folder, "trigger")]
     events = engine_events(rig.folder)
-    assert {"trigger", "sham", "stale", "gap", "window"} <= {event.kind for event in events}
+    assert {"trigger", "sham", "stale", "gap", "window", "blind"} <= {
+        event.kind for event in events
+    }
     assert {"window", "stale", "disarmed"} <= set(reasons(rig.folder, "withheld"))
     assert reasons(rig.folder, "disarmed") == ["gap", "recalibration", "operator"]
     assert logged(rig.folder, "marker")[0].onset == opened_at

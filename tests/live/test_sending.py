@@ -1,13 +1,14 @@
 """When a run sends, and when it must not."""
 
 import os
+import time
 from contextlib import closing
 
 import numpy as np
 import pytest
 
-from live_support import Rig, Terminal, add_ripple, logged, reasons
-from rtripple import RtrippleError
+from live_support import RealTimeRig, Rig, Terminal, add_ripple, logged, reasons
+from rtripple import Engine, RtrippleError
 from rtripple.cli.replay import replay
 from support import table, wait_for
 
@@ -31,7 +32,7 @@ def test_nothing_is_sent_when_disarmed_in_sham_or_in_monitor_mode(
     tmp_path, box, mode, arm, outcome
 ):
     called = []
-    with Rig(tmp_path, trigger={"mode": mode}, outputs=_serial(box)) as rig:
+    with RealTimeRig(tmp_path, trigger={"mode": mode}, outputs=_serial(box)) as rig:
         rig.start(arm=arm, on_trigger=called.append).calibrate()
         rig.ripple()
         rig.finish()
@@ -43,7 +44,7 @@ def test_nothing_is_sent_when_disarmed_in_sham_or_in_monitor_mode(
 
 def test_every_output_gets_a_trigger_and_a_replay_touches_none(tmp_path, box):
     called = []
-    with Rig(tmp_path, outputs=_serial(box)) as rig:
+    with RealTimeRig(tmp_path, outputs=_serial(box)) as rig:
         rig.start(on_trigger=called.append).calibrate()
         rig.ripple()
         wait_for(lambda: called and box.seen() == b"\0\1\0")
@@ -74,7 +75,7 @@ def test_a_trigger_is_not_sent_if_its_own_block_goes_on_to_disarm(tmp_path):
 def test_an_unplugged_box_disarms_and_bars_arming(tmp_path, box):
     link = tmp_path / "port"  # so that reopening never finds another program's terminal
     link.symlink_to(box.name)
-    with Rig(tmp_path, outputs=_serial(box, port=str(link))) as rig:
+    with RealTimeRig(tmp_path, outputs=_serial(box, port=str(link))) as rig:
         rig.start().calibrate()
         link.unlink()
         box.close()
@@ -106,3 +107,40 @@ def test_performance_options_that_are_refused_only_warn(tmp_path, monkeypatch):
         rig.finish()
         assert rig.heard() == [1]
     assert reasons(rig.folder, "warning").count("performance") == 2
+
+
+def test_a_trigger_that_expires_on_its_way_is_not_sent(tmp_path, monkeypatch):
+    process = Engine.process
+
+    def slowly(engine, block):
+        events = process(engine, block)
+        time.sleep(1.2 * any(event.kind == "trigger" for event in events))
+        return events
+
+    monkeypatch.setattr(Engine, "process", slowly)
+    with Rig(tmp_path, trigger={"max_age_ms": 1000}) as rig:
+        rig.start().calibrate()
+        wait_for(lambda: rig.ripple() or logged(rig.folder, "trigger"))
+        rig.finish()
+        assert not rig.heard()
+    assert set(reasons(rig.folder, "unsent")) == {"expired"}
+
+
+def test_a_playback_drives_no_hardware(tmp_path, box):
+    with Rig(tmp_path, outputs=_serial(box)) as rig, pytest.raises(RtrippleError, match="playback"):
+        rig.start()
+    assert set(box.seen()) == {0} and not rig.folder.exists()
+    with Rig(tmp_path, outputs=_serial(box), trigger={"mode": "sham"}) as rig:
+        rig.start().await_event("warning", "playback")
+
+
+def test_the_first_rules_cannot_run_live(tmp_path):
+    with Rig(tmp_path, rules=1) as rig, pytest.raises(RtrippleError, match="no seizure guard"):
+        rig.start()
+
+
+@pytest.mark.parametrize(("channels", "warnings"), [([], 1), (["A1"], 0)])
+def test_a_run_in_which_every_channel_can_trigger_warns(tmp_path, channels, warnings):
+    with Rig(tmp_path, trigger={"channels": channels}) as rig:
+        rig.start().finish()
+    assert reasons(rig.folder, "warning").count("every-channel") == warnings

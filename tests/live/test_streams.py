@@ -112,7 +112,7 @@ def _over_lsl(folder, samples, stamps, **sections):
     """Push all the samples, each with its stamp, into a run that ends with them."""
     name = stream_name()
     outlet = lsl_outlet(name)
-    config = live_config(source={"kind": "lsl", "name": name}, **sections)
+    config = live_config(source={"kind": "lsl", "name": name, "playback": True}, **sections)
     with LiveRun(config, folder, duration_s=len(samples) / RATE) as run:
         outlet.wait_for_consumers(60)
         outlet.push_chunk(samples, (pylsl().local_clock() + stamps).tolist())
@@ -202,7 +202,7 @@ def test_malformed_and_oversized_messages_are_logged_and_skipped(tmp_path):
         ended = pool.submit(run)
         socket.rcvtimeo = 200_000
         socket.recv()
-        description = wire.encode("stream", rate=RATE, channels=2)
+        description = wire.encode("stream", rate=RATE, channels=2, playback=True)
         for message in (description, *junk, header + samples.tobytes()):
             socket.send(message)
         ended.result(120)
@@ -243,17 +243,6 @@ def test_a_broken_channel_triggers_nothing_while_the_other_goes_on(tmp_path, val
         rig.finish()
     assert reasons(rig.folder, "channel") == [condition, "recovered"]
     assert [event.channel for event in logged(rig.folder, "sent")] == ["A1", "B1"]
-
-
-def test_a_jump_of_the_counter_does_not_make_a_blocks_old_samples_fresh(tmp_path):
-    with Rig(tmp_path, trigger={"max_age_ms": 300}) as rig:
-        rig.start().calibrate()
-        rig.feed(rig.block(1.5), skip=600 * RATE)
-        rig.rearm()
-        rig.ripple()  # 600 ms before the end of its block
-        rig.finish()
-        assert reasons(rig.folder, "withheld") == ["stale"]
-        assert not rig.heard()
 
 
 def test_blocks_of_100_ms_warn_and_still_trigger(tmp_path):

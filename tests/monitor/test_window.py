@@ -2,6 +2,7 @@
 
 import signal
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,6 +160,42 @@ def test_the_threshold_is_set_in_each_unit_and_a_refusal_is_shown(window, client
     assert client.status()["false_per_min"] == 2
 
 
+def test_while_armed_only_a_stricter_threshold_is_set_without_asking(window, client):
+    controls = window.controls
+    client.set_min_chance(0.55)
+    client.arm()
+    shows(window, "ARMED")
+    controls.threshold.setValue(6)  # meant as SD
+    click(controls.threshold_button)
+    assert "6 % chance can trigger more often" in controls.message.text()
+    click(controls.cancel_button)
+    controls.threshold.setValue(60)
+    click(controls.threshold_button)
+    until(lambda: window.known.status["min_chance"] == 0.6)
+    assert "0.06" not in [
+        record.get("value") for record in read_records(Path(client.status()["folder"]))
+    ]
+    controls.threshold.setValue(50)
+    click(controls.threshold_button)
+    click(controls.yes_button)
+    until(lambda: window.known.status["min_chance"] == 0.5)
+
+
+def test_it_pauses_scrolls_back_and_fits_a_small_screen(window):
+    until(lambda: window.known.traces.stop > 3000)
+    click(window.pause_button)
+    stop = window.known.traces.stop
+    until(lambda: window.known.traces.stop > stop + 300)
+    still = window.traces.grab().toImage()
+    window.scroll_back.setValue(-10)
+    assert window.traces.back_s == 1 and window.traces.grab().toImage() != still
+    assert window.traces._paused[0].stop == stop
+    click(window.pause_button)
+    assert not window.traces.is_paused and window.scroll_back.value() == 0
+    least = window.minimumSizeHint()
+    assert least.width() <= 1366 and least.height() <= 768 - 40
+
+
 def test_users_text_stays_text(window, played, task):
     text = "<img src=x><h1>woke"
     assert task.wait_for_consumer(30)
@@ -169,7 +206,7 @@ def test_users_text_stays_text(window, played, task):
     QTest.keyClick(window.controls.note, Qt.Key.Key_Return)
     until(lambda: text in window.log.toPlainText() and window.histogram.marker.findText(text) > 0)
     until(lambda: text in [record.get("value") for record in logged(played, "command")])
-    assert window.channels.cells[MARKUP][0].text() == MARKUP
+    assert window.channels.cells[MARKUP][0].text() == f"★ {MARKUP}"
     assert {label.textFormat() for label in window.findChildren(QLabel)} == {
         Qt.TextFormat.PlainText
     }
@@ -207,9 +244,9 @@ def test_blind_gives_no_sham_away(window, address, client):
         fired = {event.id for event in window.known.drawn if event.kind in ("trigger", "sham")}
         newest = max(fired)
         until(lambda: newest in {e.id for e in blind.known.drawn if e.kind == "trigger"})
-        until(lambda: "last trigger" in all_text(window))
+        until(lambda: " real, " in all_text(window) and "from onset" in all_text(window))
         assert "sham" not in {event.kind for event in blind.known.drawn}
-        assert "last trigger" not in all_text(blind)
+        assert " real, " not in all_text(blind)
         assert "armed: live" in all_text(window)
         assert "live" not in all_text(blind)
 
@@ -267,7 +304,7 @@ def test_another_run_at_the_address_is_not_mixed_with_the_first(recording, tmp_p
         with played_run(recording, tmp_path / "first", settings() + fixed):
             window = stack.enter_context(opened(address))
             until(lambda: window.known.traces.stop)
-        shows(window, "CONNECTION LOST")
+        shows(window, "RUN ENDED")
         fewer = ["--arm", "--set", 'montage.channels=["RH1"]', *fixed]
         with played_run(recording, tmp_path / "second", settings(mode="sham") + fewer):
             shows(window, "SHAM")

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine_support import add, burst, engine_for, noise
+from engine_support import RESONATOR, add, burst, engine_for, noise
 from policy_support import CHANNELS, Bench
 
 SETTINGS = st.fixed_dictionaries(
@@ -95,10 +95,12 @@ def test_no_limit_is_passed_and_every_detection_is_accounted_for(chosen, seed):
 def test_the_whole_engine_keeps_the_limits_too(chosen, seed):
     draw = random.Random(seed)
     signal = add(noise(60, 2), burst(), np.arange(7, 59, 0.45))
-    engine = engine_for(signal, trigger=chosen | {"sustained_s": 600})
+    engine = engine_for(signal, trigger=chosen | {"away_ms": 100}, detector=RESONATOR)
     witness = Witness(engine.config.trigger)
-    for block in np.array_split(signal, 150):
-        action, amount = draw.choice(ACTIONS), draw.choice([0, 20, 900])
+    # It is left alone for a while, so that it must trigger if it can.
+    actions = ["arm", "go", *["ripple"] * 35, *(draw.choice(ACTIONS) for _ in range(113))]
+    for block, action in zip(np.array_split(signal, 150), actions, strict=True):
+        amount = draw.choice([0, 20, 900])
         witness.act(action, engine.position, amount)
         if action in ("gap", "stale"):
             witness.check(getattr(engine, action)(amount))
@@ -107,3 +109,4 @@ def test_the_whole_engine_keeps_the_limits_too(chosen, seed):
         else:
             witness.check(engine.mark(action))
         witness.check(engine.process(block))
+    assert bool(witness.fired) == (chosen["mode"] != "monitor")

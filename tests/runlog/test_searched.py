@@ -9,6 +9,11 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.runlog.searched import SearchedTime
 
+HAPPENINGS = [
+    *[("calibrated", None), ("command", "recalibrate"), ("gap", None), ("sham", None)],
+    *[("channel", "flat"), ("channel", "recovered")],
+]
+
 
 @given(st.integers())
 def test_searched_time_is_what_a_sample_by_sample_count_gives(seed):
@@ -16,10 +21,7 @@ def test_searched_time_is_what_a_sample_by_sample_count_gives(seed):
     searching, healthy = np.zeros(end, bool), np.ones(end, bool)
     unblanked, events, at = np.ones(end, bool), [], 0
     while (at := at + draw.choice([1, 50, 900])) < end - 1000:
-        kind, reason = draw.choice(
-            [("calibrated", None), ("command", "recalibrate"), ("gap", None), ("sham", None)]
-            + [("channel", "flat"), ("channel", "recovered")]
-        )
+        kind, reason = draw.choice(HAPPENINGS)
         events.append(Event(kind, at, "A" if kind == "channel" else None, reason, length=300))
         if kind in ("calibrated", "command"):
             searching[at:] = kind == "calibrated"

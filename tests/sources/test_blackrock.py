@@ -15,6 +15,7 @@ from wire_support import (
     joined,
     opened,
     opened_output,
+    placed,
     read_samples,
     trigger,
 )
@@ -88,7 +89,7 @@ def test_samples_scales_times_drops_and_markers(device):
     assert np.array_equal(joined(chunks), expected)
     assert gaps(chunks) == [(50, 1)]
     assert chunks[-1].acquired == pytest.approx(device.start + 99 / 2000, abs=1e-4)
-    assert source.markers == [("257", 70), ("recall", 20)]
+    assert placed(source) == [("257", 70), ("recall", 20)]
     assert [notice.reason for notice in source.notices] == ["dropped"]
     device.connect.assert_called_once_with(pycbsdk.DeviceType.NPLAY)
     device.session.close.assert_called_once()

@@ -7,7 +7,16 @@ import pytest
 
 from rtripple import RtrippleError
 from support import free_address
-from wire_support import RATE, bare_publisher, gaps, joined, noise, opened_after, read_samples
+from wire_support import (
+    RATE,
+    bare_publisher,
+    gaps,
+    joined,
+    noise,
+    opened_after,
+    placed,
+    read_samples,
+)
 
 SAMPLES = noise(1000, 8)
 CHANNELS = (0, 2, 5)
@@ -54,7 +63,7 @@ def test_blocks_are_assembled_with_their_losses_and_ttl_events():
     assert source.layout.channels == ["CH1", "CH3", "CH6"]
     assert np.array_equal(joined(chunks), SAMPLES[np.r_[40:160, 200:240]][:, CHANNELS])
     assert gaps(chunks) == [(120, 40)]
-    assert source.markers == [("TTL3 on", 10), ("TTL3 off", 170)]
+    assert placed(source) == [("TTL3 on", 10), ("TTL3 off", 170)]
     assert [notice.reason for notice in source.notices] == ["malformed"]
 
 

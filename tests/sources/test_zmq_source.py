@@ -23,6 +23,7 @@ from wire_support import (
     noise,
     opened,
     opened_after,
+    placed,
     poll_markers,
     read_samples,
 )
@@ -140,7 +141,7 @@ def test_markers_on_the_signals_socket_land_on_their_samples_early_or_late():
     ]
     with stream(description(sent=50.0), *messages) as (source, _):
         wait_for(lambda: source.read(0.01) is None and len(source.markers) == 3)
-    assert source.markers == [("early", 450), ("late ?", 3), ("timed", 1100)]
+    assert placed(source) == [("early", 450), ("late ?", 3), ("timed", 1100)]
 
 
 def test_a_task_can_mark_by_counter_and_a_flood_is_cut_off():

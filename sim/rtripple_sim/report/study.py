@@ -200,7 +200,8 @@ class Study:
 
     def _searched_time(self, trigger: TriggerConfig | None) -> SearchedTime:
         # An offline method flags a channel as a whole, without saying when.
-        kinds = ("gap",) if self.method else ("gap", "calibrated", "command", "channel")
+        kinds = ["gap"] if self.method else ["gap", "calibrated", "command", "channel"]
+        kinds += ["blind", "trigger", "sham"] if trigger else []
         rate = self.run.rate
         events = (
             Event(
@@ -208,9 +209,10 @@ class Study:
                 round(row.decided * rate),
                 row.channel,
                 row.reason,
+                onset=round(row.onset * rate),
                 length=round(row.duration * rate),
             )
-            for row in self.of_kind(*kinds, "trigger", "sham").itertuples()
+            for row in self.of_kind(*kinds).itertuples()
         )
         return SearchedTime(rate, trigger, calibrated=bool(self.method)).add(events)
 

@@ -31,7 +31,7 @@ from rtripple_sim.validation.rig import Rig
 from rtripple_sim.validation.scores import Json, f1_gain, score
 from rtripple_sim.validation.validate import file_header
 
-_CHANCES = (0.2, 0.3, 0.4, 0.5, 0.55, 0.6, 0.7, 0.8)
+_CHANCES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 _LEAST_RIPPLES = 20  # to learn from, and to judge by
 _MOST_EXAMPLES = 2**21  # over all recordings; about 350 MB
 _MARGIN_S = 0.5  # before the held-out time, so that no event is on both sides

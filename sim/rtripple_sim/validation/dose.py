@@ -80,7 +80,7 @@ def dose(recordings: Sequence[Scored], trigger: TriggerConfig, rig: Rig, seed: i
 
 
 def _policed(decisions: Decisions, trigger: TriggerConfig) -> list[Event]:
-    """Give the detections to the engine's own policy."""
+    """Give the detections to the engine's own policy, under the rules that have no holds."""
     deaf_ms = trigger.blank_ms + 1000 * SETTLE_S if trigger.blank_ms else 0
     changes: dict[str, object] = {
         "mode": "sham",
@@ -90,7 +90,8 @@ def _policed(decisions: Decisions, trigger: TriggerConfig) -> list[Event]:
     }
     changes |= {"delay_ms": 0, "jitter_ms": 0, "lockout_ms": max(trigger.lockout_ms, deaf_ms)}
     out: list[Event] = []
-    policy = Policy(trigger.model_copy(update=changes), decisions.rate, list(decisions.made), out)
+    names = list(decisions.made)
+    policy = Policy(trigger.model_copy(update=changes), decisions.rate, names, out, rules=1)
     policy.consider([Event("calibrated", 0)], 0)
     policy.arm(0)
     ripples = [

@@ -40,7 +40,7 @@ def test_a_live_run_shows_its_triggers_latency_and_faults(tmp_path):
     assert outcomes == [("trigger", "n/a", "1"), ("sham", "n/a", "1"), ("withheld", "lockout", "1")]
     worst = [float(row["max_ms"]) for row in numbers(folder, "latency")]
     assert worst == pytest.approx([20, 0.25, 1.5, 2.5, 2.5])
-    # Less two calibrations, a gap and two blankings with their settling; and for A2, the time that it was flat.
+    # Less two calibrations, a gap and two blankings that settle; for A2, its flat time too.
     searched = [float(row["searched_s"]) for row in numbers(folder, "channels")]
     assert searched == pytest.approx([99.14, 79.14])
 

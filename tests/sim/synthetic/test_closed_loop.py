@@ -23,7 +23,8 @@ BLANKING_ALONE = with_settings(
         for gate in ("spectral", "spike", "transient", "common_mode", "amplitude")
     }
     | {"trigger.lockout_ms": 0, "trigger.max_per_min": 6000, "detector.refractory_ms": 0}
-    | {"trigger.spike_run_count": 1000, "trigger.sustained_s": 600},
+    | {"trigger.spike_run_count": 1000, "trigger.sustained_ratio": 1000}
+    | {"trigger.max_ripples_per_min": 60_000, "detector.kind": "resonator"},
 )
 
 
@@ -40,6 +41,11 @@ def echoes(events):
 @pytest.mark.parametrize("config", [LIVE, BLANKING_ALONE], ids=["defaults", "blanking alone"])
 def test_the_loop_does_not_run_away(config, delay_ms):
     stimulated, events = stimulate(CALM, config, delay_ms)
+    # The lockout would hide an echo, so the artifact must not even become a candidate.
+    seen = np.array([e.sample / CALM.rate for e in events if e.kind in ("ripple", "rejected")])
+    after = seen[:, None] - trigger_times(events)
+    assert not np.any((after > delay_ms / 1000) & (after < 0.35))
+    assert not any(event.kind in ("hold", "disarmed") for event in events)
     times = trigger_times(events)
     onsets = [e.onset_s for e in stimulated.truth if (e.kind, e.channel) == ("stimulation", "LH2")]
     assert onsets == pytest.approx(times + delay_ms / 1000)

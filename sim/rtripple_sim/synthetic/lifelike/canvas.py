@@ -67,9 +67,8 @@ class Canvas:
     def noise(self, gain: Array) -> Array:
         """Gaussian noise whose amplitude spectrum is `gain`, given at `hz`."""
         lines = self.rng.standard_normal(2 * len(self.hz)).view(complex)
-        return (
-            np.asarray(fft.irfft(lines * gain, self._size, norm="ortho")[: self.samples]) / 2**0.5
-        )
+        noise = fft.irfft(lines * gain, self._size, norm="ortho")[: self.samples]
+        return np.asarray(noise / 2**0.5)
 
     def filtered(self, trace: Array, gain: Array) -> Array:
         return np.asarray(fft.irfft(fft.rfft(trace, self._size) * gain, self._size)[: self.samples])

@@ -1,0 +1,132 @@
+"""Measures every brain contact for the seizure guard, whether it is searched or not.
+
+The contacts are taken as recorded, at about 500 Hz, with mains removal of their own. That keeps the
+guard apart from the montage and the detector, and lets it go on while they are blanked.
+"""
+
+import math
+
+from rtripple.dsp.intake import GOOD, NON_FINITE
+from rtripple.dsp.kernels import (
+    INT,
+    ONE,
+    SINGLE,
+    ZERO,
+    State,
+    f32,
+    i32,
+    kernel,
+    per_channel,
+    record,
+)
+from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains, set_up_mains
+from rtripple.dsp.referencing import CHANNELS
+
+SLOW, BETA, FAST, MUSCLE = range(4)
+_BANDS_HZ = ((3.0, 12.0), (13.0, 48.0), (55.0, 150.0), (160.0, 230.0))
+BANDS = len(_BANDS_HZ)
+BIN_S = 0.04  # two ticks of mains removal
+_RATE_HZ = 500
+_SWING_CORNER_HZ = 1.0
+
+WATCH = record(
+    is_on=INT,
+    factor=INT,  # working samples in one of its own
+    phase=INT,
+    tick=INT,  # its own samples in half a bin
+    samples=INT,  # its own, so far
+    muted_until=INT,  # the working sample at which a stimulation train is over
+    was_muted=INT,  # at some time in this bin
+    leak=SINGLE,
+    band_pass=(SINGLE, (BANDS, 3)),  # the gain, a1 and a2 of a resonator that is applied twice
+    contacts=CHANNELS,
+    mains=MAINS,
+    # These three turn steps into the steps of a mean over `factor` samples, in microvolts.
+    risen=per_channel(),
+    summed=per_channel(),
+    carried=per_channel(),
+    swing=per_channel(),  # the signal, less its offset
+    first_1=per_channel(BANDS),  # the two resonators' memories
+    first_2=per_channel(BANDS),
+    second_1=per_channel(BANDS),
+    second_2=per_channel(BANDS),
+    power=per_channel(BANDS),  # summed over this bin
+    worst=per_channel(of=i32),  # condition in this bin
+)
+
+
+def set_up_watch(watch: State, count: int, mains_hz: int | str, rate: float, scale: float) -> None:
+    watch.is_on, watch.factor = True, max(int(rate // _RATE_HZ), 1)
+    rate /= watch.factor
+    watch.tick = round(BIN_S / 2 * rate)
+    watch.leak = math.exp(-2 * math.pi * _SWING_CORNER_HZ / rate)
+    watch.band_pass[:] = [_resonator(low, high, rate) for low, high in _BANDS_HZ]
+    watch.contacts.count, watch.contacts.scale = count, scale
+    set_up_mains(watch.mains, mains_hz, rate, _BANDS_HZ[-1][1] + 20)
+    watch.mains.heed[:] = 1
+
+
+def _resonator(low_hz: float, high_hz: float, rate: float) -> tuple[float, float, float]:
+    """A first-order Butterworth band-pass, by the bilinear transform."""
+    low, high = (math.tan(math.pi * hz / rate) for hz in (low_hz, high_hz))
+    width, centre = high - low, low * high
+    gain = 1 / (1 + width + centre)
+    return gain * width, gain * 2 * (centre - 1), gain * (1 - width + centre)
+
+
+@kernel
+def watch_contacts(watch: State, intake: State, now: int, dither: float) -> bool:
+    """Take one working sample. Return whether it completes a bin."""
+    count = intake.count
+    for c in range(count):
+        watch.risen[c] += intake.step[c]
+        watch.summed[c] += watch.risen[c]
+        watch.worst[c] = max(watch.worst[c], intake.condition[c])
+    watch.phase += 1
+    if watch.phase < watch.factor:
+        return False
+    watch.phase = 0
+    watch.samples += 1
+    is_muted = now <= watch.muted_until
+    watch.was_muted |= is_muted
+    contacts, share = watch.contacts, f32(1 / watch.factor)
+    for c in range(count):
+        mean = watch.summed[c] * share
+        contacts.step[c] = (watch.carried[c] + mean) * contacts.scale
+        watch.carried[c] = watch.risen[c] - mean
+        watch.risen[c] = watch.summed[c] = ZERO
+        contacts.audible[c] = ZERO if is_muted or intake.condition[c] == NON_FINITE else ONE
+    cancel_mains(watch.mains, contacts, dither)
+    _filter(watch, count)
+    if watch.samples % watch.tick == 0:
+        adapt_mains(watch.mains, contacts, watch.tick)
+    return bool(watch.samples % (2 * watch.tick) == 0)
+
+
+@kernel
+def start_next_bin(watch: State, count: int) -> None:
+    watch.was_muted = False
+    for c in range(count):
+        watch.worst[c] = GOOD
+    for band in range(BANDS):
+        for c in range(count):
+            watch.power[band, c] = ZERO
+
+
+@kernel
+def _filter(watch: State, count: int) -> None:
+    leak = watch.leak
+    for c in range(count):
+        watch.swing[c] = leak * watch.swing[c] + watch.contacts.step[c]
+    for band in range(BANDS):
+        gain, a1, a2 = watch.band_pass[band, 0], watch.band_pass[band, 1], watch.band_pass[band, 2]
+        for c in range(count):
+            x = gain * watch.contacts.step[c]
+            y = x + watch.first_1[band, c]
+            watch.first_1[band, c] = watch.first_2[band, c] - a1 * y
+            watch.first_2[band, c] = -x - a2 * y
+            x = gain * y
+            y = x + watch.second_1[band, c]
+            watch.second_1[band, c] = watch.second_2[band, c] - a1 * y
+            watch.second_2[band, c] = -x - a2 * y
+            watch.power[band, c] += y * y

@@ -76,8 +76,7 @@ class ControlClient:
             raise RtrippleError(
                 f"The request has {len(body)} bytes; the most is {MOST_REQUEST_BYTES}. Shorten it."
             )
-        self._socket.send(body)
-        if not self._socket.poll(round(1000 * self._timeout_s)):
+        if not (self._send(body) and self._socket.poll(round(1000 * self._timeout_s))):
             close_socket(self._socket)  # which also withdraws the request, if it has not left
             self._socket = self._connect()
             raise RtrippleError(
@@ -102,6 +101,13 @@ class ControlClient:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _send(self, body: bytes) -> bool:
+        try:
+            self._socket.send(body, zmq.NOBLOCK)
+        except zmq.Again:  # a refused key leaves no connection to wait for
+            return False
+        return True
 
     def _connect(self) -> Socket:
         return attach(new_socket(zmq.REQ, self._options), self.address, bind=False)

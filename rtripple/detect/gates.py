@@ -44,6 +44,7 @@ _HISS_S, _HISS_KNEE, _HISS_CAP = 0.1, 1.8, f32(20)
 _MOST_GROWTH = 5.0  # in one cycle: a steady oscillation is below it after two
 _LEAST_GROWTH = 1.05  # in half a cycle; a resonator left to itself falls
 _SHARED_POWER, _SHARED_PART = 1.7, 0.12
+_CROWD = 32  # channels
 _TRACE = f32(1e-6)  # keeps what fades out of the slow subnormal range
 _LONG_AGO = i32(2**30)
 
@@ -182,8 +183,11 @@ def is_common(state: State, c: int, luck: float) -> bool:
         along = bank.real[row, other] * x + bank.imag[row, other] * y
         others += listening
         sharing += listening & (along * along * bank.scale[row, other] > least)
+    needed = gates.common_share * others
+    if others >= _CROWD and bank.strongest[c] < 2 * luck:
+        needed /= 2  # the luckiest of many leads the rest, and is asked again as it grows
     # Two or three neighbours may well see one true ripple.
-    if others < 2 or sharing < max(gates.common_share * others, min(others, 3)):
+    if others < 2 or sharing < max(needed, min(others, 3)):
         return False
     gates.common_until = state.now + gates.cycle
     return True

@@ -10,6 +10,7 @@ from rtripple.dsp.kernels import HISTORY, INT, REAL, WRAP, State, kernel, record
 _SMOOTHING_CYCLES = 0.3
 _LEAD_CYCLES = 3  # how far an event may start before the causal envelope shows it
 _BACKGROUND_CYCLES = 8
+_TOP = 0.8  # of the peak
 
 MEASURE = record(
     onset_ago=INT,  # working samples before now
@@ -63,7 +64,13 @@ def measure_event(state: State, history: Array, c: int, began: int, near: float)
     off = 2 * math.pi * (frequency - near)
     passed = (1 - keep) ** 2 / (1 + keep * keep - 2 * keep * math.cos(off))
     out.onset_ago, out.length = count - 1 - first, last - first + 1
-    out.peak_ago = count - 1 - peak
+    # Noise moves the highest point about on a flat top, but not the top's middle.
+    rise = fall = peak
+    while rise > first and out.size[rise - 1] > _TOP * out.size[peak]:
+        rise -= 1
+    while fall < last and out.size[fall + 1] > _TOP * out.size[peak]:
+        fall += 1
+    out.peak_ago = count - 1 - (rise + fall) // 2
     out.cycles_per_sample = frequency
     out.amplitude = out.size[peak] / (passed * passed * math.sin(math.pi * frequency))
 

@@ -15,6 +15,7 @@ _NOTICING_S = 0.8  # a sign has been there for about this long when it is first 
 _RIPPLE_RUN_S, _FAR_TOO_MANY, _LONG_RUN_S = 10.0, 1.7, 20.0
 _AFTERMATH_S = 3.0  # after a train, in which a sign may be an afterdischarge
 _AFTERDISCHARGES = 3  # brief ones, after as many triggers in a row
+_AFTERDISCHARGE_SHARE = 2 / 3  # or one that lasts this much of the usual time
 MESSAGES = {
     "sustained-activity": "Activity stays far above the background",
     "rhythmic-spikes": "Spikes come in a rhythm",
@@ -97,7 +98,8 @@ class SeizureWatch:
             self._unanswered, self._answered = False, self._answered + 1
             self._holds_after_trigger = True
         follows = is_discharge and self._holds_after_trigger
-        if follows and (self._answered >= _AFTERDISCHARGES or lasted_s >= self._longest_s / 2):
+        is_long = lasted_s >= _AFTERDISCHARGE_SHARE * self._longest_s
+        if follows and (self._answered >= _AFTERDISCHARGES or is_long):
             self._sound(sign, "afterdischarge")
         elif lasted_s >= self._longest_s:
             self._sound(sign, reason)

@@ -83,8 +83,13 @@ class SampleClock:
 
         `waited` says that the reader had nothing left to read before they came.
         """
+        if self._lag.settled == math.inf and (fault := self._check_backlog(count, received)):
+            return fault
         if not self._caught_up:
-            return self._catch_up(count, received, waited)
+            if waited:
+                self._caught_up = True
+                self._start_afresh(received)
+            return None
         lag = received - self._newest / self._rate
         early = self._lag.settled - lag
         is_new_bucket = self._lag.update(lag, received)
@@ -129,17 +134,13 @@ class SampleClock:
                 self._correction = self._drift if abs(self._drift) > _LEAST_DRIFT_S else 0.0
             self._earlier_low = low
 
-    def _catch_up(self, count: int, received: float, waited: bool) -> Notice | None:
+    def _check_backlog(self, count: int, received: float) -> Notice | None:
         """A backlog comes at any speed, but it cannot be older than the connection."""
         if self._first is None:
             self._first = self._newest + 1 - count
         early = (self._newest - self._first) / self._rate - (received - self._opened)
         if early > _FIRST_LEAP_S:
-            self._opened = -math.inf
             return self._fault("clock-leap", f"The signal began {early:.1f} s ahead of", received)
-        if waited:
-            self._caught_up = True
-            self._start_afresh(received)
         return None
 
     def _review(self, now: float) -> Notice | None:
@@ -165,7 +166,7 @@ class SampleClock:
         return None
 
     def _fault(self, reason: str, what: str, now: float) -> Notice:
-        self.is_on_pace = False
+        self.is_on_pace, self._opened = False, -math.inf
         self._start_afresh(now)
         return Notice(reason, f"{what} this computer's clock. {_DECLARE}", fault=True)
 

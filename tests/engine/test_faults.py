@@ -148,7 +148,8 @@ def test_occasional_spikes_do_not_disarm():
 
 def test_a_long_artifact_on_a_veto_channel_vetoes_throughout():
     signal = add(add(noise(11, 2), burst(), [8.5, 10]), rhythm(110)[:2000] / 5, 7, 1)
-    events = run(signal, arm=True, trigger=EAGER | {"veto_channels": ["A2"]})
+    veto_alone = {"veto_channels": ["A2"], "sustained_ratio": 1000}
+    events = run(signal, arm=True, trigger=EAGER | veto_alone)
     assert [e.reason for e in of(events, "withheld", "A1")] == ["veto"]
     assert [e.sample // RATE for e in of(events, "trigger")] == [10]
 

@@ -64,7 +64,8 @@ def test_a_ripple_riding_on_a_spike_is_rejected_and_a_later_one_is_not(kind):
     signal = add(add(noise(9), spike(), 7), burst(), [7.02, 8])
     events = run(signal, detector={"kind": kind})
     assert [round(e.sample / RATE) for e in of(events, "ripple")] == [8]
-    assert during(of(events, "rejected"), 7, 0.2)[0].reason == "spike"
+    causes = {"spike", "transient"} if kind == "learned" else {"spike"}
+    assert during(of(events, "rejected"), 7, 0.2)[0].reason in causes
 
 
 def test_a_ripple_on_two_neighbours_is_no_common_mode():

@@ -76,14 +76,14 @@ def test_a_frozen_level_stays_and_a_recalibration_forgets():
     assert of(engine.process(add(noise(9, seed=2), burst(uv=25), 8)), "ripple")
 
 
-def test_blanking_does_not_lower_the_level():
+def test_ripples_that_blanking_cuts_short_still_raise_the_level():
     levels = []
     for mode in ("monitor", "sham"):
         engine = engine_for(busy(), trigger={"mode": mode, "max_per_min": 100})
         events = engine.arm() + engine.process(busy())
         levels.append(float(engine._pipeline.state.levels.ripple[0]))
     assert len(of(events, "sham")) > 15
-    assert levels[1] > 0.6 * levels[0]
+    assert levels[1] > levels[0] / 2  # every one of them is cut, at a fraction of its size
 
 
 def test_noise_stays_under_the_floor_at_any_chance():

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from live_support import Rig, Terminal, ending, live_config, process, reasons, saved
+from live_support import RealTimeRig, Terminal, ending, live_config, process, reasons, saved
 from support import free_address, rtripple, stream_name, table, wait_for
 from wire_support import bare_publisher
 
@@ -19,7 +19,7 @@ def test_a_signal_ends_the_run_cleanly_with_the_line_low(tmp_path, number):
     pytest.importorskip("serial")
     with closing(Terminal()) as box:
         serial = {"kind": "serial", "port": box.name, "profile": "arduino", "pulse_ms": 1000}
-        with Rig(tmp_path, outputs=[serial]) as rig:
+        with RealTimeRig(tmp_path, outputs=[serial]) as rig:
             rig.launch(stdout=subprocess.PIPE).calibrate()
             rig.ripple()
             rig.child.send_signal(number)

@@ -109,7 +109,10 @@ def test_blinded_shams_and_triggers_are_the_same():
         timing = {"block_samples": 2, "compute_ms": {"median": 0.1, "max": last_ms}}
         events = [Event("armed", 1, value=mode), Event(kind, 9, "A", id=1)]
         events += [Event(name, 9, "A", id=1) for name in after]
-        status = {"mode": mode, "timing": timing, "last_latency_ms": last_ms}
+        counts = dict.fromkeys(["trigger", "sent", "unsent", "sham"], 0) | dict.fromkeys(
+            ["trigger", kind, *after], 1
+        )
+        status = {"mode": mode, "counts": counts, "timing": timing, "last_latency_ms": last_ms}
         return blind_status(status), blind_events(events)
 
     sham = seen("sham", "sham", [], None)

@@ -301,10 +301,11 @@ def test_another_run_at_the_address_is_not_mixed_with_the_first(recording, tmp_p
     address = free_address()
     fixed = ["--set", f"control.address={address}"]
     with ExitStack() as stack:
-        with played_run(recording, tmp_path / "first", settings() + fixed):
+        with played_run(recording, tmp_path / "first", settings() + fixed) as first:
             window = stack.enter_context(opened(address))
             until(lambda: window.known.traces.stop)
-        shows(window, "RUN ENDED")
+            first.run.terminate()
+            shows(window, "RUN ENDED")
         fewer = ["--arm", "--set", 'montage.channels=["RH1"]', *fixed]
         with played_run(recording, tmp_path / "second", settings(mode="sham") + fewer):
             shows(window, "SHAM")

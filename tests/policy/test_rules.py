@@ -87,7 +87,9 @@ def test_caps_for_a_minute_and_a_run():
 
 def test_shams_follow_the_seed_and_the_share():
     def kinds(**settings):
-        bench = Bench(sham_share=0.3, max_per_min=1000, **settings)
+        bench = Bench(
+            sham_share=0.3, max_per_min=1000, max_ripples_per_min=1000, blank_ms=0, **settings
+        )
         return [what for _, what in bench.ripples(*range(100, 40_100, 100)).outcomes()]
 
     assert kinds(seed=1) == kinds(seed=1, jitter_ms=50) != kinds(seed=2)

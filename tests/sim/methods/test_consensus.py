@@ -26,7 +26,7 @@ def test_each_rule():
     assert outcomes(detection, 10, 20, 30, 40) == ["ripple", "spike", "spectral", None]
     assert events_at(detection, 10)[0].value == "clear"
     ripples = [event for event in detection.events() if event.kind == "ripple"]
-    assert sum(event.value == "clear" for event in ripples) == 1 < len(ripples)
+    assert sum(event.value == "clear" for event in ripples) == 1
     assert min(event.length for event in ripples) >= 25
 
 

@@ -64,7 +64,7 @@ def test_the_predicted_dose_is_that_of_a_sham_run(path, tmp_path):
 
 
 def test_a_rate_a_precision_and_a_channel_can_be_aimed_at(path, tmp_path):
-    sweep = {KEY: [0.3, 0.7, 0.9, 0.97]}
+    sweep = {KEY: [0.3, 0.5, 0.7, 0.9]}
 
     def tuned(goal):
         tuning = Tuning([path], QUICK, sweep, "consensus", goal, choose_channels=1)
@@ -75,7 +75,7 @@ def test_a_rate_a_precision_and_a_channel_can_be_aimed_at(path, tmp_path):
     assert load_config(tmp_path / "tuned.toml").trigger.channels == ("LH2",)
     rates = [point["dose"]["triggers_per_hour"] for point in result["points"]]
     assert rates == sorted(set(rates), reverse=True)
-    assert tuned(Goal(triggers_per_hour=rates[2] + 1))["best"]["settings"] == {KEY: 0.9}
+    assert tuned(Goal(triggers_per_hour=rates[2] + 1))["best"]["settings"] == {KEY: 0.7}
     assert "is the highest that was tried" in " ".join(tuned(Goal(triggers_per_hour=1))["notes"])
     with pytest.raises(RtrippleError, match="Added ripples"):
         Tuning([path], QUICK, sweep, "injected", Goal(triggers_per_hour=60)).run(

@@ -17,23 +17,24 @@ class Guarded:
         self.name = name
         self.notices: list[Notice] = []
         self.needs_every_marker = False  # if so, dropping one is a fault
-        self._quiet_until: dict[str, float] = {}
+        self._quiet_until: dict[tuple[str, bool], float] = {}
         self._unreported: Counter[str] = Counter()
         self._allowance = float(MAX_MARKERS_PER_S)
         self._allowance_at = monotonic()
 
     def _complain(self, reason: str, message: str, *, fault: bool = False) -> None:
         now = monotonic()
-        if now < self._quiet_until.get(reason, 0.0):
+        if now < self._quiet_until.get((reason, fault), 0.0):
             self._unreported[reason] += 1
             return
-        self._quiet_until[reason] = now + _QUIET_S
+        self._quiet_until[reason, fault] = now + _QUIET_S
         if more := self._unreported.pop(reason, 0):
             message += f" It happened {more} more times since the last report."
         self.notices.append(Notice(reason, message, fault=fault))
 
-    def _malformed(self, problem: object) -> None:
-        self._complain("malformed", f"{self.name} sent {problem}. The message was skipped.")
+    def _malformed(self, problem: object, *, could_be_marker: bool = False) -> None:
+        message = f"{self.name} sent {problem}. The message was skipped."
+        self._complain("malformed", message, fault=could_be_marker and self.needs_every_marker)
 
     def _admit_marker(self, text: str) -> str | None:
         """Return the marker's text, fit to be logged; or None if too many are coming."""

@@ -134,7 +134,7 @@ class ZmqSource(CountedSource):
                 return
             description = wire.read_description(message)
         except RtrippleError as error:
-            self._malformed(error)
+            self._malformed(error, could_be_marker=True)
             return
         check_same(self._description, description, self.name)
         if message.get("id") != self._sender:

@@ -152,6 +152,16 @@ def test_a_marker_that_cannot_be_read_closes_the_window(tmp_path):
         assert not rig.operator.arm()["window_open"]
 
 
+def test_so_does_one_that_came_with_the_signal(tmp_path):
+    with Rig(tmp_path, trigger={"windows": [{"open": "go", "close": "stop"}]}) as rig:
+        rig.start().calibrate()
+        rig.amplifier.mark("go", sample=10)
+        wait_for(lambda: rig.status()["window_open"])
+        rig.amplifier._send(b'{"type": "marker", "text": "stop"')
+        rig.await_event("disarmed", "malformed")
+        assert not rig.operator.arm()["window_open"]
+
+
 @pytest.mark.parametrize("unblanked", [False, True])
 def test_a_watcher_can_see_the_true_signal_during_blanking(tmp_path, unblanked):
     with Rig(tmp_path) as rig:

@@ -81,6 +81,7 @@ def test_a_full_disk_disarms_and_the_log_goes_on_once_there_is_room(tmp_path):
         rig.rearm()
         rig.finish()
     assert "kept" in [row["value"] for row in table(rig.folder, "command")]
+    assert "disk-full" in reasons(rig.folder, "fault")
     assert reasons(rig.folder, "withheld") == ["disarmed"]
 
 
@@ -118,6 +119,8 @@ def test_after_sigkill_the_log_holds_every_trigger_and_the_folder_opens(tmp_path
         rig.launch().calibrate()
         rig.ripple()
         wait_for(lambda: (rig.folder / "signal.eeg").stat().st_size == rig.sent * 8)
+        # A shell kills a job by its whole group.
+        assert os.getpgid(rig.child.pid) not in map(os.getpgid, writers(rig.folder).values())
         with _stalled_disk(rig.folder):  # so that the last trigger is not yet in the file
             rig.ripple()
             rig.child.kill()

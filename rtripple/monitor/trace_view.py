@@ -231,7 +231,7 @@ class TraceView(QWidget):
     def _draw_pause(self, painter: QPainter) -> None:
         painter.setPen(pg.mkPen(theme.WORRY, width=3))
         painter.drawRect(self.rect().adjusted(1, 1, -2, -2))
-        painter.drawText(QRectF(8, 2, _LEFT - 8, _TOP), "PAUSED\nThe run goes on")
+        painter.drawText(QRectF(8, 2, _LEFT - 8, _TOP), "PAUSED\nOnly this view")
 
     def _draw_alarm(self, painter: QPainter, alarm: str) -> None:
         painter.fillRect(self.rect(), pg.mkColor(f"{theme.BACKGROUND}c8"))

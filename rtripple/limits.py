@@ -10,6 +10,7 @@ MAX_CHANNELS = 1024
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_TEXT_CHARACTERS = 1024
 MAX_MARKERS_PER_S = 500
+QUIET_S = 5.0  # between two reports of the same trouble with a sender
 
 
 def check_stream(rate: float, channel_count: int) -> None:

@@ -7,13 +7,15 @@ from collections.abc import Sequence
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
+from rtripple.limits import QUIET_S
 from rtripple.policy.dose import Dose
 from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
 from rtripple.policy.windows import Windows
 
 _MOST_OWED = 10  # `away` triggers waiting for a quiet moment
-_FAULTS_THAT_LOSE_MARKERS = ("source-lost", "markers-lost", "marker-flood", "malformed")
+_FAULTS_REPORTED_SPARINGLY = ("marker-flood", "malformed")
+_FAULTS_THAT_LOSE_MARKERS = ("source-lost", "markers-lost", *_FAULTS_REPORTED_SPARINGLY)
 _HINDRANCES = {
     "window": "no task window is open",
     "window-cap": "the task window has had its triggers",
@@ -79,6 +81,8 @@ class Policy:
         self.disarm(position, reason)
         if reason in _FAULTS_THAT_LOSE_MARKERS:
             self._out += self.windows.fail(position, "markers may have been lost")
+        if reason in _FAULTS_REPORTED_SPARINGLY:
+            self.windows.stay_shut(position, QUIET_S)  # a further loss would go unreported
 
     def hindrance(self, position: int) -> str | None:
         """Why a ripple would not trigger now, though the run is armed and out of its lockout."""

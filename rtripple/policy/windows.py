@@ -27,7 +27,7 @@ class Windows:
     def __init__(self, configs: Sequence[WindowConfig], rate: float, fail_closed: bool) -> None:
         self._configs, self._rate, self._fail_closed = configs, rate, fail_closed
         self._open: dict[int, _Opening] = {}
-        self._closed_at = [-NEVER] * len(configs)  # the onset of the latest closing marker
+        self._closed_at = [-NEVER] * len(configs)  # an earlier opening marker opens nothing
         self._patterns = UnmatchedPatterns(configs if fail_closed else ())
         self._reminders: dict[tuple[str, ...], int] = {}  # when these patterns are overdue
         self.due = NEVER
@@ -69,6 +69,10 @@ class Windows:
             yield Event("window", position, reason="closed", value=text)
             message = f"The task window of {text!r} was closed, because {why}."
             yield Event("warning", position, reason="window-failed", value=message)
+
+    def stay_shut(self, position: int, seconds: float) -> None:
+        until = position + round(seconds * self._rate)
+        self._closed_at = [max(at, until) for at in self._closed_at]
 
     def expire(self, position: int) -> Iterator[Event]:
         for index, opening in list(self._open.items()):

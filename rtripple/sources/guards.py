@@ -3,11 +3,10 @@
 from collections import Counter
 from time import monotonic
 
-from rtripple.limits import MAX_MARKERS_PER_S, MAX_TEXT_CHARACTERS
+from rtripple.limits import MAX_MARKERS_PER_S, MAX_TEXT_CHARACTERS, QUIET_S
 from rtripple.sources.base import Notice
 
 MAX_MARKERS_PER_POLL = 32
-_QUIET_S = 5.0
 
 
 class Guarded:
@@ -27,7 +26,7 @@ class Guarded:
         if now < self._quiet_until.get((reason, fault), 0.0):
             self._unreported[reason] += 1
             return
-        self._quiet_until[reason, fault] = now + _QUIET_S
+        self._quiet_until[reason, fault] = now + QUIET_S
         if more := self._unreported.pop(reason, 0):
             message += f" It happened {more} more times since the last report."
         self.notices.append(Notice(reason, message, fault=fault))

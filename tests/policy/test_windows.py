@@ -121,3 +121,11 @@ def test_each_other_hindrance_is_named():
     bench = Bench()
     bench.see("sign", "X9", 10, reason="muscle", details={"lasted_s": 0})
     assert bench.policy.hindrance(11) == "muscle on X9"
+
+
+@pytest.mark.parametrize("reason", ["malformed", "marker-flood"])
+def test_no_window_opens_while_a_further_loss_would_go_unreported(reason):
+    engine = engine_for(noise(1), trigger={"mode": "live", "windows": [WINDOW]})
+    engine.fault(reason)
+    assert not of(engine.process(noise(4)) + engine.mark("recall_start"), "window")
+    assert of(engine.process(noise(2)) + engine.mark("recall_start"), "window")

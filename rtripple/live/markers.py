@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from rtripple.arrays import Block
 from rtripple.config import Config
-from rtripple.limits import MAX_MARKERS_PER_S
+from rtripple.limits import MAX_MARKERS_PER_S, QUIET_S
 from rtripple.sources.base import MarkerSource, Notice, PlacedMarker, Source, TimedMarker
 from rtripple.sources.channel import ChannelMarkers
 
 _LONGEST_WAIT_S = 30.0
 _MOST_WAITING = 2 * MAX_MARKERS_PER_S
-_QUIET_S = 5.0  # between two warnings
 
 
 class MarkerAligner:
@@ -41,8 +40,8 @@ class MarkerAligner:
                 self.take(markers, now)
             while stream.notices:
                 notice = stream.notices.pop(0)
-                # Without all its markers, an open task window might never close.
-                blind = self._gates_triggers and notice.reason in ("markers-lost", "malformed")
+                # Without its markers, an open task window would never close.
+                blind = self._gates_triggers and notice.reason == "markers-lost"
                 self.notices.append(notice._replace(fault=notice.fault or blind))
 
     def in_signal(self, block: Block, first: int) -> list[PlacedMarker]:
@@ -67,7 +66,7 @@ class MarkerAligner:
                 continue
             placed.append((marker.text, sample))
             if sample is None and now >= self._warning_due:
-                self._warning_due = now + _QUIET_S
+                self._warning_due = now + QUIET_S
                 self.notices.append(_unplaced(marker, is_strange))
         # Many waiting markers may take only a sliver of the time.
         self._placing_due = now + 5e-5 * len(self.waiting)

@@ -165,7 +165,7 @@ class ZmqMarkers(Guarded, MarkerSource):
             raw, now = self._subscriber.receive(0), monotonic()
             if raw is None:
                 if self._subscriber.mend(now):
-                    self._malformed(_CUT_OFF)
+                    self._malformed(_CUT_OFF, could_be_marker=True)
                 break
             try:
                 message = _read_json(raw, clock, now)
@@ -174,7 +174,7 @@ class ZmqMarkers(Guarded, MarkerSource):
                     if (text := self._admit_marker(marker.text)) is not None:
                         markers.append(marker._replace(text=text))
             except RtrippleError as error:
-                self._malformed(error)
+                self._malformed(error, could_be_marker=True)
         return markers
 
     def close(self) -> None:

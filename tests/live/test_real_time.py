@@ -119,14 +119,17 @@ def test_a_blocks_old_samples_are_not_as_fresh_as_its_newest(tmp_path):
         assert reasons(rig.folder, "withheld") == ["stale"] and not rig.heard()
 
 
+def gated_by(address):
+    window = {"open": "go", "close": "stop"}
+    return {"markers": [{"kind": "zmq", "address": address}], "trigger": {"windows": [window]}}
+
+
 @pytest.mark.parametrize(
     "stamp", [time.time, lambda: time.monotonic() - 1000], ids=["future", "past"]
 )
 def test_a_marker_on_another_clock_closes_the_window_and_opens_none(tmp_path, stamp):
     address = free_address()
-    window = {"open": "go", "close": "stop"}
-    sections = {"markers": [{"kind": "zmq", "address": address}], "trigger": {"windows": [window]}}
-    with RealTimeRig(tmp_path, **sections) as rig, MarkerPublisher(address) as task:
+    with RealTimeRig(tmp_path, **gated_by(address)) as rig, MarkerPublisher(address) as task:
         rig.start().calibrate()
         task.wait_for_consumer(60)
         task.mark("go")
@@ -140,9 +143,7 @@ def test_a_marker_on_another_clock_closes_the_window_and_opens_none(tmp_path, st
 
 def test_a_marker_that_cannot_be_read_closes_the_window(tmp_path):
     address = free_address()
-    window = {"open": "go", "close": "stop"}
-    sections = {"markers": [{"kind": "zmq", "address": address}], "trigger": {"windows": [window]}}
-    with Rig(tmp_path, **sections) as rig, MarkerPublisher(address) as task:
+    with Rig(tmp_path, **gated_by(address)) as rig, MarkerPublisher(address) as task:
         rig.start().calibrate()
         task.wait_for_consumer(60)
         task.mark("go", sample=10)

@@ -96,3 +96,8 @@ class TriggerConfig(Section):
         if self.groups and (len(self.groups) < 2 or not all(self.groups)):
             raise ValueError('groups needs two lists of channels, such as [["LH*"], ["LT*"]]')
         return self
+
+
+def blanking_s(config: TriggerConfig) -> float:
+    """How long the signal is blanked from a trigger on; 0 if blanking is off."""
+    return (config.train_ms + config.blank_ms) / 1000 if config.blank_ms else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config import Config
+from rtripple.config.trigger import blanking_s
 from rtripple.detect import gates, reports, signs
 from rtripple.detect.baseline import Baseline, Envelopes
 from rtripple.detect.calibration import Calibration
@@ -141,11 +142,9 @@ class Detector:
 
     def blank(self, position: int) -> list[Event]:
         trigger = self._config.trigger
-        self.pipeline.blank(trigger.train_ms, trigger.blank_ms)
-        if not trigger.blank_ms:
-            return []
-        seconds = (trigger.train_ms + trigger.blank_ms) / 1000 + SETTLE_S
-        return self._blind(position, position, seconds, "blanking")
+        seconds = blanking_s(trigger)
+        self.pipeline.blank(trigger.train_ms / 1000, seconds)
+        return self._blind(position, position, seconds + SETTLE_S, "blanking") if seconds else []
 
     def events(self, rows: list[list[float]], sample: int) -> Iterator[Event]:
         for row in rows:

@@ -164,14 +164,13 @@ class Pipeline:
         reshaped = change.max(axis=0) > _MOST_RESHAPING * change.min(axis=0)
         return [int(channel) for channel in np.flatnonzero(reshaped)]
 
-    def blank(self, train_ms: float, blank_ms: float) -> None:
-        """Ignore a stimulation train and what follows. The guard ignores only the train."""
+    def blank(self, train_s: float, seconds: float) -> None:
+        """Ignore so many seconds from a trigger on. The guard ignores only their train."""
         state, now = self.state, self.state.now
-        if state.watch.is_on and (train_ms or blank_ms):
-            state.watch.muted_until = now + round((train_ms / 1000 + _LOOP_DELAY_S) * self.rate)
-        if not blank_ms:
+        if state.watch.is_on and (train_s or seconds):
+            state.watch.muted_until = now + round((train_s + _LOOP_DELAY_S) * self.rate)
+        if not seconds:
             return
-        seconds = (train_ms + blank_ms) / 1000
         samples = round(seconds * self.rate)
         self._mute(seconds)
         state.levels.blanking_began = now

@@ -5,7 +5,7 @@ This is no clinical seizure detector.
 
 from collections import defaultdict, deque
 
-from rtripple.config.trigger import TriggerConfig
+from rtripple.config.trigger import TriggerConfig, blanking_s
 from rtripple.events import NEVER, Event
 
 _HOLD_S, _ALL_CLEAR_S = 1.0, 2.0  # after the last sign, and after the last cause for alarm
@@ -19,7 +19,6 @@ _AFTERDISCHARGE_SHARE = 2 / 3  # or one that lasts this much of the usual time
 MESSAGES = {
     "sustained-activity": "Activity stays far above the background",
     "rhythmic-spikes": "Spikes come in a rhythm",
-    "spike-run": "Spikes come in quick succession",
     "ripple-run": "Ripples come faster than is plausible",
     "railing": "The amplifier reaches its limit again and again",
     "afterdischarge": "Sustained or rhythmic activity follows the triggers",
@@ -105,9 +104,7 @@ class SeizureWatch:
             self._sound(sign, reason)
 
     def note_trigger(self, sample: int) -> None:
-        config = self._config
-        if config.blank_ms:
-            self._blanked += round((config.train_ms + config.blank_ms) / 1000 * self._rate)
+        self._blanked += round(blanking_s(self._config) * self._rate)
         if self._unanswered:
             self._answered = 0
         self._unanswered = True

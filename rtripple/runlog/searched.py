@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from rtripple.conditions import Conditions
-from rtripple.config.trigger import TriggerConfig
+from rtripple.config.trigger import TriggerConfig, blanking_s
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.events import NEVER, Event
 
@@ -25,9 +25,8 @@ class SearchedTime:
         self, rate: float, trigger: TriggerConfig | None = None, *, calibrated: bool = False
     ) -> None:
         self._rate, self._blanking = rate, 0
-        if trigger is not None and trigger.blank_ms:
-            seconds = (trigger.train_ms + trigger.blank_ms) / 1000 + SETTLE_S
-            self._blanking = math.ceil(seconds * rate)
+        if trigger is not None and (seconds := blanking_s(trigger)):
+            self._blanking = math.ceil((seconds + SETTLE_S) * rate)
         self._closed: list[Span] = []
         self._closed_samples = 0
         self._resumes_at, self._calibrated = 0, calibrated

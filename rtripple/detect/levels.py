@@ -35,6 +35,7 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
 )
+from rtripple.dsp.mains import UNLOCKED
 
 # Bins are a quarter of an octave wide, from 2**-10 to 2**14 microvolts.
 HISTOGRAMS, BINS = HISTOGRAM_SHAPE
@@ -42,7 +43,7 @@ _BINS_PER_OCTAVE, _LOWEST_OCTAVE = 4, -10
 CALM, NEAR_SPIKE, SPIKE_BAND = range(3)  # the ripple band's two histograms, and the spike band's
 _REFRESH_TICKS = 25
 _HOLD_TICKS = 2  # a count waits this long, in case a spike follows
-_LOCKING_TICKS, _UNLOCKED = 50, 0.6
+_LOCKING_TICKS = 50
 _RECENT_S, _LATELY_S = 0.3, 3.0
 _MEMORY_OVER_ADAPTATION = 2  # rare, large events set an SD, so it needs longer than a median does
 _CANDIDATE_SHARE = 0.5  # of the ripple level, at which the resonators start a candidate
@@ -131,7 +132,7 @@ def track_levels(state: State, history: Array) -> None:
         is_clean = state.channels.deaf_for[c] == 0 and state.gates.over_ceiling_for[c] == 0
         is_clean &= state.signs.lasting_for == 0
         # While mains removal locks, the hum would pass for the channel's own envelope.
-        is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.unlocked[c] < _UNLOCKED
+        is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.unlocked[c] < UNLOCKED
         levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0
         if levels.clean_ticks[c] >= levels.unbroken_ticks:
             _count(levels, c)

@@ -14,6 +14,7 @@ from rtripple.detect.reports import report
 from rtripple.detect.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW, start_next_bin
 from rtripple.dsp.intake import FLAT, NON_FINITE
 from rtripple.dsp.kernels import INT, REAL, State, f32, i32, kernel, per_channel, record
+from rtripple.dsp.mains import UNLOCKED
 
 NO_SIGN, MUSCLE_SIGN, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(6)
 REASONS = (
@@ -123,7 +124,7 @@ def _examine(state: State, c: int) -> int:
         power = signs.slow_power[c] if band == SLOW else watch.power[band, c]
         signs.size[band] = 0.5 * math.log(power + f32(1e-30))
     is_calibrating = state.now < signs.learn_until or signs.learnt[c] < _SETTLING_BINS
-    is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.unlocked[c] > 0.6)
+    is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.unlocked[c] > UNLOCKED)
     signs.clean_bins[c] = 0 if is_dead else min(signs.clean_bins[c] + 1, 2**20)
     sign = NO_SIGN if is_calibrating else _test(state, c)
     is_suspect = (

@@ -53,6 +53,8 @@ COMB = record(
     trend_sin=per_channel(_HARMONICS),
     noise=per_channel(_HARMONICS),
 )
+UNLOCKED = 0.6  # above this, `unlocked` says that hum is still left over
+
 MAINS = record(
     ticks=INT,
     found_hz=INT,

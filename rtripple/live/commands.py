@@ -16,6 +16,10 @@ _COMMANDS = (
     *("status", "arm", "disarm", "chance", "threshold"),
     *("recalibrate", "note", "heartbeat", "watch"),
 )
+_COUNTED = (
+    *("ripple", "rejected", "withheld", "marker", "gap"),
+    *("fault", "warning", "sent", "unsent", "sham"),
+)
 _WATCHING_S, _FAREWELL_S = 1.0, 0.3
 _MOST_TRACES, _MOST_EVENTS = 64, 300
 _EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a list of names"}
@@ -74,16 +78,6 @@ class Commands:
         loop, engine = self._loop, self._engine
         loop.journal.catch_up()
         tally = loop.journal.tally
-        counted: tuple[str, ...] = (
-            "ripple",
-            "rejected",
-            "withheld",
-            "marker",
-            "gap",
-            "fault",
-            "warning",
-        )
-        counted += ("sent", "unsent", "sham")
         status = engine.status()
         return status | {
             "hindrance": status["hindrance"] or (loop.hindrance if engine.armed else None),
@@ -93,7 +87,7 @@ class Commands:
             "source_lost": loop.source_lost,
             "searched_s": tally.searched.seconds(engine.position),
             "ripples_per_min": tally.ripples_per_min(engine.position, len(engine.channels)),
-            "counts": {kind: tally.kinds[kind] for kind in counted},
+            "counts": {kind: tally.kinds[kind] for kind in _COUNTED},
             "conditions": {name: event.reason for name, event in tally.conditions.items()},
             "mains_hz": tally.mains_hz and int(tally.mains_hz),
             "timing": loop.timing.recent(),

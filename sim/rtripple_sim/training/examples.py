@@ -9,11 +9,11 @@ from rtripple.arrays import Array
 from rtripple.detect import definition
 from rtripple.detect.model import CLASSES, SIZES
 from rtripple_sim.methods.spans import merge, overlapping
+from rtripple_sim.validation.labels import TOLERANCE_S
 
 RIPPLE, ENDING, SPIKE, SPECTRAL, TRANSIENT, DURATION, TOO_SMALL = range(len(CLASSES))
 ONLY = np.eye(len(CLASSES), dtype=bool)  # a row allows one class
 NO_RIPPLE = ~(ONLY[RIPPLE] | ONLY[ENDING])
-_LEAD_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
 _ENDING_S = 0.012
 _AFTERMATH_S = 0.04
 
@@ -59,20 +59,20 @@ class Hindsight(NamedTuple):
         spans, reasons = self.spans, self.reasons
         allowed = np.tile(ONLY[TOO_SMALL], (len(times), 1))
         short = spans[np.isin(reasons, ("too-short", ""))]
-        allowed[within(times, short, _LEAD_S, _AFTERMATH_S)] = ONLY[DURATION]
+        allowed[within(times, short, TOLERANCE_S, _AFTERMATH_S)] = ONLY[DURATION]
         for reason, cause in (("spectral", SPECTRAL), ("transient", TRANSIENT), ("spike", SPIKE)):
-            allowed[within(times, spans[reasons == reason], 2 * _LEAD_S, _AFTERMATH_S)] = ONLY[
+            allowed[within(times, spans[reasons == reason], 2 * TOLERANCE_S, _AFTERMATH_S)] = ONLY[
                 cause
             ]
         margin_s = definition.SPIKE_MARGIN_S
         allowed[within(times, self.spikes, margin_s, margin_s)] = ONLY[SPIKE]
-        allowed[within(times, self.ripples, _LEAD_S)] = NO_RIPPLE  # another reference may differ
+        allowed[within(times, self.ripples, TOLERANCE_S)] = NO_RIPPLE  # references differ
         return allowed
 
 
 def with_ripples(allowed: Array, times: Array, ripples: Array) -> Array:
-    allowed[within(times, ripples, _LEAD_S)] = ONLY[ENDING]
-    allowed[within(times, ripples, _LEAD_S, -_ENDING_S)] = ONLY[RIPPLE]
+    allowed[within(times, ripples, TOLERANCE_S)] = ONLY[ENDING]
+    allowed[within(times, ripples, TOLERANCE_S, -_ENDING_S)] = ONLY[RIPPLE]
     return allowed
 
 

@@ -31,7 +31,7 @@ class Workers:
     def fill(self, caches: list[Cache], points: list[dict[str, Any]], progress: Progress) -> int:
         """Compute whatever the caches lack. Return how many replays that took."""
         unlabelled = [cache for cache in caches if cache.get(None) is None]
-        for done, (index, labels) in enumerate(self.run([c.job.labels for c in unlabelled]), 1):
+        for done, (index, labels) in enumerate(self._run([c.job.labels for c in unlabelled]), 1):
             unlabelled[index].put(None, labels)
             progress(done / len(unlabelled) / 2)
         missing = [[point for point in points if cache.get(point) is None] for cache in caches]
@@ -43,7 +43,7 @@ class Workers:
             for first in range(0, len(lacking), size)
         ]
         tasks = [partial(c.job.replay, c.labels_to_inject(), batch) for c, batch in batches]
-        for done, (index, results) in enumerate(self.run(tasks), 1):
+        for done, (index, results) in enumerate(self._run(tasks), 1):
             cache, batch = batches[index]
             for point, decisions in zip(batch, results, strict=True):
                 cache.put(point, decisions)
@@ -52,10 +52,10 @@ class Workers:
 
     def map(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         """Each task's result, in order."""
-        results = dict(self.run(tasks))
+        results = dict(self._run(tasks))
         return [results[index] for index in range(len(tasks))]
 
-    def run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+    def _run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield (index, result) as each task finishes."""
         if self.executor is None:
             yield from enumerate(task() for task in tasks)

@@ -5,11 +5,18 @@ import math
 from rtripple.errors import RtrippleError
 
 MIN_RATE_HZ = 500
+ADVISED_RATE_HZ = 1000
 MAX_RATE_HZ = 32_768
 MAX_CHANNELS = 1024
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_TEXT_CHARACTERS = 1024
 MAX_MARKERS_PER_S = 500
+MAX_CONFIG_BYTES = 2**20  # also sidecars and other settings
+MAX_MODEL_BYTES = 2**23
+MAX_TEXT_BYTES = 2**27  # tables, baselines, results and headers
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_CELLS = 16_000_000
+MAX_NESTING = 32
 QUIET_S = 5.0  # between two reports of the same trouble with a sender
 
 

@@ -7,16 +7,20 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from rtripple.errors import RtrippleError, listing, suggestion
+from rtripple.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from rtripple.text import read_text
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a"}
 _HEADER_WITHIN_ROWS = 50
+_MOST_COLUMNS = 10_000
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
 _NUMBERS = {
     mark: re.compile(
@@ -115,12 +119,16 @@ def read_table(path: str | Path, expected: Collection[str] = ()) -> Table:
     """
     path = Path(path)
     text = _text_of(path)
-    parsed = {delimiter: _split(text, delimiter, path) for delimiter in _DELIMITERS}
+    _check_size(path, text.count("\n") - 1, max(map(text.count, _DELIMITERS)))
+    parsed = {d: _split(text, d, path, _HEADER_WITHIN_ROWS) for d in _DELIMITERS}
     if not all(parsed.values()):
         raise RtrippleError(f"{path} is empty; expected a header row and then rows of data.")
     found = {delimiter: _header_row(lines, expected) for delimiter, lines in parsed.items()}
     delimiter = max(found, key=lambda candidate: found[candidate][0])
-    (_, labels), *body = parsed[delimiter][found[delimiter][1] :]
+    (_, labels), *body = _split(text, delimiter, path)[found[delimiter][1] :]
+    _check_size(path, len(body), len(body) * len(labels))
+    if len(labels) > _MOST_COLUMNS:
+        raise RtrippleError(f"{path} has over {_MOST_COLUMNS:,} columns, the limit. Transpose it.")
     headers = [_normalised(label) or f"column_{i}" for i, label in enumerate(labels, start=1)]
     if repeated := [name for name, count in Counter(headers).items() if count > 1]:
         raise RtrippleError(f"{path} has more than one column {repeated[0]!r}. Rename one.")
@@ -154,7 +162,17 @@ def _text_of(path: Path) -> str:
     return read_text(path)
 
 
-def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
+def _check_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MAX_TABLE_ROWS or cells > MAX_TABLE_CELLS:
+        raise RtrippleError(
+            f"{path} has {rows:,} rows and {cells:,} cells or more; the limit for a table is "
+            f"{MAX_TABLE_ROWS:,} rows and {MAX_TABLE_CELLS:,} cells. Give a part of it."
+        )
+
+
+def _split(
+    text: str, delimiter: str, path: Path, most: int | None = None
+) -> list[tuple[int, list[str]]]:
     """Return (line, cells) for the rows that hold anything. A stray quote is taken as text."""
     padded = re.sub(rf'" +(?=[{delimiter}\n])', '"', text)
     for quoted, source in ((True, text), (True, padded), (False, text)):
@@ -165,11 +183,9 @@ def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]
             skipinitialspace=True,
             strict=True,
         )
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error:
-            continue
-        return [(line, cells) for line, cells in rows if any(cells)]
+        rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+        with suppress(csv.Error):
+            return list(islice((row for row in rows if any(row[1])), most))
     raise RtrippleError(f"{path} is not a table of text. Save it as CSV or TSV.")
 
 
@@ -178,7 +194,8 @@ def _header_row(
 ) -> tuple[tuple[bool, int], int]:
     """Return how good the best candidate for the header is, and its index."""
     scores: list[tuple[bool, int]] = []
-    for _, cells in lines[:_HEADER_WITHIN_ROWS]:
+    for _, every_cell in lines:
+        cells = every_cell[:_MOST_COLUMNS]
         known = any(_normalised(cell) in expected for cell in cells)
         if (
             scores

@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from rtripple import Config, ControlClient, LiveRun, Publisher, RtrippleError
 from rtripple.config.writing import to_toml
 from rtripple.runlog.records import read_records, to_event
-from support import RTRIPPLE, free_address, wait_for
+from support import RTRIPPLE, free_address, needs_posix, wait_for
 
 RATE = 2000
 CHANNELS = ("A1", "B1")
@@ -89,6 +89,7 @@ def ending(child):
 
 def writers(folder):
     """The ids of the processes that write this run's files, by file name."""
+    needs_posix()
     found = {}
     for path in Path("/proc").glob("[0-9]*/cmdline"):
         with suppress(OSError):
@@ -102,6 +103,7 @@ class Terminal:
     """A pseudo-terminal, seen from its far end."""
 
     def __init__(self):
+        needs_posix()
         self._far, self.near = os.openpty()
         self.name = os.ttyname(self.near)
         self._seen = b""

@@ -48,7 +48,7 @@ def names_for(x):
     return NAMES if x.shape[1] == len(NAMES) else [f"C{i + 1}" for i in range(x.shape[1])]
 
 
-def edf_signals(path, signals, onsets=None, notes=(), record_s=1):
+def edf_signals(path, signals, onsets=None, notes=(), record_s=1, filters=""):
     """`signals` are (label, unit, counts, rate); with `onsets` the file is EDF+D."""
     is_bdf = path.suffix == ".bdf"
     size, family = (3, "BDF") if is_bdf else (2, "EDF")
@@ -60,7 +60,7 @@ def edf_signals(path, signals, onsets=None, notes=(), record_s=1):
         *[(256 * (len(rows) + 1), 8), (family + ("+D" if onsets else "+C"), 44)],
         *[(records, 8), (record_s, 8), (len(rows), 4)],
     ]
-    columns = [(r[0], "", r[1], -3125, 3125, -32000, 32000, "", r[2], "") for r in rows]
+    columns = [(r[0], "", r[1], -3125, 3125, -32000, 32000, filters, r[2], "") for r in rows]
     for i, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
         fields += [(column[i], width) for column in columns]
     with path.open("wb") as file:
@@ -133,7 +133,7 @@ def nsx_ptp(folder, x, stamps_ns=None):
 
 
 def nev(folder, events, spec=(2, 3), ticks_per_s=30_000, nanovolts=()):
-    """`events` are (timestamp, a digital code or a comment)."""
+    """`events` are (timestamp, a digital code, a serial byte or a comment)."""
     head = b"BREVENTS" if spec[0] == 3 else b"NEURALEV"
     head += struct.pack("<BBHIII", *spec, 1, 336 + 32 * len(nanovolts), 104, ticks_per_s)
     raw = head.ljust(332, b"\0") + struct.pack("<I", len(nanovolts))
@@ -143,6 +143,8 @@ def nev(folder, events, spec=(2, 3), ticks_per_s=30_000, nanovolts=()):
         packet = struct.pack("<Q" if spec[0] == 3 else "<I", tick)
         if isinstance(event, int):
             packet += struct.pack("<HBxH", 0, 1, event)
+        elif isinstance(event, bytes):
+            packet += struct.pack("<HBxH", 0, 129, ord(event))
         else:
             wide = not event.isascii()
             packet += struct.pack("<HB5x", 0xFFFF, wide) + event.encode(
@@ -212,23 +214,28 @@ def nihon_log(folder, events, start=START):
     (folder / "a.LOG").write_bytes(raw)
 
 
+def ncs(path, name, column, rate=RATE, *, start_s=0, gain=1, pace=None, pause_after_records=None):
+    header = (
+        f"######## Neuralynx Data File Header\r\n-OriginalFileName C:\\{PATIENT}\\a.ncs\r\n"
+        f"-SamplingFrequency {rate}\r\n-ADBitVolts {gain * GAIN / 1e6:.16f}\r\n"
+        f"-AcqEntName {name}\r\n"
+    )
+    layout = [("us", "<u8"), ("ch", "<u4"), ("rate", "<u4"), ("n", "<u4"), ("x", "<i2", 512)]
+    records = np.zeros(-(-len(column) // 512), layout)
+    firsts = 512 * np.arange(len(records))
+    records["us"] = 10**15 + round(start_s * 1e6) + firsts * 10**6 // (pace or rate)
+    records["us"][pause_after_records or len(records) :] += 10**6
+    records["n"] = np.minimum(512, len(column) - firsts)
+    records["x"] = np.pad(column, (0, -len(column) % 512)).reshape(-1, 512)
+    path.write_bytes(header.encode().ljust(16384, b"\0") + records.tobytes())
+    return path
+
+
 def neuralynx(folder, x, pause_after_records=None):
     folder = folder / "session"
     folder.mkdir()
-    layout = [("us", "<u8"), ("ch", "<u4"), ("rate", "<u4"), ("n", "<u4"), ("x", "<i2", 512)]
     for name, column in zip(names_for(x), x.T, strict=True):
-        header = (
-            f"######## Neuralynx Data File Header\r\n-OriginalFileName C:\\{PATIENT}\\a.ncs\r\n"
-            f"-SamplingFrequency {RATE}\r\n-ADBitVolts {GAIN / 1e6:.16f}\r\n-AcqEntName {name}\r\n"
-        )
-        records = np.zeros(-(-len(x) // 512), layout)
-        records["us"] = 10**15 + np.arange(len(records)) * 512 * 10**6 // RATE
-        records["us"][pause_after_records or len(records) :] += 10**6
-        records["n"] = np.minimum(512, len(x) - 512 * np.arange(len(records)))
-        records["x"] = np.pad(column, (0, -len(x) % 512)).reshape(-1, 512)
-        (folder / f"{name}.ncs").write_bytes(
-            header.encode().ljust(16384, b"\0") + records.tobytes()
-        )
+        ncs(folder / f"{name}.ncs", name, column, pause_after_records=pause_after_records)
     return folder
 
 
@@ -237,52 +244,77 @@ def _xdf_chunk(tag, stream, body):
     return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 
 
-def _xdf_header(stream, kind, width, rate, layout, description=""):
-    fields = {"name": kind, "type": kind, "channel_count": width, "nominal_srate": rate}
-    fields |= {"channel_format": layout, "desc": description}
-    text = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
-    return _xdf_chunk(2, stream, f"<info>{text}</info>".encode())
+def _xml(**fields):
+    return "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
 
 
-def xdf(folder, x, stamps=None, markers=()):
-    channels = "".join(
-        f"<channel><label>{n}</label><unit>microvolts</unit></channel>" for n in names_for(x)
-    )
-    description = f"<subject>{PATIENT} {BIRTH}</subject><channels>{channels}</channels>"
-    samples = np.full(len(x), 8, [("size", "u1"), ("t", "<f8"), ("x", "<f4", x.shape[1:])])
-    samples["t"] = 500 + np.arange(len(x)) / RATE if stamps is None else stamps
-    samples["x"] = microvolts(x)
+def xdf_stream(kind, values, stamps, channels=(), rate=RATE):
+    """Its header, and its chunks of samples. `values` are rows of numbers or of text."""
+    values = np.asarray(values)
+    layout = {"U": "string", "i": "int16", "f": "float32"}[values.dtype.kind]
+    stated = "".join(_xml(channel=_xml(**channel)) for channel in channels)
+    info = _xml(name=kind, type=kind, channel_count=values.shape[1], nominal_srate=rate)
+    info += _xml(channel_format=layout, desc=_xml(subject=f"{PATIENT} {BIRTH}", channels=stated))
+    if layout == "string":
+        rows = zip(stamps, values[:, 0], strict=True)
+        bodies = [struct.pack("<BBBdBB", 1, 1, 8, t, 1, len(s)) + s.encode() for t, s in rows]
+    else:
+        row = [("size", "u1"), ("t", "<f8"), ("x", layout, values.shape[1:])]
+        samples = np.full(len(values), 8, row)
+        samples["t"], samples["x"] = stamps, values
+        parts = np.array_split(samples, max(1, len(values) // 1000))
+        bodies = [struct.pack("<BI", 4, len(part)) + part.tobytes() for part in parts]
+    return _xml(info=info).encode(), bodies
+
+
+def xdf_of(folder, *streams):
+    numbered = list(enumerate(streams, start=1))
     chunks = [b"XDF:", _xdf_chunk(1, 0, b"<info><version>1.0</version></info>")]
-    chunks += [_xdf_header(1, "EEG", x.shape[1], RATE, "float32", description)]
-    chunks += [_xdf_header(2, "Markers", 1, 0, "string")]
-    for time_s, text in markers:
-        body = struct.pack("<BBBdBB", 1, 1, 8, time_s, 1, len(text)) + text.encode()
-        chunks.append(_xdf_chunk(3, 2, body))
-    for part in np.array_split(samples, max(1, len(x) // 1000)):
-        chunks.append(_xdf_chunk(3, 1, struct.pack("<BI", 4, len(part)) + part.tobytes()))
+    chunks += [_xdf_chunk(2, number, header) for number, (header, _) in numbered]
+    chunks += [_xdf_chunk(3, n, body) for n, (_, bodies) in numbered[::-1] for body in bodies]
     chunks += [
-        _xdf_chunk(6, stream, b"<info><sample_count>0</sample_count></info>") for stream in (1, 2)
+        _xdf_chunk(6, n, b"<info><sample_count>0</sample_count></info>") for n, _ in numbered
     ]
     (folder / "a.xdf").write_bytes(b"".join(chunks))
     return folder / "a.xdf"
 
 
-def nwb(folder, x, trials=(), **series):
+def xdf(folder, x, stamps=None, markers=()):
+    channels = [{"label": name, "unit": "microvolts"} for name in names_for(x)]
+    stamps = 500 + np.arange(len(x)) / RATE if stamps is None else stamps
+    texts = np.array([text for _, text in markers], str).reshape(-1, 1)
+    return xdf_of(
+        folder,
+        xdf_stream("EEG", microvolts(x), stamps, channels),
+        xdf_stream("Markers", texts, [time_s for time_s, _ in markers], rate=0),
+    )
+
+
+def nwb(folder, x, trials=(), columns=None, groups=None, later=None, **series):
+    """`later` is the start and the counts of a second series."""
     import pynwb
 
     file = pynwb.NWBFile("a session", "id", START.replace(tzinfo=UTC))
     file.subject = pynwb.file.Subject(subject_id=PATIENT, description=BIRTH)
-    group = file.create_electrode_group("shaft", "depth", "brain", file.create_device("amplifier"))
-    file.add_electrode_column("label", "the contact")
-    for name in names_for(x):
-        file.add_electrode(group=group, location="brain", label=name)
-    region = file.create_electrode_table_region(list(range(x.shape[1])), "all")
+    device, groups = file.create_device("amplifier"), groups or ["shaft"] * x.shape[1]
+    shafts = {g: file.create_electrode_group(g, "depth", "brain", device) for g in set(groups)}
+    columns = columns or {"label": names_for(x)}
+    for name in columns:
+        file.add_electrode_column(name, "of the contact")
+    for i, group in enumerate(groups):
+        cells = {name: values[i] for name, values in columns.items()}
+        file.add_electrode(group=shafts[group], location="brain", **cells)
     timing = {} if "timestamps" in series else {"rate": float(RATE)}
-    file.add_acquisition(
-        pynwb.ecephys.ElectricalSeries(
-            name="raw", data=x, electrodes=region, conversion=GAIN / 1e6, **timing, **series
-        )
+    parts = {"raw": (x, series)} | (
+        {"more": (later[1], {"starting_time": later[0]})} if later else {}
     )
+    for name, (data, fields) in parts.items():
+        region = file.create_electrode_table_region(list(range(x.shape[1])), "all")
+        file.add_acquisition(
+            pynwb.ecephys.ElectricalSeries(
+                name=name, data=data, electrodes=region, conversion=GAIN / 1e6, **timing, **fields
+            )
+        )
     for start in trials:
         file.add_trial(start, start + 0.1)
     with pynwb.NWBHDF5IO(folder / "a.nwb", "w") as io:

@@ -14,6 +14,11 @@ ROOT = Path(__file__).parent.parent
 RTRIPPLE = [sys.executable, "-m", "rtripple"]
 
 
+def needs_posix():
+    if sys.platform == "win32":
+        pytest.skip("needs signals, pseudo-terminals or other parts of POSIX")
+
+
 def shared(relative):
     """A file of the reference data beside the checkout; the test skips without it."""
     path = ROOT.parent / "shared" / relative

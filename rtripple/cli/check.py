@@ -54,7 +54,7 @@ def check(
             say(f"Listening for {duration:g} s.")
         findings = check_stream(chosen, seconds=duration, against=against)
     else:
-        with open_recording(source, rate=rate) as recording:
+        with open_recording(source, rate=rate, channels=chosen.montage.named) as recording:
             chosen = config_for(recording, chosen)
             findings = check_recording(
                 recording, chosen, seconds=duration, start_s=start, against=against
@@ -99,6 +99,8 @@ def _show(findings: "Findings") -> None:
     from rtripple_sim.check import outcome
 
     for line in outcome.overview(findings):
+        say(line)
+    for line in findings.montage:
         say(line)
     if findings.ranking:
         show_table(outcome.COLUMNS, map(outcome.row, findings.ranking))

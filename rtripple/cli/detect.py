@@ -23,8 +23,9 @@ def detect(
 ) -> None:
     """Find ripples offline, with a published method or with what they all share."""
     from rtripple.config import Config, load_config
+    from rtripple.dsp.montage import left_out_notice
     from rtripple.recordings import open_recording
-    from rtripple.recordings.markers import read_markers
+    from rtripple.recordings.markers import markers_for
     from rtripple.runlog.folder import check_unused, default_folder, open_run
     from rtripple_sim.methods import detect_ripples
 
@@ -36,13 +37,18 @@ def detect(
     keys = [s.lstrip() for s in settings or () if not s.lstrip().startswith(heeded)]
     if any(key.startswith(("detector.", "gates.", "baseline.")) for key in keys):
         warn("Only montage and mains apply to a method, and detector.band_hz to consensus.")
-    with open_recording(recording, rate=rate) as opened, progress_bar("Detecting") as progress:
+    with (
+        open_recording(recording, rate=rate, channels=resolved.montage.named) as opened,
+        progress_bar("Detecting") as progress,
+    ):
         if markers:
-            opened.markers = sorted([*opened.markers, *read_markers(markers)])
+            opened.markers = sorted([*opened.markers, *markers_for(opened, markers)])
         detection = detect_ripples(opened, method, resolved, progress)
     detection.write(out)
     for text in detection.warnings:
         warn(text)
+    if notice := left_out_notice(detection.config.montage, opened.channels):
+        say(notice)
     show_table(
         ("Channel", "Ripples", "A minute", "Rejected", "Flags"),
         (

@@ -41,10 +41,11 @@ def play(
 
     from rtripple.config import load_config
     from rtripple.recordings import open_recording
-    from rtripple.recordings.markers import read_markers
+    from rtripple.recordings.markers import markers_for
     from rtripple_sim import player
 
     protocol: Any = to.lower()
+    loaded = load_config(config, settings=settings or ())
     chosen = player.PlaySettings(
         to=protocol,
         name=name,
@@ -56,13 +57,13 @@ def play(
         duration_s=duration,
         wait=wait,
         linger_s=linger,
-        lsl=load_config(config, settings=settings or ()).lsl,
+        lsl=loaded.lsl,
     )
-    with open_recording(recording, rate=rate) as opened:
+    with open_recording(recording, rate=rate, channels=loaded.montage.named) as opened:
+        if markers is not None:
+            opened.markers = [*opened.markers, *markers_for(opened, markers)]
         for warning in opened.warnings:
             warn(warning)
-        if markers is not None:
-            opened.markers = [*opened.markers, *read_markers(markers)]
         places = (name, marker_name) if protocol == "lsl" else (address, marker_address)
         offer = (
             f"{len(opened.channels)} channels at {opened.rate:g} Hz on {to.upper()} {places[0]}"

@@ -21,9 +21,10 @@ def replay(
 ) -> None:
     """Run the engine over a recording, as the bedside would. No output is touched."""
     from rtripple.config import load_config
-    from rtripple.dsp.montage import left_out_notice
+    from rtripple.live.signals import stop_on_signals
     from rtripple.recordings import open_recording
-    from rtripple.recordings.markers import read_markers
+    from rtripple.recordings.hints import config_for
+    from rtripple.recordings.markers import markers_for
     from rtripple.runlog.folder import check_unused, default_folder, run_in
     from rtripple_sim.replay import Replay
 
@@ -34,20 +35,29 @@ def replay(
         source = None
     base = source.config if source and not config else None
     chosen = load_config(config, preset=preset, settings=settings or (), base=base)
-    added = read_markers(markers) if markers else []
-    with open_recording(recording, rate=rate) as opened:
-        for warning in opened.warnings:
-            warn(warning)
-        job = Replay(opened, chosen, source)
-        if notice := left_out_notice(chosen.montage, opened.channels):
-            say(notice)
+    with open_recording(recording, rate=rate, channels=chosen.montage.named) as opened:
+        added = markers_for(opened, markers) if markers else []
+        # A run's own config already holds what its source said.
+        job = Replay(opened, chosen if base else config_for(opened, chosen), source)
+        for remark in job.remarks:
+            warn(remark)
+        if job.left_out:
+            say(job.left_out)
         gc.freeze()  # so that collections pass over all that was imported
         started = time.perf_counter()
+        stop_on_signals(job.stop)
         with progress_bar("Replaying") as progress:
             tally = job.write(out, added, chunk, progress)
     engine = job.engine
     for line in tally.summary(engine.position, len(engine.channels)):
         say(line)
+    if job.is_cut_short:
+        warn(
+            f"The replay was interrupted after {engine.position / engine.rate:.1f} of "
+            f"{opened.duration_s:.1f} s. {out} holds that part, and opens like any run. To replay "
+            "it all, choose another --out."
+        )
+        raise typer.Exit(130)
     if engine.decimation_delay_ms:
         say(f"Decimation delays each decision by {engine.decimation_delay_ms:.2f} ms.")
     speed = engine.position / engine.rate / (time.perf_counter() - started)

@@ -4,11 +4,11 @@ import contextlib
 import shutil
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rtripple.control.wording import event_words, status_line
+from rtripple.system import allow_escapes, monotonic
 from rtripple.text import printable
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def showing_status(run: "LiveRun") -> Iterator[None]:
 
 def _show(run: "LiveRun", done: threading.Event) -> None:
     terminal, logged_at, last = sys.stdout.isatty(), -_LOGGED_S, False
+    if terminal:
+        allow_escapes()
     while not last:
         last = done.wait(_REDRAW_S)
         text = _ERASE if terminal else ""
@@ -40,8 +42,8 @@ def _show(run: "LiveRun", done: threading.Event) -> None:
         line = printable(status_line(run.status))
         if terminal and not last:
             text += line[: shutil.get_terminal_size().columns - 1]
-        elif last or time.monotonic() - logged_at >= _LOGGED_S:
-            text, logged_at = f"{text}{line}\n", time.monotonic()
+        elif last or monotonic() - logged_at >= _LOGGED_S:
+            text, logged_at = f"{text}{line}\n", monotonic()
         encoding = sys.stdout.encoding or "ascii"
         with contextlib.suppress(OSError):  # a closed terminal does not end the run
             sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))

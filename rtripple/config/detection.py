@@ -12,17 +12,30 @@ class MontageConfig(Section):
     """Which channels are searched, and against what."""
 
     channels: Names = ()
-    """Contacts to search, by name or pattern (`LH*`). Empty: all but status, ECG and DC ones."""
+    """Contacts to search, by name or pattern (`LH*`). Empty: all but auxiliary inputs."""
     bad: Names = ()
     """Contacts to leave out of everything, by name or pattern."""
     reference: str = "none"
     """`none` (as recorded), `average`, `bipolar` (neighbours along each shaft) or a contact."""
     pairs: tuple[tuple[str, str], ...] = ()
     """Bipolar pairs, in place of `channels` and `reference`: `[["LH1", "LH2"]]`."""
+    brain: Names = ()
+    """Intracranial contacts whose names, or stated types, pass for something else: `["DC*"]`."""
+    scalp: Names = ()
+    """Scalp electrodes, which are never paired. Names of the 10-20 system need not be listed."""
+    auxiliary: Names = ()
+    """Inputs with no brain signal. Those that their name or source marks need not be listed."""
+    shafts: tuple[Names, ...] = ()
+    """Each shaft's contacts in order, where names do not tell: `[["a", "b"], ["c", "d"]]`."""
     unit: Literal["nV", "uV", "mV", "V"] = "uV"
     """The true unit of samples that pass for microvolts. Leave it where the unit is stated."""
     gain: float = Field(1.0, gt=0, le=1e9)
     """A further factor on every sample."""
+
+    @property
+    def named(self) -> list[str]:
+        """The names and patterns of the contacts that are asked for."""
+        return [*self.channels, *sum(self.pairs, ())]
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:

@@ -10,7 +10,8 @@ from pydantic import ValidationError
 from rtripple.config.problems import describe
 from rtripple.config.root import Config
 from rtripple.errors import RtrippleError, suggestion
-from rtripple.text import read_text
+from rtripple.limits import MAX_CONFIG_BYTES
+from rtripple.text import check_nesting, read_text
 
 _PRESETS = Path(__file__).parent / "presets"
 _PATH_KEYS = (("baseline", "file"), ("detector", "model"), ("control", "keys"))
@@ -66,23 +67,25 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         raise RtrippleError(
             f"The setting {setting!r} is not KEY=VALUE. Write it like detector.false_per_min=0.5"
         )
+    check_nesting(setting, "A setting")
     return key, _parse_value(text)
 
 
 def _parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         if "," in text or text.startswith("["):
             return [_parse_value(item.strip()) for item in text.strip("[]").split(",")]
         return text
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path, MAX_CONFIG_BYTES)
+    check_nesting(text, path)
     try:
         values = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise RtrippleError(
             f"{path} is not valid TOML: {error}. Write text in straight quotes, decimals with a "
             "point, and Windows paths in single quotes."

@@ -1,16 +1,15 @@
 """Lets a client find the runs of this user on this machine."""
 
 import contextlib
-import getpass
 import json
-import os
-import tempfile
 import uuid
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import read_header
+from rtripple.system import is_alive, private_folder
 
 
 class Entry(NamedTuple):
@@ -20,13 +19,16 @@ class Entry(NamedTuple):
     keys: str | None
 
 
-def register(entry: Entry) -> Path | None:
-    """Return the file to remove when the run ends. A run goes on even if it cannot be listed."""
+def register(entry: Entry) -> ExitStack:
+    """Close the result when the run ends. A run goes on even if it cannot be listed."""
+    listing = ExitStack()
     with contextlib.suppress(OSError):
-        path = _home() / f"{uuid.uuid4().hex}.json"
-        path.write_text(json.dumps(entry._asdict()))
-        return path
-    return None
+        path = private_folder() / f"{uuid.uuid4().hex}.json"
+        listing.callback(_remove, path)
+        file = listing.enter_context(path.open("w", encoding="utf-8"))  # held, for `is_alive`
+        file.write(json.dumps(entry._asdict()))
+        file.flush()
+    return listing
 
 
 def find_run(target: str | Path | None) -> Entry:
@@ -48,25 +50,18 @@ def find_run(target: str | Path | None) -> Entry:
     return entries[0]
 
 
-def _home() -> Path:
-    parent = os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()
-    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    home = Path(parent, f"rtripple-{user}")
-    home.mkdir(mode=0o700, exist_ok=True)
-    if hasattr(os, "getuid") and home.stat().st_uid != user:
-        raise PermissionError(0, "it belongs to another user", str(home))
-    return home
-
-
 def _entries() -> list[Entry]:
     entries = []
-    for path in _home().glob("*.json"):
+    for path in private_folder().glob("*.json"):
         with contextlib.suppress(OSError, ValueError, TypeError):
-            entry = Entry(**json.loads(path.read_text()))
-            try:
-                if os.name == "posix":  # elsewhere this call would end the process
-                    os.kill(entry.pid, 0)
+            entry = Entry(**json.loads(path.read_bytes()))
+            if is_alive(entry.pid, path):
                 entries.append(entry)
-            except ProcessLookupError:
-                path.unlink()
+            else:
+                _remove(path)
     return entries
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,7 @@ class ControlServer:
         options: dict[int, int | bytes] = {zmq.SNDHWM: 16, zmq.MAXMSGSIZE: MOST_REQUEST_BYTES}
         self._keys = config.keys
         self._authenticator: ThreadAuthenticator | None = None
-        self._listing: Path | None = None
+        self._listing = ExitStack()
         client = None
         if config.keys is not None:
             options |= own_keys(config.keys, "server") | {zmq.CURVE_SERVER: 1}
@@ -72,8 +73,7 @@ class ControlServer:
             self._socket.send_multipart([*envelope, json.dumps(head).encode(), *frames])
 
     def close(self) -> None:
-        if self._listing is not None:
-            self._listing.unlink(missing_ok=True)
+        self._listing.close()
         self._stop_authenticator()
         close_socket(self._socket, linger_ms=100)
 

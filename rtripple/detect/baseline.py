@@ -9,7 +9,8 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError, listing
-from rtripple.text import read_text
+from rtripple.limits import MAX_TEXT_BYTES
+from rtripple.text import read_json
 
 _FORMAT, _VERSION = "rtripple-baseline", 1
 HISTOGRAM_SHAPE = (3, 96)  # of one channel's envelopes; see levels.py
@@ -60,15 +61,14 @@ class Baseline:
     @classmethod
     def load(cls, path: str | Path) -> "Baseline":
         """Read what `save` wrote."""
-        text = read_text(Path(path))
+        stored = read_json(Path(path), MAX_TEXT_BYTES)
         try:
-            stored = json.loads(text)
             version = stored["format_version"] if stored["format"] == _FORMAT else None
             if version == _VERSION:
                 spectra = {name: _spectrum(values) for name, values in stored["spectra"].items()}
                 envelopes = _envelopes(stored["envelopes"]) if "envelopes" in stored else None
                 return cls(float(stored["rate"]), str(stored["reference"]), spectra, envelopes)
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
             version = None
         if version is not None:
             raise RtrippleError(

@@ -12,7 +12,8 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.detect.features import FEATURE_COUNT, FEATURE_VERSION
 from rtripple.errors import RtrippleError
-from rtripple.text import read_text
+from rtripple.limits import MAX_MODEL_BYTES
+from rtripple.text import read_json
 
 SHIPPED = Path(__file__).with_name("shipped-model.json")
 # What a moment may turn out to lie in: a ripple, one that is about to end, or a cause of rejection.
@@ -57,14 +58,13 @@ class Model:
     @classmethod
     def load(cls, path: str | Path) -> "Model":
         """Read what `save` wrote."""
-        text = read_text(Path(path))
+        stored = read_json(Path(path), MAX_MODEL_BYTES)
         try:
-            stored = json.loads(text)
             versions = stored["format_version"], stored["feature_version"]
             if stored["format"] == _FORMAT and versions == (_VERSION, FEATURE_VERSION):
                 return cls._from_json(stored)
             is_newer = stored["format"] == _FORMAT
-        except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
+        except (ValueError, KeyError, TypeError, OverflowError):
             is_newer = False
         if is_newer:
             raise RtrippleError(f"{path} is a model of a later version. Upgrade rtripple.")

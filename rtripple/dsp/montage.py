@@ -8,18 +8,22 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.names import (
-    find_channel,
-    find_channels,
-    is_auxiliary,
-    is_pattern,
-    shaft_and_number,
+from rtripple.dsp.contacts import contacts_of
+from rtripple.dsp.names import find_channel, find_channels
+from rtripple.dsp.shafts import (
+    brain_contacts,
+    channel_types,
+    chosen_contacts,
+    listed_contacts,
+    shaft_pairs,
 )
 from rtripple.errors import RtrippleError, listing
 from rtripple.units import microvolts_per
 
 NO_REFERENCE = -1
 AVERAGE_REFERENCE = -2
+_AUXILIARY, _UNCHOSEN = "as not brain signal", "as not asked for"
+_UNPAIRED = "for want of a neighbour on their shaft"
 
 
 @dataclass(frozen=True)
@@ -63,13 +67,12 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
     if repeated:
         raise RtrippleError(f"Channel names must differ, but {listing(repeated)} come twice.")
     bad = set(find_channels(config.bad, channels, "montage.bad"))
-    signals = [i for i, name in enumerate(channels) if i not in bad and not is_auxiliary(name)]
-    chosen = _chosen(config, channels, signals, bad)
+    signals, chosen = brain_contacts(config, channels), chosen_contacts(config, channels)
     averaged: list[int] = []
     if config.pairs:
         pairs = _listed_pairs(config, channels, bad)
     elif config.reference == "bipolar":
-        pairs = _shaft_pairs(chosen, channels)
+        pairs = shaft_pairs(config, chosen, channels)
     elif config.reference == "average":
         averaged = sorted({*signals, *chosen})
         if len(averaged) < 2:
@@ -86,8 +89,8 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
     if not pairs:
         raise RtrippleError(
             f"The montage leaves no channel to search among {listing(channels)}. Bad, status, ECG "
-            "and DC channels are left out, and `bipolar` needs neighbours such as LH1 and LH2. "
-            "Check montage.channels, montage.bad and montage.reference."
+            "and DC channels are left out, and `bipolar` needs neighbours on a shaft, such as LH1 "
+            "and LH2. Check montage.channels, montage.bad, montage.brain and montage.shafts."
         )
     bipolar = bool(config.pairs) or config.reference == "bipolar"
     return Montage(
@@ -100,23 +103,44 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
     )
 
 
+def left_out(config: MontageConfig, channels: Sequence[str]) -> dict[str, list[str]]:
+    """Every channel that is not searched, nor half of a searched pair, under its reason."""
+    montage, types = resolve_montage(config, channels), channel_types(config, channels)
+    bad = set(find_channels(config.bad, channels, "montage.bad"))
+    chosen = () if config.pairs else set(chosen_contacts(config, channels))
+    reasons: dict[str, list[str]] = {}
+    for i in sorted(set(range(len(channels))) - {*montage.plus, *montage.minus}):
+        if i in bad:
+            reason = "as marked bad"
+        elif i in chosen:
+            reason = "as scalp electrodes" if types[i] == "scalp" else _UNPAIRED
+        else:
+            reason = _AUXILIARY if types[i] == "auxiliary" else _UNCHOSEN
+        reasons.setdefault(reason, []).append(channels[i])
+    return reasons
+
+
 def left_out_notice(config: MontageConfig, channels: Sequence[str]) -> str | None:
-    """Name what is passed over for its name alone, in case a shaft is called `DC` or `CO`."""
-    names = [name for name in channels if is_auxiliary(name)]
-    if not names or config.channels or config.pairs:
-        return None
-    return f"Not searched, as not brain signal: {listing(names)}. montage.channels can name them."
+    """Name what the user may have expected to be searched, and say if pairs are a guess."""
+    unasked = (_UNCHOSEN, _AUXILIARY) if config.named else ()
+    sentences = [
+        f"Not searched, {reason}: {listing(names, len(names))}."
+        for reason, names in left_out(config, channels).items()
+        if reason not in unasked
+    ]
+    if sentences:
+        sentences.append("montage.channels, montage.brain and montage.shafts can change that.")
+    return " ".join([*sentences, *shaft_doubts(config, channels)]) or None
 
 
-def _chosen(
-    config: MontageConfig, channels: Sequence[str], signals: list[int], bad: set[int]
-) -> list[int]:
-    """An auxiliary channel is searched only if it is named outright."""
-    if not config.channels:
-        return signals
-    outright = [name for name in config.channels if name in channels or not is_pattern(name)]
-    allowed = {*signals, *find_channels(outright, channels, "montage.channels")} - bad
-    return [i for i in find_channels(config.channels, channels, "montage.channels") if i in allowed]
+def shaft_doubts(config: MontageConfig, channels: Sequence[str]) -> list[str]:
+    if config.reference != "bipolar" or config.pairs:
+        return []
+    contacts, listed = contacts_of(channels), listed_contacts(config, channels)
+    paired = (contacts[i] for i in resolve_montage(config, channels).plus if i not in listed)
+    if all(contact and contact.names_its_shaft for contact in paired):
+        return []
+    return ["The names do not tell where a shaft ends, so a pair may span two. Set montage.shafts."]
 
 
 def _listed_pairs(
@@ -130,19 +154,3 @@ def _listed_pairs(
         if not bad & {first, second}:
             pairs.append((first, second))
     return list(dict.fromkeys(pairs))
-
-
-def _shaft_pairs(chosen: list[int], channels: Sequence[str]) -> list[tuple[int, int]]:
-    places: dict[tuple[str, int], int] = {}
-    for index in chosen:
-        place = shaft_and_number(channels[index])
-        if place is not None and places.setdefault(place, index) != index:
-            raise RtrippleError(
-                f"montage.reference: {channels[places[place]]!r} and {channels[index]!r} look like "
-                "the same contact. Put one in montage.bad, or list montage.pairs."
-            )
-    return [
-        (index, places[shaft, number + 1])
-        for (shaft, number), index in places.items()
-        if (shaft, number + 1) in places
-    ]

@@ -3,40 +3,49 @@
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
+from rtripple.dsp.contacts import Contact, contacts_of
 from rtripple.errors import RtrippleError, listing, suggestion
 
 _VENDOR_PREFIX = re.compile(r"^(eeg|ieeg|seeg|ecog|pol|lfp)[\s_:.-]+", re.IGNORECASE)
 _VENDOR_SUFFIX = re.compile(r"[\s_-]+(ref|org)$", re.IGNORECASE)
-_CONTACT = re.compile(r"(.*?)(\d+)")
-_AUXILIARY = re.compile(
-    r"(ecg|ekg|emg|eog|dc|ttl|trig|trigger|sti|status|ainp|adc|aux|spo2|sao2|etco2|co2|pulse|resp"
-    r"|photo|photodiode|photic|sync|mark|marker|markers|event|events|counter|pleth|osat)[lr]?\d*"
-    r"|(ecg|ekg|emg|eog).*|\$.*|events/markers"
-)
 
 
 def plain(name: str) -> str:
     """Reduce a name to what identifies the contact: `POL LH 01-Ref` becomes `lh1`."""
-    bare = _VENDOR_SUFFIX.sub("", _VENDOR_PREFIX.sub("", name.strip()))
-    return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"[\s_]+", "", bare.casefold()))
+    bare = _VENDOR_SUFFIX.sub("", _VENDOR_PREFIX.sub("", name.strip())).casefold()
+    joined = re.sub(r"[\s_]+", "", re.sub(r"(?<=\d)[\s_]+(?=\d)", "-", bare))  # T1_1 is not T11
+    return re.sub(r"(?<!\d)0+(?=\d)", "", joined)
 
 
-def is_auxiliary(name: str) -> bool:
-    """Whether a name marks a status, ECG, DC or other channel that carries no brain signal."""
-    return _AUXILIARY.fullmatch(plain(name)) is not None
+def matching(name: str, channels: Sequence[str]) -> list[int]:
+    """The channels that a name could mean: its exact self, or else the same contact."""
+    if name in channels:
+        return [channels.index(name)]
+    (meant,), wanted = contacts_of([name]), plain(name)
+    plains, contacts = _readings(tuple(channels))
+    # `ECOG 3` may be typed as `3`, but is not `LFP 3`.
+    shafts = (meant.shaft, "") if meant and meant.shaft and wanted.isdecimal() else None
+    return [
+        i
+        for i, (other, contact) in enumerate(zip(plains, contacts, strict=True))
+        if other == wanted and not (shafts and contact and contact.shaft not in shafts)
+    ] or [
+        i
+        for i, contact in enumerate(contacts)
+        if contact and meant in (contact, contact._replace(reference=""))
+    ]
 
 
-def shaft_and_number(name: str) -> tuple[str, int] | None:
-    match = _CONTACT.fullmatch(plain(name))
-    return (match[1], int(match[2])) if match else None
+@lru_cache(maxsize=4)
+def _readings(channels: tuple[str, ...]) -> tuple[list[str], list[Contact | None]]:
+    return [plain(channel) for channel in channels], contacts_of(channels)
 
 
 def find_channel(name: str, channels: Sequence[str], setting: str) -> int:
     """Return the index of the one channel that `name` means. `setting` is named in errors."""
-    if name in channels:
-        return channels.index(name)
-    found = [i for i, channel in enumerate(channels) if plain(channel) == plain(name)]
+    found = matching(name, channels)
     if len(found) > 1:
         raise RtrippleError(
             f"{setting}: {name!r} could be {listing(repr(channels[i]) for i in found)}. "
@@ -57,18 +66,25 @@ def find_channels(patterns: Iterable[str], channels: Sequence[str], setting: str
         if pattern in channels or not is_pattern(pattern):
             chosen.append(find_channel(pattern, channels, setting))
             continue
-        matches = [
-            i
-            for i, channel in enumerate(channels)
-            if fnmatchcase(channel.casefold(), pattern.casefold())
-            or fnmatchcase(plain(channel), plain(pattern))
-        ]
+        matches = selected(pattern, channels)
         if not matches:
             raise RtrippleError(
                 f"{setting}: {pattern!r} matches no channel. The channels are {listing(channels)}."
             )
         chosen += matches
     return list(dict.fromkeys(chosen))
+
+
+def selected(pattern: str, channels: Sequence[str]) -> list[int]:
+    """The channels that a name or a pattern could mean; there may be none."""
+    if pattern in channels or not is_pattern(pattern):
+        return matching(pattern, channels)
+    return [
+        i
+        for i, channel in enumerate(channels)
+        if fnmatchcase(channel.casefold(), pattern.casefold())
+        or fnmatchcase(plain(channel), plain(pattern))
+    ]
 
 
 def is_pattern(name: str) -> bool:

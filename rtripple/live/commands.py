@@ -3,7 +3,7 @@
 import math
 import reprlib
 from pathlib import Path
-from time import monotonic, sleep
+from time import sleep
 from typing import Any
 
 from rtripple.control.server import ControlServer, Reply
@@ -11,6 +11,7 @@ from rtripple.errors import RtrippleError, suggestion
 from rtripple.events import NEVER
 from rtripple.live.loop import Loop
 from rtripple.live.watchdog import Watchdog
+from rtripple.system import monotonic
 
 _COMMANDS = (
     *("status", "arm", "disarm", "chance", "threshold"),

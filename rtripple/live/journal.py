@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Sequence
 from itertools import islice
-from time import monotonic
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.runlog.live import LiveLog
 from rtripple.runlog.records import event_line
 from rtripple.runlog.tally import Tally
+from rtripple.system import monotonic
 
 _KEPT = 5000
 _TOLD = (

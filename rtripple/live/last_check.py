@@ -9,6 +9,7 @@ import time
 from collections import deque
 
 from rtripple.config.trigger import TriggerConfig
+from rtripple.system import monotonic
 
 _SLEEP_S = 1.0
 
@@ -18,7 +19,7 @@ class LastCheck:
         self._interval_s = (config.train_ms + config.lockout_ms) / 1000
         self._max_per_min, self._left = config.max_per_min, config.max_per_run
         self._sent_at = deque([-math.inf], maxlen=config.max_per_min)
-        self._wall_lead = time.time() - time.monotonic()
+        self._wall_lead = time.time() - monotonic()
 
     def objection(self, now: float) -> str | None:
         if self.has_slept():
@@ -37,7 +38,7 @@ class LastCheck:
 
     def has_slept(self) -> bool:
         """While a computer sleeps, its monotonic clock may stand still. Its wall clock does not."""
-        return time.time() - time.monotonic() - self._wall_lead > _SLEEP_S
+        return time.time() - monotonic() - self._wall_lead > _SLEEP_S
 
     def wake(self) -> None:
-        self._wall_lead = time.time() - time.monotonic()
+        self._wall_lead = time.time() - monotonic()

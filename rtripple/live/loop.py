@@ -1,7 +1,6 @@
 """The hot path: one chunk in, through the engine, and its triggers out."""
 
 from collections.abc import Sequence
-from time import monotonic
 
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
@@ -13,6 +12,7 @@ from rtripple.live.timing import Timing
 from rtripple.outputs.base import Output, Trigger
 from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
+from rtripple.system import monotonic
 
 _LATE_WARNING_S = 5.0
 _LATE_HINDRANCE_S = 0.5

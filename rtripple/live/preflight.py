@@ -1,11 +1,16 @@
-"""What a live run refuses, or warns of, before its first sample."""
+"""What a live run refuses, or warns of, at its start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from rtripple.arrays import Block
 from rtripple.config import Config
-from rtripple.dsp.montage import left_out_notice
+from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
+from rtripple.dsp.montage import left_out_notice, resolve_montage
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
+from rtripple.outputs.base import Output
 from rtripple.sources.base import StreamLayout
 
 _HARDWARE = ("serial", "blackrock", "open-ephys")
@@ -28,11 +33,20 @@ def check_playback(config: Config, layout: StreamLayout) -> None:
         )
 
 
-def cautions(engine: Engine, layout: StreamLayout) -> Iterator[tuple[str, str]]:
+def cautions(
+    engine: Engine, layout: StreamLayout, outputs: Sequence[Output]
+) -> Iterator[tuple[str, str]]:
     """Yield the reason and message of each warning."""
     trigger, count = engine.config.trigger, len(engine.trigger_channels)
     if notice := left_out_notice(engine.config.montage, layout.channels):
         yield "left-out", notice
+    montage = resolve_montage(engine.config.montage, layout.channels)
+    searched = [layout.described[i] for i in montage.contacts]
+    for remark in layout.warnings + stated_remarks(
+        layout.rate, searched, engine.config.detector.band_hz
+    ):
+        yield "stream", remark
+    yield from (("output", caution) for output in outputs for caution in output.cautions)
     if layout.playback:
         yield "playback", "The stream is a playback, so limits go by its time and not the clock's."
     if trigger.mode != "monitor" and count > 1 and not (trigger.channels or trigger.groups):
@@ -40,3 +54,22 @@ def cautions(engine: Engine, layout: StreamLayout) -> Iterator[tuple[str, str]]:
             "every-channel",
             f"Each of {count} channels can trigger. Name the ones you mean in trigger.channels.",
         )
+
+
+class FirstSeconds:
+    """Keeps a few channels of a stream's start, to see whether it has been filtered."""
+
+    def __init__(self, config: Config, layout: StreamLayout) -> None:
+        self._columns = sampled_columns(resolve_montage(config.montage, layout.channels).contacts)
+        self._rate, self._band_hz = layout.rate, config.detector.band_hz
+        self._blocks: list[Block] = []
+        # Where there is calibration, the look must be over before anything can trigger.
+        self.room = round(min(SAMPLED_S, 0.9 * config.detector.calibration_s) * layout.rate)
+
+    def add(self, samples: Block) -> list[str]:
+        """Return the remarks, once there is no more `room`."""
+        self._blocks.append(samples[: self.room, self._columns])
+        self.room -= len(self._blocks[-1])
+        if self.room:
+            return []
+        return spectral_remarks(np.concatenate(self._blocks), self._rate, self._band_hz)

@@ -1,14 +1,12 @@
 """Makes the process and its detection thread quick to respond, and puts them back afterwards."""
 
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from rtripple import system
 from rtripple.config.runtime import PerformanceConfig
-
-_NICE = -10
 
 
 @contextmanager
@@ -24,19 +22,16 @@ def responsive(config: PerformanceConfig) -> Iterator[list[str]]:
         # Bounds how long another thread can keep the interpreter from the detection thread.
         undo.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(1e-4)
+        system.sharpen_timers(undo)
         refused = []
         if config.cpu is not None:
             try:
-                before = os.sched_getaffinity(0)
-                os.sched_setaffinity(0, {config.cpu})
-                undo.callback(os.sched_setaffinity, 0, before)
+                system.pin_to_core(config.cpu, undo)
             except (AttributeError, OSError, OverflowError) as error:
                 refused.append(f"Cannot pin to core {config.cpu} ({error}); going on unpinned.")
         if config.priority:
             try:
-                niceness = os.getpriority(os.PRIO_PROCESS, 0)
-                os.setpriority(os.PRIO_PROCESS, 0, min(_NICE, niceness))
-                undo.callback(os.setpriority, os.PRIO_PROCESS, 0, niceness)
+                system.raise_priority(undo)
             except (AttributeError, OSError) as error:
                 refused.append(f"Cannot raise the priority ({error}); going on without.")
         yield refused

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from time import monotonic
 from typing import Any, Self
 
 from rtripple.config import Config
@@ -18,16 +17,18 @@ from rtripple.events import NEVER, Event
 from rtripple.live.commands import Commands
 from rtripple.live.loop import Loop
 from rtripple.live.markers import MarkerAligner
-from rtripple.live.preflight import cautions, check_playback, check_rules
+from rtripple.live.preflight import FirstSeconds, cautions, check_playback, check_rules
 from rtripple.live.priority import responsive
 from rtripple.live.timing import REPORT_S
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
+from rtripple.recordings.hints import config_for
 from rtripple.runlog.live import LiveLog, check_room
 from rtripple.runlog.records import header_line
 from rtripple.runlog.starting import keep_final_baseline, starting_point
 from rtripple.sources import open_marker_sources, open_source
+from rtripple.system import monotonic, outlasting_the_console
 
 _WAIT_S = 0.004
 _CHORES_S, _SLOW_CHORES_S = 0.0018, 0.25
@@ -134,6 +135,7 @@ class LiveRun:
         check_rules(config)
         check_room(folder, config.log)
         start = starting_point(config)
+        closing.enter_context(outlasting_the_console(self.stop))
         closing.callback(self._close_outputs)
         self._outputs += open_outputs(config)
         self._outputs += [CallbackOutput(on_trigger)] if on_trigger else []
@@ -147,6 +149,8 @@ class LiveRun:
         closing.callback(self._source.close)
         layout = self._source.layout
         check_playback(config, layout)
+        config = config_for(layout, config)
+        self._first_seconds = FirstSeconds(config, layout)
         if config.log.signal and self._duration_s < math.inf:
             check_room(
                 folder, config.log, 4 * len(layout.channels) * layout.rate * self._duration_s
@@ -159,6 +163,10 @@ class LiveRun:
             rate=layout.rate,
             channels=layout.channels,
             detection_channels=engine.channels,
+            described=[
+                {"type": c.type, "unit": c.unit, "group": c.group, "bad": c.bad}
+                for c in layout.described
+            ],
             config=config.model_dump(mode="json"),
             decimation_delay_ms=engine.decimation_delay_ms,
             playback=layout.playback,
@@ -169,7 +177,7 @@ class LiveRun:
         closing.callback(log.close)
         start.keep(folder)
         self._loop = Loop(engine, log, markers, self._outputs, layout.playback)
-        for reason, message in cautions(engine, layout):
+        for reason, message in cautions(engine, layout, self._outputs):
             self._loop.warn(reason, message)
         self._control.announce(folder)
 
@@ -193,6 +201,9 @@ class LiveRun:
                 else:
                     whole = len(chunk.samples) <= room
                     loop.take(chunk if whole else chunk.first(room, engine.rate))
+                if self._first_seconds.room:
+                    for remark in self._first_seconds.add(chunk.samples):
+                        loop.warn("stream", remark)
             if (now := monotonic()) >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)

@@ -1,4 +1,4 @@
-"""Makes Ctrl-C and SIGTERM end a run, at whatever stage it is."""
+"""Makes Ctrl-C, SIGTERM and a closed terminal end a run, at whatever stage it is."""
 
 import _thread
 import signal
@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_ENDING = (signal.SIGINT, signal.SIGTERM)
+from rtripple.system import ending_signals
+
 _RETRY_S = 0.05
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Either signal raises KeyboardInterrupt, even if it strikes where Python ignores exceptions.
+    """Each signal raises KeyboardInterrupt, even if it strikes where Python ignores exceptions.
 
     The compiler spends much of a run's start in such places: callbacks from C, and finalisers.
     """
@@ -32,22 +33,20 @@ def interruptible() -> Iterator[None]:
             timer.daemon = True
             timer.start()
 
-    for number in _ENDING:
+    for number in ending_signals():
         signal.signal(number, interrupt)
     sys.unraisablehook = retry
     try:
         yield
     finally:
         if asked:  # any other error is only the interruption's wake
-            _handle([*_ENDING], lambda: None)
+            _handle(ending_signals(), lambda: None)
             raise KeyboardInterrupt
         sys.unraisablehook = usual_hook
 
 
 def stop_on_signals(stop: Callable[[], None]) -> None:
-    hangup = getattr(signal, "SIGHUP", None)
-    heeded = hangup and signal.getsignal(hangup) != signal.SIG_IGN  # not under nohup
-    _handle([*_ENDING, hangup] if hangup and heeded else [*_ENDING], stop)
+    _handle(ending_signals(), stop)
 
 
 def _handle(numbers: list[signal.Signals], action: Callable[[], None]) -> None:

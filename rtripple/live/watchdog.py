@@ -1,9 +1,8 @@
 """Watches what lies outside the engine: outputs, disk, sleep and the task's heartbeat."""
 
-from time import monotonic
-
 from rtripple.errors import RtrippleError
 from rtripple.live.loop import Loop
+from rtripple.system import monotonic
 
 _OWN_STALL_S = 0.5
 

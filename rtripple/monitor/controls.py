@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from time import monotonic
 
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
 
@@ -11,6 +10,7 @@ from rtripple.limits import MAX_TEXT_CHARACTERS
 from rtripple.monitor import theme
 from rtripple.monitor.link import Link, Outcome
 from rtripple.monitor.summary import when_armed
+from rtripple.system import monotonic
 from rtripple.text import printable
 
 _ASKING_S, _DONE_S = 10.0, 3.0

@@ -6,14 +6,14 @@ from typing import Any
 
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
+from rtripple.system import has_display
 
 _ADVICE = "Open it on a desktop, or use `rtripple control status`."
-_DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
 def open_display() -> Any:
     """Return the QApplication. Call this before importing any module that draws."""
-    if sys.platform not in ("win32", "darwin") and not any(map(os.getenv, _DISPLAY_VARIABLES)):
+    if not has_display():
         raise RtrippleError(f"The monitor needs a display, and DISPLAY is not set. {_ADVICE}")
     try:
         # In this order, so that pyqtgraph takes PySide6 where there are several bindings.

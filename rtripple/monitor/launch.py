@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_NICE = 10
+from rtripple.system import start_apart
+
 _REAP_S = 0.2
 
 
@@ -44,20 +45,14 @@ def monitor_process(
 
 def _start(run_folder: Path, blind: bool) -> subprocess.Popen[bytes]:
     words = ["monitor", "--run", str(run_folder.resolve()), *["--blind"] * blind]
-    process = subprocess.Popen(
+    return start_apart(
         [sys.executable, "-m", "rtripple", *words],
+        humble=True,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,
-        creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
     )
-    with suppress(AttributeError, OSError):
-        os.setpriority(os.PRIO_PROCESS, process.pid, max(_NICE, os.nice(0)))
-        # Linux may weigh whole sessions against each other, whatever their processes' priority.
-        Path(f"/proc/{process.pid}/autogroup").write_text(str(_NICE))
-    return process
 
 
 def _watch(

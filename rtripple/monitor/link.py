@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from time import monotonic
 from typing import NamedTuple, Self
 
 from rtripple.control.client import ControlClient, Status
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.monitor.polling import Poller, Update
+from rtripple.system import monotonic
 
 MOST_TRACES = 32
 DEFAULT_TRACES = 8

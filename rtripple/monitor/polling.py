@@ -4,7 +4,6 @@ import json
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
-from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from rtripple.control.client import ControlClient, Status
 from rtripple.events import Event
 from rtripple.monitor.blinding import blind_events, blind_status
 from rtripple.runlog.records import to_event
+from rtripple.system import monotonic
 
 _OVERVIEW_S = 0.25
 _CLOSE_UP_S = 0.5  # between two fetches of the last ripple

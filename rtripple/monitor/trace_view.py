@@ -3,7 +3,6 @@
 import math
 from collections.abc import Reversible
 from copy import deepcopy
-from time import monotonic
 
 import numpy as np
 import pyqtgraph as pg
@@ -16,6 +15,7 @@ from rtripple.events import Event
 from rtripple.monitor import theme
 from rtripple.monitor.knowledge import Knowledge
 from rtripple.monitor.signals import BAND, ENVELOPE, MUTED, RAW, Traces
+from rtripple.system import monotonic
 from rtripple.text import printable
 
 _LEFT, _TOP, _BOTTOM = 150, 36, 20  # pixels around the traces

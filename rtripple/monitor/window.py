@@ -4,7 +4,6 @@ import signal
 import sys
 from itertools import cycle
 from pathlib import Path
-from time import monotonic
 from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
@@ -22,6 +21,7 @@ from rtripple.monitor.plots import LastRipple, MarkerHistogram
 from rtripple.monitor.signals import KEPT_S, LONGEST_SPAN_S
 from rtripple.monitor.summary import clock_words, figures, state_of
 from rtripple.monitor.trace_view import TraceView
+from rtripple.system import monotonic
 from rtripple.text import printable
 
 _SPANS_S = (1.0, 2.0, 5.0, LONGEST_SPAN_S)

@@ -1,6 +1,7 @@
 """What every trigger output offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from rtripple.wire.trigger import Trigger
 
@@ -11,6 +12,7 @@ class Output(ABC):
     """Its constructor opens the device and sets any line low, or raises RtrippleError."""
 
     name: str  # for messages, such as "serial /dev/ttyUSB0"
+    cautions: Sequence[str] = ()  # to warn of at the start of a run
 
     @abstractmethod
     def send(self, trigger: Trigger) -> None:

@@ -4,10 +4,10 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from time import monotonic
 
 from rtripple.errors import RtrippleError
 from rtripple.outputs.base import Output, Trigger
+from rtripple.system import monotonic
 
 _MOST_WAITING = 100
 _BROKEN_S = 1.0

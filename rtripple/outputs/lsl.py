@@ -1,10 +1,9 @@
 """Triggers on an LSL marker stream."""
 
-from time import monotonic
-
 from rtripple.config.connections import LslConfig, LslOutputConfig
 from rtripple.errors import RtrippleError
 from rtripple.outputs.base import Output, Trigger
+from rtripple.system import monotonic
 from rtripple.wire.lsl import load_lsl, lsl_clock_lead, marker_outlet
 from rtripple.wire.trigger import trigger_text
 

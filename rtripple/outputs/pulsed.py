@@ -4,13 +4,15 @@ import atexit
 import threading
 from abc import abstractmethod
 from contextlib import suppress
-from time import monotonic
+from time import sleep
 
 from rtripple.errors import RtrippleError
 from rtripple.outputs.base import Output, Trigger
+from rtripple.system import monotonic
 
 _PROBE_S = 0.05
 _RETRY_S = 0.5
+_PULSE_SLICE_S = 0.02
 
 
 class PulsedOutput(Output):
@@ -98,7 +100,10 @@ class PulsedOutput(Output):
         while not self._closing.is_set():
             self._wake.wait()
             self._wake.clear()
-            if self._closing.wait(self._lower_at - monotonic()):
+            # A timed wait on an event can end early on Windows, or 15 ms late.
+            while (left := self._lower_at - monotonic()) > 0 and not self._closing.is_set():
+                sleep(min(left, _PULSE_SLICE_S))
+            if self._closing.is_set():
                 break
             try:
                 self._set(high=False)

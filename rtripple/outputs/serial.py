@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from rtripple.config.connections import SerialOutputConfig
 from rtripple.extras import require
 from rtripple.outputs.pulsed import PulsedOutput
+from rtripple.system import monotonic
 
 _DRAIN_S = 0.02
-_WRITE_S = 0.2  # never waited for to raise the line, which needs an empty buffer
 
 
 class _Profile(NamedTuple):
@@ -44,27 +44,32 @@ class SerialOutput(PulsedOutput):
 
     def _open(self) -> None:
         baud = self._config.baud or self._profile.baud
+        # With any other write timeout, pyserial waits on Windows until the box has the bytes.
         self._port = self._serial.Serial(
-            self._config.port, baud, timeout=0, write_timeout=_WRITE_S, exclusive=True
+            self._config.port, baud, timeout=0, write_timeout=0, exclusive=True
         )
-        self._port.write(self._profile.setup)
+        self._write(self._profile.setup)
 
     def _set(self, *, high: bool) -> None:
         if high:
             if self._port.out_waiting:
                 raise OSError("the box is not taking data")
-            self._port.write(self._profile.high)
+            self._write(self._profile.high)
         elif self._drained():
-            self._port.write(self._profile.low)
+            self._write(self._profile.low)
             self._drained()
         else:
             self._port.reset_output_buffer()  # or the pulse would come whenever the box wakes
-            self._port.write(self._profile.low)
+            self._write(self._profile.low)
+            raise OSError("the box is not taking data")
+
+    def _write(self, command: bytes) -> None:
+        if command and self._port.write(command) != len(command):
             raise OSError("the box is not taking data")
 
     def _drained(self) -> bool:
-        deadline = time.monotonic() + _DRAIN_S
-        while self._port.out_waiting and time.monotonic() < deadline:
+        deadline = monotonic() + _DRAIN_S
+        while self._port.out_waiting and monotonic() < deadline:
             time.sleep(0.001)
         return not self._port.out_waiting
 

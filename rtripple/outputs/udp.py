@@ -1,12 +1,12 @@
 """Triggers as UDP datagrams."""
 
 import socket
-from time import monotonic
 from typing import Any
 
 from rtripple.config.connections import UdpOutputConfig
 from rtripple.errors import RtrippleError
 from rtripple.outputs.base import Output, Trigger
+from rtripple.system import monotonic
 from rtripple.wire.trigger import trigger_text
 
 

@@ -1,7 +1,6 @@
 """Triggers on a ZMQ PUB socket."""
 
 import math
-from time import monotonic
 
 import zmq
 
@@ -9,6 +8,7 @@ from rtripple.addresses import is_loopback
 from rtripple.config.connections import ZmqOutputConfig
 from rtripple.errors import RtrippleError
 from rtripple.outputs.base import Output, Trigger
+from rtripple.system import monotonic
 from rtripple.wire.format import encode
 from rtripple.wire.sockets import attach, close_socket, new_socket
 from rtripple.wire.trigger import trigger_text

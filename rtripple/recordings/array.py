@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtripple.arrays import Block
-from rtripple.dsp.names import is_auxiliary, unique_names
+from rtripple.dsp.names import unique_names
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 
@@ -58,8 +58,8 @@ class ArrayRecording(Recording):
             channels=names,
             segments=_checked_segments([(0, length)] if segments is None else segments, length),
             markers=sorted((Marker(float(t), text) for t, text in markers), key=lambda m: m.time_s),
-            auxiliary=[name for name in names if is_auxiliary(name)],
         )
+        self.describe(self.described)
 
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
         rows = self._samples[start:stop]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from rtripple.arrays import Block
+from rtripple.channels import Layout
 
 
 class Segment(NamedTuple):
@@ -24,34 +25,19 @@ class Marker(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class Recording(ABC):
-    """A signal on disk, read a piece at a time.
+class Recording(Layout, ABC):
+    """A signal on disk, read a piece at a time. It also has the attributes of a `Layout`.
 
     Attributes
     ----------
-    channels
-        Unique names of the columns that `read` returns.
     segments
         In order, the first starting at 0. The stretches between them are gaps.
-    bad, auxiliary
-        Channels that the file marks as bad, or as not brain signal.
-    unit_stated
-        False if the file gives no unit, so that microvolts are assumed.
-    warnings
-        What the user should be told: channels left out, a file cut short.
     """
 
     path: Path | None
     format: str
-    rate: float
-    channels: list[str]
     segments: list[Segment]
     markers: list[Marker] = field(default_factory=list)
-    bad: list[str] = field(default_factory=list)
-    auxiliary: list[str] = field(default_factory=list)
-    mains_hz: float | None = None
-    unit_stated: bool = True
-    warnings: list[str] = field(default_factory=list)
 
     @abstractmethod
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
@@ -60,7 +46,7 @@ class Recording(ABC):
         The result is C-contiguous float32, (samples, channels), in microvolts.
         """
 
-    def close(self) -> None:  # noqa: B027 (most readers hold nothing open)
+    def close(self) -> None:
         """Release open files."""
 
     @property

@@ -1,17 +1,18 @@
-"""What a BIDS dataset's sidecars say about a recording: bad channels, mains and events."""
+"""What a BIDS dataset's sidecars say about a recording: channels, mains and events."""
 
-import json
 import re
 from pathlib import Path
 
+from rtripple.channels import Channel, passband
+from rtripple.dsp.names import matching
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings.base import Recording
 from rtripple.recordings.markers import read_markers
-from rtripple.recordings.scaled import is_auxiliary_type
-from rtripple.tables import read_table
-from rtripple.text import read_text
+from rtripple.tables import Row, read_table
+from rtripple.text import read_json
 
 _NAME = re.compile(r"(sub-.+)_(i?eeg)")
+_MOST_ROWS = 4096
 _DEEPEST_LEVEL = 4  # dataset, subject, session, ieeg
 
 
@@ -43,22 +44,47 @@ def _inherited(path: Path, entities: set[str], ending: str) -> list[Path]:
 
 
 def _mains(sidecar: Path) -> float | None:
-    try:
-        value = json.loads(read_text(sidecar)).get("PowerLineFrequency")
-    except (json.JSONDecodeError, AttributeError) as error:
-        raise RtrippleError(f"{sidecar} is not a JSON object. Mend or remove it.") from error
-    return float(value) if re.fullmatch(r"\d+(\.\d*)?", str(value)) else None
+    stated = read_json(sidecar)
+    if not isinstance(stated, dict):
+        raise RtrippleError(f"{sidecar} is not a JSON object. Mend or remove it.")
+    value = stated.get("PowerLineFrequency")
+    return float(str(value)) if re.fullmatch(r"\d+(\.\d*)?", str(value)) else None
 
 
 def _add_channels(recording: Recording, path: Path) -> None:
     table = read_table(path, ["name"])
-    column = table.require("name")
-    rows = {row.text(column): row for row in table.rows}
-    for name in recording.channels:
-        if row := rows.get(name):
-            if row.text("status").casefold() == "bad" and name not in recording.bad:
-                recording.bad.append(name)
-            if is_auxiliary_type(row.text("type")) and name not in recording.auxiliary:
-                recording.auxiliary.append(name)
-    if unlisted := [name for name in recording.channels if name not in rows]:
+    column, names = table.require("name"), recording.channels
+    if len(table.rows) > _MOST_ROWS:
+        raise RtrippleError(f"{path} lists over {_MOST_ROWS} channels. Give the recording's own.")
+    rows: dict[int, Row] = {}
+    strangers = []
+    # Exact names come last, so that they win.
+    for row in sorted(table.rows, key=lambda row: row.text(column) in names):
+        found = matching(row.text(column), names)
+        if len(found) == 1:
+            rows[found[0]] = row
+        elif row.text("status").casefold() == "bad":
+            strangers.append(row.text(column))
+    recording.describe(
+        [_with(c, rows[i]) if i in rows else c for i, c in enumerate(recording.described)]
+    )
+    if unlisted := [name for i, name in enumerate(names) if i not in rows]:
         recording.warnings.append(f"{path.name} does not list {listing(unlisted)}.")
+    if strangers:
+        recording.warnings.append(
+            f"{path.name} marks {listing(strangers)} as bad, but no one channel has such a name."
+        )
+
+
+def _with(channel: Channel, row: Row) -> Channel:
+    """Datasets differ on which cutoff is the high-pass, so their order is not trusted."""
+    cells = [row.text(column) for column in ("low_cutoff", "high_cutoff")]
+    corners = channel.passband_hz
+    if all(re.fullmatch(r"\d+(\.\d*)?", cell) for cell in cells):
+        corners = passband(*sorted(map(float, cells)))
+    return channel._replace(
+        type=row.text("type") or channel.type,
+        group=row.text("group") or channel.group,
+        bad=channel.bad or row.text("status").casefold() == "bad",
+        passband_hz=corners,
+    )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtripple.channels import Channel, passband
 from rtripple.recordings import blackrock_nev
 from rtripple.recordings.base import Recording
 from rtripple.recordings.binary import (
@@ -20,9 +21,11 @@ from rtripple.recordings.binary import (
     field_text,
     unreadable,
 )
+from rtripple.recordings.choosing import Request
 from rtripple.recordings.companions import companion
-from rtripple.recordings.scaled import ScaledRecording, Signal
-from rtripple.recordings.timeline import Timeline
+from rtripple.recordings.scaled import ScaledRecording
+from rtripple.recordings.timeline import Timeline, unreset
+from rtripple.units import microvolts_per
 
 _CLOCK_HZ = 30_000
 _JITTER_S = 0.002
@@ -30,9 +33,9 @@ _FIRST_ANALOG_INPUT = 129  # in spec 2.1, which stores no labels
 _CHANNELS_AT = 314
 _CHANNEL = np.dtype(
     {
-        "names": ["id", "label", "digital", "analog", "unit"],
-        "formats": ["<u2", "S16", ("<i2", 2), ("<i2", 2), "S16"],
-        "offsets": [2, 4, 22, 26, 30],
+        "names": ["id", "label", "digital", "analog", "unit", "high_pass_mhz", "low_pass_mhz"],
+        "formats": ["<u2", "S16", ("<i2", 2), ("<i2", 2), "S16", "<u4", "<u4"],
+        "offsets": [2, 4, 22, 26, 30, 46, 56],
         "itemsize": 66,
     }
 )
@@ -40,26 +43,31 @@ _CHANNEL = np.dtype(
 
 class _Header(NamedTuple):
     rate: float
-    signals: list[Signal]
+    channels: list[Channel]
     data_offset: int
     ticks_per_s: int = _CLOCK_HZ
     stamp: str | None = None  # the type of a packet's timestamp; spec 2.1 has no packets
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     file = BinaryFile(path)
     nev = blackrock_nev.read(companion(path, ".nev"))
     header = _header(file, nev)
     data = _Packets(file, header)
-    store = Frames(file, "<i2", len(header.signals), data.extents)
+    store = Frames(file, "<i2", len(header.channels), data.extents)
     recording = ScaledRecording(
-        (path, "Blackrock NSx"), header.rate, header.signals, data.timeline.segments, store
+        (path, "Blackrock NSx"), header.rate, header.channels, data.timeline.segments, store
     )
     # In whole numbers first: a float cannot hold nanoseconds since 1970.
     origin = (data.origin or 0) * nev.ticks_per_s // header.ticks_per_s
     stamped = [((tick - origin) / nev.ticks_per_s, text) for tick, text in nev.events]
     data.timeline.annotate(recording, stamped)
     recording.warnings += nev.warnings
+    if len(unreset(stamped)) > data.timeline.resets + 1:
+        recording.warnings.append(
+            f"The times in {path.stem}.nev step backward, where the signal's do not. Its markers "
+            "are placed by their own times, and may be wrong."
+        )
     if not data.whole:
         recording.warnings.append(cut_short(path, recording.duration_s))
     return recording
@@ -69,33 +77,36 @@ def _header(file: BinaryFile, nev: blackrock_nev.Nev) -> _Header:
     kind = file.read(0, 8)
     if kind == b"NEURALSG":
         ids = file.array(32, "<u4", file.number(28, "<u4")).tolist()
-        signals = [_unlabelled(i, nev.nanovolts.get(i)) for i in ids]
-        return _Header(_CLOCK_HZ / file.number(24, "<u4"), signals, 32 + 4 * len(ids))
+        channels = [_unlabelled(i, nev.nanovolts.get(i)) for i in ids]
+        return _Header(_CLOCK_HZ / file.number(24, "<u4"), channels, 32 + 4 * len(ids))
     if kind not in (b"NEURALCD", b"BRSMPGRP"):
         raise unreadable(file.path, "it does not begin with a Blackrock NSx header")
-    channels = file.array(_CHANNELS_AT, _CHANNEL, file.number(310, "<u4"))
+    entries = file.array(_CHANNELS_AT, _CHANNEL, file.number(310, "<u4"))
     return _Header(
         rate=_CLOCK_HZ / file.number(286, "<u4"),
-        signals=[_signal(channel) for channel in channels],
+        channels=[_channel(entry) for entry in entries],
         data_offset=file.number(10, "<u4"),
         ticks_per_s=file.number(290, "<u4"),
         stamp="<u8" if file.number(8, "u1") >= 3 else "<u4",
     )
 
 
-def _signal(channel: np.void) -> Signal:
-    label = field_text(channel["label"]) or f"chan{channel['id']}"
-    (least, most), (low, high) = channel["digital"].tolist(), channel["analog"].tolist()
+def _channel(entry: np.void) -> Channel:
+    label = field_text(entry["label"]) or f"chan{entry['id']}"
+    (least, most), (low, high) = entry["digital"].tolist(), entry["analog"].tolist()
     if least == most or low == high:
-        return Signal(label, None)
-    gain = (high - low) / (most - least)
-    return Signal(label, field_text(channel["unit"]), gain, low - least * gain)
+        return Channel(label, "")
+    unit, gain = field_text(entry["unit"]), (high - low) / (most - least)
+    # An analog input spans volts, whatever it has been named.
+    kind = "analog input" if high * (microvolts_per(unit) or 0) >= 1e6 else "frontend"
+    corners = passband(int(entry["high_pass_mhz"]) / 1000, int(entry["low_pass_mhz"]) / 1000)
+    return Channel(label, unit, gain, low - least * gain, kind, passband_hz=corners)
 
 
-def _unlabelled(number: int, nanovolts: float | None) -> Signal:
+def _unlabelled(number: int, nanovolts: float | None) -> Channel:
     analog = number - _FIRST_ANALOG_INPUT + 1
     label = f"ainp{analog}" if analog > 0 else f"chan{number}"
-    return Signal(label, "nV", nanovolts) if nanovolts else Signal(label, None)
+    return Channel(label, "nV", nanovolts) if nanovolts else Channel(label, "")
 
 
 class _Packets:
@@ -108,7 +119,7 @@ class _Packets:
         self.whole = True
         self._file = file
         self._ticks_per_s = header.ticks_per_s
-        self._frame = 2 * len(header.signals)
+        self._frame = 2 * len(header.channels)
         self._head = np.dtype([("flag", "u1"), ("tick", header.stamp or "<u4"), ("length", "<u4")])
         offset = header.data_offset
         if header.stamp is None:

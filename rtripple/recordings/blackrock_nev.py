@@ -1,7 +1,6 @@
 """Digital events and comments from a Blackrock NEV file."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ _EXTENSION = np.dtype(
     }
 )
 _DIGITAL, _COMMENT = 0, 0xFFFF
-_INPUT_CHANGED = 1
+_INPUT_CHANGED, _SERIAL = 1, 128  # bits of the reason for a packet
 _UTF_16, _REGION_OF_INTEREST = 1, 255
 # An analog input's 152,592 nV for each count overflows its 16-bit field.
 _OVERFLOWED = {21516: 152_592.547}
@@ -55,14 +54,17 @@ def _parse(file: BinaryFile) -> Nev:
     tick_bytes = 8 if file.number(8, "u1") >= 3 else 4
     body = f"V{packet_bytes - tick_bytes - 2}"
     packet = np.dtype([("tick", f"<u{tick_bytes}"), ("id", "<u2"), ("body", body)])
+    serial_bytes = 0
     for piece in file.scan(data_offset, packet):
         for tick, kind, raw in piece[np.isin(piece["id"], (_DIGITAL, _COMMENT))].tolist():
-            if text := (_digital if kind == _DIGITAL else _comment)(raw):
+            if kind == _DIGITAL and raw[0] & _SERIAL:
+                serial_bytes += 1
+            elif text := (_digital if kind == _DIGITAL else _comment)(raw):
                 nev.events.append((tick, text))
-    if any(later[0] < earlier[0] for earlier, later in pairwise(nev.events)):
+    if serial_bytes:
         nev.warnings.append(
-            f"The times in {file.path.name} step backward, as after a clock reset. "
-            "Its markers are placed by their own times, and may be wrong."
+            f"{serial_bytes} bytes from the serial port in {file.path.name} are not digital codes, "
+            "and give no markers."
         )
     if (file.size - data_offset) % packet_bytes:
         nev.warnings.append(f"{file.path.name} is cut short, so its last markers may be missing.")

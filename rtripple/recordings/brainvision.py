@@ -7,11 +7,13 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from rtripple.channels import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short
+from rtripple.recordings.choosing import Request
 from rtripple.recordings.companions import companion
-from rtripple.recordings.scaled import ScaledRecording, Signal, Store
+from rtripple.recordings.scaled import ScaledRecording, Store
 from rtripple.recordings.timeline import Timeline, parse_date, seconds_between
 from rtripple.text import read_text
 
@@ -19,7 +21,7 @@ _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"
 Sections = dict[str, dict[str, str]]
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     sections = _sections(path)
     common = sections["common infos"]
     if not {"numberofchannels", "samplinginterval"} <= common.keys():
@@ -34,12 +36,12 @@ def read(path: Path) -> Recording:
             f"{path} describes {len(entries)} channels, which does not fit its NumberOfChannels. "
             "Copy or export it again."
         )
-    signals = [_signal(entries[f"ch{i + 1}"]) for i in range(int(common["numberofchannels"]))]
-    store, length, whole = _samples(path, sections, len(signals))
+    channels = [_channel(entries[f"ch{i + 1}"]) for i in range(int(common["numberofchannels"]))]
+    store, length, whole = _samples(path, sections, len(channels))
     marker_file = _named(path, common.get("markerfile"), ".vmrk")
     marks = _sections(marker_file)["marker infos"].values() if marker_file else ()
     segments, markers = _timeline([_fields(mark, 6) for mark in marks], rate, length)
-    recording = ScaledRecording((path, "BrainVision"), rate, signals, segments, store)
+    recording = ScaledRecording((path, "BrainVision"), rate, channels, segments, store)
     recording.markers = markers
     if not whole:
         recording.warnings.append(cut_short(path, recording.duration_s))
@@ -72,9 +74,9 @@ def _rate(interval_us: float) -> float:
     return float(round(rate)) if abs(rate - round(rate)) < 1e-5 * rate else rate
 
 
-def _signal(entry: str) -> Signal:
+def _channel(entry: str) -> Channel:
     label, _, resolution, unit = _fields(entry, 4)
-    return Signal(label, unit or "uV", float(resolution or 1))
+    return Channel(label, unit or "uV", float(resolution or 1))
 
 
 def _named(header: Path, name: str | None, suffix: str) -> Path | None:

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.dsp.names import is_auxiliary
+from rtripple.channels import brain_channels
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings.base import Recording
 from rtripple.recordings.binary import BinaryFile, cut_short, field_text, overlaps
+from rtripple.recordings.choosing import Offer, Request, choose, passed_over
 from rtripple.recordings.edf_header import Header, Slot, read_header
 from rtripple.recordings.scaled import ScaledRecording
 from rtripple.recordings.timeline import Timeline
-from rtripple.units import microvolts_per
 
 _LARGEST_WHOLE_RECORD_BYTES = 2**23
 _ONSET = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?")
@@ -27,19 +27,19 @@ _ONSET = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?")
 _UNENDED_TIMESTAMP = re.compile(rb"^([+-][\d.]+\x14\x14)(?=[+-][\d.]+[\x14\x15][^\0])")
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     file = BinaryFile(path)
     header = read_header(file)
-    kept, left_out = _choose(header, path)
+    kept, left_out = _choose(header, path, request)
     whole, spare = divmod(file.size - header.data_offset, header.record_bytes)
     rate = round(kept[0].length / header.record_s, 9)
     timeline, stamped = Timeline(rate), []
     for start_s, notes in _records(file, header, whole):
         timeline.add(start_s, kept[0].length)
         stamped += notes
-    signals = [slot.signal for slot in kept]
+    channels = [slot.channel for slot in kept]
     store = _Records(file, header, kept)
-    recording = ScaledRecording((path, header.format), rate, signals, timeline.segments, store)
+    recording = ScaledRecording((path, header.format), rate, channels, timeline.segments, store)
     timeline.annotate(recording, stamped)
     recording.markers += timeline.place_stored(_status_codes(file, header, whole, kept[0].length))
     recording.warnings += left_out
@@ -48,8 +48,8 @@ def read(path: Path) -> Recording:
     return recording
 
 
-def _choose(header: Header, path: Path) -> tuple[list[Slot], list[str]]:
-    """Keep the channels at the fastest brain signal's rate, and say which are left out."""
+def _choose(header: Header, path: Path, request: Request) -> tuple[list[Slot], list[str]]:
+    """Keep the channels of one rate, by default the fastest brain signal's, and name the rest."""
     slots = [slot for slot in header.slots if slot.length and not slot.is_annotations]
     if not slots or header.record_s <= 0:
         raise RtrippleError(
@@ -57,17 +57,18 @@ def _choose(header: Header, path: Path) -> tuple[list[Slot], list[str]]:
             "Give the file with the recording itself."
         )
     usable = [slot for slot in slots if slot.calibrated] or slots
-    brain = [slot for slot in usable if not is_auxiliary(slot.signal.label or "")] or usable
-    voltages = [slot for slot in brain if microvolts_per(slot.signal.unit)] or brain
-    length = max(slot.length for slot in voltages)
-    warnings = []
-    if others := [slot for slot in usable if slot.length != length]:
-        names = (f"{s.signal.label} ({s.length / header.record_s:g} Hz)" for s in others)
-        warnings.append(
-            f"Nothing is resampled, so channels that are not at {length / header.record_s:g} Hz "
-            f"are left out: {listing(names, len(others))}."
-        )
-    if unscaled := [slot.signal.label or "" for slot in slots if not slot.calibrated]:
+    brain = brain_channels(slot.channel for slot in usable)
+    lengths = sorted({slot.length for slot in usable})
+    sets = [[slot.channel for slot in usable if slot.length == length] for length in lengths]
+    offers = [
+        Offer(length / header.record_s, channels, (any(c in brain for c in channels), length))
+        for length, channels in zip(lengths, sets, strict=True)
+    ]
+    length = lengths[choose(offers, request)]
+    others = [slot for slot in usable if slot.length != length]
+    names = [f"{slot.channel.name} ({slot.length / header.record_s:g} Hz)" for slot in others]
+    warnings = [passed_over(names)] if others else []
+    if unscaled := [slot.channel.name for slot in slots if not slot.calibrated]:
         fate = "left out" if len(usable) < len(slots) else "read as counts"
         warnings.append(
             f"The header gives no range for these, which are {fate}: {listing(unscaled)}."
@@ -105,7 +106,7 @@ def _status_codes(
 ) -> Iterator[tuple[int, str]]:
     """Yield (stored sample, code) wherever the 16 trigger lines of a BDF's Status take a code."""
     for slot in header.slots:
-        if header.value_bytes == 3 and slot.signal.label == "Status" and slot.length:
+        if header.value_bytes == 3 and slot.channel.name == "Status" and slot.length:
             last = 0
             for record in range(records):
                 offset = header.offset_of(record, slot.first)

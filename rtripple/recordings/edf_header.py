@@ -1,12 +1,13 @@
 """The header of an EDF or BDF file. Its patient and recording fields are never decoded."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
+from rtripple.channels import Channel, is_other_type, passband
 from rtripple.recordings.binary import BinaryFile, field_text, unreadable
-from rtripple.recordings.scaled import Signal
 
 _FIXED_BYTES = 256
 _SIGNAL_FIELDS = {
@@ -26,14 +27,14 @@ _SHIFT_JIS_MICROVOLT = b"\x83\xcaV"
 class Slot(NamedTuple):
     """Where a signal lies in each data record, in values."""
 
-    signal: Signal
+    channel: Channel
     first: int
     length: int
     calibrated: bool
 
     @property
     def is_annotations(self) -> bool:
-        return self.signal.label in ("EDF Annotations", "BDF Annotations")
+        return self.channel.name in ("EDF Annotations", "BDF Annotations")
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,10 @@ def _slot(file: BinaryFile, fields: dict[str, bytes], first: int) -> Slot:
         raise unreadable(file.path, "a signal has a negative number of samples")
     label = field_text(fields["label"])
     unit = field_text(fields["unit"].replace(_SHIFT_JIS_MICROVOLT, b"uV"))
-    bare = Slot(Signal(label, unit), first, length, calibrated=False)
+    channel = Channel(
+        label, unit, type=_stated_type(label), passband_hz=_passband(fields["filters"])
+    )
+    bare = Slot(channel, first, length, calibrated=False)
     if bare.is_annotations:
         return bare
     low, high, least, most = (
@@ -96,7 +100,20 @@ def _slot(file: BinaryFile, fields: dict[str, bytes], first: int) -> Slot:
     if low == high or least == most:
         return bare
     gain = (high - low) / (most - least)
-    return Slot(Signal(label, unit, gain, low - least * gain), first, length, calibrated=True)
+    return Slot(channel._replace(scale=gain, offset=low - least * gain), first, length, True)
+
+
+def _stated_type(label: str) -> str:
+    """EDF+ puts a signal's type before its name. Exports put `EEG` before anything, though."""
+    kind, _, name = label.partition(" ")
+    return kind if name and is_other_type(kind) else ""
+
+
+def _passband(filters: bytes) -> tuple[float, float]:
+    """From the likes of `HP:0.1Hz LP:75Hz`."""
+    text = field_text(filters).upper().replace(",", ".")
+    found = (re.search(rf"{kind}: *(\d+\.?\d*) *(K?)HZ", text) for kind in ("HP", "LP"))
+    return passband(*(f and float(f[1]) * (1000 if f[2] else 1) for f in found))
 
 
 def _number(file: BinaryFile, raw: bytes, name: str) -> float:

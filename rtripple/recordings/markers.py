@@ -1,9 +1,12 @@
 """Tables of behavioural markers."""
 
+import statistics
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from rtripple.errors import RtrippleError
-from rtripple.recordings.base import Marker
+from rtripple.recordings.base import Marker, Recording
 from rtripple.tables import Row, Table, is_number, read_table
 from rtripple.text import table_cell
 
@@ -52,6 +55,42 @@ def read_markers(path: str | Path, *, skip_untimed: bool = False) -> list[Marker
         texts = [_text(row, columns) for row in rows]
     times = [table.number(row, time) / _TIMES[time] for row in rows]
     return sorted(map(Marker, times, texts), key=lambda marker: marker.time_s)
+
+
+def markers_for(recording: Recording, path: Path) -> list[Marker]:
+    """Read a table for a recording, and add to its warnings what is implausible in the table."""
+    markers = read_markers(path)
+    if not markers:
+        recording.warnings.append(f"{path.name} has no rows of markers, so none is added.")
+    times = [marker.time_s for marker in markers]
+    recording.warnings += misplaced(times, recording, f"of the markers in {path.name}")
+    return markers
+
+
+def misplaced(times_s: Sequence[float], recording: Recording, what: str) -> list[str]:
+    """A remark, if times lie outside a recording or look as if they were not in seconds."""
+    if not times_s:
+        return []
+    duration_s, first, last = recording.duration_s, min(times_s), max(times_s)
+    outside = sum(not -0.5 / recording.rate <= time_s <= duration_s for time_s in times_s)
+    advice = "Times count seconds from the first sample."
+    if not outside:
+        waits = [b - a for a, b in pairwise(sorted(set(times_s)))]
+        if len(waits) < 4 or last > duration_s / 60 or statistics.median(waits) > 0.1:
+            return []
+        return [f"All {what} lie in the first {last:.3g} s, as if they were in minutes. {advice}"]
+    units = {"milliseconds": 1e3, "samples": recording.rate, "microseconds": 1e6}
+    fitting = [name for name, per_s in units.items() if 0.02 < last / per_s / duration_s <= 1]
+    guess = ""
+    if 2 * outside > len(times_s) and first >= 0:
+        if fitting:
+            guess = f" They would fit if they were {' or '.join(fitting)}."
+        elif last - first <= duration_s:
+            guess = " They look like the times of another clock."
+    return [
+        f"{outside} {what}, out of {len(times_s)}, lie outside the recording's {duration_s:g} s: "
+        f"they run from {first:g} to {last:g}.{guess} {advice}"
+    ]
 
 
 def _text_columns(table: Table, time: str) -> list[str]:

@@ -1,41 +1,83 @@
-"""NumPy (.npy, .npz) and MATLAB (.mat) arrays. They state no unit, and seldom a rate."""
+"""NumPy (.npy, .npz) and MATLAB (.mat) arrays. They seldom state a unit or a rate."""
 
-from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtripple.errors import RtrippleError, listing
-from rtripple.extras import require
+from rtripple.channels import Channel
+from rtripple.errors import RtrippleError
+from rtripple.recordings.array import checked_rate
 from rtripple.recordings.base import Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short, unreadable
-from rtripple.recordings.scaled import ScaledRecording, Signal, Sliced, Store
+from rtripple.recordings.choosing import Request
+from rtripple.recordings.scaled import Chained, ScaledRecording, Sliced, Store
+from rtripple.recordings.timeline import Timeline
+from rtripple.recordings.variables import Variables, load, named, signal_name
 
 _RATE_NAMES = ("rate", "fs", "srate", "sfreq", "fsample", "sr", "sampling_rate", "samplingrate")
-_SIGNAL_NAMES = ("data", "signal", "samples", "eeg", "ieeg", "lfp")
 _LABEL_NAMES = ("channels", "labels", "label", "ch_names", "channel_names")
-_TIME_NAMES = ("t", "time", "times", "timestamps")
-_HDF5_MARK = b"\x89HDF"
-Variables = dict[str, Any]
+_TYPE_NAMES = ("chantype", "ch_types", "channel_types", "type")
+_UNIT_NAMES = ("chanunit", "units")
 
 
-def read(path: Path, rate: float | None) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     if path.suffix.lower() == ".npy":
-        return _read_npy(path, rate)
+        return _read_npy(path, request.rate)
     with ExitStack() as files:
-        variables = dict(_flattened(_load(path, files)))
-        array = _main_array(variables, path)
-        transposed = _is_transposed(path, array.shape, array.dtype)
-        shape = array.shape[::-1] if transposed else array.shape
-        rate = _stated_rate(variables) or rate
-        labels = _labels(variables, shape[1] if len(shape) > 1 else 1)
-        recording = _recording(path, rate, shape[0], labels, Sliced(array, transposed))
-        if transposed and isinstance(array, np.ndarray):  # MATLAB itself transposes its HDF5
-            recording.warnings.append(_taken_as_transposed(array.shape))
+        variables = load(path, files)
+        name = signal_name(variables, path)
+        rate = _needed(_stated_rate(variables) or request.rate, path)
+        arrays = _arrays(variables, name, path)
+        is_trials = name.lower().endswith("trial")  # FieldTrip's are (channels, samples)
+        turned = [_is_transposed(f"{name} in {path}", a.shape, a.dtype) for a in arrays]
+        turned = [a.ndim > 1 for a in arrays] if is_trials and len(arrays) > 1 else turned
+        shapes = [(*a.shape[:: -1 if t else 1], 1)[:2] for a, t in zip(arrays, turned, strict=True)]
+        lengths, widths = map(list, zip(*shapes, strict=True))
+        if len(set(widths)) > 1:
+            raise RtrippleError(f"The trials of {path} differ in their channels. Save them alike.")
+        store = Chained(list(map(Sliced, arrays, turned)), lengths)
+        segments = _trial_segments(variables, lengths, rate, path)
+        recording = _recording(path, rate, segments, _channels(variables, widths[0]), store)
+        # MATLAB itself transposes its HDF5.
+        if turned[0] and isinstance(arrays[0], np.ndarray) and not is_trials:
+            recording.warnings.append(_taken_as_transposed(arrays[0].shape))
         recording.hold(files.pop_all())
     return recording
+
+
+def _arrays(variables: Variables, name: str, path: Path) -> list[Any]:
+    """The signal's pieces in time. A cell holds FieldTrip's trials, or a vector for each label."""
+    cells = variables[name]
+    if not isinstance(cells, list):
+        return [cells]
+    if len(cells) == 1 or name.lower().endswith("trial"):
+        return cells
+    is_vectors = {cell.shape for cell in cells} == {(len(cells[0]),)}
+    if is_vectors and any(_texts(variables, _LABEL_NAMES, len(cells))):
+        return [np.column_stack(cells)]
+    raise RtrippleError(
+        f"{name} in {path} is a cell array of {len(cells)} parts, which could be channels or "
+        "trials. Add a cell 'labels' that names each channel, or save one array."
+    )
+
+
+def _trial_segments(
+    variables: Variables, lengths: list[int], rate: float, path: Path
+) -> list[Segment]:
+    """FieldTrip's `sampleinfo` says where each trial was cut from. Without it they only abut."""
+    tables = (np.asarray(table) for table in named(variables, ("sampleinfo",)).values())
+    rows = (rows for t in tables for rows in (t, t.T) if rows.shape == (len(lengths), 2))
+    places = next((r[:, 0] for r in rows if (r[:, 1] - r[:, 0] + 1).tolist() == lengths), None)
+    if places is not None and (np.diff(places) < lengths[:-1]).any():
+        raise RtrippleError(f"The trials of {path} overlap. Give the continuous recording.")
+    timeline = Timeline(rate)
+    starts = accumulate(lengths, initial=0) if places is None else places.tolist()
+    for start, length in zip(starts, lengths, strict=False):
+        timeline.add(start / rate, length, seam=places is None)
+    return timeline.segments
 
 
 def _read_npy(path: Path, rate: float | None) -> Recording:
@@ -55,7 +97,9 @@ def _read_npy(path: Path, rate: float | None) -> Recording:
         if length < stated:
             raise unreadable(path, "it is cut short, and its last channels are lost")
         store = Planes(file, dtype, width, Extent(offset, length))
-    recording = _recording(path, rate, length, [""] * width, store)
+    recording = _recording(
+        path, _needed(rate, path), [Segment(0, length)], [Channel("", "")] * width, store
+    )
     if transposed:
         recording.warnings.append(_taken_as_transposed(shape))
     if length < stated:
@@ -63,17 +107,20 @@ def _read_npy(path: Path, rate: float | None) -> Recording:
     return recording
 
 
-def _recording(
-    path: Path, rate: float | None, length: int, labels: list[str], store: Store
-) -> ScaledRecording:
+def _needed(rate: float | None, path: Path) -> float:
     if rate is None:
         raise RtrippleError(f"{path} states no sampling rate. Give it in Hz, as in --rate 2000.")
+    return checked_rate(rate)
+
+
+def _recording(
+    path: Path, rate: float, segments: list[Segment], channels: list[Channel], store: Store
+) -> ScaledRecording:
     origin = (path, "MATLAB" if path.suffix.lower() == ".mat" else "NumPy")
-    signals = [Signal(label, None) for label in labels]
-    return ScaledRecording(origin, rate, signals, [Segment(0, length)], store)
+    return ScaledRecording(origin, rate, channels, segments, store)
 
 
-def _is_transposed(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+def _is_transposed(path: Path | str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
     """A recording has more samples than channels."""
     if len(shape) not in (1, 2) or 0 in shape or dtype.kind not in "iuf":
         raise RtrippleError(
@@ -87,69 +134,22 @@ def _taken_as_transposed(shape: tuple[int, ...]) -> str:
     return f"The array has shape {shape}, and is taken as (channels, samples)."
 
 
-def _load(path: Path, files: ExitStack) -> Mapping[str, Any]:
-    if path.suffix.lower() == ".npz":
-        return dict(_unpickled(files.enter_context(np.load(files.enter_context(path.open("rb"))))))
-    file = BinaryFile(path)
-    if _HDF5_MARK in (file.read(0, 4), file.read(512, 4)):
-        h5py = require("h5py", "formats", "Reading a MATLAB 7.3 file")
-        groups: Mapping[str, Any] = files.enter_context(h5py.File(path, "r"))
-        return groups
-    from scipy.io import loadmat
-
-    return dict(loadmat(path, simplify_cells=True))
-
-
-def _unpickled(archive: Any) -> Iterator[tuple[str, Any]]:
-    """Pass over arrays of Python objects: loading one could run any code."""
-    for name in archive:
-        try:
-            yield name, archive[name]
-        except ValueError:
-            continue
-
-
-def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in variables.items():
-        if name.startswith(("__", "#")):
-            continue
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value if hasattr(value, "dtype") else np.array(value, object)
-
-
-def _named(variables: Variables, names: tuple[str, ...]) -> Variables:
-    return {key: v for key, v in variables.items() if key.rpartition(".")[2].lower() in names}
-
-
-def _main_array(variables: Variables, path: Path) -> Any:
-    """The array with a signal's name, or else the one that is far the largest."""
-    times = _named(variables, _TIME_NAMES)
-    arrays = {
-        name: value
-        for name, value in variables.items()
-        if value.dtype.kind in "iuf" and value.size > 1 and name not in times
-    }
-    candidates = _named(arrays, _SIGNAL_NAMES) or arrays
-    largest = max((value.size for value in candidates.values()), default=0)
-    rivals = [name for name, value in candidates.items() if 2 * value.size > largest]
-    if len(rivals) != 1:
-        found = (
-            f"several arrays that could be the signal: {listing(rivals)}" if rivals else "no array"
-        )
-        raise RtrippleError(f"{path} holds {found}. Save the signal under the name 'data'.")
-    return candidates[rivals[0]]
-
-
 def _stated_rate(variables: Variables) -> float | None:
-    rates = (value for value in _named(variables, _RATE_NAMES).values() if value.size == 1)
-    return next((float(np.asarray(value).item()) for value in rates), None)
+    rates = (np.asarray(value) for value in named(variables, _RATE_NAMES).values())
+    return next((float(rate.item()) for rate in rates if rate.size == 1), None)
 
 
-def _labels(variables: Variables, width: int) -> list[str]:
-    for value in _named(variables, _LABEL_NAMES).values():
-        labels = np.ravel(value).tolist() if value.size == width else [None]
-        if all(isinstance(label, str) for label in labels):
-            return list(map(str, labels))
+def _channels(variables: Variables, width: int) -> list[Channel]:
+    # An EEGLAB struct's events have a `type` too.
+    about_channels = {name: value for name, value in variables.items() if "event" not in name}
+    labels, units, types = (
+        _texts(about_channels, names, width) for names in (_LABEL_NAMES, _UNIT_NAMES, _TYPE_NAMES)
+    )
+    return [Channel(labels[i], units[i], type=types[i]) for i in range(width)]
+
+
+def _texts(variables: Variables, names: tuple[str, ...], width: int) -> list[str]:
+    for value in named(variables, names).values():
+        if isinstance(value, np.ndarray) and value.dtype.kind in "US" and value.size == width:
+            return [text.strip() for text in value.astype(str).ravel().tolist()]
     return [""] * width

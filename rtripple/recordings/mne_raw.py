@@ -1,5 +1,6 @@
-"""An MNE Raw object, or a FIF file."""
+"""An MNE Raw object, or a FIF, EEGLAB or Persyst file, which MNE reads."""
 
+import math
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -7,47 +8,61 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels import Channel, passband
+from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import overlaps
-from rtripple.recordings.scaled import ScaledRecording, Signal
+from rtripple.recordings.choosing import Request
+from rtripple.recordings.scaled import ScaledRecording
 
-_BRAIN_TYPES = ("seeg", "ecog", "dbs", "eeg")
-_VOLTAGE_TYPES = (*_BRAIN_TYPES, "ecg", "emg", "eog", "bio")
+_VOLTAGE_TYPES = ("seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "bio")
 _FILLED_PAUSE, _JOINS = "BAD_ACQ_SKIP", ("EDGE boundary", "BAD boundary")
+_EEGLAB_JOIN = "boundary"
+_READERS = {".fif": "fif", ".set": "eeglab", ".lay": "persyst"}
+_FORMATS = {".set": "EEGLAB", ".lay": "Persyst"}
 
 
-def read(path: Path) -> Recording:
-    mne = require("mne", "formats", "Reading FIF")
-    return from_raw(mne.io.read_raw_fif(path, verbose="error"), path)
+def read(path: Path, request: Request) -> Recording:
+    suffix = path.suffix.lower()
+    mne = require("mne", "formats", f"Reading {_FORMATS.get(suffix, 'FIF')}")
+    try:
+        raw = getattr(mne.io, f"read_raw_{_READERS[suffix]}")(path, verbose="error")
+    except TypeError as error:
+        if "trials" not in str(error):
+            raise
+        raise RtrippleError(f"{path} is cut into epochs. Give the continuous recording.") from None
+    return from_raw(raw, path)
 
 
 def from_raw(raw: Any, path: Path | None = None) -> Recording:
-    rate = float(raw.info["sfreq"])
-    types = raw.get_channel_types()
-    # `create_info` types every channel `misc` unless it is told otherwise.
-    untyped = () if set(types) & set(_BRAIN_TYPES) else ("misc",)
-    signals = [
-        Signal(
-            name,
-            "V" if kind in _VOLTAGE_TYPES else None,
-            auxiliary=kind not in (*_BRAIN_TYPES, *untyped),
+    rate, name = float(raw.info["sfreq"]), _FORMATS.get(path.suffix.lower() if path else "", "MNE")
+    corners = passband(raw.info["highpass"], raw.info["lowpass"])
+    channels = [
+        Channel(
+            label,
+            "V" if kind in _VOLTAGE_TYPES else "",
+            type=kind,
+            bad=label in raw.info["bads"],
+            passband_hz=corners,
         )
-        for name, kind in zip(raw.ch_names, types, strict=True)
+        for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
     notes = [
         (float(note["onset"]) - raw.first_time, float(note["duration"]), str(note["description"]))
         for note in raw.annotations
     ]
-    breaks = (_FILLED_PAUSE, *_JOINS)
+    breaks: tuple[str, ...] = (_FILLED_PAUSE, *_JOINS)
     pauses = [(round(at * rate), round(s * rate)) for at, s, text in notes if text in breaks]
+    if name == "EEGLAB":  # its duration is that of what was cut out, and is no longer there
+        breaks += (_EEGLAB_JOIN,)
+        pauses += [(math.ceil(at * rate), 0) for at, _, text in notes if text == _EEGLAB_JOIN]
     segments, first = _unpaused(sorted(pauses), int(raw.n_times))
     store = _Samples(raw, segments, first)
-    recording = ScaledRecording((path, "MNE"), rate, signals, segments, store)
+    recording = ScaledRecording((path, name), rate, channels, segments, store)
     recording.markers = [
         Marker(at - first / rate, text) for at, _, text in notes if text not in breaks
     ]
-    recording.bad = [name for name in raw.ch_names if name in raw.info["bads"]]
     recording.mains_hz = raw.info["line_freq"]
     return recording
 

@@ -12,9 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.dsp.names import is_auxiliary
-from rtripple.errors import listing
-from rtripple.limits import MIN_RATE_HZ
+from rtripple.channels import Channel, passband
 from rtripple.recordings.base import Recording, Segment
 from rtripple.recordings.binary import (
     BinaryFile,
@@ -25,8 +23,9 @@ from rtripple.recordings.binary import (
     field_text,
     unreadable,
 )
-from rtripple.recordings.scaled import ScaledRecording, Signal
-from rtripple.recordings.timeline import Timeline
+from rtripple.recordings.choosing import Offer, Request, choose, passed_over
+from rtripple.recordings.scaled import Chained, ScaledRecording
+from rtripple.recordings.timeline import Timeline, usual_pace
 
 _HEADER_BYTES = 16_384
 _JITTER_S = 0.0002
@@ -44,21 +43,38 @@ _EVENT = np.dtype(
 )
 
 
-class _Channel(NamedTuple):
+_CONTINUATION = re.compile(r"_\d{4}$")
+
+
+class _File(NamedTuple):
+    """One file's header, and the time and the number of samples of each of its records."""
+
+    channel: Channel
+    rate: float
+    file: BinaryFile
+
+    def records(self) -> Iterator[tuple[Array, Array]]:
+        for piece in self.file.scan(_HEADER_BYTES, _RECORD):
+            yield piece["us"], np.minimum(piece["valid"], 512)
+
+
+class _Trace(NamedTuple):
+    """One channel, from its first file and those that continue it."""
+
     path: Path
-    signal: Signal
+    channel: Channel
     rate: float
     origin_us: int
     timeline: Timeline
-    frames: Frames
+    store: Chained
     whole: bool
 
 
 class _Columns(NamedTuple):
-    channels: list[_Channel]
+    traces: list[_Trace]
 
     def counts(self, start: int, stop: int) -> Array:
-        return np.hstack([channel.frames.counts(start, stop) for channel in self.channels])
+        return np.hstack([trace.store.counts(start, stop) for trace in self.traces])
 
 
 def channel_files(folder: Path) -> list[Path]:
@@ -70,43 +86,49 @@ def channel_files(folder: Path) -> list[Path]:
     )
 
 
-def read(path: Path) -> Recording:
-    every = [_channel(file) for file in (channel_files(path) if path.is_dir() else [path])]
-    kept = _largest_aligned(every)
+def read(path: Path, request: Request) -> Recording:
+    every = [_trace(files) for files in _by_channel(path, request)]
+    sets = _in_step(every)
+    offers = [Offer(s[0].rate, [t.channel for t in s], (len(s),)) for s in sets]
+    kept = sets[choose(offers, request)]
     first = kept[0]
-    segments = min((channel.timeline.segments for channel in kept), key=_stored)
-    signals = [channel.signal for channel in kept]
-    recording = ScaledRecording((path, "Neuralynx"), first.rate, signals, segments, _Columns(kept))
+    segments = min((trace.timeline.segments for trace in kept), key=_stored)
+    channels = [trace.channel for trace in kept]
+    recording = ScaledRecording((path, "Neuralynx"), first.rate, channels, segments, _Columns(kept))
     first.timeline.annotate(recording, _events(first.path.parent, first.origin_us))
-    if others := [channel.path.name for channel in every if channel not in kept]:
-        recording.warnings.append(
-            f"Left out, as their rate or their gaps differ from the rest: {listing(others)}."
-        )
-    short = [c for c in kept if not c.whole] or [c for c in kept if c.timeline.segments != segments]
-    if short:
+    if others := [trace.path.name for other in sets if other is not kept for trace in other]:
+        recording.warnings.append(passed_over(others))
+    if any(not trace.whole or trace.timeline.segments != segments for trace in kept):
         recording.warnings.append(cut_short(path, recording.duration_s))
     return recording
 
 
-def _largest_aligned(channels: list[_Channel]) -> list[_Channel]:
-    """The most channels that share their timing, of those that could show ripples."""
-    groups = defaultdict(list)
-    for channel in channels:
-        starts = tuple(segment.start for segment in channel.timeline.segments)
-        groups[channel.rate, round(channel.origin_us * channel.rate / 1e6), starts].append(channel)
+def _by_channel(path: Path, request: Request) -> list[list[_File]]:
+    """`LH1_0001.ncs` continues `LH1.ncs`, if it has the same name and rate inside."""
+    paths = channel_files(path) if path.is_dir() else [path]
+    if not (path.is_dir() or request.legacy):
+        beside = channel_files(path.parent)
+        paths += [p for p in beside if p != path and _CONTINUATION.sub("", p.stem) == path.stem]
+    channels = defaultdict(list)
+    for file in map(_file, paths):
+        stem = file.file.path.stem if request.legacy else _CONTINUATION.sub("", file.file.path.stem)
+        channels[stem, file.channel.name, file.rate].append(file)
+    return list(channels.values())
 
-    def worth(group: list[_Channel]) -> tuple[bool, int]:
-        brain = sum(not is_auxiliary(channel.signal.label or "") for channel in group)
-        return group[0].rate >= MIN_RATE_HZ, brain
 
-    return max(groups.values(), key=worth)
+def _in_step(traces: list[_Trace]) -> list[list[_Trace]]:
+    sets = defaultdict(list)
+    for trace in traces:
+        starts = tuple(segment.start for segment in trace.timeline.segments)
+        sets[trace.rate, round(trace.origin_us * trace.rate / 1e6), starts].append(trace)
+    return list(sets.values())
 
 
 def _stored(segments: list[Segment]) -> int:
     return sum(segment.length for segment in segments)
 
 
-def _channel(path: Path) -> _Channel:
+def _file(path: Path) -> _File:
     file = BinaryFile(path)
     header = file.read(0, _HEADER_BYTES).decode("latin-1")
     fields = dict(re.findall(r"^\s*-(\w+)[ \t]+([^\r\n\0]*)", header, re.MULTILINE))
@@ -114,27 +136,46 @@ def _channel(path: Path) -> _Channel:
         raise unreadable(path, "it does not begin with a Neuralynx header")
     if file.size < _HEADER_BYTES + _RECORD.itemsize:
         raise unreadable(path, "it holds no samples")
-    first = file.array(_HEADER_BYTES, _RECORD, 1)[0]
-    rate, origin_us = float(fields.get("SamplingFrequency", first["rate"])), int(first["us"])
-    timeline, offset = Timeline(rate, _JITTER_S), _HEADER_BYTES
-    extents: list[Extent] = []
-    for piece in file.scan(_HEADER_BYTES, _RECORD):
-        lengths = np.minimum(piece["valid"], 512).tolist()
-        for time_us, length in zip(piece["us"].tolist(), lengths, strict=True):
-            timeline.add((time_us - origin_us) / 1e6, length)
-            extend(extents, offset + _COUNTS_AT, length)
-            offset += _RECORD.itemsize
-    frames = Frames(file, "<i2", 1, extents)
-    signal = _signal(fields, path)
-    return _Channel(path, signal, rate, origin_us, timeline, frames, whole=offset == file.size)
+    rate = float(fields.get("SamplingFrequency", file.array(_HEADER_BYTES, _RECORD, 1)["rate"][0]))
+    return _File(_channel(fields, path), rate, file)
 
 
-def _signal(fields: dict[str, str], path: Path) -> Signal:
-    label = fields.get("AcqEntName", "").strip(' "') or path.stem
-    sign = -1 if fields.get("InputInverted", "").strip().lower() == "true" else 1
+def _trace(files: list[_File]) -> _Trace:
+    channel, rate, first = files[0]
+    times_us, lengths = next(files[0].records())
+    origin_us = int(times_us[0])
+    pace = usual_pace((times_us - origin_us) / 1e6, lengths[:-1])
+    timeline, stores, sizes = Timeline(rate, _JITTER_S, pace), [], []
+    for piece in files:
+        extents: list[Extent] = []
+        offset = _HEADER_BYTES
+        for times_us, lengths in piece.records():
+            for time_us, length in zip(times_us.tolist(), lengths.tolist(), strict=True):
+                timeline.add((time_us - origin_us) / 1e6, length)
+                extend(extents, offset + _COUNTS_AT, length)
+                offset += _RECORD.itemsize
+        stores.append(Frames(piece.file, "<i2", 1, extents))
+        sizes.append(sum(extent.length * extent.packets for extent in extents))
+    # The input range can be changed while recording is stopped.
+    store = Chained(stores, sizes, [piece.channel.scale / channel.scale for piece in files])
+    whole = not any((piece.file.size - _HEADER_BYTES) % _RECORD.itemsize for piece in files)
+    return _Trace(first.path, channel, rate, origin_us, timeline, store, whole)
+
+
+def _channel(fields: dict[str, str], path: Path) -> Channel:
+    def is_on(key: str) -> bool:
+        return fields.get(key, "").strip().lower() == "true"
+
+    label = fields.get("AcqEntName", "").strip(' "') or _CONTINUATION.sub("", path.stem)
+    sign = -1 if is_on("InputInverted") else 1
+    corners = (
+        float(fields.get(f"Dsp{cut}Frequency", 0)) if is_on(f"DSP{cut}FilterEnabled") else None
+        for cut in ("LowCut", "HighCut")
+    )
+    channel = Channel(label, "", sign, passband_hz=passband(*corners))
     if "ADBitVolts" not in fields:
-        return Signal(label, None, sign)
-    return Signal(label, "V", sign * float(fields["ADBitVolts"].split()[0]))
+        return channel
+    return channel._replace(unit="V", scale=sign * float(fields["ADBitVolts"].split()[0]))
 
 
 def _events(folder: Path, origin_us: int) -> Iterator[tuple[float, str]]:

@@ -11,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from rtripple.channels import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings import nihon_kohden_log
 from rtripple.recordings.base import Recording
@@ -22,8 +23,9 @@ from rtripple.recordings.binary import (
     field_text,
     unreadable,
 )
+from rtripple.recordings.choosing import Request
 from rtripple.recordings.companions import companion
-from rtripple.recordings.scaled import ScaledRecording, Signal
+from rtripple.recordings.scaled import ScaledRecording
 from rtripple.recordings.timeline import Timeline, parse_date, seconds_between
 
 _DEVICE = re.compile(rb"(EEG-\d{4}|QI-403A|DAE-2100D)")
@@ -51,7 +53,7 @@ def is_nihon_kohden(path: Path) -> bool:
     return _DEVICE.match(BinaryFile(path).read(0, 16)) is not None
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     file = BinaryFile(path)
     blocks, whole = _blocks(file)
     first = blocks[0]
@@ -69,10 +71,10 @@ def read(path: Path) -> Recording:
         extents.append(Extent(block.offset, 1, length, block.frame_bytes))
         end_s = start_s + length / first.rate
     names = _names(companion(path, ".21e"))
-    signals = [_signal(code, names) for code in first.codes]
-    store = Frames(file, "<u2", len(signals), extents)
+    channels = [_channel(code, names) for code in first.codes]
+    store = Frames(file, "<u2", len(channels), extents)
     origin = (path, "Nihon Kohden")
-    recording = ScaledRecording(origin, first.rate, signals, timeline.segments, store)
+    recording = ScaledRecording(origin, first.rate, channels, timeline.segments, store)
     nihon_kohden_log.annotate(recording, companion(path, ".log"), timeline, first.start)
     if not names:
         recording.warnings.append(f"{path.stem}.21E is missing, so the channels are numbered.")
@@ -161,7 +163,7 @@ def _names(path: Path | None) -> dict[int, str]:
     return sections.get("[REFERENCE]", {}) | sections.get("[ELECTRODE]", {})
 
 
-def _signal(code: int, names: dict[int, str]) -> Signal:
+def _channel(code: int, names: dict[int, str]) -> Channel:
     is_dc = code in _DC_CODES
     gain = _DC_MICROVOLTS if is_dc else _MICROVOLTS
-    return Signal(names.get(code), "uV", gain, -(2**15) * gain, auxiliary=is_dc)
+    return Channel(names.get(code, ""), "uV", gain, -(2**15) * gain, "aux" if is_dc else "")

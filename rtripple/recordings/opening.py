@@ -1,44 +1,68 @@
 """Chooses the reader for a source. Optional packages are imported only when they are needed."""
 
 import math
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from rtripple.dsp.names import unique_names
 from rtripple.errors import RtrippleError, listing, suggestion
 from rtripple.recordings import bids, neuralynx, nihon_kohden, run
 from rtripple.recordings.base import Recording
-from rtripple.recordings.binary import plain_errors
+from rtripple.recordings.binary import BinaryFile, plain_errors
+from rtripple.recordings.choosing import Request
 from rtripple.recordings.companions import companion
+from rtripple.recordings.markers import misplaced
 from rtripple.runlog.folder import Run
 from rtripple.runlog.records import LOG_NAME, read_header
 
 _NSX = tuple(f".ns{number}" for number in range(1, 10))
 _ARRAYS = (".npy", ".npz", ".mat")
+# A module of this package, and its function if that is not `read`.
 _READERS = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), "edf"),
     **dict.fromkeys(_NSX, "blackrock"),
     **dict.fromkeys(_ARRAYS, "matrices"),
+    **dict.fromkeys((".fif", ".set", ".lay"), "mne_raw"),
+    **dict.fromkeys((".rhd", ".rhs"), "neo_formats.intan"),
+    **dict.fromkeys((".oebin", ".continuous"), "neo_formats.open_ephys"),
     ".vhdr": "brainvision",
     ".eeg": "nihon_kohden",
     ".ncs": "neuralynx",
     ".xdf": "xdf",
     ".nwb": "nwb",
-    ".fif": "mne_raw",
+    ".mefd": "mef",
+    ".trc": "neo_formats.micromed",
+    ".meta": "neo_formats.spikeglx",
 }
+# Folders that are one recording, by a file that they hold.
+_FOLDER_READERS = {
+    "*.rh[ds]": "neo_formats.intan",
+    "*.continuous": "neo_formats.open_ephys",
+    **{"*/" * depth + "structure.oebin": "neo_formats.open_ephys" for depth in range(4)},
+    **dict.fromkeys(("*.meta", "*_imec*/*.meta"), "neo_formats.spikeglx"),
+}
+_NEUROSCOPE = (".xml", ".dat", ".lfp", ".eeg")
 # Any file of a set stands for the one that is read first.
 _LEADS = {
-    **dict.fromkeys((".vmrk", ".dat", ".eeg"), (".vhdr",)),
+    **dict.fromkeys((".vmrk", ".eeg"), (".vhdr",)),
     **dict.fromkeys((".21e", ".log", ".pnt"), (".eeg",)),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+    ".bin": (".meta",),
     ".nev": _NSX,
 }
 _KNOWN = (
     "EDF or BDF, BrainVision (.vhdr), Blackrock (.ns1 to .ns9), Nihon Kohden (.EEG), "
-    "Neuralynx (.ncs), XDF, NWB, FIF, NumPy, MATLAB, or a run's folder"
+    "Neuralynx (.ncs), Micromed (.TRC), Persyst (.lay), MEF3 (.mefd), EEGLAB (.set), Open Ephys, "
+    "Intan, SpikeGLX, Neuroscope, XDF, NWB, FIF, NumPy, MATLAB, or a run's folder"
 )
 
 
-def open_recording(source: str | Path | Any, *, rate: float | None = None) -> Recording:
+def open_recording(
+    source: str | Path | Any, *, rate: float | None = None, channels: Sequence[str] = ()
+) -> Recording:
     """Open a recording, to read it a piece at a time.
 
     Parameters
@@ -48,13 +72,16 @@ def open_recording(source: str | Path | Any, *, rate: float | None = None) -> Re
         recording, or an MNE `Raw`.
     rate
         The sampling rate in Hz of a NumPy or MATLAB array. Any other source must agree with it.
+    channels
+        Names or patterns. Where a recording holds sets of channels at different rates, the set
+        that has these is read, whole.
 
     Returns
     -------
     Recording
         Show its `warnings` to the user, and close it, or use it in a `with` statement.
     """
-    recording = _open(source, rate)
+    recording = _open(source, Request(rate, [channels] if isinstance(channels, str) else channels))
     name = recording.path or "The recording"
     if not (recording.stored_samples and recording.channels):
         problem = f"{name} holds no samples. Give a recording that is not empty."
@@ -62,12 +89,15 @@ def open_recording(source: str | Path | Any, *, rate: float | None = None) -> Re
         problem = f"{name} states {recording.rate:g} Hz, not {rate:g} Hz. Leave out --rate."
     else:
         recording.markers.sort(key=lambda marker: marker.time_s)
+        if recording is not source and recording.format != "run":
+            times = [marker.time_s for marker in recording.markers]
+            recording.warnings += misplaced(times, recording, "of its markers")
         return recording
     recording.close()
     raise RtrippleError(problem)
 
 
-def _open(source: Any, rate: float | None) -> Recording:
+def _open(source: Any, request: Request) -> Recording:
     if isinstance(source, Recording):
         return source
     if hasattr(source, "get_data") and hasattr(source, "annotations"):
@@ -88,9 +118,23 @@ def _open(source: Any, rate: float | None) -> Recording:
     if (path / LOG_NAME).is_file():
         return _open_run(Run(path, read_header(path)))
     if path.is_dir() and neuralynx.channel_files(path):
-        return _read("neuralynx", path, rate)
-    path = _lead(_only_recording(path) if path.is_dir() else path)
-    return _read(_READERS[path.suffix.lower()], path, rate)
+        return _read("neuralynx", path, request)
+    if path.is_dir() and path.suffix != ".mefd":
+        found = (reader for held, reader in _FOLDER_READERS.items() if any(path.glob(held)))
+        if reader := next(found, None):
+            return _read(reader, path, request)
+        path = _only_recording(path)
+    if _is_neuroscope(path):
+        return _read("neo_formats.neuroscope", path, request)
+    path = _lead(path)
+    return _read(_READERS[path.suffix.lower()], path, request)
+
+
+def _is_neuroscope(path: Path) -> bool:
+    settings = path.with_suffix(".xml")
+    if path.suffix not in _NEUROSCOPE or not settings.is_file() or companion(path, ".vhdr"):
+        return False
+    return b"<acquisitionSystem" in BinaryFile(settings).read(0, 2**16)
 
 
 def _open_run(folder: Run) -> Recording:
@@ -101,17 +145,26 @@ def _open_run(folder: Run) -> Recording:
         raise RtrippleError(
             f"The run in {folder.folder} has no signal: {cause}. Give the recording."
         )
-    return run.read(folder) if signal == folder.folder else _open(signal, folder.rate)
+    if signal == folder.folder:
+        return run.read(folder)
+    names = folder.header["channels"]
+    recording = _open(signal, Request(folder.rate, names, folder.predates_channel_types))
+    if folder.predates_channel_types and names == unique_names([""] * len(recording.channels)):
+        recording.describe([channel._replace(name="") for channel in recording.described])
+    return recording
 
 
 def _only_recording(folder: Path) -> Path:
     patterns = ("*", "ieeg/*", "*/ieeg/*", "sub-*/ses-*/ieeg/*")
     files = [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
+    files += [path for pattern in patterns for path in folder.glob(f"{pattern}.mefd")]
     found = sorted(
         path
         for path in files
-        if path.suffix.lower() in _READERS
-        and not (path.suffix.lower() == ".eeg" and companion(path, ".vhdr"))
+        if (path.suffix.lower() in _READERS or (path.suffix == ".xml" and _is_neuroscope(path)))
+        and not (
+            path.suffix.lower() == ".eeg" and (companion(path, ".vhdr") or _is_neuroscope(path))
+        )
     )
     if len(found) == 1:
         return found[0]
@@ -143,10 +196,11 @@ def _lead(path: Path) -> Path:
     return path
 
 
-def _read(reader: str, path: Path, rate: float | None) -> Recording:
-    read = import_module(f"rtripple.recordings.{reader}").read
+def _read(reader: str, path: Path, request: Request) -> Recording:
+    module, _, function = reader.partition(".")
+    read = getattr(import_module(f"rtripple.recordings.{module}"), function or "read")
     with plain_errors(path):
-        recording: Recording = read(path, rate) if reader == "matrices" else read(path)
+        recording: Recording = read(path, request)
     try:
         bids.add_sidecars(recording, path)
     except RtrippleError:

@@ -1,9 +1,12 @@
 """The signal of a live run's folder. Its log, not its BrainVision header, is the record."""
 
+from typing import Any
+
+from rtripple.channels import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, cut_short
-from rtripple.recordings.scaled import ScaledRecording, Signal
+from rtripple.recordings.scaled import ScaledRecording
 from rtripple.runlog.folder import Run
 from rtripple.runlog.signal import SIGNAL_NAME
 
@@ -25,14 +28,34 @@ def read(run: Run) -> Recording:
         elif event.kind == "end":
             end = event.sample
     store = Frames(file, "<f4", len(names), [Extent(0, length)])
-    signals = [Signal(name) for name in names]
+    channels = _channels(run.header)
     recording = ScaledRecording(
-        (run.folder, "run"), run.rate, signals, _between(gaps, length), store
+        (run.folder, "run"), run.rate, channels, _between(gaps, length), store
     )
     recording.markers = sorted(markers, key=lambda marker: marker.time_s)
     if end is None or length < end - sum(gap.length for gap in gaps):
         recording.warnings.append(cut_short(data, recording.duration_s))
     return recording
+
+
+def _channels(header: dict[str, Any]) -> list[Channel]:
+    """The stream's description, with voltages in microvolts as they were stored."""
+    stated = header.get("described") or [{}] * len(header["channels"])
+    channels = [
+        Channel(
+            name,
+            s.get("unit", ""),
+            1.0,
+            0.0,
+            s.get("type", ""),
+            s.get("group", ""),
+            s.get("bad", False),
+        )
+        for name, s in zip(header["channels"], stated, strict=True)
+    ]
+    return [
+        channel if channel.has_other_unit else channel._replace(unit="uV") for channel in channels
+    ]
 
 
 def _between(gaps: list[Segment], length: int) -> list[Segment]:

@@ -1,43 +1,23 @@
-"""What the readers share: naming, conversion to microvolts, and reading ahead."""
+"""What the readers share: conversion to microvolts, and reading ahead."""
 
 import weakref
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rtripple.arrays import Array, Block
-from rtripple.dsp.names import is_auxiliary, unique_names
-from rtripple.errors import listing
+from rtripple.channels import Channel
 from rtripple.recordings.array import checked_rate
 from rtripple.recordings.base import Recording, Segment
-from rtripple.recordings.binary import plain_errors
+from rtripple.recordings.binary import overlaps, plain_errors
 from rtripple.units import microvolts_per
 
 # Enough to hide the cost of a call to the disk, and little enough to stay in the processor's cache.
 _PIECE_VALUES = 2**17
-_AUXILIARY_TYPES = {
-    *("ecg", "ekg", "emg", "eog", "heog", "veog", "trig", "trigger", "stim", "marker", "markers"),
-    *("misc", "audio", "pd", "eyegaze", "pupil", "sysclock", "adc", "dac", "aux", "resp", "gsr"),
-    *("temp", "ppg", "ref", "other"),
-}
-
-
-class Signal(NamedTuple):
-    """One stored channel. Its value in `unit` is `count * gain + offset`."""
-
-    label: str | None
-    unit: str | None = "uV"
-    gain: float = 1.0
-    offset: float = 0.0
-    auxiliary: bool = False
-
-
-def is_auxiliary_type(kind: str) -> bool:
-    """Whether a stated channel type, such as BIDS's or XDF's, is that of no brain signal."""
-    return kind.casefold() in _AUXILIARY_TYPES
 
 
 class Store(Protocol):
@@ -58,6 +38,24 @@ class Sliced(NamedTuple):
         return np.reshape(rows, (stop - start, -1))
 
 
+class Chained:
+    """The pieces of one recording, one after another. `factors` bring them to one scale."""
+
+    def __init__(
+        self, stores: Sequence[Store], lengths: Sequence[int], factors: Sequence[float] = ()
+    ) -> None:
+        self._stores = stores
+        self._starts = [0, *accumulate(lengths)]
+        self._factors = factors or [1] * len(stores)
+
+    def counts(self, start: int, stop: int) -> Array:
+        parts = []
+        for index, first, count in overlaps(self._starts, start, stop):
+            part, factor = self._stores[index].counts(first, first + count), self._factors[index]
+            parts.append(part if factor == 1 else part * factor)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 class ScaledRecording(Recording):
     """A store of counts, read as microvolts. `origin` is its path and the name of its format."""
 
@@ -65,7 +63,7 @@ class ScaledRecording(Recording):
         self,
         origin: tuple[Path | None, str],
         rate: float,
-        signals: Sequence[Signal],
+        channels: Sequence[Channel],
         segments: list[Segment],
         store: Store,
     ) -> None:
@@ -73,18 +71,18 @@ class ScaledRecording(Recording):
             path=origin[0],
             format=origin[1],
             rate=checked_rate(rate),
-            channels=unique_names(signal.label for signal in signals),
+            channels=[],
             segments=segments,
         )
-        self._classify(signals)
-        sizes = np.array([microvolts_per(signal.unit) or 1.0 for signal in signals])
-        self._gains = (sizes * [signal.gain for signal in signals]).astype(np.float32)
-        self._offsets = (sizes * [signal.offset for signal in signals]).astype(np.float32)
+        self.describe(channels)
+        sizes = np.array([microvolts_per(channel.unit) or 1.0 for channel in channels])
+        self._gains = (sizes * [channel.scale for channel in channels]).astype(np.float32)
+        self._offsets = (sizes * [channel.offset for channel in channels]).astype(np.float32)
         self._store = store
         self._held = ExitStack()
         self._length = self.stored_samples
-        self._piece = max(64, _PIECE_VALUES // max(1, len(signals)))
-        self._ahead: tuple[int, Block] = (0, np.empty((0, len(signals)), np.float32))
+        self._piece = max(64, _PIECE_VALUES // max(1, len(channels)))
+        self._ahead: tuple[int, Block] = (0, np.empty((0, len(channels)), np.float32))
 
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
         stop = min(stop, self._length)
@@ -122,15 +120,3 @@ class ScaledRecording(Recording):
                 out *= self._gains[columns]
             if self._offsets.any():
                 out += self._offsets[columns]
-
-    def _classify(self, signals: Sequence[Signal]) -> None:
-        """Among voltages, a channel in another unit is no brain signal."""
-        named = dict(zip(self.channels, signals, strict=True))
-        brain = {n: s for n, s in named.items() if not (s.auxiliary or is_auxiliary(s.label or ""))}
-        unknown = [name for name, signal in brain.items() if microvolts_per(signal.unit) is None]
-        self.unit_stated = not brain or len(unknown) < len(brain)
-        blank = [name for name in unknown if not (brain[name].unit or "").strip()]
-        foreign = set(unknown) - set(blank) if self.unit_stated else set()
-        self.auxiliary = [name for name in named if name not in brain or name in foreign]
-        if blank and self.unit_stated:
-            self.warnings.append(f"No unit is stated for {listing(blank)}; microvolts are assumed.")

@@ -1,31 +1,28 @@
 """XDF, as LabRecorder writes it: the main signal stream, with every marker stream."""
 
 import logging
-import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import pairwise
+from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from rtripple.arrays import Array
+from rtripple.channels import Channel, is_brain_type, is_other_type
 from rtripple.errors import RtrippleError, listing
 from rtripple.extras import require
-from rtripple.limits import MIN_RATE_HZ
 from rtripple.recordings.base import Recording
 from rtripple.recordings.binary import cut_short
-from rtripple.recordings.scaled import ScaledRecording, Signal, is_auxiliary_type
-from rtripple.recordings.timeline import Timeline, by_second
+from rtripple.recordings.choosing import Offer, Request, choose, passed_over
+from rtripple.recordings.jittered import jittered_timeline
+from rtripple.recordings.scaled import Chained, ScaledRecording
+from rtripple.wire.lsl_metadata import MarkerReader, stated_channel, stated_scale
 
-_BRAIN_TYPES = {"eeg", "ieeg", "seeg", "ecog", "lfp"}
-_SHORTEST_GAP_S = 0.004
-_CATCH_UP_S = 2.0
-_UNSURE_END_S = 0.1
+_RESTART_OVERLAP_S = 0.5
 Stream = dict[str, Any]
 
 
@@ -42,31 +39,69 @@ class _Spool:
         return np.frombuffer(raw, np.float32).reshape(-1, self._width)
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     with ExitStack() as files:
         with _complaints() as complaints:
             streams, spools = _load(path, files)
         sampled = [s for s in streams if s["info"]["stream_id"] in spools and len(s["time_stamps"])]
-        if not sampled:
-            raise RtrippleError(
-                f"{path} holds no signal: none of its streams has numbers at a regular rate. "
-                "Record the amplifier's stream too."
-            )
-        main = max(sampled, key=_worth)
-        timeline = _timeline(main["time_stamps"], _rate(main))
-        store = spools[main["info"]["stream_id"]]
-        recording = ScaledRecording(
-            (path, "XDF"), _rate(main), _signals(main), timeline.segments, store
-        )
-        timeline.annotate(recording, (m for s in streams if _is_markers(s) for m in _markers(s)))
-        if others := [_text(s["info"], "name") for s in sampled if s is not main]:
+        senders = [[stream] for stream in sampled] if request.legacy else _by_sender(sampled)
+        pieces = _chosen(senders, request, path)
+        main, rate = pieces[0], _rate(pieces[0])
+        channels = [c._replace(scale=1.0) if request.legacy else c for c in _channels(main)]
+        stamps = [piece["time_stamps"] for piece in pieces]
+        timeline = jittered_timeline(stamps, rate)
+        store = Chained([spools[p["info"]["stream_id"]] for p in pieces], list(map(len, stamps)))
+        recording = ScaledRecording((path, "XDF"), rate, channels, timeline.segments, store)
+        timeline.annotate(recording, *(_markers(s) for s in streams if _is_markers(s)))
+        if others := [_name(sender[0]) for sender in senders if sender is not pieces]:
+            recording.warnings.append(f"The stream {_name(main)} is read. {passed_over(others)}")
+        if len(pieces) > 1:
             recording.warnings.append(
-                f"The stream {_text(main['info'], 'name')} is read; left out: {listing(others)}."
+                f"{_name(main)} was restarted; its {len(pieces)} parts are joined."
             )
-        if complaints or "footer" not in main:
+        if _is_unscaled(main):
+            recording.unit_stated = False
+            recording.warnings.append(
+                f"{_name(main)} holds integer counts and states no scale. Set montage.gain to the "
+                "microvolts in one count."
+            )
+        if complaints or "footer" not in pieces[-1]:
             recording.warnings.append(cut_short(path, recording.duration_s))
         recording.hold(files.pop_all())
     return recording
+
+
+def _by_sender(streams: list[Stream]) -> list[list[Stream]]:
+    """A sender that is restarted comes back as another stream, like the first and after it."""
+    senders: list[list[Stream]] = []
+    for stream in sorted(streams, key=lambda s: s["time_stamps"][0]):
+        earlier = next((pieces for pieces in senders if _continues(stream, pieces[-1])), None)
+        if earlier is None:
+            senders.append([stream])
+        else:
+            earlier.append(stream)
+    return senders
+
+
+def _continues(stream: Stream, before: Stream) -> bool:
+    ours, theirs = ((_name(s), _rate(s), _channels(s)) for s in (stream, before))
+    overlap_s = before["time_stamps"][-1] - stream["time_stamps"][0]
+    return ours == theirs and bool(overlap_s < _RESTART_OVERLAP_S)
+
+
+def _chosen(senders: list[list[Stream]], request: Request, path: Path) -> list[Stream]:
+    """A stream of sound or gaze is read only if its channels are named."""
+    offers = {}
+    for index, (first, *_) in enumerate(senders):
+        kind = _text(first["info"], "type")
+        offer = Offer(_rate(first), _channels(first), (is_brain_type(kind),))
+        if not is_other_type(kind) or any(offer.holds(request.names)):
+            offers[index] = offer
+    if not offers:
+        kinds = listing(_text(sender[0]["info"], "type") for sender in senders)
+        cause = f"its streams are of type {kinds}" if kinds else "no stream has numbers at a rate"
+        raise RtrippleError(f"{path} holds no signal: {cause}. Record the amplifier's stream too.")
+    return senders[list(offers)[choose(list(offers.values()), request)]]
 
 
 def _load(path: Path, files: ExitStack) -> tuple[list[Stream], dict[int, _Spool]]:
@@ -112,56 +147,37 @@ def _text(node: Any, name: str) -> str:
     return next((text.strip() for text in _children(node, name) if isinstance(text, str)), "")
 
 
+def _name(stream: Stream) -> str:
+    return _text(stream["info"], "name")
+
+
 def _rate(stream: Stream) -> float:
     return float(_text(stream["info"], "nominal_srate") or 0)
 
 
 def _is_markers(stream: Stream) -> bool:
-    return _rate(stream) == 0 or _text(stream["info"], "channel_format") == "string"
+    kind, layout = (_text(stream["info"], key).casefold() for key in ("type", "channel_format"))
+    is_typed = kind.removesuffix("s").endswith(("marker", "event", "trigger"))
+    return is_typed or _rate(stream) == 0 or layout == "string"
 
 
-def _worth(stream: Stream) -> tuple[bool, bool, int, float]:
-    is_brain = _text(stream["info"], "type").casefold() in _BRAIN_TYPES
-    width = int(_text(stream["info"], "channel_count"))
-    return _rate(stream) >= MIN_RATE_HZ, is_brain, width, _rate(stream)
-
-
-def _signals(stream: Stream) -> list[Signal]:
+def _entries(stream: Stream) -> list[partial[str]]:
     width = int(_text(stream["info"], "channel_count"))
     described = _children(stream["info"], "desc", "channels", "channel")
-    return [
-        Signal(_text(c, "label"), _text(c, "unit"), auxiliary=is_auxiliary_type(_text(c, "type")))
-        for c in (described + [None] * width)[:width]
-    ]
+    return [partial(_text, entry) for entry in (described + [None] * width)[:width]]
+
+
+def _channels(stream: Stream) -> list[Channel]:
+    return [stated_channel(entry) for entry in _entries(stream)]
+
+
+def _is_unscaled(stream: Stream) -> bool:
+    is_integer = _text(stream["info"], "channel_format").startswith("int")
+    return is_integer and not any(map(stated_scale, _entries(stream)))
 
 
 def _markers(stream: Stream) -> Iterator[tuple[float, str]]:
+    reader = MarkerReader(_rate(stream))
     for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
-        texts = (value if isinstance(value, str) else f"{value:.10g}" for value in values)
-        if text := " ".join(texts).strip():
+        if text := reader.text(values, stamp).strip():
             yield float(stamp), text
-
-
-def _timeline(stamps: Array, rate: float) -> Timeline:
-    timeline = Timeline(rate, tolerance_s=math.inf)
-    for start, stop in pairwise([0, *_gaps(stamps, rate), len(stamps)]):
-        for number, second in enumerate(by_second(stamps[start:stop], rate)):
-            time_s = float(np.median(second - np.arange(len(second)) / rate))
-            timeline.add(time_s, len(second), seam=number == 0)
-    return timeline
-
-
-def _gaps(stamps: Array, rate: float) -> list[int]:
-    """Find the samples that follow a loss. Late stamps catch up; after a loss they never do."""
-    tolerance_s = max(_SHORTEST_GAP_S, 0.5 / rate)
-    window = max(1, round(_CATCH_UP_S * rate))
-    lags = stamps - np.arange(len(stamps)) / rate
-    after = minimum_filter1d(lags, window, mode="nearest", origin=-(window // 2))
-    jumps = np.flatnonzero(np.diff(lags) > tolerance_s) + 1
-    gaps = [0]
-    for jump in jumps.tolist():
-        step_s = after[jump] - lags[max(gaps[-1], jump - window) : jump].min()
-        is_sure = len(stamps) - jump > _UNSURE_END_S * rate or step_s > _UNSURE_END_S
-        if step_s > tolerance_s and is_sure:
-            gaps.append(jump)
-    return gaps[1:]

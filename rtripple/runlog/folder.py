@@ -62,10 +62,19 @@ class Run:
     def config(self) -> "Config":
         # Imported here, because the log's writer process runs without site-packages.
         from rtripple.config.loading import validated
+        from rtripple.runlog.old_montage import pinned_montage
 
         heading = f"Cannot read the config that version {self.header['software_version']} stored"
         # Release 0.1 did not name its rules.
-        return validated({"rules": 1} | self.header["config"], f"{heading} in {self.folder}")
+        stored = {"rules": 1} | self.header["config"]
+        if self.predates_channel_types:
+            stored["montage"] = pinned_montage(self.header)
+        return validated(stored, f"{heading} in {self.folder}")
+
+    @property
+    def predates_channel_types(self) -> bool:
+        """Such a run read names more simply, joined no pieces, and ignored an XDF's scale."""
+        return "shafts" not in self.header["config"].get("montage", {})
 
     @property
     def signal_path(self) -> Path | None:

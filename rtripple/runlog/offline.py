@@ -1,6 +1,5 @@
 """Writes the run folder of a replay or an offline detection."""
 
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
@@ -9,6 +8,7 @@ from rtripple.events import Event
 from rtripple.runlog.folder import create_run_folder
 from rtripple.runlog.records import LOG_NAME, event_line
 from rtripple.runlog.table import write_table
+from rtripple.system import monotonic
 
 
 class OfflineLog:
@@ -21,7 +21,7 @@ class OfflineLog:
         self._file = (folder / LOG_NAME).open("ab")
 
     def write(self, events: Iterable[Event]) -> None:
-        now = time.monotonic()
+        now = monotonic()
         self._file.writelines(event_line(e, e.sample / self._rate, now) for e in events)
 
     def __enter__(self) -> Self:

@@ -1,13 +1,14 @@
 """The run's end of a pipe to a sink process. Writing to it never waits for the disk."""
 
-import contextlib
 import os
 import subprocess
 import sys
 import threading
 from collections import deque
 from pathlib import Path
-from time import monotonic, sleep
+from time import sleep
+
+from rtripple.system import Pipe, monotonic, start_apart
 
 _SLOW_S = 2.0
 _CLOSING_S = 10.0  # without progress
@@ -18,22 +19,15 @@ class DiskPipe:
         self.name = path.name
         self.backlog = 0  # bytes that have not yet entered the pipe
         search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
-        self._process = subprocess.Popen(
+        self._pipe = Pipe()
+        self._process = start_apart(
             [sys.executable, "-SPm", "rtripple.runlog.sink", str(path), str(reserve_bytes)],
-            stdin=subprocess.PIPE,
+            stdin=self._pipe.reader,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search))},
-            start_new_session=True,
         )
-        assert self._process.stdin is not None
-        self._input = self._process.stdin
-        self._descriptor = self._input.fileno()
-        with contextlib.suppress(AttributeError, OSError):  # Windows needs Python 3.12 for this
-            os.set_blocking(self._descriptor, False)
-        with contextlib.suppress(ImportError, AttributeError, OSError):
-            import fcntl
-
-            fcntl.fcntl(self._descriptor, fcntl.F_SETPIPE_SZ, 2**20)
+        os.close(self._pipe.reader)
+        self._is_open = True
         self._queue: deque[bytes | memoryview] = deque()
         self._given = self._written = 0
         self._awaited = (0, monotonic())  # a count of bytes, and since when it has been due
@@ -50,17 +44,17 @@ class DiskPipe:
 
     def flush(self) -> bool:
         queue = self._queue
-        while queue:
+        while queue and self._is_open:
             try:
-                count = os.write(self._descriptor, queue[0])
+                count = self._pipe.write(queue[0])
             except OSError:  # full, or its reader has gone, which `_listen` reports
                 return False
             self.backlog -= count
             if count < len(queue[0]):
                 queue[0] = memoryview(queue[0])[count:]
-                return False
-            queue.popleft()
-        return True
+            else:
+                queue.popleft()
+        return not queue
 
     def problem(self, now: float) -> tuple[str, str] | None:
         """The (reason, message) of what is wrong now, if anything."""
@@ -80,7 +74,9 @@ class DiskPipe:
             if self.backlog < left:
                 deadline, left = monotonic() + _CLOSING_S, self.backlog
             sleep(0.002)
-        self._input.close()
+        if self._is_open:
+            self._is_open = False
+            self._pipe.close()
 
     def wait(self) -> bool:
         """Wait for the sink to finish. Return whether it wrote everything."""

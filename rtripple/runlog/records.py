@@ -9,6 +9,7 @@ from typing import Any
 
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
+from rtripple.limits import MAX_TEXT_BYTES
 from rtripple.version import __version__
 
 LOG_NAME = "log.jsonl"
@@ -84,7 +85,7 @@ def read_header(folder: Path) -> dict[str, Any]:
             "Give the folder that run, replay or detect wrote."
         )
     with path.open("rb") as file:
-        header = _parse(file.readline())
+        header = _parse(file.readline(MAX_TEXT_BYTES))
     if header is None or header.get("format") != FORMAT:
         raise RtrippleError(f"{path} does not begin with an rtripple header; it cannot be read.")
     if header.get("format_version") != FORMAT_VERSION:
@@ -114,6 +115,6 @@ def read_records(folder: Path) -> Iterator[dict[str, Any]]:
 def _parse(line: bytes) -> dict[str, Any] | None:
     try:
         record = json.loads(line)
-    except ValueError:
+    except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

@@ -16,6 +16,7 @@ from pathlib import Path
 from rtripple.errors import RtrippleError
 from rtripple.runlog.folder import rebuild
 from rtripple.runlog.records import LOG_NAME
+from rtripple.system import ending_signals, stay_out_of_the_way
 
 _REPORT_S = 0.2
 _READ_BYTES = 2**16  # more would map fresh memory for every read
@@ -85,14 +86,10 @@ class _Sink:
 
 
 def main() -> int:
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, signal.SIG_IGN)  # the end of the input is what stops it
-    with contextlib.suppress(AttributeError, OSError):
-        # So that waking this process never pushes the detection thread off its core.
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    for number in ending_signals():
+        signal.signal(number, signal.SIG_IGN)  # the end of the input is what stops it
     path = Path(sys.argv[1])
-    if path.name == LOG_NAME and os.name == "posix":
-        os.set_blocking(0, False)
+    stay_out_of_the_way(poll_input=path.name == LOG_NAME)
     try:
         complete = _Sink(path, int(sys.argv[2])).drain()
         if path.name == LOG_NAME:

@@ -1,18 +1,15 @@
 """What every live source offers. All calls come from the detection thread."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from rtripple.arrays import Block
+from rtripple.channels import Layout
 
 
-@dataclass(frozen=True)
-class StreamLayout:
-    rate: float
-    channels: list[str]
-    unit_stated: bool = True
-    units: list[str] = field(default_factory=list)  # as the stream spelled them
+@dataclass(kw_only=True, eq=False)
+class StreamLayout(Layout):
     playback: bool = False  # a recording, declared to be played at another speed than its own
 
 

@@ -2,25 +2,23 @@
 
 import struct
 from queue import Empty, SimpleQueue
-from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from rtripple.arrays import Array, Block
+from rtripple.channels import Channel
 from rtripple.config.connections import BlackrockSourceConfig
 from rtripple.errors import RtrippleError, listing
 from rtripple.sources.pieces import NEW_CLOCK
 from rtripple.sources.scaling import check_same
 from rtripple.sources.stamps import StampTimeline
 from rtripple.sources.stream import StreamSource
-from rtripple.units import microvolts_per
+from rtripple.system import monotonic
 from rtripple.wire.blackrock import Device
 from rtripple.wire.format import Description
 
 _COMMENT_PACKET = 0x31
 _COMMENT_WORD = 4  # the text starts 16 bytes into the payload
 _MOST_QUEUED = 20_000
+_TYPES: dict[int | None, str] = {0: "frontend", 1: "analog input"}
 _CHORES_S = 1.0
 _CLOCK_STEP_S = 0.05
 
@@ -36,10 +34,10 @@ class BlackrockSource(StreamSource):
         # Samples and their times in ns, or a marker's text and its time.
         self._queue: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
         self._closed = False
-        self._chores_due = 0.0
+        self._chores_due, self._turn = 0.0, 0
         try:
             self._describe(self._read_description())
-            self._dropped = self._session.stats.packets_dropped
+            self._dropped = self._losses()
             self._subscribe(config)
         except BaseException as error:
             self.close()
@@ -49,25 +47,46 @@ class BlackrockSource(StreamSource):
         self._timeline = StampTimeline(self.layout.rate, self._pieces, hardware=True)
 
     def _read_description(self) -> Description:
-        ids = self._session.get_group_channels(int(self._group))
+        self._ids = ids = list(self._session.get_group_channels(int(self._group)))
         if not ids:
             raise RtrippleError(
                 f"{self.name} has no channel in sample group {int(self._group)} "
                 f"({self._group.hz} Hz). Assign channels in Central, or change source.group."
             )
-        labels = tuple(self._session.get_channel_label(i) or f"chan{i}" for i in ids)
-        maps = [self._session.get_channel_conversion(i) for i in ids]
-        unscaled = [label for label, found in zip(labels, maps, strict=True) if found is None]
-        if unscaled and not self._config.gain:
+        channels = tuple(map(self._channel, ids))
+        if (unscaled := [c.name for c in channels if not c.unit]) and not self._config.gain:
             raise RtrippleError(
                 f"{self.name} states no scale for {listing(unscaled)}. Set those channels up in "
                 "Central, take them out of the sample group, or set source.gain."
             )
-        maps = [found or {"scale": 1.0, "offset": 0.0, "unit": ""} for found in maps]
-        zeros = [found["offset"] * (microvolts_per(found["unit"]) or 1) for found in maps]
-        self._zeros = np.array(zeros, np.float32) if any(zeros) else None
-        units, scales = (tuple(found[key] for found in maps) for key in ("unit", "scale"))
-        return Description(self._group.hz, labels, units, integer=True, scales=scales)
+        return Description(self._group.hz, channels, integer=True, states_scale=True)
+
+    def _channel(self, number: int) -> Channel:
+        session = self._session
+        channel = Channel(session.get_channel_label(number) or f"chan{number}", "")
+        if found := session.get_channel_conversion(number):
+            channel = Channel(channel.name, found["unit"] or "uV", found["scale"], found["offset"])
+        kind = session.get_channel_type(number) if hasattr(session, "get_channel_type") else None
+        return channel._replace(type=_TYPES.get(kind, ""))
+
+    def _check_group(self) -> None:
+        """Central can put another contact in a column, and leave the batches as wide as before.
+
+        The list of channels is read for every batch, and one channel's settings in turn.
+        """
+        ids, known = self._ids, self._description
+        self._turn = (self._turn + 1) % len(ids)
+        if (
+            self._lost
+            or self._session.get_group_channels(int(self._group)) != ids
+            or self._channel(ids[self._turn]) != known.channels[self._turn]
+        ):
+            check_same(known, self._read_description(), self.name)
+            if self._ids != ids:
+                raise RtrippleError(
+                    f"{self.name} now has other inputs in its sample group, under the same names. "
+                    "Restore the group in Central, or start a new run."
+                )
 
     def _subscribe(self, config: BlackrockSourceConfig) -> None:
         self._session.on_group_batch(self._group)(self._put)
@@ -99,16 +118,16 @@ class BlackrockSource(StreamSource):
             self._mark(content, nanoseconds * 1e-9 + self._offset)
         elif len(content):
             self._heard = received = monotonic()
-            if self._lost or content.shape[1] != len(self.layout.channels):
-                check_same(self._description, self._read_description(), self.name)
+            self._check_group()
             if self._lost or received >= self._chores_due:
                 self._chores_due = received + _CHORES_S
                 self._synchronise(int(nanoseconds[-1]))
                 self._report_drops()
-            if content.shape[1] == len(self.layout.channels):
-                self._timeline.feed(content, (nanoseconds * 1e-9).tolist(), received)
+            width = len(self._ids)
+            if content.shape[1] in (width, width + width % 2):  # padded to whole 32-bit words
+                self._timeline.feed(content[:, :width], (nanoseconds * 1e-9).tolist(), received)
             else:
-                self._malformed(f"{content.shape[1]} channels, not {len(self.layout.channels)}")
+                self._malformed(f"{content.shape[1]} channels, not {width}")
 
     def _synchronise(self, nanoseconds: int) -> None:
         try:
@@ -119,14 +138,15 @@ class BlackrockSource(StreamSource):
             self._pieces.append(NEW_CLOCK)
         self._offset = offset
 
-    def _report_drops(self) -> None:
-        before, self._dropped = self._dropped, self._session.stats.packets_dropped
-        if self._dropped > before:
-            self._complain("dropped", f"pycbsdk dropped {self._dropped - before} packets.")
+    def _losses(self) -> int:
+        """Beside Central, samples come through shared memory, whose losses are counted apart."""
+        stats = self._session.stats
+        return int(stats.packets_dropped + getattr(stats, "shmem_overruns", 0))
 
-    def _microvolts(self, samples: Array) -> Block:
-        scaled = super()._microvolts(samples)
-        return scaled if self._zeros is None else scaled + self._zeros
+    def _report_drops(self) -> None:
+        before, self._dropped = self._dropped, self._losses()
+        if self._dropped > before:
+            self._complain("dropped", f"pycbsdk lost packets {self._dropped - before} time(s).")
 
     def close(self) -> None:
         self._closed = True

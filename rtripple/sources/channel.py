@@ -7,6 +7,8 @@ from rtripple.arrays import Array
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.dsp.names import find_channel
 
+_IDLE_CODE = -1  # of Brain Products' trigger channels
+
 
 class ChannelMarkers:
     """Finds the edges of one channel. The level at the start, or after a gap, is no edge.
@@ -58,7 +60,8 @@ class ChannelMarkers:
         if self._state is None:
             return False
         if self._codes:
-            return values.count(self._state) == len(values)
+            idle = 0 if self._state else values.count(_IDLE_CODE)
+            return values.count(self._state) + idle == len(values)
         return bool(min(values) >= self._low if self._state else max(values) <= self._high)
 
     def _edges(self, values: list[float], first_sample: int) -> Iterator[tuple[str, int]]:
@@ -78,7 +81,7 @@ class ChannelMarkers:
         if not math.isfinite(value):
             return None
         if self._codes:
-            return round(value)
+            return 0 if (code := round(value)) == _IDLE_CODE else code
         return 1 if value > self._high else 0 if value < self._low else None
 
     def _text(self, state: int) -> str:

@@ -1,10 +1,10 @@
 """Keeps a misbehaving sender from flooding the run."""
 
 from collections import Counter
-from time import monotonic
 
 from rtripple.limits import MAX_MARKERS_PER_S, MAX_TEXT_CHARACTERS, QUIET_S
 from rtripple.sources.base import Notice
+from rtripple.system import monotonic
 
 MAX_MARKERS_PER_POLL = 32
 

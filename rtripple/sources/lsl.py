@@ -1,46 +1,51 @@
 """A signal and markers from LSL."""
 
 import ctypes
-from time import monotonic, sleep
+from time import sleep
 from typing import Any
 
 import numpy as np
 
 from rtripple.config.connections import LslConfig, LslMarkersConfig, LslSourceConfig
 from rtripple.errors import RtrippleError
+from rtripple.limits import check_stream
 from rtripple.sources.base import MarkerSource, Notice, TimedMarker
 from rtripple.sources.guards import MAX_MARKERS_PER_POLL, Guarded
 from rtripple.sources.lsl_link import Connection, LslLink
 from rtripple.sources.scaling import check_same
 from rtripple.sources.stamps import StampTimeline
 from rtripple.sources.stream import StreamSource
+from rtripple.system import monotonic
 from rtripple.wire.format import Description
 from rtripple.wire.lsl import find_stream
+from rtripple.wire.lsl_metadata import MarkerReader, stated_channel, stated_scale
 
 _MAX_PULL_S = 0.125  # above the longest usual block, yet a backlog comes in small pieces
 _FLOAT_FORMATS, _STRING_FORMAT = (1, 2), 3
-# mne-lsl writes a unit as its power of ten.
-_POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+_MOST_IDLE_PER_POLL = 256  # a sampled marker stream sends something for every sample
 
 
-def describe(info: Any) -> Description:
+def _check_is_signal(info: Any) -> None:
     if info.channel_format() == _STRING_FORMAT or info.nominal_srate() <= 0:
         raise RtrippleError(
             f"The LSL stream {info.name()!r} carries text or has no regular rate; a signal was "
             "expected. If it holds markers, name it under [[markers]]."
         )
-    labels, units = [], []
-    channel = info.desc().child("channels").child("channel")
-    for _ in range(info.channel_count()):
-        unit = channel.child_value("unit")
-        if channel.child_value("type").casefold() not in ("stim", "misc"):
-            unit = _POWERS.get(unit, unit)
-        labels.append(channel.child_value("label"))
-        units.append(unit)
-        channel = channel.next_sibling("channel")
-    integer = info.channel_format() not in _FLOAT_FORMATS
-    playback = info.desc().child_value("playback") == "true"
-    return Description(info.nominal_srate(), tuple(labels), tuple(units), integer, None, playback)
+    check_stream(info.nominal_srate(), info.channel_count())
+
+
+def describe(info: Any) -> Description:
+    _check_is_signal(info)
+    entries = [info.desc().child("channels").child("channel")]
+    while len(entries) < info.channel_count():
+        entries.append(entries[-1].next_sibling("channel"))
+    return Description(
+        rate=info.nominal_srate(),
+        channels=tuple(stated_channel(entry.child_value) for entry in entries),
+        integer=info.channel_format() not in _FLOAT_FORMATS,
+        states_scale=any(stated_scale(entry.child_value) for entry in entries),
+        playback=info.desc().child_value("playback") == "true",
+    )
 
 
 class _Puller:
@@ -91,7 +96,7 @@ class LslSource(StreamSource):
         self._link = LslLink(lsl, config.name)
         self._puller: _Puller | None = None
         try:
-            self._describe(describe(found))  # refuses what it can before any samples flow
+            _check_is_signal(found)  # before any samples flow
             connection = self._link.connect(found)
             self._describe(describe(connection.info))
         except BaseException:
@@ -157,12 +162,17 @@ class LslMarkers(Guarded, MarkerSource):
         if connection is None:
             return markers
         try:
-            for _ in range(MAX_MARKERS_PER_POLL):
+            taken = 0
+            for _ in range(_MOST_IDLE_PER_POLL):
                 values, stamp = connection.inlet.pull_sample(0.0)
                 if values is None:
                     break
-                if (text := self._admit_marker(_as_text(values))) is not None:
+                if not (spelt := self._reader.text(values, stamp)):
+                    continue
+                if (text := self._admit_marker(spelt)) is not None:
                     markers.append(TimedMarker(text, stamp + connection.offset))
+                if (taken := taken + 1) == MAX_MARKERS_PER_POLL:
+                    break
         except RuntimeError:
             self._connection = None
             self._link.want()
@@ -173,6 +183,7 @@ class LslMarkers(Guarded, MarkerSource):
         self._connection = self._link.take()
         if self._connection is not None:
             self._overdue_at = None
+            self._reader = MarkerReader(self._connection.info.nominal_srate())
         elif problem := self._link.problem:
             self._link.problem = None
             self._complain("markers-unusable", problem)
@@ -184,14 +195,3 @@ class LslMarkers(Guarded, MarkerSource):
     def close(self) -> None:
         self._connection = None
         self._link.close()
-
-
-def _as_text(values: Any) -> str:
-    """Spell a sample of any format, with a space between its channels."""
-    words = (
-        value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else str(int(value) if float(value).is_integer() else value)
-        for value in values
-    )
-    return " ".join(word for word in words if word)

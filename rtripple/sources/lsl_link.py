@@ -8,7 +8,7 @@ from typing import Any
 
 from rtripple.config.connections import LslConfig
 from rtripple.errors import RtrippleError
-from rtripple.wire.lsl import SEARCH_S, buffer_seconds, load_lsl, lsl_clock_lead, only_stream
+from rtripple.wire.lsl import buffer_seconds, load_lsl, lsl_clock_lead, only_stream, search_seconds
 
 _ANSWER_S = 3.0
 _CLOCK_S = 2.0
@@ -33,6 +33,7 @@ class LslLink:
         self.problem: str | None = None
         self._config = config
         self._name = name
+        self._search_s = search_seconds(config)
         self._current: Connection | None = None
         self._found: list[Connection] = []
         self._wanted = self._closing = self._broken = False
@@ -83,7 +84,7 @@ class LslLink:
     def close(self) -> None:
         self._closing = True
         self._wake.set()
-        self._thread.join(1.5 * SEARCH_S)
+        self._thread.join(1.5 * self._search_s)
         self._current = None
         self._found.clear()
 
@@ -95,7 +96,7 @@ class LslLink:
                 self._pause(0.05)
             elif self._current is not None and self._current.remote:
                 with suppress(RuntimeError):  # a lost stream is noticed by whoever reads it
-                    self._synchronise(self._current, SEARCH_S)
+                    self._synchronise(self._current, self._search_s)
                 self._pause(_CLOCK_S)
             else:
                 self._pause(None)
@@ -106,7 +107,9 @@ class LslLink:
 
     def _search(self) -> None:
         known = None if self._broken or self._current is None else self._current.info.uid()
-        visible = [info for info in self.pylsl.resolve_streams(SEARCH_S) if info.uid() != known]
+        visible = [
+            info for info in self.pylsl.resolve_streams(self._search_s) if info.uid() != known
+        ]
         try:
             found = only_stream(visible, self._name)
             if found is not None and self._wanted and not self._closing:

@@ -5,20 +5,22 @@ The plugin sends one message for each channel of a block, and never says how man
 
 from collections import deque
 from dataclasses import dataclass, field
-from time import monotonic
 
 import numpy as np
 
+from rtripple.channels import Channel
 from rtripple.config.connections import OpenEphysSourceConfig
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_CHANNELS
 from rtripple.sources.counted import CountedSource, at_counter
 from rtripple.sources.scaling import check_same
+from rtripple.system import monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.format import Description
 from rtripple.wire.sockets import Subscriber
 
 _TTL_BYTES = 10  # line, state and the whole word
+_OLD_FIELDS = {"n_channels", "n_samples", "n_real_samples"}
 _ODD_BLOCKS = 3  # alike and in a row, they are a new layout and not lost messages
 
 
@@ -32,8 +34,8 @@ class _Block:
     columns: dict[int, bytes] = field(default_factory=dict)
 
     def describe(self) -> Description:
-        labels = tuple(self.names[number] for number in sorted(self.names))
-        return Description(self.rate, labels, ("",) * len(labels))
+        labels = (self.names[number] or f"CH{number + 1}" for number in sorted(self.names))
+        return Description(self.rate, tuple(Channel(label, "") for label in labels))
 
 
 class OpenEphysSource(CountedSource):
@@ -43,6 +45,7 @@ class OpenEphysSource(CountedSource):
         self._subscriber = Subscriber(config.address)
         self._block: _Block | None = None
         self._odd: deque[_Block] = deque(maxlen=_ODD_BLOCKS)  # ended without having been passed on
+        self._is_outdated = False
         self._names: dict[int, str] | None = None
         try:
             self._learn_channels()
@@ -61,8 +64,18 @@ class OpenEphysSource(CountedSource):
                     "check the port that the plugin shows."
                 )
             self._take_message(0.05)
+            if self._is_outdated:
+                raise RtrippleError(
+                    f"{self.name} has the ZMQ Interface plugin of version 0.2.0 or older, whose "
+                    "messages cannot be read. Upgrade the plugin."
+                )
         self._describe(odd[-1].describe())
         self._names = odd[-1].names
+        if not (any(self._names.values()) or self._config.labels):
+            self.layout.warnings.append(
+                "The ZMQ Interface plugin names no channels, as versions 0.3.0 to 0.3.2 do not, so "
+                "ADC and AUX inputs pass for contacts. Upgrade it, or set source.labels."
+            )
         for block in odd:
             if block.names == self._names:
                 self._pass_on(block)
@@ -88,6 +101,7 @@ class OpenEphysSource(CountedSource):
             wire.check_size(payload)
             message = wire.decode(header)
             if message["type"] == "data":
+                self._is_outdated = not _OLD_FIELDS.isdisjoint(message["content"])
                 self._take_column(message["content"], payload)
             elif message["type"] == "event" and len(payload) == _TTL_BYTES and self._ttl_markers:
                 time = at_counter(int(message["content"]["sample_num"]), monotonic())
@@ -111,7 +125,7 @@ class OpenEphysSource(CountedSource):
                 self._odd.append(block)
             block = self._block = _Block(first, rate, len(payload))
         if len(block.names) <= MAX_CHANNELS:
-            block.names[number] = str(content.get("channel_name") or f"CH{number + 1}")
+            block.names[number] = str(content.get("channel_name") or "")
             block.columns[number] = payload
         block.received = monotonic()
         self._pass_if_whole()

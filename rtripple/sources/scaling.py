@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels import Channel, brain_channels
 from rtripple.config.connections import SourceSection
 from rtripple.dsp.names import unique_names
 from rtripple.errors import RtrippleError, listing
@@ -13,45 +14,71 @@ from rtripple.wire.format import Description
 
 
 def layout_of(stream: Description, config: SourceSection) -> StreamLayout:
-    count = len(stream.labels)
+    count = len(stream.channels)
     check_stream(stream.rate, count)
     if config.labels and len(config.labels) != count:
         raise RtrippleError(
             f"source.labels has {len(config.labels)} names, but the stream has {count} channels. "
             "Give one name for each."
         )
-    stated = bool(config.unit or config.gain) or any(map(microvolts_per, stream.units))
-    channels = unique_names(config.labels or stream.labels)
-    return StreamLayout(
-        stream.rate, channels, stated, list(stream.units), stream.playback or config.playback
-    )
-
-
-def factors_of(stream: Description, config: SourceSection) -> Array | None:
-    """Return what turns each channel into microvolts, or None if they already are."""
-    if stream.integer and not (config.gain or stream.scales):
+    if stream.integer and not (config.gain or stream.states_scale):
         raise RtrippleError(
             "The stream carries integer counts and states no scale. Set source.gain to the "
             "microvolts in one count, such as 0.25."
         )
-    units = np.array([microvolts_per(config.unit or unit) or 1.0 for unit in stream.units])
-    factors = units * np.asarray(config.gain or stream.scales or 1.0)
-    return None if (factors == 1).all() else factors
+    names = config.labels or [channel.name for channel in stream.channels]
+    channels = [c._replace(name=name) for c, name in zip(stream.channels, names, strict=True)]
+    brain_units = {channel.unit for channel in brain_channels(channels)}
+    layout = StreamLayout(
+        rate=stream.rate, channels=[], playback=stream.playback or config.playback
+    )
+    # Trigger codes and counters keep their values.
+    layout.describe(
+        [
+            c if c.has_other_unit and c.unit not in brain_units else _as_set(c, config)
+            for c in channels
+        ]
+    )
+    return layout
+
+
+def _as_set(channel: Channel, config: SourceSection) -> Channel:
+    unit = config.unit or channel.unit
+    if config.gain:
+        return channel._replace(unit=unit if microvolts_per(unit) else "uV", scale=config.gain)
+    return channel._replace(unit=unit)
+
+
+def conversion_of(layout: StreamLayout) -> tuple[Array, Array] | None:
+    """Return the factors and offsets that give microvolts, or None if the samples already are."""
+    sizes = np.array([microvolts_per(channel.unit) or 1.0 for channel in layout.described])
+    factors = sizes * [channel.scale for channel in layout.described]
+    offsets = sizes * [channel.offset for channel in layout.described]
+    return None if (factors == 1).all() and not offsets.any() else (factors, offsets)
 
 
 def check_same(old: Description, new: Description, name: str) -> None:
-    if new != old:
-        raise RtrippleError(
-            f"{name} came back with another layout: {_summary(new)}, where it had "
-            f"{_summary(old)}. Restore the sender's settings, or start a new run."
-        )
+    if new == old:
+        return
+    pairs = enumerate(zip(old.channels, new.channels, strict=False), start=1)
+    change = next(
+        (f" Channel {n} was {_told(a)}, and is {_told(b)}." for n, (a, b) in pairs if a != b), ""
+    )
+    raise RtrippleError(
+        f"{name} now has another layout: {_summary(new)}, where it had {_summary(old)}.{change} "
+        "Restore the sender's settings, or start a new run."
+    )
+
+
+def _told(channel: Channel) -> str:
+    unit = f"{channel.scale:g} {channel.unit}" if channel.scale != 1 else channel.unit
+    stated = [channel.type, unit, channel.group, "bad" * channel.bad]
+    return f"{channel.name!r} ({listing(filter(None, stated)) or 'no unit'})"
 
 
 def _summary(stream: Description) -> str:
-    units = listing(sorted(set(filter(None, stream.units)))) or "no stated unit"
-    scale = f" scaled by {stream.scales[0]:g}" if stream.scales else ""
+    names = unique_names(channel.name for channel in stream.channels)
     return (
-        f"{len(stream.labels)} channels ({listing(unique_names(stream.labels), 6)}) at "
-        f"{stream.rate:g} Hz, as {'integers' if stream.integer else 'floats'}{scale} in {units}"
-        f"{', as a playback' if stream.playback else ''}"
+        f"{len(names)} channels ({listing(names, 6)}) at {stream.rate:g} Hz, as "
+        f"{'integers' if stream.integer else 'floats'}{', as a playback' * stream.playback}"
     )

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections import deque
-from time import monotonic
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from rtripple.config.connections import SourceSection
 from rtripple.sources.base import Chunk, Notice, Source, TimedMarker
 from rtripple.sources.guards import Guarded
 from rtripple.sources.pieces import NEW_CLOCK, Pieces
-from rtripple.sources.scaling import factors_of, layout_of
+from rtripple.sources.scaling import conversion_of, layout_of
 from rtripple.sources.timing import SampleClock
+from rtripple.system import monotonic
 from rtripple.wire.format import Description
 
 _FLOAT32 = np.dtype(np.float32)
@@ -45,7 +45,7 @@ class StreamSource(Guarded, Source):
     def _describe(self, stream: Description) -> None:
         self._description = stream
         self.layout = layout_of(stream, self._config)
-        self._factors = factors_of(stream, self._config)
+        self._conversion = conversion_of(self.layout)
 
     @abstractmethod
     def _receive(self, timeout_s: float) -> None:
@@ -70,7 +70,7 @@ class StreamSource(Guarded, Source):
                 self._note(piece)
                 continue
             samples, missing, source_time, received = piece
-            if self._factors is not None or samples.dtype is not _FLOAT32:
+            if self._conversion is not None or samples.dtype is not _FLOAT32:
                 samples = self._microvolts(samples)
             stamp, count, clock = source_time + self._offset, len(samples), self._clock
             if clock is None or self._new_clock or clock.has_stepped_back:
@@ -106,8 +106,10 @@ class StreamSource(Guarded, Source):
     def _microvolts(self, samples: Array) -> Block:
         # Values too large for float32 become infinite, and the engine reports their channel.
         with np.errstate(over="ignore", invalid="ignore"):
-            scaled = samples if self._factors is None else samples * self._factors
-            return scaled.astype(np.float32, copy=False)
+            if self._conversion is not None:
+                factors, offsets = self._conversion
+                samples = samples * factors + offsets if offsets.any() else samples * factors
+            return np.ascontiguousarray(samples, np.float32)
 
     def _note(self, notice: Notice) -> None:
         if notice.reason == _ANOTHER_SENDER:

@@ -1,7 +1,6 @@
 """A signal and markers in rtripple's ZMQ format."""
 
 from collections import deque
-from time import monotonic
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from rtripple.sources.base import MarkerSource, TimedMarker
 from rtripple.sources.counted import CountedSource, at_counter
 from rtripple.sources.guards import MAX_MARKERS_PER_POLL, Guarded
 from rtripple.sources.scaling import check_same
+from rtripple.system import monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.clock import PeerClock
 from rtripple.wire.sockets import Subscriber

@@ -3,6 +3,8 @@
 import math
 from collections import deque
 
+from rtripple.system import CLOCK_SLACK_S
+
 MAX_DRIFT = 2e-4  # between two crystals that are each within 100 ppm
 
 
@@ -72,7 +74,7 @@ class PeerClock:
         return self._floor.lasting < math.inf
 
     def could_be_ours(self, sent: float, arrival: float) -> bool:
-        return self._loopback and self._opened - 1.0 <= sent <= arrival + 1e-5
+        return self._loopback and self._opened - 1.0 <= sent <= arrival + CLOCK_SLACK_S
 
     def observe(self, sent: float, arrival: float) -> None:
         if self.shared and self.could_be_ours(sent, arrival):

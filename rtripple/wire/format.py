@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from rtripple.channels import Channel
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MESSAGE_BYTES
 
@@ -24,13 +25,12 @@ Message = dict[str, Any]
 
 @dataclass(frozen=True)
 class Description:
-    """What a stream says of itself. `units` and `scales` have one entry for each channel."""
+    """What a stream says of itself."""
 
     rate: float
-    labels: tuple[str, ...]
-    units: tuple[str, ...]
+    channels: tuple[Channel, ...]
     integer: bool = False
-    scales: tuple[float, ...] | None = None
+    states_scale: bool = False
     playback: bool = False
 
 
@@ -89,19 +89,20 @@ def read_description(message: Message) -> Description:
     dtype = str(message.get("dtype", "float32"))
     if dtype not in DTYPE_CODES:
         raise RtrippleError(f"dtype = {dtype!r:.40}, which is neither float32 nor int16")
-    scales = None
-    if message.get("scale") is not None:
-        scales = tuple(_finite(s, "scale") for s in _each(message, "scale", len(labels)))
-        if not all(scales):
-            raise RtrippleError("a scale of 0")
-    return Description(
-        rate=rate,
-        labels=tuple(str(label or "") for label in labels),
-        units=tuple(str(unit or "") for unit in _each(message, "unit", len(labels))),
-        integer=dtype == "int16",
-        scales=scales,
-        playback=message.get("playback") is True,
+    count, states_scale = len(labels), message.get("scale") is not None
+    scales = [_finite(s, "scale") if states_scale else 1.0 for s in _each(message, "scale", count)]
+    if not all(scales):
+        raise RtrippleError("a scale of 0")
+    names, units, types, groups, statuses = (
+        [str(text or "") for text in (labels if key is None else _each(message, key, count))]
+        for key in (None, "unit", "types", "groups", "status")
     )
+    channels = tuple(
+        Channel(names[i], units[i], scales[i], 0.0, types[i], groups[i], statuses[i] == "bad")
+        for i in range(count)
+    )
+    playback = message.get("playback") is True
+    return Description(rate, channels, dtype == "int16", states_scale, playback)
 
 
 def _each(message: Message, key: str, count: int) -> list[Any]:

@@ -1,11 +1,11 @@
 """Receive triggers from rtripple over ZMQ."""
 
 import math
-from time import monotonic
 from typing import Self
 
 from rtripple.addresses import TRIGGER_ADDRESS
 from rtripple.errors import RtrippleError
+from rtripple.system import monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.sockets import Subscriber
 from rtripple.wire.trigger import Trigger

@@ -1,15 +1,21 @@
 """Sets liblsl up, and finds streams. Everything that uses LSL gets the library from here."""
 
+import configparser
+import io
 import os
-import time
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rtripple.config.connections import LslConfig
 from rtripple.errors import RtrippleError, listing, suggestion
+from rtripple.limits import MAX_CONFIG_BYTES
+from rtripple.system import monotonic
+from rtripple.text import read_text
 
-SEARCH_S = 0.25
+_SEARCH_S = 0.25
+_NETWORK_SEARCH_S = 1.0  # with liblsl's own timing, known peers are asked only after half a second
 _BUFFER_BYTES = 2**29
 
 _QUIET = "[log]\nlevel = -3\n"  # its errors reach users as notices instead
@@ -27,7 +33,7 @@ ResolveScope = machine
 IPv6 = disable
 [tuning]
 MulticastMinRTT = 0.02
-UnicastMinRTT = {SEARCH_S}
+UnicastMinRTT = {_SEARCH_S}
 {_QUIET}"""
 
 _applied: list[LslConfig] = []
@@ -42,14 +48,33 @@ def settings_text(config: LslConfig) -> str | None:
         raise RtrippleError(
             f"LSLAPICFG names {own_file!r}, which is not a file. Correct it or unset it."
         )
-    if own_file and config.known_peers:
-        raise RtrippleError(
-            "lsl.known_peers and LSLAPICFG are both set, and LSL reads only one of them. "
-            f"Put the peers under KnownPeers in {own_file}, or unset LSLAPICFG."
-        )
     if not config.known_peers:
         return None
-    return f"[lab]\nKnownPeers = {{{', '.join(('127.0.0.1', *config.known_peers))}}}\n{_QUIET}"
+    own_settings = read_text(Path(own_file), MAX_CONFIG_BYTES) if own_file else _QUIET
+    return _with_peers(own_settings, config.known_peers)
+
+
+def _with_peers(settings: str, peers: Sequence[str]) -> str:
+    """Add to the KnownPeers of the user's own settings, as liblsl takes only one set of them."""
+    parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=";")
+    parser.optionxform = str  # type: ignore[assignment, method-assign]
+    try:
+        parser.read_string(settings)
+    except configparser.Error as error:
+        raise RtrippleError(
+            "lsl.known_peers cannot be added to the file that LSLAPICFG names, as that cannot be "
+            "read. Mend it, or unset LSLAPICFG."
+        ) from error
+    own = parser.get("lab", "KnownPeers", fallback="").strip("{} ").split(",")
+    hosts = dict.fromkeys(filter(None, (host.strip() for host in ("127.0.0.1", *own, *peers))))
+    parser.read_dict({"lab": {"KnownPeers": f"{{{', '.join(hosts)}}}"}})
+    parser.write(text := io.StringIO())
+    return text.getvalue()
+
+
+def search_seconds(config: LslConfig) -> float:
+    """How long one search must last to ask everyone."""
+    return _SEARCH_S if config.scope == "machine" else _NETWORK_SEARCH_S
 
 
 def load_lsl(config: LslConfig) -> Any:
@@ -81,7 +106,7 @@ def load_lsl(config: LslConfig) -> Any:
 @cache
 def lsl_clock_lead(pylsl: Any) -> float:
     """How far LSL's clock is ahead of `time.monotonic()`: exactly 0 where they are one clock."""
-    readings = [(time.monotonic(), pylsl.local_clock(), time.monotonic()) for _ in range(20)]
+    readings = [(monotonic(), pylsl.local_clock(), monotonic()) for _ in range(20)]
     if all(before <= lsl <= after for before, lsl, after in readings):
         return 0.0
     before, lsl, after = min(readings, key=lambda reading: reading[2] - reading[0])
@@ -114,12 +139,12 @@ def scope_advice(config: LslConfig) -> str:
 def find_stream(config: LslConfig, name: str, timeout_s: float) -> Any:
     """Wait for the one stream called `name`."""
     pylsl = load_lsl(config)
-    deadline = time.monotonic() + timeout_s
+    deadline = monotonic() + timeout_s
     while True:
-        visible = pylsl.resolve_streams(SEARCH_S)
+        visible = pylsl.resolve_streams(search_seconds(config))
         if (info := only_stream(visible, name)) is not None:
             return info
-        if time.monotonic() >= deadline:
+        if monotonic() >= deadline:
             names = sorted({info.name() for info in visible})
             raise RtrippleError(
                 f"No stream found: no LSL stream named {name!r} appeared in {timeout_s:g} s."

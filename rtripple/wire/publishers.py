@@ -4,7 +4,7 @@ import math
 import threading
 import uuid
 from collections.abc import Sequence
-from time import monotonic, sleep
+from time import sleep
 from typing import TYPE_CHECKING, Literal, Self
 
 import zmq
@@ -12,6 +12,7 @@ import zmq
 from rtripple.addresses import MARKER_ADDRESS, SIGNAL_ADDRESS
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MESSAGE_BYTES
+from rtripple.system import monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.sockets import QUEUED_MESSAGES, attach, close_socket, new_socket
 
@@ -128,6 +129,9 @@ class Publisher(_Announcer):
     playback
         Declares a recording that is sent faster or slower than real time. Without it that is a
         fault, and with it no hardware output can be driven.
+    types, groups, status
+        For each channel, as in BIDS: its type, such as `SEEG`, `ECG` or `TRIG`; its shaft; and
+        `good` or `bad`.
     """
 
     def __init__(
@@ -140,6 +144,9 @@ class Publisher(_Announcer):
         scale: float | Sequence[float] | None = None,
         dtype: Literal["float32", "int16"] = "float32",
         playback: bool = False,
+        types: str | Sequence[str] | None = None,
+        groups: Sequence[str] | None = None,
+        status: Sequence[str] | None = None,
     ) -> None:
         import numpy as np  # here, so that a task that only sends markers starts quickly
 
@@ -149,6 +156,9 @@ class Publisher(_Announcer):
             "unit": np.asarray(unit).tolist(),
             "scale": np.asarray(scale).tolist(),
             "dtype": dtype,
+            "types": np.asarray(types).tolist(),
+            "groups": np.asarray(groups).tolist(),
+            "status": np.asarray(status).tolist(),
             "playback": bool(playback) or None,
         }
         try:

@@ -1,7 +1,6 @@
 """ZMQ sockets that close at once and explain their failures."""
 
 import struct
-import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -10,6 +9,7 @@ import zmq
 from rtripple.addresses import is_loopback
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MESSAGE_BYTES
+from rtripple.system import monotonic
 from rtripple.wire.clock import PeerClock
 
 QUEUED_MESSAGES = 20_000  # 20 s of 1 ms blocks
@@ -57,7 +57,7 @@ class Subscriber:
 
     def __init__(self, address: str, prefix: bytes = b"") -> None:
         self.address = address
-        self.clock = PeerClock(is_loopback(address), time.monotonic())
+        self.clock = PeerClock(is_loopback(address), monotonic())
         options: dict[int, int | bytes] = {
             zmq.RCVHWM: QUEUED_MESSAGES,
             zmq.RECONNECT_IVL: 50,

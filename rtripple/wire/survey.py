@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rtripple.config.connections import LslConfig
 from rtripple.errors import RtrippleError
 from rtripple.wire import format as wire
-from rtripple.wire.lsl import load_lsl
+from rtripple.wire.lsl import load_lsl, search_seconds
 from rtripple.wire.sockets import Subscriber
 
 _LSL_FORMATS = ("undefined", "float32", "float64", "string", "int32", "int16", "int8", "int64")
@@ -38,7 +38,7 @@ def survey(lsl: LslConfig, addresses: Iterable[str], wait_s: float) -> list[Seen
                 format=_LSL_FORMATS[info.channel_format()],
                 host=info.hostname(),
             )
-            for info in load_lsl(lsl).resolve_streams(wait_s)
+            for info in load_lsl(lsl).resolve_streams(max(wait_s, search_seconds(lsl)))
         ]
         return sorted([*seen, *filter(None, map(_described, subscribers))])
 
@@ -50,5 +50,5 @@ def _described(subscriber: Subscriber) -> Seen | None:
         with suppress(RtrippleError):
             stream = wire.read_description(wire.decode(raw))
             dtype = "int16" if stream.integer else "float32"
-            return Seen("zmq", subscriber.address, "", len(stream.labels), stream.rate, dtype, "")
+            return Seen("zmq", subscriber.address, "", len(stream.channels), stream.rate, dtype, "")
     return None

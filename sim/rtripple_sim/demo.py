@@ -5,7 +5,6 @@ import socket
 import statistics
 import subprocess
 import sys
-import time
 import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,6 +17,7 @@ from rtripple.config import Config
 from rtripple.config.writing import to_toml
 from rtripple.errors import RtrippleError
 from rtripple.recordings import open_recording
+from rtripple.system import monotonic
 from rtripple.wire.listener import TriggerListener
 from rtripple.wire.trigger import Trigger
 from rtripple_sim.player import PlaySettings, play
@@ -106,13 +106,13 @@ class Demo:
             run = stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
             stack.callback(run.terminate)
             heard: list[tuple[Trigger, float]] = []
-            start, deadline = None, time.monotonic() + _START_UP_S + duration_s
-            while run.poll() is None and time.monotonic() < deadline:
+            start, deadline = None, monotonic() + _START_UP_S + duration_s
+            while run.poll() is None and monotonic() < deadline:
                 if trigger := listener.receive(0.1):
-                    heard.append((trigger, time.monotonic()))
+                    heard.append((trigger, monotonic()))
                 if start is None and started.poll():
                     start = started.recv()
-                progress(0 if start is None else (time.monotonic() - start) / duration_s)
+                progress(0 if start is None else (monotonic() - start) / duration_s)
             if run.poll() != 0 or start is None:
                 raise RtrippleError("The demo's run did not finish; any cause is printed above.")
         return _score(simulation, [(trigger, at - start) for trigger, at in heard])

@@ -15,6 +15,7 @@ from rtripple.control.registry import find_run
 from rtripple.errors import RtrippleError
 from rtripple.monitor.display import open_display
 from rtripple.monitor.link import Link
+from rtripple.system import monotonic
 from rtripple_sim.demo import free_addresses
 from rtripple_sim.synthetic import Scenario, save, simulate
 
@@ -56,8 +57,8 @@ def played_run(recording: Path, folder: Path, options: Sequence[str] = ()) -> It
 
 
 def _await_run(folder: Path, run: subprocess.Popen[bytes]) -> None:
-    deadline = time.monotonic() + _START_UP_S
-    while run.poll() is None and time.monotonic() < deadline:
+    deadline = monotonic() + _START_UP_S
+    while run.poll() is None and monotonic() < deadline:
         with suppress(RtrippleError):
             find_run(folder)
             return
@@ -75,7 +76,7 @@ def _measure(application: Any, link: Link) -> str:
     class Counter(QObject):
         def eventFilter(self, watched: QObject, event: QEvent) -> bool:
             if event.type() == QEvent.Type.Paint and not window.traces.alarm:
-                painted.append(time.monotonic())
+                painted.append(monotonic())
             return False
 
     window, counter, loop = MonitorWindow(link), Counter(), QEventLoop()
@@ -83,10 +84,10 @@ def _measure(application: Any, link: Link) -> str:
     window.show()
     for seconds in (_SETTLING_S, _MEASURED_S):
         painted.clear()
-        began, used = time.monotonic(), time.process_time()
+        began, used = monotonic(), time.process_time()
         QTimer.singleShot(1000 * seconds, loop.quit)
         loop.exec()
-    took, used = time.monotonic() - began, time.process_time() - used
+    took, used = monotonic() - began, time.process_time() - used
     window.close()
     median, p99 = 1000 * np.percentile(np.diff([began, *painted, began + took]), [50, 99])
     return (

@@ -14,6 +14,7 @@ from rtripple.arrays import Block
 from rtripple.config.connections import LslConfig
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording
+from rtripple.system import monotonic
 from rtripple.wire.lsl import buffer_seconds, load_lsl, lsl_clock_lead, marker_outlet, open_outlet
 from rtripple.wire.publishers import MarkerPublisher, Publisher
 
@@ -84,14 +85,31 @@ class _Wire(Protocol):
     def mark(self, text: str, stamp: float) -> None: ...
 
 
+def _stated(recording: Recording, microvolts: str) -> list[dict[str, str]]:
+    """What the file says of each channel, now that its voltages are in microvolts."""
+    voltage = microvolts if recording.unit_stated else ""
+    return [
+        {
+            "label": name,
+            "unit": channel.unit if channel.has_other_unit else voltage,
+            "type": channel.type,
+            "group": channel.group,
+            "status": "bad" if name in recording.bad else "good",
+        }
+        for name, channel in zip(recording.channels, recording.described, strict=True)
+    ]
+
+
 class _LslWire:
     def __init__(self, recording: Recording, settings: PlaySettings, closing: ExitStack) -> None:
         pylsl = load_lsl(settings.lsl)
         rate, count, name = recording.rate, len(recording.channels), settings.name
         info = pylsl.StreamInfo(name, "EEG", count, rate, "float32", f"rtripple-{name}")
-        info.set_channel_labels(recording.channels)
-        if recording.unit_stated:
-            info.set_channel_units("microvolts")
+        channels = info.desc().append_child("channels")
+        for stated in _stated(recording, "microvolts"):
+            entry = channels.append_child("channel")
+            for key, text in stated.items():
+                entry.append_child_value(key, text)
         if settings.speed != 1:
             info.desc().append_child_value("playback", "true")
         self._rate = rate
@@ -123,13 +141,16 @@ class _ZmqWire:
         self._markers = None
         if recording.markers:
             self._markers = closing.enter_context(MarkerPublisher(settings.marker_address))
-        unit = "uV" if recording.unit_stated else None
+        stated = _stated(recording, "uV")
         self._signal = closing.enter_context(
             Publisher(
                 settings.address,
                 rate=recording.rate,
                 channels=recording.channels,
-                unit=unit,
+                unit=[channel["unit"] for channel in stated],
+                types=[channel["type"] for channel in stated],
+                groups=[channel["group"] for channel in stated],
+                status=[channel["status"] for channel in stated],
                 playback=settings.speed != 1,
             )
         )
@@ -196,7 +217,7 @@ def _stream(
     samples, start = 0, math.nan
     for first, block in _blocks(recording, settings):
         if not samples:  # only now, because the first read of a file can be slow
-            on_start(start := time.monotonic())
+            on_start(start := monotonic())
         newest_s = (first + len(block) - 1) / rate
         while waiting and waiting[0].time_s <= newest_s + 0.5 / rate:
             if not _sleep_until(start + waiting[0].time_s / settings.speed, stop):
@@ -225,12 +246,12 @@ def _blocks(recording: Recording, settings: PlaySettings) -> Iterator[tuple[int,
 
 def _sleep_until(due: float, stop: threading.Event) -> bool:
     """Returns False if stopped first."""
-    while (left := due - time.monotonic()) > 0 and not stop.is_set():
+    while (left := due - monotonic()) > 0 and not stop.is_set():
         time.sleep(min(left, _POLL_S))
     return not stop.is_set()
 
 
 def _wait(condition: Callable[[], bool], timeout_s: float, stop: threading.Event) -> None:
-    deadline = time.monotonic() + timeout_s
-    while not (condition() or stop.is_set()) and time.monotonic() < deadline:
+    deadline = monotonic() + timeout_s
+    while not (condition() or stop.is_set()) and monotonic() < deadline:
         time.sleep(_POLL_S)

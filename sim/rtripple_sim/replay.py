@@ -8,11 +8,13 @@ from rtripple.config import Config
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model
+from rtripple.dsp.montage import left_out_notice
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
+from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.folder import Run
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
@@ -51,6 +53,13 @@ class Replay:
         self._start = starting_point(config, source)
         hinted = config if source else config_for(recording, config)
         self.engine = Engine(hinted, recording.rate, recording.channels, *self._start)
+        self.remarks = remarks_on(recording, hinted)
+        self.left_out = left_out_notice(hinted.montage, recording.channels)
+        self.is_cut_short = self._stopping = False
+
+    def stop(self) -> None:
+        """Make `write` end soon, with a whole folder. Safe to call from a signal handler."""
+        self._stopping = True
 
     def write(
         self, out: Path, markers: Iterable[Marker], chunk: int | None, progress: Progress
@@ -70,11 +79,19 @@ class Replay:
         tally = Tally(recording.rate, engine.config.trigger)
         with OfflineLog(out, header, recording.rate) as log:
             self._start.keep(out)
-            log.write(Event("warning", 0, None, "recording", text) for text in recording.warnings)
+            log.write(Event("warning", 0, None, "recording", text) for text in self.remarks)
+            if self.left_out:
+                log.write([Event("warning", 0, None, "left-out", self.left_out)])
             for events in drive(engine, recording, inputs, chunk):
                 log.write(events)
                 tally.add(events)
                 progress(engine.position / max(recording.duration_s * recording.rate, 1))
+                if self._stopping and engine.position < sum(recording.segments[-1]):
+                    self.is_cut_short = True
+                    last = [*engine.finish(), Event("end", engine.position, reason="stopped")]
+                    log.write(last)
+                    tally.add(last)
+                    break
             keep_final_baseline(out, engine)
         return tally
 

@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from rtripple import RtrippleError
-from support import free_address, wait_for
+from support import free_address, needs_posix, wait_for
 from wire_support import bare_socket, failure, opened_output, trigger
 
 pytest.importorskip("serial")
@@ -19,6 +19,7 @@ class Box:
     """The far end of a serial port, which keeps its name when it is plugged in again."""
 
     def __init__(self, link):
+        needs_posix()
         self.link = link
         self.entry = {"kind": "serial", "port": str(link), "profile": "arduino"}
         self.plug()
@@ -99,18 +100,45 @@ def test_an_absent_port_is_explained(tmp_path):
         opened_output(kind="serial", port=str(tmp_path / "none"), profile="bbtk")
 
 
-def test_open_ephys_gets_both_states_and_its_leaving_is_seen():
-    def gui():
-        with bare_socket(zmq.REP, address) as socket:
-            for _ in range(3):
-                requests.append(socket.recv_string())
-                socket.send_string("TTLHandled: Line=7")
+def network_events(address, count, keys=("Line", "State"), answer=None):
+    """Like the plugin, it passes over keys that it does not know, and reports what it did."""
+    requests = []
+    with bare_socket(zmq.REP, address) as socket:
+        for _ in range(count):
+            requests.append(socket.recv_string())
+            given = dict(word.split("=") for word in requests[-1].split()[1:])
+            done = f"{keys[0]}={given.get(keys[0], 1)} {keys[1]}={given.get(keys[1], 0)}"
+            socket.send_string(answer or f"TTLHandled: {done}")
+        socket.linger = 1000
+    return requests
 
-    address, requests = free_address(), []
+
+def test_open_ephys_gets_both_states_and_its_leaving_is_seen():
+    address = free_address()
     with ThreadPoolExecutor() as pool:
-        serving = pool.submit(gui)
+        serving = pool.submit(network_events, address, 3)
         with opened_output(kind="open-ephys", address=address, line=7) as output:
             output.send(trigger())
-            serving.result()
+            assert serving.result() == [f"TTL Line=7 State={state}" for state in (0, 1, 0)]
             assert "the GUI" in wait_for(lambda: failure(output))
-    assert requests == [f"TTL Line=7 State={state}" for state in (0, 1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("plugin", "words"),
+    [
+        ({"keys": ("Channel", "on")}, "version 0.2.0 or older"),
+        ({"answer": "TTLHandled: Line=2 State=0"}, "not TTLHandled for line 1 and state 0"),
+        ({"answer": "NotHandled"}, "NotHandled"),
+    ],
+)
+def test_an_open_ephys_plugin_that_does_something_else_is_refused(plugin, words):
+    address = free_address()
+    with ThreadPoolExecutor() as pool, pytest.raises(RtrippleError, match=words):
+        pool.submit(network_events, address, 1, **plugin)
+        opened_output(kind="open-ephys", address=address)
+
+
+def test_no_serial_write_may_wait_for_the_box(box):
+    """pyserial's Windows port waits for each write to finish, unless its timeout is 0."""
+    with opened_output(**box.entry) as output:
+        assert output._port.write_timeout == 0

@@ -62,4 +62,5 @@ def test_bids_sidecars_give_bad_channels_mains_and_events(tmp_path):
     recording = opened(tmp_path)
     assert marks(recording) == [(0.5, "word")]
     config = config_for(recording, Config())
-    assert (config.montage.bad, config.mains.hz) == (("LH2", "RA1"), 60)
+    assert (config.montage.bad, config.montage.auxiliary) == (("LH2",), ("RA1",))
+    assert config.mains.hz == 60

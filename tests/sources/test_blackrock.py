@@ -1,6 +1,9 @@
 """Source and output against a fake. A real Session would send to the device's address."""
 
+import struct
 import time
+from dataclasses import replace
+from pathlib import Path
 from unittest.mock import create_autospec
 
 import numpy as np
@@ -27,33 +30,64 @@ COUNTS = np.arange(-200, 200, dtype=np.int16).reshape(-1, 2)
 
 
 class Device:
-    """Every call is checked against the installed class's signatures."""
+    """Behaves as CereLink's source does. Every call is checked against pycbsdk's signatures."""
 
     def __init__(self):
         self.connect = create_autospec(pycbsdk.Session, spec_set=True)
         self.session = session = self.connect.return_value
         self.callbacks = {}
         self.start = time.monotonic() - 1
+        self.labels = {3: "LH1", 257: None}
         self.maps = {
             3: {"scale": 0.25, "offset": 0.0, "unit": "uV"},
             257: {"scale": 0.5, "offset": 1.0, "unit": "mV"},
         }
+        self.stats, self.is_plugged, self.levels = pycbsdk.Stats(), True, []
+        self.output_options = {281: 0, 282: 0}
         for name in ("on_group_batch", "on_event", "on_config"):
             getattr(session, name).side_effect = lambda key, name=name: (
                 lambda function: self.callbacks.update({(name, key): function})
             )
         session.get_group_channels.side_effect = lambda group: list(self.maps) * (group == 3)
-        session.get_channel_label.side_effect = {3: "LH1", 257: None}.get
-        session.get_channel_conversion.side_effect = self.maps.get
+        session.get_channel_label.side_effect = lambda number: self.labels.get(number)
+        session.get_channel_conversion.side_effect = lambda number: self.maps.get(number)
+        session.get_channel_type.side_effect = lambda number: pycbsdk.ChannelType(number > 256)
         session.device_to_monotonic.side_effect = lambda ns: self.start + (ns - EPOCH_NS) / 1e9
-        session.get_matching_channel_ids.return_value = [281, 282]
-        session.stats = pycbsdk.Stats()
-        session.running = True
+        session.get_matching_channel_ids.return_value = list(self.output_options)
+        session.set_digital_output.side_effect = self._set_level
+        session.sync.side_effect = self._sync
+        session.save_ccf.side_effect = self._save_settings
+        type(session).stats = property(lambda _: self._count_packets())
+        session.running = session.is_standalone = True  # whatever becomes of the link
+
+    def _count_packets(self):
+        self.stats.packets_received += self.is_plugged
+        return replace(self.stats)
+
+    def _set_level(self, channel, level):
+        """Nothing comes back, whether or not the line moves."""
+        if self.is_plugged and not self.output_options[channel]:
+            self.levels.append((channel, level))
+
+    def _sync(self, timeout):
+        if not self.is_plugged:
+            raise RuntimeError("Device sync failed")
+
+    def _save_settings(self, filename):
+        entries = "".join(
+            f"<ChanInfo_item><chan>{channel}</chan><options><doutopts>{options}</doutopts>"
+            "</options></ChanInfo_item>"
+            for channel, options in self.output_options.items()
+        )
+        Path(filename).write_text(f"<CCF><ChanInfo>{entries}</ChanInfo></CCF>")
 
     def batch(self, first, stop, epoch=EPOCH_NS):
+        """A batch is padded to an even number of columns."""
         jitter = np.random.default_rng(first).integers(0, 40_000, stop - first)
         times = (epoch + np.arange(first, stop) * 500_000 + jitter).astype(np.uint64)
-        self.callbacks["on_group_batch", pycbsdk.SampleRate.SR_2kHz](COUNTS[first:stop], times)
+        columns = np.tile(COUNTS[first:stop], 2)[:, : len(self.maps)]
+        padded = np.pad(columns, ((0, 0), (0, len(self.maps) % 2)))
+        self.callbacks["on_group_batch", pycbsdk.SampleRate.SR_2kHz](padded, times)
 
     def packet(self, callback, view, sample, payload):
         ffi = pycbsdk.session.ffi
@@ -77,7 +111,7 @@ def source_of(**settings):
 
 def test_samples_scales_times_drops_and_markers(device):
     with source_of() as source:
-        device.session.stats = pycbsdk.Stats(packets_dropped=1)
+        device.stats.packets_dropped = 1
         device.batch(0, 50)
         device.packet(("on_event", pycbsdk.ChannelType.DIGITAL_IN), "data_u8", 70, b"\1\1\0\0\7")
         device.batch(51, 100)
@@ -85,6 +119,7 @@ def test_samples_scales_times_drops_and_markers(device):
         chunks = read_samples(source, 99)
         wait_for(lambda: source.read(0) is None and len(source.markers) == 2)
     assert (source.layout.rate, source.layout.channels) == (2000, ["LH1", "chan257"])
+    assert source.layout.auxiliary == ["chan257"]
     expected = np.delete(COUNTS[:100], 50, axis=0) * [0.25, 500] + [0, 1000]
     assert np.array_equal(joined(chunks), expected)
     assert gaps(chunks) == [(50, 1)]
@@ -127,12 +162,83 @@ def test_failures_to_connect_are_explained(device):
             source_of()
 
 
+def test_an_odd_group_is_read_and_losses_beside_central_are_told(device):
+    device.maps[4] = device.maps[3]
+    with source_of() as source:
+        device.stats.shmem_overruns = 1
+        device.batch(0, 50)
+        samples = joined(read_samples(source, 50))
+    assert samples.flags.c_contiguous and np.array_equal(samples[:, 2], COUNTS[:50, 0] * 0.25)
+    assert [notice.reason for notice in source.notices] == ["dropped"]
+
+
+@pytest.mark.parametrize("change", ["dropped", "replaced", "renamed"])
+def test_a_changed_group_ends_the_run_though_its_batches_are_as_wide(device, change):
+    with source_of() as source:
+        device.batch(0, 10)
+        read_samples(source, 10)
+        if change == "renamed":
+            device.labels[3] = "RA1"
+        else:
+            scaling = device.maps.pop(3)
+            device.maps = {4: scaling} | device.maps if change == "replaced" else device.maps
+            device.labels[4] = "LH1"
+        device.batch(10, 20)
+        if change == "renamed":  # one channel's settings are read for each batch
+            device.batch(20, 30)
+        with pytest.raises(RtrippleError, match=r"another layout|other inputs"):
+            read_samples(source, 20 if change == "renamed" else 10)
+
+
+def output_of(line=2):
+    return opened_output(kind="blackrock", device="nplay", line=line)
+
+
 def test_the_output_pulses_on_the_sources_own_session(device):
-    setting = device.session.set_digital_output
-    with source_of(), opened_output(kind="blackrock", device="nplay", line=2) as output:
+    with source_of(), output_of() as output:
         output.send(trigger())
-        wait_for(lambda: setting.call_count == 3)
-        device.session.running = False
-        assert "stopped" in wait_for(lambda: failure(output))
-    assert [call.args for call in setting.call_args_list][:4] == [(282, n) for n in (0, 1, 0, 0)]
+        wait_for(lambda: len(device.levels) == 3)
+        assert output.cautions == []
+    assert device.levels == [(282, level) for level in (0, 1, 0, 0)]
     assert device.connect.call_count == device.session.close.call_count == 1
+
+
+def test_a_dead_link_is_seen_and_nothing_counts_as_sent(device):
+    with output_of() as output:
+        device.is_plugged = False
+        time.sleep(0.15)
+        with pytest.raises(RtrippleError, match="connection to the device has stopped"):
+            output.send(trigger())
+        device.is_plugged = True
+        wait_for(lambda: failure(output) is None)
+    assert (282, 1) not in device.levels
+
+
+def test_a_link_that_dies_under_a_pulse_is_a_failure(device):
+    with output_of() as output:
+        device.session.sync.side_effect = RuntimeError("Device sync failed")
+        output.send(trigger())
+        assert "may not have left" in wait_for(lambda: failure(output))
+
+
+@pytest.mark.parametrize(
+    ("options", "mode"), [(0x0200_0000, "monitor"), (0x4_0000, "timed"), (0x8_0000, "triggered")]
+)
+def test_an_output_in_a_mode_of_its_own_is_refused_at_the_start_and_later(device, options, mode):
+    device.output_options[281] = options
+    with pytest.raises(RtrippleError, match=f"set to '{mode}"):
+        output_of(line=1)
+    with output_of() as output:
+        device.output_options[282] = options
+        device.packet(("on_config", 0x43), "data_u32", 0, struct.pack("<I248xI", 282, options))
+        with pytest.raises(RtrippleError, match=f"set to '{mode}"):
+            output.send(trigger())
+
+
+def test_what_cannot_be_verified_of_an_output_is_said(device):
+    device.session.is_standalone = False
+    device.session.save_ccf.side_effect = RuntimeError("Failed to save CCF")
+    with output_of() as output:
+        assert ["cannot be read" in c or "wait in its queue" in c for c in output.cautions] == [
+            True
+        ] * 2

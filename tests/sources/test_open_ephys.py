@@ -72,3 +72,18 @@ def test_other_channels_end_the_run(changed):
     blocks = [data(first, CHANNELS if first < 120 else changed) for first in range(0, 400, 40)]
     with gui(*blocks) as source, pytest.raises(RtrippleError, match="another layout"):
         read_samples(source, 1000)
+
+
+def test_a_plugin_that_names_no_channels_is_warned_of():
+    blocks = [
+        [[m[0], m[1].replace(b"channel_name", b"_"), m[2]] for m in data(at)] for at in (0, 40, 80)
+    ]
+    with gui(*blocks) as source:
+        assert source.layout.channels == ["CH1", "CH3", "CH6"]
+        assert "0.3.0 to 0.3.2" in source.layout.warnings[0]
+
+
+def test_a_plugin_too_old_to_read_is_named():
+    old = frames(b"DATA\0", "data", bytes(64), n_channels=2, n_samples=8, n_real_samples=8)
+    with pytest.raises(RtrippleError, match=r"version 0\.2\.0 or older"), gui([old]):
+        pass

@@ -11,6 +11,7 @@ import zmq
 
 from rtripple.arrays import Block
 from rtripple.config.connections import LslConfig
+from rtripple.system import monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.lsl import find_stream, load_lsl, marker_outlet, open_outlet
 from rtripple.wire.publishers import Publisher
@@ -45,11 +46,11 @@ def send(route: Route, signal: Block, results: Connection) -> None:
         outlet = open_outlet(pylsl, info, 10)
         outlet.wait_for_consumers(_PATIENCE_S)
         push = outlet.push_chunk
-    start, sent = time.monotonic() + _SETTLING_S, []
+    start, sent = monotonic() + _SETTLING_S, []
     for first in range(0, len(signal), BLOCK):
         block, due = signal[first : first + BLOCK].copy(), start + first / RATE
-        time.sleep(max(due - time.monotonic(), 0))
-        sent.append(time.monotonic())
+        time.sleep(max(due - monotonic(), 0))
+        sent.append(monotonic())
         push(block, due)
     results.send(sent)
     time.sleep(_PATIENCE_S)  # closing could lose the last samples; the parent ends this process
@@ -72,7 +73,7 @@ def listen(route: Route, results: Connection) -> None:
     pull, heard = _open(route, route.triggers, signal=False), []
     while not results.poll():
         if text := pull(0.5):
-            heard.append((time.monotonic(), text))
+            heard.append((monotonic(), text))
     results.send([(at, json.loads(text)["sample"]) for at, text in heard])
 
 

@@ -11,6 +11,7 @@ from time import perf_counter
 import edfio
 
 from rtripple.errors import RtrippleError
+from rtripple.system import peak_memory_unit
 from rtripple_sim.bench.figure import Figure
 from rtripple_sim.bench.signals import RATE, busy_signal, channel_names
 
@@ -35,7 +36,7 @@ def replaying() -> Iterator[Figure]:
 
 def _replay(channels: int, seconds: int) -> tuple[float, float]:
     """Return the command's time, start-up included, and its peak memory in MB."""
-    if os.name != "posix":
+    if (unit := peak_memory_unit()) is None:
         raise RtrippleError("Peak memory can be measured only on Linux and macOS.")
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "signal.edf")
@@ -46,7 +47,7 @@ def _replay(channels: int, seconds: int) -> tuple[float, float]:
         elapsed = perf_counter() - began
     if done.returncode:
         raise RtrippleError(f"The replay failed: {done.stderr.decode().splitlines()[0]}")
-    return elapsed, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return elapsed, int(done.stdout) * unit / 1e6
 
 
 def _write_edf(path: Path, channels: int, seconds: int) -> None:

@@ -72,6 +72,7 @@ class Findings:
     timing: Timing | None = None
     mains_hz: int | None = None
     band_hz: tuple[float, float] | None = None
+    montage: list[str] = field(default_factory=list)  # in words
     ranking: list[ChannelFindings] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -8,7 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from rtripple import limits
+from rtripple.channels import Layout
 from rtripple.config import Config
+from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
+from rtripple.dsp.montage import resolve_montage, shaft_doubts
+from rtripple.dsp.montage_words import montage_lines
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording
@@ -69,6 +73,7 @@ def check_recording(
     with _as_problem(findings):
         limits.check_stream(recording.rate, len(recording.channels))
         config = config_for(recording, config)
+        _judge_layout(recording, config, findings)
         _judge_length(recording.stored_samples / recording.rate, config, findings)
         stretch = Stretch(
             config, recording.rate, recording.channels, min(seconds, findings.duration)
@@ -93,6 +98,9 @@ def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSEN
             channels=layout.channels,
             unit_stated=layout.unit_stated,
         )
+        config = config_for(layout, config)
+        findings.warnings += layout.warnings
+        _judge_layout(layout, config, findings)
         stretch = Stretch(config, layout.rate, layout.channels, seconds)
         listen(source, stretch, findings)
     with _as_problem(findings):
@@ -113,6 +121,14 @@ def _as_problem(findings: Findings) -> Iterator[None]:
         yield
     except RtrippleError as error:
         findings.problems.append(str(error))
+
+
+def _judge_layout(layout: Layout, config: Config, findings: Findings) -> None:
+    findings.montage = montage_lines(config.montage, layout.channels)
+    contacts = resolve_montage(config.montage, layout.channels).contacts
+    searched = [layout.described[i] for i in contacts]
+    findings.warnings += shaft_doubts(config.montage, layout.channels)
+    findings.warnings += stated_remarks(layout.rate, searched, config.detector.band_hz)
 
 
 def _judge_length(seconds: float, config: Config, findings: Findings) -> None:
@@ -148,6 +164,9 @@ def _examine(stretch: Stretch, config: Config, findings: Findings, against: str)
     if stretch.seconds >= 1:
         findings.ranking, findings.mains_hz = measure_channels(stretch)
         _judge_channels(findings)
+        columns = sampled_columns(range(len(stretch.names)))
+        samples = stretch.recording().read(0, round(4 * SAMPLED_S * stretch.rate), columns)
+        findings.warnings += spectral_remarks(samples, stretch.rate, config.detector.band_hz)
     if stretch.seconds < _LEAST_CHECK_S:
         if findings.fit:
             raise RtrippleError(

@@ -1,11 +1,10 @@
 """Listens to a live stream, and times how its samples arrive."""
 
-import time
-
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.sources.base import Source
+from rtripple.system import monotonic
 from rtripple_sim.check.findings import Findings, Timing
 from rtripple_sim.check.stretch import Stretch
 
@@ -22,8 +21,8 @@ def listen(source: Source, stretch: Stretch, findings: Findings) -> None:
     arrivals: list[tuple[float, float, int]] = []  # received, acquired, end on the timeline
     notices: dict[str, str] = {}
     position = 0
-    deadline = time.monotonic() + 2 * stretch.most_s + _PATIENCE_S
-    while stretch.room and "source-lost" not in notices and time.monotonic() < deadline:
+    deadline = monotonic() + 2 * stretch.most_s + _PATIENCE_S
+    while stretch.room and "source-lost" not in notices and monotonic() < deadline:
         chunk = source.read(_POLL_S)
         is_seam = any(notice.seam for notice in source.notices)
         notices |= {notice.reason: notice.message for notice in source.notices}

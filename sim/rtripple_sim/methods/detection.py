@@ -16,6 +16,7 @@ from rtripple.events import Event
 from rtripple.limits import check_band, check_stream
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
+from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple_sim.methods.loading import Channel, Loader
@@ -114,7 +115,7 @@ def detect_ripples(
     """
     paper = method_named(method, (config or Config()).detector.band_hz)
     if not isinstance(recording, Recording):
-        with open_recording(recording) as opened:
+        with open_recording(recording, channels=(config or Config()).montage.named) as opened:
             return detect_ripples(opened, method, config, progress)
     config = config_for(recording, config or Config())
     montage = resolve_montage(config.montage, recording.channels)
@@ -135,7 +136,7 @@ def detect_ripples(
             progress(len(channels) / len(montage.names))
     if searched := [found for found in channels if found.seconds]:
         paper.flag(searched)
-    warnings = [*recording.warnings, *paper.caveats(loader.rate)]
+    warnings = [*remarks_on(recording, config), *paper.caveats(loader.rate)]
     return Detection(recording, method, config, mains_hz, channels, warnings)
 
 

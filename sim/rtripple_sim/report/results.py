@@ -1,6 +1,5 @@
 """Sections for what `rtripple validate` and `rtripple tune` found."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from rtripple.limits import MAX_TEXT_BYTES
+from rtripple.text import read_json
 from rtripple_sim.report import charts
 from rtripple_sim.report.page import LackingError, Part, Table, Text, number
 
@@ -53,7 +54,7 @@ def _each(
         raise LackingError(f"There is no result of rtripple {command} here; --results can add one.")
     for path in paths:
         try:
-            result = json.loads(path.read_bytes())
+            result = read_json(path, MAX_TEXT_BYTES)
             if (result["format"], result["format_version"]) != (
                 f"rtripple-{kind}",
                 _FORMAT_VERSION,

@@ -183,11 +183,13 @@ class Study:
 
     def _open_signal(self, files: ExitStack) -> Traces | str:
         """The signal, or why there is none."""
-        source = self.options.recording or self.run.signal_path
+        source = self.options.recording or (self.run.signal_path and self.run.folder)
         if source is None:
             return "The run's signal was not stored, or has moved; --recording can name it."
         try:
-            recording = files.enter_context(open_recording(source, rate=self.run.rate))
+            recording = files.enter_context(
+                open_recording(source, rate=self.run.rate, channels=self.run.header["channels"])
+            )
             return Traces(self.run, recording)
         except (RtrippleError, OSError) as error:
             if self.options.recording:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import fft
 
 from rtripple.arrays import Array
-from rtripple.dsp.names import is_auxiliary
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Recording
 from rtripple_sim.synthetic.scenario import Scenario
@@ -65,7 +64,7 @@ def mains(scenario: Scenario, rng: np.random.Generator) -> Array:
 def usable_channels(recording: Recording) -> list[int]:
     left_out = {*recording.bad, *recording.auxiliary}
     names = enumerate(recording.channels)
-    return [i for i, name in names if name not in left_out and not is_auxiliary(name)]
+    return [i for i, name in names if name not in left_out]
 
 
 def longest_stretch(recording: Recording) -> tuple[int, int]:

@@ -82,8 +82,8 @@ def _stamp(path: Path) -> tuple[str, int, int]:
 
 def _fingerprint(job: Job) -> str:
     """The samples and sidecars may live in other files than the one that is named."""
-    with open_recording(job.path, rate=job.rate) as r:
-        described = repr((r.rate, r.channels, r.segments, r.bad, r.auxiliary, r.mains_hz))
+    with open_recording(job.path, rate=job.rate, channels=job.config.montage.named) as r:
+        described = repr((r.rate, r.described, r.segments, r.bad, r.auxiliary, r.mains_hz))
         middle = r.stored_samples // 2
         samples = r.read(middle, min(middle + _SAMPLES_HASHED, r.stored_samples))
     return hashlib.sha256(described.encode() + samples.tobytes()).hexdigest()

@@ -61,7 +61,9 @@ class Job:
                 "Install the same version on both."
             )
         try:
-            with open_recording(self.path, rate=self.rate) as recording:
+            with open_recording(
+                self.path, rate=self.rate, channels=self.config.montage.named
+            ) as recording:
                 yield recording, config_for(recording, self.config)
         except RtrippleError as error:
             named = str(self.path) in str(error)

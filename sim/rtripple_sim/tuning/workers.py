@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
@@ -13,6 +12,7 @@ from typing import Any
 
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
+from rtripple.system import usable_cores
 from rtripple_sim.tuning.cache import Cache
 
 _MOST_ENGINES = 16  # in one job, and so the most that an interruption loses for each worker
@@ -79,8 +79,7 @@ class Workers:
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Workers]:
     """By default, one process for each core that this one may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = count or cores or 1
+    count = count or usable_cores()
     if count == 1:
         yield Workers()
         return

@@ -9,8 +9,10 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.dsp.montage import Montage
-from rtripple.dsp.names import plain
+from rtripple.dsp.names import matching
 from rtripple.errors import RtrippleError, listing
+from rtripple.recordings import Recording
+from rtripple.recordings.markers import misplaced
 from rtripple.tables import Row, Table, read_table
 from rtripple_sim.methods import Detection
 from rtripple_sim.methods.papers import CONSENSUS
@@ -18,6 +20,7 @@ from rtripple_sim.methods.papers import CONSENSUS
 TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
 _CONSENSUS_LEAD_S = 0.025  # on a busy channel, its edge of 2 SD is well up the ripple's flank
 _CONSENSUS_NOTE = "Recall is of the clear ripples; a decision in a fainter one is right too."
+_LONGEST_RIPPLE_S = 1.0
 _UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_ms": 1000}
 _KINDS = {
     **dict.fromkeys(("ripple", "ripples", "swr", "spw-r", "hfo"), "ripple"),
@@ -117,7 +120,8 @@ def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
             f"{path} has no column 'channel', and the run has {len(montage.names)} channels. "
             "Add one, or choose one channel with montage.channels."
         )
-    homes = _homes(montage, contacts)
+    own = _homes(montage, contacts)
+    homes = dict(own)
     found: dict[str, dict[str, list[list[float]]]] = {
         kind: {name: [] for name in montage.names} for kind in ("ripple", "spike")
     }
@@ -128,12 +132,18 @@ def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
             other_kinds[row.text(kind_column) or "n/a"] += 1
             continue
         name = row.text(channel_column) if channel_column else montage.names[0]
-        channels = homes.get(name) or homes.get(plain(name), [])
+        if name not in homes:
+            known = list(own)
+            meant = matching(name, known)
+            homes[name] = own[known[meant[0]]] if len(meant) == 1 else []
+        channels = homes[name]
         if not channels:
             strangers[name or "n/a"] += 1
         for channel in channels:
             found[kind][channel].append(_label(table, row, kind))
     notes = _left_out("of other types", other_kinds) + _left_out("on other channels", strangers)
+    if not table.rows:
+        notes.append(f"{path.name} has no rows, so every decision counts as false.")
     if table.rows and not any(found["ripple"].values()):
         raise RtrippleError(
             f"{path} labels no ripple on {listing(montage.names)}. {' '.join(notes)} Give ripples "
@@ -143,14 +153,26 @@ def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
     return Labels(as_arrays(found["ripple"], 3), spikes, notes=notes)
 
 
+def label_remarks(labels: Labels, recording: Recording) -> list[str]:
+    """What is implausible about the times in a table of labels."""
+    ripples = np.unique(np.vstack(list(labels.ripples.values()))[:, :2], axis=0)
+    remarks = misplaced(ripples[:, 0].tolist(), recording, "of the labelled ripples")
+    usual_s = float(np.median(ripples[:, 1] - ripples[:, 0])) if len(ripples) else 0.0
+    if usual_s > _LONGEST_RIPPLE_S:
+        remarks.append(
+            f"The labelled ripples usually last {usual_s:g} s, where 0.02 to 0.2 is expected. If "
+            "they are in milliseconds, name the column duration_ms."
+        )
+    return remarks
+
+
 def _homes(montage: Montage, contacts: list[str]) -> dict[str, list[str]]:
-    """The detection channels that each name stands for; exact names outrank plain ones."""
+    """The detection channels that each name stands for."""
     by_contact: dict[str, list[str]] = {}
     for name, plus, minus in zip(montage.names, montage.plus, montage.minus, strict=True):
         for contact in (plus,) if name == contacts[plus] else (plus, minus):
             by_contact.setdefault(contacts[contact], []).append(name)
-    exact = by_contact | {name: [name] for name in montage.names}
-    return {plain(name): homes for name, homes in exact.items()} | exact
+    return by_contact | {name: [name] for name in montage.names}
 
 
 def _label(table: Table, row: Row, kind: str) -> list[float]:

@@ -8,12 +8,13 @@ from rtripple.config import Config
 from rtripple.dsp.montage import resolve_montage
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.recordings import Recording
+from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.table import TABLE_NAME
 from rtripple_sim.methods import METHODS, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
-from rtripple_sim.validation.labels import Labels, labels_of, read_labels
+from rtripple_sim.validation.labels import Labels, label_remarks, labels_of, read_labels
 
 INJECTED = "injected"
 
@@ -58,6 +59,8 @@ class Reference:
             labels = labels_of(detect_ripples(recording, self.name, config))
         else:
             labels = self.table(config, recording.channels)
+            labels.notes += label_remarks(labels, recording)
+            labels.notes += remarks_on(recording, config)
         if labels.spikes is None:
             labels.spikes = {found.channel: found.spikes for found in survey(recording, config)}
         return labels

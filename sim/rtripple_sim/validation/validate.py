@@ -79,7 +79,7 @@ class Validation:
 
     def _open(self) -> Recording | None:
         if self.run is None:
-            return open_recording(self.source, rate=self.rate)
+            return open_recording(self.source, rate=self.rate, channels=self.config.montage.named)
         if self.run.signal_path is not None:
             return open_recording(self.source)
         if self.reference.kind != "labels":

@@ -1,0 +1,248 @@
+"""All that differs between Windows and the other systems.
+
+It uses the standard library alone, because the log's writer runs without site-packages.
+"""
+
+import ctypes
+import getpass
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+Clock = Callable[[], float]
+
+_PIPE_BYTES = 2**20
+_TICKS_WATCHED_S = 0.05
+
+
+def fine_clock(coarse: Clock, fine: Clock) -> Clock:
+    """A clock that tells the time of `coarse`, to the precision of `fine`."""
+    if all(fine() <= coarse() <= fine() for _ in range(20)):
+        return coarse
+    # The coarse clock is right just after it ticks, and behind at all other times.
+    deadline, lead = fine() + _TICKS_WATCHED_S, coarse() - fine()
+    while fine() < deadline:
+        lead = max(lead, coarse() - fine())
+    return lambda: fine() + lead
+
+
+# `time.monotonic()`, which before Python 3.13 ticks only every 15.6 ms on Windows.
+monotonic = fine_clock(time.monotonic, time.perf_counter)
+# How far two processes of one computer can disagree on it.
+CLOCK_SLACK_S = 1e-5 if monotonic is time.monotonic else 2e-3
+
+
+if sys.platform == "win32":
+    import _winapi
+    import msvcrt
+    from asyncio.windows_utils import pipe as _named_pipe
+
+    _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+    _THIS_PROCESS, _THIS_THREAD = ctypes.c_void_p(-1), ctypes.c_void_p(-2)
+    _CLOSE_EVENTS = (2, 5, 6)  # the console is closed, the user logs off, Windows shuts down
+    _CLOSING_S = 4.5  # Windows allows 5
+    _WRITE_BYTES = 2**16
+    _ESCAPES = 4
+    # With a hidden console of its own, a child does not die with ours.
+    _APART = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+
+    def _checked(result: int) -> int:
+        if not result:
+            raise ctypes.WinError(ctypes.get_last_error())
+        return result
+
+    class Pipe:
+        """A pipe whose writer never waits. An ordinary one cannot be made so before Python 3.12."""
+
+        def __init__(self) -> None:
+            reader, self._handle = _named_pipe(overlapped=(False, True), bufsize=_PIPE_BYTES)
+            self.reader = msvcrt.open_osfhandle(reader, os.O_RDONLY)
+            self._writing: Any = None
+
+        def write(self, data: bytes | memoryview) -> int:
+            """Return how much went in. After BlockingIOError, offer the same data again."""
+            if self._writing is None:
+                self._writing, _ = _winapi.WriteFile(self._handle, data[:_WRITE_BYTES], True)
+            if _winapi.WaitForSingleObject(self._writing.event, 0) != _winapi.WAIT_OBJECT_0:
+                raise BlockingIOError
+            done, self._writing = self._writing, None
+            return int(done.GetOverlappedResult(True)[0])
+
+        def close(self) -> None:
+            self._writing = None
+            _winapi.CloseHandle(self._handle)
+
+    def start_apart(
+        command: list[str], *, humble: bool = False, **options: Any
+    ) -> subprocess.Popen[bytes]:
+        priority = subprocess.BELOW_NORMAL_PRIORITY_CLASS if humble else 0
+        return subprocess.Popen(command, creationflags=_APART | priority, **options)
+
+    def stay_out_of_the_way(*, poll_input: bool) -> None:
+        pass
+
+    def ending_signals() -> list[signal.Signals]:
+        return [signal.SIGINT, signal.SIGTERM, signal.SIGBREAK]
+
+    @contextmanager
+    def outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:
+        """Windows ends the process as soon as this handler returns, so it waits for the run."""
+        over = threading.Event()
+
+        def on_event(event: int) -> bool:
+            if event in _CLOSE_EVENTS:
+                stop()
+                over.wait(_CLOSING_S)
+            return event in _CLOSE_EVENTS
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
+        _kernel.SetConsoleCtrlHandler(handler, True)
+        try:
+            yield
+        finally:
+            over.set()
+            _kernel.SetConsoleCtrlHandler(handler, False)
+
+    def allow_escapes() -> None:
+        console, mode = ctypes.c_void_p(msvcrt.get_osfhandle(1)), ctypes.c_ulong()
+        if _kernel.GetConsoleMode(console, ctypes.byref(mode)):
+            _kernel.SetConsoleMode(console, mode.value | _ESCAPES)
+
+    def sharpen_timers(undo: ExitStack) -> None:
+        timers = ctypes.WinDLL("winmm")
+        timers.timeBeginPeriod(1)
+        undo.callback(timers.timeEndPeriod, 1)
+
+    def pin_to_core(core: int, undo: ExitStack) -> None:
+        pin = _kernel.SetThreadAffinityMask
+        pin.argtypes, pin.restype = (ctypes.c_void_p, ctypes.c_size_t), ctypes.c_size_t
+        undo.callback(pin, _THIS_THREAD, _checked(pin(_THIS_THREAD, 1 << core)))
+
+    def raise_priority(undo: ExitStack) -> None:
+        before = _checked(_kernel.GetPriorityClass(_THIS_PROCESS))
+        _checked(_kernel.SetPriorityClass(_THIS_PROCESS, subprocess.HIGH_PRIORITY_CLASS))
+        undo.callback(_kernel.SetPriorityClass, _THIS_PROCESS, before)
+
+    def is_alive(pid: int, held: Path) -> bool:
+        """Numbers are soon reused here, but a file cannot be removed while it is held open."""
+        try:
+            held.unlink()
+        except PermissionError:
+            return True
+        return False
+
+    def _user() -> str:
+        return getpass.getuser()
+
+    def _is_ours(folder: Path) -> bool:
+        return True  # each user has a temporary folder of their own
+
+else:
+    import fcntl
+
+    _HIGH_PRIORITY, _LOW_PRIORITY = -10, 10
+
+    class Pipe:
+        """A pipe whose writer never waits. `reader` is a descriptor to give to a child."""
+
+        def __init__(self) -> None:
+            self.reader, self._writer = os.pipe()
+            os.set_blocking(self._writer, False)
+            with suppress(AttributeError, OSError):
+                fcntl.fcntl(self._writer, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+        def write(self, data: bytes | memoryview) -> int:
+            """Return how much went in. After BlockingIOError, offer the same data again."""
+            return os.write(self._writer, data)
+
+        def close(self) -> None:
+            os.close(self._writer)
+
+    def start_apart(
+        command: list[str], *, humble: bool = False, **options: Any
+    ) -> subprocess.Popen[bytes]:
+        """Start a process that neither Ctrl-C nor a closed terminal reaches."""
+        process = subprocess.Popen(command, start_new_session=True, **options)
+        if humble:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, process.pid, max(_LOW_PRIORITY, os.nice(0)))
+                # Linux may weigh whole sessions against each other, whatever their priority.
+                Path(f"/proc/{process.pid}/autogroup").write_text(str(_LOW_PRIORITY))
+        return process
+
+    def stay_out_of_the_way(*, poll_input: bool) -> None:
+        """So that waking this process never pushes the detection thread off its core."""
+        with suppress(AttributeError, OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        os.set_blocking(0, not poll_input)
+
+    def ending_signals() -> list[signal.Signals]:
+        """Those that should end a run cleanly. Under nohup, a closed terminal is not one."""
+        is_heeded = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+        return [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * is_heeded]
+
+    @contextmanager
+    def outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:
+        yield  # here a closed terminal is one of the `ending_signals`
+
+    def allow_escapes() -> None:
+        """Let the terminal erase a line."""
+
+    def sharpen_timers(undo: ExitStack) -> None:
+        """Make waits end within a millisecond of their time."""
+
+    def pin_to_core(core: int, undo: ExitStack) -> None:
+        before = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {core})
+        undo.callback(os.sched_setaffinity, 0, before)
+
+    def raise_priority(undo: ExitStack) -> None:
+        before = os.getpriority(os.PRIO_PROCESS, 0)
+        os.setpriority(os.PRIO_PROCESS, 0, min(_HIGH_PRIORITY, before))
+        undo.callback(os.setpriority, os.PRIO_PROCESS, 0, before)
+
+    def is_alive(pid: int, held: Path) -> bool:
+        """Whether the process that holds a file open is still there."""
+        try:
+            os.kill(pid, 0)
+        except (ProcessLookupError, PermissionError):  # gone, or by now another user's
+            return False
+        return True
+
+    def _user() -> str:
+        return str(os.getuid())
+
+    def _is_ours(folder: Path) -> bool:
+        return folder.stat().st_uid == os.getuid()
+
+
+def private_folder() -> Path:
+    """For files that last no longer than a run, and that only this user may write."""
+    folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"rtripple-{_user()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if not _is_ours(folder):
+        raise PermissionError(0, "it belongs to another user", str(folder))
+    return folder
+
+
+def has_display() -> bool:
+    variables = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform in ("win32", "darwin") or any(map(os.getenv, variables))
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def peak_memory_unit() -> int | None:
+    """The bytes in one unit of `ru_maxrss`; None where there is no such measure."""
+    return {"win32": None, "darwin": 1}.get(sys.platform, 1024)

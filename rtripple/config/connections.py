@@ -97,7 +97,7 @@ class ChannelMarkersConfig(Section):
     channel: str = Field(min_length=1)
     """The channel's name."""
     edge: Literal["rising", "falling", "both", "code"] = "rising"
-    """Which crossings of `threshold` count. `code` marks each change to a number other than 0."""
+    """Which crossings of `threshold` count. `code` marks each change to a code but 0 or -1."""
     threshold: float | None = None
     """In the channel's values: microvolts if it has a voltage unit, so 2.5 V is 2.5e6."""
     hysteresis: float | None = Field(None, ge=0)

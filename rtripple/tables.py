@@ -129,7 +129,7 @@ def read_table(path: str | Path, expected: Collection[str] = ()) -> Table:
     _check_size(path, len(body), len(body) * len(labels))
     if len(labels) > _MOST_COLUMNS:
         raise RtrippleError(f"{path} has over {_MOST_COLUMNS:,} columns, the limit. Transpose it.")
-    headers = [_normalised(label) or f"column_{i}" for i, label in enumerate(labels, start=1)]
+    headers = [normalised(label) or f"column_{i}" for i, label in enumerate(labels, start=1)]
     if repeated := [name for name, count in Counter(headers).items() if count > 1]:
         raise RtrippleError(f"{path} has more than one column {repeated[0]!r}. Rename one.")
     rows = [
@@ -196,7 +196,7 @@ def _header_row(
     scores: list[tuple[bool, int]] = []
     for _, every_cell in lines:
         cells = every_cell[:_MOST_COLUMNS]
-        known = any(_normalised(cell) in expected for cell in cells)
+        known = any(normalised(cell) in expected for cell in cells)
         if (
             scores
             and not known
@@ -213,7 +213,7 @@ def _filled(cells: Iterable[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _normalised(label: str) -> str:
+def normalised(label: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", label).casefold()).strip("_")
 
 

@@ -69,11 +69,12 @@ def test_a_killed_run_keeps_its_log_and_leaves_the_control_of_the_next_alone(tmp
 
 # Windows tells of a closed console on a new thread, and ends the process when that returns.
 _CLOSED_CONSOLE = """
-import ctypes, os, sys, threading
+import ctypes, os, threading, time
 from rtripple.cli.app import main
 
 def close():
-    sys.stdin.readline()
+    while not os.path.exists(os.environ["CLOSED"]):
+        time.sleep(0.05)
     ctypes.WinDLL("kernelbase").CtrlRoutine(2)
     os._exit(1)
 
@@ -85,9 +86,11 @@ main()
 @pytest.mark.skipif(sys.platform != "win32", reason="elsewhere, a closed terminal is a signal")
 def test_a_closed_console_ends_the_run_cleanly(tmp_path, monkeypatch):
     monkeypatch.setattr("live_support.RTRIPPLE", [sys.executable, "-c", _CLOSED_CONSOLE])
+    monkeypatch.setenv("CLOSED", str(tmp_path / "closed"))
     with RealTimeRig(tmp_path) as rig:
-        rig.launch(stdin=subprocess.PIPE).calibrate()
-        rig.child.communicate("close\n", timeout=60)
+        rig.launch().calibrate()
+        (tmp_path / "closed").touch()
+        rig.child.wait(60)
     wait_for((rig.folder / "events.tsv").exists)
     assert [event.reason for event in logged(rig.folder, "end")] == ["stopped"]
 

@@ -18,11 +18,11 @@ def monitor(
     blind: Annotated[bool, typer.Option("--blind", help="Hide which triggers were sham.")] = False,
 ) -> None:
     """Watch and operate a live run in a window. Closing it changes nothing in the run."""
-    from rtripple.monitor.display import open_display
+    from rtripple.monitor.display import open_display, show_until_closed
 
     application = open_display()
     from rtripple.monitor.link import Link
-    from rtripple.monitor.window import MonitorWindow, show_until_closed
+    from rtripple.monitor.window import MonitorWindow
 
     with Link(run, keys, blind=blind) as link:
         link.choose(channels or [])

@@ -21,6 +21,7 @@ def replay(
 ) -> None:
     """Run the engine over a recording, as the bedside would. No output is touched."""
     from rtripple.config import load_config
+    from rtripple.config.loading import stated_keys
     from rtripple.live.signals import stop_on_signals
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
@@ -38,7 +39,8 @@ def replay(
     with open_recording(recording, rate=rate, channels=chosen.montage.named) as opened:
         added = markers_for(opened, markers) if markers else []
         # A run's own config already holds what its source said.
-        job = Replay(opened, chosen if base else config_for(opened, chosen), source)
+        hinted = chosen if base else config_for(opened, chosen)
+        job = Replay(opened, hinted, source, stated_keys(config, preset, settings or ()))
         for remark in job.remarks:
             warn(remark)
         if job.left_out:

@@ -5,11 +5,21 @@ from typing import Annotated
 
 import typer
 
-from rtripple.cli.terminal import say
+from rtripple.cli.terminal import progress_bar, say
+from rtripple.cli.tune import Jobs
+from rtripple.errors import RtrippleError
+
+_TABLES = (".tsv", ".csv", ".txt", ".xlsx")
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
+    runs: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="The folder of a run; several; or a table of runs."),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. For one run, by default its own.")
+    ] = None,
     recall: Annotated[
         list[str] | None,
         typer.Option(metavar="PATTERN", help="Markers of recalls. [*recall*, *rec_word*]"),
@@ -35,12 +45,31 @@ def report(
     results: Annotated[
         list[Path] | None, typer.Option(help="A file or folder from validate or tune.")
     ] = None,
+    intrusion: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Markers of wrong recalls. [guessed]"),
+    ] = None,
+    new_list: Annotated[
+        list[str] | None,
+        typer.Option("--list", metavar="PATTERN", help="Markers that begin a list. [guessed]"),
+    ] = None,
+    psth_s: Annotated[float, typer.Option(help="Seconds on either side of a PSTH's marker.")] = 2,
+    trials: Annotated[
+        Path | None, typer.Option(help="A table of trials and outcomes. [DIR/trials.tsv]")
+    ] = None,
+    outcome: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A column of the trials, or a kind of marker. [guessed]"),
+    ] = None,
+    review: Annotated[bool, typer.Option(help="Use the labels of rtripple review.")] = True,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
 ) -> None:
-    """Write DIR/report.html, which relates a run's ripples to its task, and its numbers as TSV.
+    """Write report.html and its numbers as TSV: a run's audit and analyses, or those of a group.
 
-    Options that take a pattern, a phase or a result can be repeated.
+    Options that take a pattern, a name, a phase or a result can be repeated.
     """
-    from rtripple_sim.report import ReportOptions, write_report
+    from rtripple_sim.report import ReportOptions, write_group_report, write_report
     from rtripple_sim.report.options import parse_phase
 
     options = ReportOptions(
@@ -52,5 +81,21 @@ def report(
         noise_floor_s=noise_floor_s,
         recording=recording,
         results=results or (),
+        intrusions=intrusion or (),
+        lists=new_list or (),
+        psth_s=psth_s,
+        trials=trials,
+        outcomes=outcome or (),
+        reviewed=review,
     )
-    say(f"Wrote {write_report(folder, options)}")
+    is_group = len(runs) > 1 or (runs[0].is_file() and runs[0].suffix.lower() in _TABLES)
+    with progress_bar("Reporting") as progress:
+        if not is_group:
+            page = write_report(runs[0], options, out=out, progress=progress)
+        elif out is None:
+            raise RtrippleError("A report on several runs needs a folder of its own. Give --out.")
+        else:
+            page = write_group_report(
+                runs, out, options, jobs=jobs, scheduler=scheduler, progress=progress
+            )
+    say(f"Wrote {page}")

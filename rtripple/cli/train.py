@@ -16,9 +16,13 @@ def train(
     recordings: Recordings,
     out: Annotated[Path, typer.Option(help="The model file to write.")] = Path("model.json"),
     against: Annotated[
-        str,
-        typer.Option(metavar="REFERENCE", help="consensus, a paper's method or a table of labels."),
-    ] = "consensus",
+        str | None,
+        typer.Option(
+            metavar="REFERENCE",
+            help="consensus, a paper's method, a table of labels, or 'review'. Default: review if "
+            "every run has one, else consensus.",
+        ),
+    ] = None,
     hold_out: HeldOutShare = 0.3,
     hold_out_by: HeldOutBy = "time",
     config: ConfigFile = None,
@@ -32,10 +36,12 @@ def train(
     from rtripple_sim.training.patient import Training
     from rtripple_sim.tuning.cohort import HoldOut
     from rtripple_sim.tuning.workers import local_workers
+    from rtripple_sim.validation.reference import REVIEW, are_reviewed
 
     if out.exists():
         raise RtrippleError(f"{out} already exists, and is not overwritten. Choose another --out.")
     chosen = config_of(recordings, config, None, settings)
+    against = against or (REVIEW if are_reviewed(recordings) else "consensus")
     training = Training(recordings, chosen, against, HoldOut(hold_out_by, hold_out), seed, rate)
     out.parent.mkdir(parents=True, exist_ok=True)
     count = 1 if len(recordings) == 1 else jobs

@@ -15,7 +15,7 @@ Against = Annotated[
     typer.Option(
         metavar="REFERENCE",
         help="consensus (the default for the learned detector), a paper's method (see detect), "
-        "a table of labels, or 'injected' to add ripples.",
+        "a table of labels, 'review' for the run's own, or 'injected' to add ripples.",
     ),
 ]
 BlockMs = Annotated[float | None, typer.Option(help="Model a rig that sends blocks this long.")]
@@ -51,8 +51,10 @@ def validate(
 ) -> None:
     """Score a run: how many ripples it hit, how late, and how often it fired on something else."""
     from rtripple.config import load_config
+    from rtripple.config.loading import stated_keys
     from rtripple.runlog.folder import run_in
-    from rtripple_sim.validation.reference import Reference, default_reference
+    from rtripple_sim.replay import overruled_commands
+    from rtripple_sim.validation.reference import REVIEW, Reference, are_reviewed, default_reference
     from rtripple_sim.validation.rig import Rig
     from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
     from rtripple_sim.validation.wording import validation_tables
@@ -67,12 +69,16 @@ def validate(
     chosen = load_config(config, preset=preset, settings=settings or (), base=base)
     rig = Rig.of_live_run(run.events(), run.rate) if run else Rig()
     # Under other settings the signal is replayed, and the result is no longer this run's.
-    run = run if run and chosen == run.config else None
+    if run and (
+        chosen != run.config or overruled_commands(run, stated_keys(config, preset, settings or ()))
+    ):
+        run = None
     out = destination(out or source / FILE_NAME) if out or run else None
+    default = REVIEW if are_reviewed([source]) else default_reference(chosen, "vaz")
     result = Validation(
         source=source,
         config=chosen,
-        reference=Reference.parse(against or default_reference(chosen, "vaz"), source, seed),
+        reference=Reference.parse(against or default, source, seed),
         run=run,
         rig=rig.changed(
             block_ms=block_ms, compute_ms=compute_ms, delay_ms=delay_ms, jitter_ms=jitter_ms

@@ -80,6 +80,8 @@ class DetectorConfig(Section):
     """Least time between two ripples on one channel."""
     filter_order: int = Field(2, ge=1, le=4)
     """Order of the classic detector's Butterworth band-pass."""
+    smoothing_ms: float = Field(0.0, ge=0, le=30)
+    """A moving mean of the classic detector's envelope. Half its length adds to the latency."""
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:

@@ -52,6 +52,16 @@ def load_config(
     return validated(values, f"Bad config{f' {path}' if path else ''}")
 
 
+def stated_keys(path: str | Path | None, preset: str | None, settings: Iterable[str]) -> set[str]:
+    """The dotted keys to which `load_config` would give a value of the user's choosing."""
+    written = _read(Path(path)) if path is not None else {}
+    named = preset or written.get("preset")
+    given = [written, _preset(str(named)) if named else {}, dict(map(parse_setting, settings))]
+    pairs = [pair for values in given for pair in values.items()]
+    inner = {f"{name}.{key}" for name, table in pairs if isinstance(table, dict) for key in table}
+    return inner | {name for name, _ in pairs}
+
+
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """Return a copy of `config` with dotted keys changed."""
     values = config.model_dump(mode="json")

@@ -50,8 +50,12 @@ class TriggerConfig(Section):
 
     sham_share: float = Field(0.0, ge=0, le=1)
     """The share of triggers that are logged as `sham` and not sent."""
-    seed: int = Field(0, ge=0)
-    """Seeds shams, jitter and `away` timing. Give each run its own."""
+    sham_by: Literal["trigger", "window"] = "trigger"
+    """What is assigned to stimulation or sham: each trigger, or each task window as a whole."""
+    sham_block: int | None = Field(None, ge=2, le=1000)
+    """Balance the arms: each block of this many assignments holds exactly `sham_share` shams."""
+    seed: int | None = Field(None, ge=0)
+    """Seeds shams, jitter and `away`. If unset, a live run draws and logs one; a replay takes 0."""
     delay_ms: float = Field(0.0, ge=0, le=60_000)
     """Wait this long after the detection."""
     jitter_ms: float = Field(0.0, ge=0, le=60_000)
@@ -95,6 +99,18 @@ class TriggerConfig(Section):
             raise ValueError("groups replaces channels and min_channels; remove one or the other")
         if self.groups and (len(self.groups) < 2 or not all(self.groups)):
             raise ValueError('groups needs two lists of channels, such as [["LH*"], ["LT*"]]')
+        return self
+
+    @model_validator(mode="after")
+    def _assignable(self) -> Self:
+        if self.sham_by == "window" and not self.windows:
+            raise ValueError('sham_by is "window", and there is none; add a [[trigger.windows]]')
+        shams = self.sham_share * (self.sham_block or 0)
+        if abs(shams - round(shams)) > 0.02:
+            raise ValueError(
+                f"a sham_block of {self.sham_block} would hold {shams:.3g} shams; choose one "
+                "that gives a whole number with sham_share"
+            )
         return self
 
 

@@ -24,6 +24,7 @@ from rtripple.dsp.kernels import (
 )
 
 _SECTIONS = 4
+_MOST_SMOOTHED = 128  # samples
 
 BANK = record(
     band_stop=INT,
@@ -31,6 +32,7 @@ BANK = record(
     rows=INT,
     tap_count=INT,
     sections=INT,  # of the classic detector's band-pass; 0 for the default detector
+    smoothing=INT,  # samples in the moving mean of the classic envelope
     null_cos=SINGLE,
     null_sin=SINGLE,
     cycles_per_sample=(REAL, (MAX_ROWS,)),
@@ -48,6 +50,7 @@ BANK = record(
     envelope=per_channel(),  # the power that is compared with the threshold
     filtered=per_channel(2),  # the band-pass's newest and previous output
     memory=biquad_memory(_SECTIONS),
+    amplitudes=per_channel(_MOST_SMOOTHED),  # a ring of the classic envelope's newest values
 )
 
 
@@ -55,6 +58,7 @@ def set_up_bank(bank: State, design: BankDesign) -> None:
     rows = len(design.poles)
     bank.band_stop, bank.upper_stop, bank.rows = design.band_stop, design.upper_stop, rows
     bank.tap_count, bank.sections = design.taps, len(design.sos)
+    bank.smoothing = design.smoothing
     bank.sos[: len(design.sos)] = design.sos
     bank.pole[:rows] = np.column_stack([design.poles.real, design.poles.imag])
     bank.cycles_per_sample[:rows] = design.hz / design.rate
@@ -144,3 +148,18 @@ def _classic_envelope(bank: State, history: Array, now: int, count: int) -> None
         x, y = turned, real * y + imag * x + sin * before
         bank.real[row, c], bank.imag[row, c] = x, y
         bank.envelope[c] = bank.power[row, c] = (x * x + y * y) * bank.scale[row, c]
+    if bank.smoothing > 1:
+        _smooth_envelope(bank, now, count)
+
+
+@kernel
+def _smooth_envelope(bank: State, now: int, count: int) -> None:
+    for c in range(count):
+        bank.amplitudes[now % _MOST_SMOOTHED, c] = np.sqrt(bank.envelope[c])
+        bank.envelope[c] = ZERO
+    for ago in range(bank.smoothing):
+        for c in range(count):
+            bank.envelope[c] += bank.amplitudes[(now - ago) % _MOST_SMOOTHED, c]
+    share = f32(1 / bank.smoothing)
+    for c in range(count):
+        bank.envelope[c] = (share * bank.envelope[c]) ** 2

@@ -23,6 +23,8 @@ _UPPER_OVERLAP = 1.8
 _SPACING = 0.085
 _WHITENING_S = 0.016
 _SEGMENT_S = 0.256
+# The mean and SD of the envelope of Gaussian noise whose mean power is 1.
+_RAYLEIGH_MEAN, _RAYLEIGH_SD = math.sqrt(math.pi / 4), math.sqrt(1 - math.pi / 4)
 
 
 class BankDesign:
@@ -50,6 +52,7 @@ class BankDesign:
         memory_s[self.band_stop :] = min(memory_s[0], _UPPER_OVERLAP / max(last - first, 1))
         memory_s[_FAST_ROWS] /= 3
         self.sos: Array = np.empty((0, 6))
+        self.smoothing = max(round(config.smoothing_ms * rate / 1000), 1) if self.classic else 1
         if self.classic:
             self.sos = _band_pass(config, rate)
             self.hz = np.append(self.hz, self.centre_hz)
@@ -62,7 +65,15 @@ class BankDesign:
         # What taking steps does to power. Zero frequency borrows its neighbour's.
         self.step_gain = (2 * np.sin(np.pi * np.maximum(self.bins_hz, self.bins_hz[1]) / rate)) ** 2
         self._row_gains = self._power_gains() * self.bins_hz[1]
+        self._envelope_sd = _RAYLEIGH_SD * self._smoothed_share()
         self._lags = np.abs(np.subtract.outer(*[np.arange(self.taps - 1)] * 2))
+
+    def power_at_sd(self, sd: float) -> float:
+        """The power, over its median, of an envelope `sd` deviations above its mean on noise."""
+        return (_RAYLEIGH_MEAN + sd * self._envelope_sd) ** 2 / math.log(2)
+
+    def sd_at_power(self, power: float) -> float:
+        return (math.sqrt(power * math.log(2)) - _RAYLEIGH_MEAN) / self._envelope_sd
 
     def whitening_taps(self, spectrum: Array) -> Array:
         """Fit a prediction-error filter that turns steps of this spectrum into white noise."""
@@ -102,6 +113,18 @@ class BankDesign:
     @property
     def _narrow_rows(self) -> list[int]:
         return [RHYTHM_ROW, *range(_FAST_ROWS.stop, self.upper_stop)]
+
+    def _smoothed_share(self) -> float:
+        """The share of the envelope's SD, on noise, that the moving mean leaves."""
+        if self.smoothing == 1:
+            return 1.0
+        spectrum = self._row_gains[-1] * self.step_gain
+        lags_s = np.arange(self.smoothing) / self.rate
+        turns = np.exp(2j * np.pi * np.outer(lags_s, self.bins_hz))
+        of_power = np.abs(turns @ spectrum / spectrum.sum()) ** 2
+        of_envelope = 0.915 * of_power + 0.085 * of_power**2  # from the series for Rayleigh pairs
+        apart = np.abs(np.subtract.outer(*[np.arange(self.smoothing)] * 2))
+        return math.sqrt(of_envelope[apart].mean())
 
     def _power_gains(self) -> Array:
         delay = np.exp(-2j * np.pi * self.bins_hz / self.rate)

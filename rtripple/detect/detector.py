@@ -14,7 +14,7 @@ from rtripple.detect.calibration import Calibration
 from rtripple.detect.levels import inherit_envelopes, seconds_at_each_size
 from rtripple.detect.model import Model
 from rtripple.detect.noise_floor import NoiseFloor, noise_floor
-from rtripple.detect.pipeline import Pipeline, power_at_sd, sd_at_power
+from rtripple.detect.pipeline import Pipeline
 from rtripple.detect.roles import roles_of
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
@@ -83,8 +83,11 @@ class Detector:
         return noise_floor(self._config, self.pipeline.rate)
 
     def set_threshold(self, false_per_min: float, sd: float | None) -> None:
-        power = self.noise_floor().threshold(false_per_min) if sd is None else power_at_sd(sd)
-        self.threshold_power, self.threshold_sd = power, sd_at_power(power)
+        design = self.pipeline.design
+        power = (
+            self.noise_floor().threshold(false_per_min) if sd is None else design.power_at_sd(sd)
+        )
+        self.threshold_power, self.threshold_sd = power, design.sd_at_power(power)
         self.false_per_min = false_per_min if sd is None else None
         self.pipeline.set_threshold(power)
 

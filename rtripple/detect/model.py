@@ -53,7 +53,9 @@ class Model:
             "spread": self.spread.tolist(),
             "layers": [{"weights": w.tolist(), "biases": b.tolist()} for w, b in self.layers],
         }
-        Path(path).write_text(json.dumps(stored, separators=(",", ":")) + "\n", encoding="utf-8")
+        Path(path).write_text(
+            json.dumps(stored, separators=(",", ":")) + "\n", "utf-8", newline="\n"
+        )
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":

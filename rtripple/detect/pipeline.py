@@ -36,15 +36,6 @@ _LOOP_DELAY_S = 0.05  # from a trigger to its train
 _SEAM_S = 0.005  # the anti-alias filter's memory of a gap
 
 
-def power_at_sd(sd: float) -> float:
-    """The power, over its median, of an envelope `sd` deviations above its mean on noise."""
-    return (math.sqrt(math.pi / 4) + sd * math.sqrt(1 - math.pi / 4)) ** 2 / math.log(2)
-
-
-def sd_at_power(power: float) -> float:
-    return (math.sqrt(power * math.log(2)) - math.sqrt(math.pi / 4)) / math.sqrt(1 - math.pi / 4)
-
-
 class Traces(NamedTuple):
     """Recent (samples, channels) at the working rate. Gaps are left out."""
 
@@ -89,7 +80,7 @@ class Pipeline:
         self.state: State = _Fields(self.states)
         self._report_rows = self.state.reports.rows
         self._report_count = self.states["reports"]["count"]
-        self._edge = power_at_sd(config.detector.edge_sd)
+        self._edge = design.power_at_sd(config.detector.edge_sd)
         self._fitted_scale = np.ones((self.count, len(design.poles)))
         self.is_adaptive = config.baseline.mode == "adaptive"
 

@@ -1,8 +1,8 @@
 """Derives detection channels from recorded contacts."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class Montage:
         """Every input column that is used or watched."""
         return sorted({*self.contacts, *self.brain})
 
+    def without_averaging(self, contacts: Collection[int]) -> "Montage":
+        return replace(self, averaged=tuple(c for c in self.averaged if c not in contacts))
+
     def apply(self, block: Array) -> Array:
         """Derive (samples, detection channels) in microvolts from (samples, all contacts)."""
         derived = block[:, list(self.plus)].astype(np.float64)
@@ -59,6 +62,12 @@ class Montage:
         elif self.minus[0] != NO_REFERENCE:
             derived -= block[:, list(self.minus)]
         return derived * self.scale
+
+
+def as_recorded(channels: Sequence[str], scale: float = 1.0) -> Montage:
+    """Every column by itself, whatever its name."""
+    count = len(channels)
+    return Montage(tuple(channels), tuple(range(count)), (NO_REFERENCE,) * count, (), scale)
 
 
 def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:

@@ -23,6 +23,7 @@ from rtripple.live.timing import REPORT_S
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
+from rtripple.policy.assignment import with_drawn_seed
 from rtripple.recordings.hints import config_for
 from rtripple.runlog.live import LiveLog, check_room
 from rtripple.runlog.records import header_line
@@ -149,7 +150,7 @@ class LiveRun:
         closing.callback(self._source.close)
         layout = self._source.layout
         check_playback(config, layout)
-        config = config_for(layout, config)
+        config = with_drawn_seed(config_for(layout, config))
         self._first_seconds = FirstSeconds(config, layout)
         if config.log.signal and self._duration_s < math.inf:
             check_room(

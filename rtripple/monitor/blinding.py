@@ -26,4 +26,4 @@ def blind_events(events: list[Event]) -> list[Event]:
 def _blinded(event: Event) -> Event:
     if event.kind == "sham":
         return replace(event, kind="trigger")
-    return replace(event, value=None) if event.kind == "armed" else event
+    return replace(event, value=None) if event.kind in ("armed", "assigned") else event

@@ -18,7 +18,7 @@ _MOST_OFFERED = 200  # marker texts
 _DIM = f"color: {theme.DIM};"
 
 
-def _plot(across: str, up: str) -> pg.PlotWidget:
+def plain_plot(across: str, up: str) -> pg.PlotWidget:
     plot = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
     plot.setMouseEnabled(False, False)
     plot.hideButtons()
@@ -39,7 +39,10 @@ class LastRipple(QWidget):
         super().__init__()
         self.title = theme.label(style="font-weight: bold;", elastic=True)
         self.measures = theme.label(style=_DIM, elastic=True)
-        self._wave, self._spectra = _plot("ms", "µV"), _plot("Hz (dashed: before it)", "dB")
+        self._wave, self._spectra = (
+            plain_plot("ms", "µV"),
+            plain_plot("Hz (dashed: before it)", "dB"),
+        )
         self._wave.getAxis("bottom").setTickSpacing(100, 50)
         self._passband = pg.LinearRegionItem(
             movable=False, brush=f"{theme.BAND}28", pen=pg.mkPen(None)
@@ -110,7 +113,7 @@ class MarkerHistogram(QWidget):
         self.marker.addItems(list(dict.fromkeys([marker, "*"])))
         self.count = theme.label(style=_DIM)
         self._offered = {marker, "*"}
-        self._plot = _plot("s from the marker (drawn channels)", "/min")
+        self._plot = plain_plot("s from the marker (drawn channels)", "/min")
         self._bars = pg.BarGraphItem(
             x0=EDGES_S[:-1], width=BIN_S, height=0, brush=theme.RIPPLE, pen=theme.BACKGROUND
         )

@@ -1,10 +1,7 @@
 """Puts the panels together, and keeps them up to date."""
 
-import signal
-import sys
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent
@@ -163,19 +160,3 @@ class MonitorWindow(QWidget):
             self.last_ripple.present(known, current=current)
         if turn == 12:
             self.histogram.present(known, self.link.channels)
-
-
-def show_until_closed(application: QApplication, window: MonitorWindow) -> int:
-    """Return the exit status."""
-
-    def fail(*error: Any) -> None:
-        """Qt would carry on, with a window that looks alive and is not."""
-        sys.__excepthook__(*error)
-        application.exit(1)
-
-    sys.excepthook = fail
-    signal.signal(signal.SIGINT, lambda *_: application.quit())
-    window.show()
-    status = application.exec()
-    window.close()
-    return status

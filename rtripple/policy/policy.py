@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
 from rtripple.limits import QUIET_S
+from rtripple.policy.assignment import Assignment
 from rtripple.policy.dose import Dose
 from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
@@ -52,9 +53,10 @@ class Policy:
         self._rules, self._markers_in_signal = rules, markers_in_signal
         self._impediment: str | None = None
         self._calibrated = False
-        # Separate streams, so that jitter does not change which triggers are shams.
-        self._sham_draws = random.Random(2 * config.seed)
-        self._timing_draws = random.Random(2 * config.seed + 1)
+        self._assignment = Assignment(config)
+        self._window_arm: str | None = None
+        # A stream of its own, so that jitter does not change which triggers are shams.
+        self._timing_draws = random.Random(2 * (config.seed or 0) + 1)
         self._waiting: deque[Event] = deque()
         self._is_immediate = config.timing == "ripple" and not config.delay_ms + config.jitter_ms
         self._fire_at = NEVER
@@ -109,6 +111,9 @@ class Policy:
 
     def marker(self, text: str, onset: int, position: int, is_placed: bool = True) -> None:
         self._out += self.windows.marker(text, onset, position, is_placed)
+        if self._config.sham_by == "window" and self.windows.opened_anew:
+            self._window_arm = arm = self._assignment.draw()
+            self._out.append(Event("assigned", position, value=arm, id=self._assignment.count))
 
     def cancel_waiting(self, sample: int, reason: str) -> None:
         while self._waiting:
@@ -244,8 +249,7 @@ class Policy:
         self.dose.count_trigger(sample)
         self.windows.count_trigger()
         self._seizure.note_trigger(sample)
-        drawn = self._sham_draws.random() < self._config.sham_share
-        kind = "trigger" if self._config.mode == "live" and not drawn else "sham"
+        kind = self._window_arm or self._assignment.draw()
         details = {"detection": ripple.id}
         self._out.append(Event(kind, sample, ripple.channel, id=self.dose.total, details=details))
         if self.dose.total == self._config.max_per_run:

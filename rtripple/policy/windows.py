@@ -16,6 +16,7 @@ class _Opening:
     opened_at: int
     closes_at: int
     triggers_left: int
+    marker_number: int
 
 
 class Windows:
@@ -30,7 +31,13 @@ class Windows:
         self._closed_at = [-NEVER] * len(configs)  # an earlier opening marker opens nothing
         self._patterns = UnmatchedPatterns(configs if fail_closed else ())
         self._reminders: dict[tuple[str, ...], int] = {}  # when these patterns are overdue
+        self._markers = 0
         self.due = NEVER
+
+    @property
+    def opened_anew(self) -> bool:
+        """Whether a window is open, and the last marker opened all that are."""
+        return {opening.marker_number for opening in self._open.values()} == {self._markers}
 
     @property
     def is_open(self) -> bool:
@@ -41,6 +48,7 @@ class Windows:
             self._remind(config.open, position)
 
     def marker(self, text: str, onset: int, position: int, is_placed: bool) -> Iterator[Event]:
+        self._markers += 1
         yield from self._patterns.note(text, position)
         if not is_placed:
             yield from self.fail(position, "a marker could not be placed in time")
@@ -57,7 +65,8 @@ class Windows:
             elif opens and not is_overtaken:
                 limit, cap = config.max_duration_s, config.max_triggers
                 closes_at = NEVER if limit is None else onset + int(limit * self._rate)
-                self._open[index] = _Opening(text, onset, closes_at, NEVER if cap is None else cap)
+                allowed = NEVER if cap is None else cap
+                self._open[index] = _Opening(text, onset, closes_at, allowed, self._markers)
                 self._remind(config.close, position)
                 yield Event("window", position, reason="opened", value=text)
         yield from self.expire(position)

@@ -1,7 +1,7 @@
 """Drives the engine from a recording, or from a run folder and its logged inputs."""
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
 from rtripple.config import Config
@@ -10,7 +10,7 @@ from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model
 from rtripple.dsp.montage import left_out_notice
 from rtripple.engine import Engine
-from rtripple.errors import RtrippleError
+from rtripple.errors import RtrippleError, listing
 from rtripple.events import NEVER, Event
 from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
@@ -25,6 +25,11 @@ from rtripple.sources.channel import ChannelMarkers
 Progress = Callable[[float], None]
 _VALUES_PER_READ = 2**18
 _INPUTS = ("marker", "gap", "stale", "fault", "command")
+# The config keys that each logged command would override.
+_SET_BY = {
+    "threshold": {"detector.threshold_sd", "detector.false_per_min"},
+    "chance": {"detector.min_chance"},
+}
 
 
 def replay_events(
@@ -46,14 +51,26 @@ def replay_events(
 
 
 class Replay:
-    """A replay that writes a run folder. With `source`, that run's logged inputs are repeated."""
+    """A replay that writes a run folder.
 
-    def __init__(self, recording: Recording, config: Config, source: Run | None = None) -> None:
+    With `source`, that run's logged inputs are repeated, except for commands that would override
+    one of the `stated` config keys.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        config: Config,
+        source: Run | None = None,
+        stated: Collection[str] = (),
+    ) -> None:
         self._recording, self._source = recording, source
+        self._overruled = overruled_commands(source, stated) if source else []
         self._start = starting_point(config, source)
         hinted = config if source else config_for(recording, config)
         self.engine = Engine(hinted, recording.rate, recording.channels, *self._start)
         self.remarks = remarks_on(recording, hinted)
+        self.remarks += _remarks_on_commands(source, self._overruled) if source and stated else []
         self.left_out = left_out_notice(hinted.montage, recording.channels)
         self.is_cut_short = self._stopping = False
 
@@ -103,7 +120,31 @@ class Replay:
         # A run that only monitored was never armed; replayed in another mode, it predicts.
         if self._source.config.trigger.mode == "monitor":
             yield from _arming(config)
-        yield from (event for event in self._source.events() if event.kind in _INPUTS)
+        inputs = (event for event in self._source.events() if event.kind in _INPUTS)
+        yield from (event for event in inputs if event not in self._overruled)
+
+
+def overruled_commands(run: Run, stated: Collection[str]) -> list[Event]:
+    """The run's commands that changed one of these config keys."""
+    names = [name for name, keys in _SET_BY.items() if keys.intersection(stated)]
+    return _commands(run, names) if names else []
+
+
+def _commands(run: Run, names: Collection[str]) -> list[Event]:
+    return [event for event in run.events() if event.kind == "command" and event.reason in names]
+
+
+def _remarks_on_commands(run: Run, overruled: list[Event]) -> list[str]:
+    def told(commands: list[Event]) -> str:
+        words = ((e.reason, e.value, f"at {e.sample / run.rate:.1f} s") for e in commands)
+        return listing(" ".join(filter(None, parts)) for parts in words)
+
+    kept = [event for event in _commands(run, [*_SET_BY, "recalibrate"]) if event not in overruled]
+    remarks = {
+        "Your settings hold throughout, so these commands of the run are left out": overruled,
+        "These commands of the run still apply": kept,
+    }
+    return [f"{words}: {told(commands)}." for words, commands in remarks.items() if commands]
 
 
 def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:

@@ -15,7 +15,7 @@ from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.recordings.markers import markers_for, read_markers
 from rtripple.recordings.remarks import remarks_on
 from rtripple_sim.validation.reference import Reference
-from support import rtripple, shared, table, wait_for
+from support import needs_posix, rtripple, shared, table, wait_for
 
 NOISE = background(20, np.random.default_rng(0))
 
@@ -96,6 +96,7 @@ def test_labels_likewise(rows, words, tmp_path):
 
 
 def test_an_interrupted_replay_says_what_it_left(tmp_path):
+    needs_posix()
     np.save(tmp_path / "a.npy", np.tile(NOISE, (100, 1)))
     out = tmp_path / "run"
     words = ("replay", tmp_path / "a.npy", "--rate", RATE, "--out", out, "--chunk", 1)

@@ -33,6 +33,7 @@ def test_planted_effects_are_recovered(tmp_path):
         row["condition"]: row for row in numbers(folder, "pre-recall") if row["channel"] == "all"
     }
     assert float(rise["recall/correct"]["p"]) < 0.001 < 0.05 < float(rise["recall/intrusion"]["p"])
+    assert next(iter(rise)) == "later correct" and float(rise["later correct"]["p"]) < 0.001
     pair = numbers(folder, "coupling")[0]
     assert (pair["first"], pair["second"]) == ("LH1", "LH2") and float(pair["p_holm"]) < 1e-6
     assert float(pair["peak_lag_ms"]) == pytest.approx(30, abs=6)
@@ -42,12 +43,19 @@ def test_planted_effects_are_recovered(tmp_path):
     pictures = Page(folder / "report.html").pictures
     assert {title for title, drawn in pictures.items() if drawn} == {
         *("Timeline", "Latency", "Ripple attributes", "Noise floor", "Mean ripple", "Gallery"),
-        *("Marker-locked rate", "Task phases", "Coupling", "Delta phase"),
+        *(
+            "Marker-locked rate",
+            "Task phases",
+            "Coupling",
+            "Delta phase",
+            "Audit",
+            "Power elsewhere",
+        ),
     }
 
 
 def test_nothing_is_found_when_nothing_is_planted(tmp_path):
-    report(folder := replayed(tmp_path), noise_floor_s=0)
+    report([folder := replayed(tmp_path)], noise_floor_s=0)
     assert float(numbers(folder, "pre-recall")[0]["p"]) > 0.05
     for name in "coupling", "delta-phase":
         assert min(float(row["p_holm"]) for row in numbers(folder, name)) > 0.05
@@ -63,7 +71,7 @@ def test_the_results_of_validate_and_tune_are_drawn(tmp_path):
         sweep=["detector.false_per_min=1,2"],
     )
     validate(tmp_path / "a.edf", against=truth, out=tmp_path / "scores.json", excerpt_s=20)
-    report(tmp_path / "tuned", results=[tmp_path / "scores.json"])
+    report([tmp_path / "tuned"], results=[tmp_path / "scores.json"])
     page = Page(tmp_path / "tuned" / "report.html")
     assert [len(page.pictures[title]) for title in ("Validation", "Tuning")] == [2, 1]
     assert "Held out" in page.text["Tuning"] and "Recall" in page.text["Validation"]
@@ -71,6 +79,6 @@ def test_the_results_of_validate_and_tune_are_drawn(tmp_path):
 
 def test_bad_options_are_named(tmp_path):
     with pytest.raises(RtrippleError, match="NAME=OPEN,CLOSE"):
-        report(tmp_path, phase=["study"])
+        report([tmp_path], phase=["study"])
     with pytest.raises(RtrippleError, match="expected 0"):
-        report(tmp_path, noise_floor_s=-1)
+        report([tmp_path], noise_floor_s=-1)

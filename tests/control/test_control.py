@@ -1,6 +1,7 @@
 """The control socket of a running loop."""
 
 import json
+import sys
 import threading
 
 import pytest
@@ -106,7 +107,7 @@ def test_with_keys_only_the_right_client_is_heard(tmp_path):
     rtripple("control", "keys", keys)
     make_keys(wrong)
     (wrong / "server.key").write_bytes((keys / "server.key").read_bytes())
-    assert (keys / "client.key_secret").stat().st_mode & 0o077 == 0
+    assert sys.platform == "win32" or (keys / "client.key_secret").stat().st_mode & 0o077 == 0
     with Rig(tmp_path, control={"keys": keys}) as rig:
         address = rig.start(arm=False).run.control_address
         for offered in (wrong, None):

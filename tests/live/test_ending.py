@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from live_support import RealTimeRig, Terminal, ending, live_config, process, reasons, saved
-from support import free_address, rtripple, stream_name, table, wait_for
+from support import free_address, needs_posix, rtripple, stream_name, table, wait_for
 from wire_support import bare_publisher
 
 ENDINGS = [signal.SIGINT, signal.SIGTERM]
@@ -35,6 +35,7 @@ def test_a_signal_ends_the_run_cleanly_with_the_line_low(tmp_path, number):
 
 @pytest.mark.parametrize(("number", "kind"), [(ENDINGS[0], "lsl"), (ENDINGS[1], "zmq")])
 def test_a_signal_ends_the_wait_for_a_stream(tmp_path, number, kind):
+    needs_posix()
     address = free_address()
     source = {"name": stream_name()} if kind == "lsl" else {"address": address}
     config = live_config(source={"kind": kind, "timeout_s": 3600} | source)

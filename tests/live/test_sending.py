@@ -10,7 +10,7 @@ import pytest
 from live_support import RealTimeRig, Rig, Terminal, add_ripple, logged, reasons
 from rtripple import Engine, RtrippleError
 from rtripple.cli.replay import replay
-from support import table, wait_for
+from support import needs_posix, table, wait_for
 
 
 @pytest.fixture
@@ -97,6 +97,8 @@ def test_a_callback_that_raises_disarms_until_an_operator_arms(tmp_path):
 
 
 def test_performance_options_that_are_refused_only_warn(tmp_path, monkeypatch):
+    needs_posix()
+
     def refuse(*_):
         raise PermissionError(13, "Permission denied")
 

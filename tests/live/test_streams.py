@@ -23,11 +23,12 @@ from live_support import (
 from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
 from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
 from rtripple.wire import format as wire
-from support import free_address, stream_name, wait_for
+from support import free_address, needs_posix, stream_name, wait_for
 from wire_support import bare_publisher, lsl_outlet, pylsl
 
 
 def test_a_ripple_in_the_backlog_of_a_stall_is_logged_and_withheld(tmp_path):
+    needs_posix()
     with Rig(tmp_path, trigger={"max_age_ms": 1000}) as rig:
         rig.launch().calibrate()
         rig.child.send_signal(signal.SIGSTOP)

@@ -2,6 +2,7 @@ import os
 import select
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -100,7 +101,7 @@ def test_an_absent_port_is_explained(tmp_path):
         opened_output(kind="serial", port=str(tmp_path / "none"), profile="bbtk")
 
 
-def network_events(address, count, keys=("Line", "State"), answer=None):
+def network_events(address, count, keys=("Line", "State"), answer=None, leave=None):
     """Like the plugin, it passes over keys that it does not know, and reports what it did."""
     requests = []
     with bare_socket(zmq.REP, address) as socket:
@@ -110,6 +111,8 @@ def network_events(address, count, keys=("Line", "State"), answer=None):
             done = f"{keys[0]}={given.get(keys[0], 1)} {keys[1]}={given.get(keys[1], 0)}"
             socket.send_string(answer or f"TTLHandled: {done}")
         socket.linger = 1000
+        if leave:  # or the reply may be dropped with the connection
+            leave.wait(60)
     return requests
 
 
@@ -132,10 +135,12 @@ def test_open_ephys_gets_both_states_and_its_leaving_is_seen():
     ],
 )
 def test_an_open_ephys_plugin_that_does_something_else_is_refused(plugin, words):
-    address = free_address()
-    with ThreadPoolExecutor() as pool, pytest.raises(RtrippleError, match=words):
-        pool.submit(network_events, address, 1, **plugin)
-        opened_output(kind="open-ephys", address=address)
+    address, leave = free_address(), threading.Event()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(network_events, address, 1, leave=leave, **plugin)
+        with pytest.raises(RtrippleError, match=words):
+            opened_output(kind="open-ephys", address=address)
+        leave.set()
 
 
 def test_no_serial_write_may_wait_for_the_box(box):

@@ -1,5 +1,7 @@
 """The noise floor: what a detector finds in a signal that holds no ripples, after Chen (2021)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -7,9 +9,15 @@ from scipy.fft import prev_fast_len
 
 from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
+from rtripple.dsp.montage import resolve_montage
 from rtripple.events import Event
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.methods import detect_ripples
+from rtripple_sim.methods.detection import search
+from rtripple_sim.methods.loading import Loader
+from rtripple_sim.methods.mains import mains_of
+from rtripple_sim.methods.papers import method_named
+from rtripple_sim.methods.trace import Baseline
 from rtripple_sim.surrogates import iaaft
 
 if TYPE_CHECKING:
@@ -39,6 +47,7 @@ def noise_floor(
     method: str | None = None,
     seed: int = 0,
     model: "Model | None" = None,
+    baselines: Sequence[Baseline | None] | None = None,
 ) -> NoiseFloor:
     """Run a detector over an IAAFT surrogate of each channel.
 
@@ -49,7 +58,10 @@ def noise_floor(
     config
         The engine's settings, apart from its montage. It calibrates on the surrogate too.
     method
-        A paper's detector, to use in place of the engine.
+        A paper's detector, to use in place of the engine. It keeps the thresholds that it has on
+        the real signal: ripples raise those, so the surrogate's own would be far lower.
+    baselines
+        With `method`, each channel's `Findings.baseline`, if `samples` are only an excerpt.
     model
         The learned detector's weights, in place of those that `config` names.
     """
@@ -60,9 +72,10 @@ def noise_floor(
     recording = ArrayRecording(surrogate, rate)
     config = with_settings(config or Config(), _ALONE)
     if method:
-        events = list(detect_ripples(recording, method, config).events())
-    else:
-        events = _engine_events(surrogate, recording, config, model)
+        real = ArrayRecording(samples.astype(np.float32), rate)
+        baselines = baselines or [f.baseline for f in detect_ripples(real, method, config).channels]
+        return _method_floor(recording, config, method, baselines)
+    events = _engine_events(surrogate, recording, config, model)
     good = {event.id for event in events if event.details.get("verdict") == "confirmed"}
     found = [event for event in events if event.kind == "ripple"]
 
@@ -70,6 +83,23 @@ def noise_floor(
         return np.array([sum(e.channel == name for e in chosen) for name in recording.channels])
 
     return NoiseFloor(counts(found), counts([e for e in found if e.id in good]), length / rate)
+
+
+def _method_floor(
+    surrogate: ArrayRecording, config: Config, method: str, baselines: Sequence[Baseline | None]
+) -> NoiseFloor:
+    paper = method_named(method, config.detector.band_hz)
+    montage = resolve_montage(config.montage, surrogate.channels)
+    loader, mains_hz = (
+        Loader(surrogate, montage, paper.rate),
+        mains_of(surrogate, montage, config.mains),
+    )
+    found = [
+        search(paper, replace(channel, baseline=baseline), loader, mains_hz)
+        for channel, baseline in zip(loader.channels(), baselines, strict=True)
+    ]
+    counts = np.array([channel.ripple_count for channel in found])
+    return NoiseFloor(counts, counts, float(np.mean([f.seconds for f in found])) or np.nan)
 
 
 def _engine_events(

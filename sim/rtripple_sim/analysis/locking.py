@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import convolve1d
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis.spans import as_spans, as_times, contains
-from rtripple_sim.analysis.statistics import share_as_large
+from rtripple_sim.analysis.spans import as_spans, as_times, contains, count_between, covered
+from rtripple_sim.analysis.statistics import known_mean, ratio, share_as_large
 
 REACH_S = 2.0
 PRE_RECALL_S = (-0.6, -0.1)
@@ -38,15 +39,15 @@ class Contrast(NamedTuple):
     p: float
 
 
-def usable_markers(markers_s: ArrayLike, observed: ArrayLike) -> Array:
+def usable_markers(markers_s: ArrayLike, observed: ArrayLike, reach_s: float = REACH_S) -> Array:
     """Say which of the markers, given in order, make a trial.
 
-    One does if it comes 2 s or more after the last, and 2 s on either side of it lie in one of
-    the `observed` stretches (start and end, in seconds).
+    One does if it comes 2 s or more after the last, and `reach_s` on either side of it lie in one
+    of the `observed` stretches (start and end, in seconds).
     """
     times = np.asarray(markers_s, dtype=float)
     spaced = np.diff(times, prepend=-np.inf) >= _LEAST_SPACING_S - 1e-9
-    usable: Array = spaced & contains(as_spans(observed), times, REACH_S, REACH_S)
+    usable: Array = spaced & contains(as_spans(observed), times, reach_s, reach_s)
     return usable
 
 
@@ -59,8 +60,13 @@ def lags_within(times: Array, anchors: Array, reach_s: float) -> tuple[Array, Ar
     return anchor, times[first[anchor] + nth] - anchors[anchor]
 
 
-def marker_locked_rate(ripples_s: Sequence[ArrayLike], markers_s: ArrayLike) -> LockedRate:
-    """Raster and PSTH within 2 s of markers: 100 ms bins, smoothed by a 5-bin triangle.
+def marker_locked_rate(
+    ripples_s: Sequence[ArrayLike],
+    markers_s: ArrayLike,
+    reach_s: float = REACH_S,
+    searched: Sequence[ArrayLike] | None = None,
+) -> LockedRate:
+    """Raster and PSTH around markers: 100 ms bins, smoothed by a 5-bin triangle.
 
     Parameters
     ----------
@@ -68,19 +74,25 @@ def marker_locked_rate(ripples_s: Sequence[ArrayLike], markers_s: ArrayLike) -> 
         Ripple times, one array for each channel.
     markers_s
         One time for each trial; see `usable_markers`.
+    reach_s
+        How far it extends on either side, rounded to whole bins.
+    searched
+        For each channel, the stretches in which a ripple could be found. By default all the time.
     """
-    markers = as_times(markers_s)
-    trial, lag = lags_within(_pooled(ripples_s), markers, REACH_S)
-    bins = round(2 * REACH_S / _BIN_S)
-    counts = np.zeros((len(markers), bins))
-    np.add.at(counts, (trial, np.clip(((lag + REACH_S) / _BIN_S).astype(int), 0, bins - 1)), 1)
-    smoothing = np.array([np.convolve(row, _TRIANGLE, "same") for row in np.eye(bins)])
-    rates = counts @ (smoothing / smoothing.sum(axis=0)) / (_BIN_S * max(len(ripples_s), 1))
-    unknown = np.full(bins, np.nan)
+    markers, bins = as_times(markers_s), 2 * max(round(reach_s / _BIN_S), 3)
+    edges = (np.arange(bins + 1) - bins / 2) * _BIN_S
+    trial, lag = lags_within(_pooled(ripples_s), markers, edges[-1])
+    starts, ends = markers[:, None] + edges[:-1], markers[:, None] + edges[1:]
+    counts, seconds = (
+        convolve1d(values.astype(float), _TRIANGLE, mode="constant")
+        for values in _counts_and_seconds(ripples_s, searched, starts, ends)
+    )
+    rate = ratio(counts.sum(axis=0), seconds.sum(axis=0))
+    variance = ratio(np.sum((counts - rate * seconds) ** 2, axis=0), max(len(markers) - 1, 0))
     return LockedRate(
-        time_s=(np.arange(bins) + 0.5) * _BIN_S - REACH_S,
-        rate_hz=rates.mean(axis=0) if len(markers) else unknown,
-        sem_hz=rates.std(axis=0, ddof=1) / np.sqrt(len(markers)) if len(markers) > 1 else unknown,
+        time_s=edges[:-1] + _BIN_S / 2,
+        rate_hz=rate,
+        sem_hz=ratio(np.sqrt(ratio(variance, len(markers))), known_mean(seconds)),
         trial=trial,
         lag_s=lag,
         trials=len(markers),
@@ -88,26 +100,42 @@ def marker_locked_rate(ripples_s: Sequence[ArrayLike], markers_s: ArrayLike) -> 
 
 
 def pre_recall_contrast(
-    ripples_s: Sequence[ArrayLike], recalls_s: ArrayLike, permutations: int = 9999, seed: int = 0
+    ripples_s: Sequence[ArrayLike],
+    recalls_s: ArrayLike,
+    permutations: int = 9999,
+    seed: int = 0,
+    searched: Sequence[ArrayLike] | None = None,
 ) -> Contrast:
     """Compare the rate 600 to 100 ms before recalls with that 1600 to 1100 ms before.
 
     The test swaps the two windows at random within trials. Channels are pooled first, so that
-    a ripple seen on several of them is not taken for independent evidence.
+    a ripple seen on several of them is not taken for independent evidence. `searched` is as for
+    `marker_locked_rate`.
     """
-    times, recalls = _pooled(ripples_s), as_times(recalls_s)
+    recalls = as_times(recalls_s)
     if not len(recalls):
         return Contrast(0, np.nan, np.nan, np.nan)
-    late, early = (
-        np.searchsorted(times, recalls + end) - np.searchsorted(times, recalls + start)
+    (late, late_s), (early, early_s) = (
+        _counts_and_seconds(ripples_s, searched, recalls + start, recalls + end)
         for start, end in (PRE_RECALL_S, BASELINE_S)
     )
-    # Trials with the same difference are swapped together, by drawing how many keep their sign.
-    sizes, repeats = np.unique(np.abs(late - early), return_counts=True)
+    excess = np.nan_to_num(late - (late + early) * ratio(late_s, late_s + early_s)).round(6)
+    # Trials with the same excess are swapped together, by drawing how many keep their sign.
+    sizes, repeats = np.unique(np.abs(excess), return_counts=True)
     kept = np.random.default_rng(seed).binomial(repeats, 0.5, (permutations, len(sizes)))
-    p = share_as_large(abs(np.sum(late - early)), np.abs((2 * kept - repeats) @ sizes))
-    exposure_s = (PRE_RECALL_S[1] - PRE_RECALL_S[0]) * max(len(ripples_s), 1)
-    return Contrast(len(recalls), late.mean() / exposure_s, early.mean() / exposure_s, p)
+    p = share_as_large(abs(excess.sum()) - 1e-9, np.abs((2 * kept - repeats) @ sizes))
+    rates = (float(ratio(n.sum(), s.sum())) for n, s in ((late, late_s), (early, early_s)))
+    return Contrast(len(recalls), next(rates), next(rates), p)
+
+
+def _counts_and_seconds(
+    ripples_s: Sequence[ArrayLike], searched: Sequence[ArrayLike] | None, starts: Array, ends: Array
+) -> tuple[Array, Array]:
+    """In each window, summed over the channels."""
+    counts = count_between(_pooled(ripples_s), starts, ends)
+    if searched is None:
+        return counts, (ends - starts) * max(len(ripples_s), 1)
+    return counts, np.sum([covered(as_spans(own), starts, ends) for own in searched], axis=0)
 
 
 def _pooled(ripples_s: Sequence[ArrayLike]) -> Array:

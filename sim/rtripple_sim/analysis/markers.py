@@ -16,6 +16,7 @@ _PHASE_WORD = re.compile(
     re.IGNORECASE,
 )
 _RECALL = re.compile(r"recall|rec_word", re.IGNORECASE)
+_LIST = re.compile(r"(list|trial|block)[\s_-]*\d*", re.IGNORECASE)
 _MOST_PLAIN_PHASES = 8
 
 
@@ -34,6 +35,11 @@ def kind_of(text: str) -> str:
 def is_recall(text: str) -> bool:
     """Whether a marker looks like one act of recall, and not the start or end of a period."""
     return _RECALL.search(text) is not None and not _BOUNDARY.fullmatch(text)
+
+
+def starts_a_period(text: str) -> bool:
+    """Whether a marker looks like the start or end of a task phase, a list or a trial."""
+    return any(form.fullmatch(kind_of(text)) for form in (_BOUNDARY, _PHASE_WORD, _LIST))
 
 
 def task_phases(

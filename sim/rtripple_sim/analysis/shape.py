@@ -3,16 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.signal import butter, sosfiltfilt
 
 from rtripple.arrays import Array
+from rtripple_sim.analysis.wavelet import morlet
 
 SNIPPET_REACH_S = 0.75
 _SHOWN_S = 0.2
 _SEARCH_S = 0.025
 _FLANK_S = (0.3, 0.6)
-_CYCLES = 7
 _LOWEST_HZ = 30
 
 
@@ -50,12 +49,9 @@ def mean_ripple(snippets: Array, rate: float, band_hz: tuple[float, float]) -> M
     flanks = (away_s >= _FLANK_S[0]) & (away_s <= _FLANK_S[1])
 
     frequencies = np.linspace(_LOWEST_HZ, min(1.8 * band_hz[1], 0.45 * rate), 56)
-    size = fft.next_fast_len(snippets.shape[1])
-    spectra, axis = fft.fft(snippets.astype(np.float32), size), fft.fftfreq(size, 1 / rate)
     rows = []
-    for frequency in frequencies:
-        wavelet = np.exp(-0.5 * ((axis - frequency) * _CYCLES / frequency) ** 2).astype(np.float32)
-        power = np.abs(fft.ifft(spectra * wavelet)[:, : snippets.shape[1]]) ** 2
+    for amplitude in morlet(snippets, rate, frequencies):
+        power = np.abs(amplitude) ** 2
         # Averaging decibels keeps one huge event from making the picture.
         level = 10 * np.log10(power + 1e-20)
         rows.append(level[aligned].mean(axis=0) - level[:, flanks].mean())

@@ -54,7 +54,7 @@ def overlap(spans: ArrayLike, others: ArrayLike) -> Array:
 def contains(spans: Array, times: Array, before_s: float = 0.0, after_s: float = 0.0) -> Array:
     """For each time, whether one span holds it together with its margins."""
     if not len(spans):
-        return np.zeros(len(times), bool)
+        return np.zeros(np.shape(times), bool)
     index = np.searchsorted(spans[:, 0], times - before_s, side="right") - 1
     inside: Array = (index >= 0) & (times + after_s < spans[index, 1])
     return inside
@@ -67,3 +67,20 @@ def elapsed(spans: Array, times: Array) -> Array:
     ends = np.cumsum(spans[:, 1] - spans[:, 0])
     passed = np.column_stack([np.r_[0, ends[:-1]], ends])
     return np.asarray(np.interp(times, spans.ravel(), passed.ravel()))
+
+
+def union(spans: ArrayLike) -> Array:
+    """Join stretches that may overlap, and come in any order."""
+    return overlap([-np.inf, np.inf], spans)
+
+
+def covered(spans: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
+    """How much of the spans lies between each start and its end."""
+    return np.asarray(
+        np.maximum(elapsed(spans, np.asarray(ends)) - elapsed(spans, np.asarray(starts)), 0)
+    )
+
+
+def count_between(times: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
+    """How many of the sorted times lie from each start up to its end."""
+    return np.asarray(np.maximum(np.searchsorted(times, ends) - np.searchsorted(times, starts), 0))

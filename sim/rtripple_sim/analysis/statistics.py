@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array
 
+LEVEL = 0.05
+_Z = 1.959964
+
 
 def holm(p_values: ArrayLike) -> Array:
     """Correct p-values for their number, by Holm's method. NaN is passed over."""
@@ -18,3 +21,54 @@ def holm(p_values: ArrayLike) -> Array:
 def share_as_large(observed: float, shuffled: Array) -> float:
     """A permutation p-value. The observation counts as one of the draws, so it is never 0."""
     return float((1 + np.sum(shuffled >= observed - 1e-12)) / (1 + len(shuffled)))
+
+
+def fdr(p_values: ArrayLike) -> Array:
+    """Correct p-values by Benjamini and Hochberg's method. NaN is passed over."""
+    from statsmodels.stats.multitest import fdrcorrection
+
+    p = np.array(p_values, dtype=float)
+    known = np.isfinite(p)
+    if known.any():
+        p[known] = fdrcorrection(p[known])[1]
+    return p
+
+
+def share_interval(share: float, count: float) -> tuple[float, float]:
+    """Wilson's 95% interval for a share of `count` cases."""
+    if not count:
+        return np.nan, np.nan
+    centre = (share + _Z**2 / (2 * count)) / (1 + _Z**2 / count)
+    half = _Z * np.sqrt(share * (1 - share) / count + _Z**2 / (4 * count**2)) / (1 + _Z**2 / count)
+    return float(max(centre - half, 0)), float(min(centre + half, 1))
+
+
+def known_mean(values: ArrayLike, axis: int = 0) -> Array:
+    """The mean of what is not NaN; NaN, and no warning, where nothing is."""
+    numbers = np.asarray(values, dtype=float)
+    return ratio(np.nansum(numbers, axis), np.isfinite(numbers).sum(axis))
+
+
+def ratio(above: ArrayLike, below: ArrayLike) -> Array:
+    """NaN where `below` is 0."""
+    return np.asarray(np.divide(above, np.where(np.equal(below, 0), np.nan, below)))
+
+
+def partial_r(x: Array, y: Array, given: Array | None = None) -> float:
+    """Pearson's r, once the columns of `given` are regressed out. NaN if either is constant."""
+    if len(x) < 3 or not (np.ptp(x) and np.ptp(y)):
+        return np.nan
+    design = np.column_stack([np.ones(len(x))] + ([] if given is None else [given]))
+    both = np.column_stack([x, y])
+    a, b = (both - design @ np.linalg.lstsq(design, both)[0]).T
+    return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
+
+
+def fisher_z(r: ArrayLike) -> Array:
+    return np.asarray(np.arctanh(np.clip(r, -0.999, 0.999)))
+
+
+def standard_error(values: Array) -> Array:
+    """Of the mean along the first axis, without the NaNs."""
+    freedom = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    return np.asarray(np.sqrt(ratio(known_mean((values - known_mean(values)) ** 2), freedom)))

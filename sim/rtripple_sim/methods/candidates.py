@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple_sim.methods.spans import merge, overlapping, widen
-from rtripple_sim.methods.trace import Trace
+from rtripple_sim.methods.spans import merge, no_spans, overlapping, widen
+from rtripple_sim.methods.trace import Baseline, Trace
 
 _EDGE_MS = 50  # filters cannot be trusted this close to missing signal
 _LEAST_MEASURED_MS = 25
@@ -30,11 +30,14 @@ TOO_LONG = Rule("too-long", "too-long")
 class Candidates:
     """Spans of a band-passed trace. Each keeps the first rule that it broke, or None.
 
-    A method may also say which are `clear`, beyond doubt, and where the channel's `spikes` are.
+    `baseline` is the mean and SD from which the thresholds were set, and `vetoed` the spans in
+    which no ripple would have been kept. A method may also say which candidates are `clear`,
+    beyond doubt, and where the channel's `spikes` are.
     """
 
-    def __init__(self, band: Trace, spans: Array) -> None:
-        self.band, self.spans = band, spans
+    def __init__(self, band: Trace, spans: Array, baseline: Baseline) -> None:
+        self.band, self.spans, self.baseline = band, spans, baseline
+        self.vetoed = no_spans()
         self.broken: Array = np.full(len(spans), None, dtype=object)
         self.clear: Array | None = None
         self.spikes: Array | None = None
@@ -55,7 +58,9 @@ class Candidates:
             self.broken[index] = test(*self.spans[index])
 
     def reject_near(self, others: Array, margin_ms: float, rule: Rule) -> None:
-        self.reject(overlapping(self.spans, widen(others, self.band.samples(margin_ms))), rule)
+        near = widen(others, self.band.samples(margin_ms))
+        self.vetoed = merge(np.vstack([self.vetoed, near]))
+        self.reject(overlapping(self.spans, near), rule)
 
     def require_duration(self, least_ms: float, most_ms: float = np.inf) -> None:
         durations_ms = (self.spans[:, 1] - self.spans[:, 0]) * 1000 / self.band.rate
@@ -84,7 +89,7 @@ class Candidates:
         return np.abs(x).max(), self.band.rate / (2 * half_period)
 
 
-def excursions(envelope: Trace, baseline: tuple[float, float], edge: float, peak: float) -> Array:
+def excursions(envelope: Trace, baseline: Baseline, edge: float, peak: float) -> Array:
     """Spans above `edge` that reach `peak`, both in SD above the mean of `baseline`."""
     mean, sd = baseline
     spans = envelope.above(mean + edge * sd)

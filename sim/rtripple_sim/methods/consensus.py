@@ -39,11 +39,10 @@ class Consensus(Method):
         envelope = filters.moving_mean(
             filters.hilbert_envelope(band), 1000 * definition.SMOOTHING_S
         )
-        mean, sd = _clipped(envelope, near_spike).mean_sd(without=near_spike)
+        mean, sd = channel.baseline or _clipped(envelope, near_spike).mean_sd(without=near_spike)
 
-        candidates = Candidates(
-            band, excursions(envelope, (mean, sd), definition.EDGE_SD, definition.PEAK_SD)
-        )
+        spans = excursions(envelope, (mean, sd), definition.EDGE_SD, definition.PEAK_SD)
+        candidates = Candidates(band, spans, (mean, sd))
         candidates.spikes = spikes
         candidates.reject_near(near_spike, 0, SPIKE)
         candidates.require_duration(_LEAST_MS)

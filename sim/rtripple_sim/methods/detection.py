@@ -2,16 +2,15 @@
 
 import heapq
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from rtripple.config import Config
-from rtripple.config.detection import MontageConfig
-from rtripple.dsp.montage import Montage, resolve_montage
-from rtripple.errors import RtrippleError
+from rtripple.dsp.montage import NO_REFERENCE, Montage, resolve_montage
+from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
 from rtripple.limits import check_band, check_stream
 from rtripple.recordings import Recording, open_recording
@@ -23,6 +22,7 @@ from rtripple_sim.methods.loading import Channel, Loader
 from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
 from rtripple_sim.methods.papers import CONSENSUS, method_named
+from rtripple_sim.methods.spans import outside
 
 _LEAST_S = 1.0
 _FAULTS = {
@@ -43,6 +43,8 @@ class Detection:
         The hum that was removed, if any.
     channels
         One entry for each detection channel, flagged or not.
+    unaveraged
+        The contacts that the method left out of an average reference.
     """
 
     recording: Recording
@@ -51,9 +53,10 @@ class Detection:
     mains_hz: int | None
     channels: list[Findings]
     warnings: list[str]
+    unaveraged: tuple[str, ...] = ()
 
     def events(self) -> Iterator[Event]:
-        """Yield the run log's events in order: ripples, rejections, flags, markers and gaps."""
+        """Yield the run log's events in order: candidates, flags, markers, gaps and blind time."""
         recording, end = self.recording, sum(self.recording.segments[-1])
         yield from (Event("warning", 0, reason="recording", value=text) for text in self.warnings)
         if self.mains_hz:
@@ -69,10 +72,11 @@ class Detection:
                 for a, b in pairwise(recording.segments)
             ],
             *(_candidate_events(found, recording.rate) for found in self.channels),
+            *(_blind_events(found, end) for found in self.channels),
         ]
         count = 0
         for event in heapq.merge(*streams, key=lambda event: event.onset or 0):
-            if event.channel is not None:
+            if event.kind in ("ripple", "rejected"):
                 event.id = count = count + 1
             yield event
         yield Event("end", end)
@@ -88,6 +92,8 @@ class Detection:
             config=self.config.model_dump(mode="json"),
             recording=str(recording.path.resolve()) if recording.path else None,
             method=self.method,
+            envelope_baselines={f.channel: f.baseline for f in self.channels if f.baseline},
+            unaveraged=self.unaveraged,
         )
         with OfflineLog(Path(folder), header, recording.rate) as log:
             log.write(self.events())
@@ -127,41 +133,88 @@ def detect_ripples(
             f"The recording holds {seconds:.3g} s; a baseline needs at least {_LEAST_S:g} s."
         )
     mains_hz = mains_of(recording, montage, config.mains)
+    outliers = None
+    if paper.flags_before_averaging and montage.averaged:
+        outliers = _outliers(paper, recording, montage, mains_hz)
+        montage = montage.without_averaging(outliers)
     loader = Loader(recording, montage, paper.rate)
     averaged = _good_contacts(recording, config, montage) if paper.uses_grand_average else None
     channels = []
     for channel in loader.channels(averaged):
-        channels.append(_search(paper, channel, loader, mains_hz))
+        channels.append(search(paper, channel, loader, mains_hz))
         if progress:
             progress(len(channels) / len(montage.names))
-    if searched := [found for found in channels if found.seconds]:
+    if outliers is not None:
+        for found, contact in zip(channels, montage.plus, strict=True):
+            found.flags |= outliers.get(contact, {})
+    elif searched := [found for found in channels if found.seconds]:
         paper.flag(searched)
     warnings = [*remarks_on(recording, config), *paper.caveats(loader.rate)]
-    return Detection(recording, method, config, mains_hz, channels, warnings)
+    if dropped := tuple(recording.channels[contact] for contact in outliers or ()):
+        warnings.append(f"Left out of the common average, as outliers: {listing(dropped)}.")
+    return Detection(recording, method, config, mains_hz, channels, warnings, dropped)
+
+
+def _outliers(
+    paper: Method, recording: Recording, montage: Montage, mains_hz: int | None
+) -> dict[int, dict[str, str]]:
+    """The averaged contacts that the method flags when they have no reference, with the flags."""
+    contacts = montage.averaged
+    alone = replace(
+        montage,
+        names=tuple(recording.channels[contact] for contact in contacts),
+        plus=contacts,
+        minus=(NO_REFERENCE,) * len(contacts),
+        averaged=(),
+    )
+    loaded = zip(contacts, Loader(recording, alone, paper.rate).channels(), strict=True)
+    measured = {
+        contact: Findings(channel.name, statistics=paper.statistics(channel, mains_hz))
+        for contact, channel in loaded
+        if _is_usable(channel)
+    }
+    if measured:
+        paper.flag(list(measured.values()))
+    return {contact: found.flags for contact, found in measured.items() if found.flags}
 
 
 def _good_contacts(recording: Recording, config: Config, montage: Montage) -> list[int]:
+    every = config.montage.model_copy(update={"channels": (), "pairs": (), "reference": "none"})
     try:
-        return resolve_montage(MontageConfig(bad=config.montage.bad), recording.channels).contacts
+        return resolve_montage(every, recording.channels).contacts
     except RtrippleError:  # only auxiliary channels, named outright
         return montage.contacts
 
 
-def _search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None) -> Findings:
-    usable = sum(core.stop - core.start for *_, core in channel.trace.stretches(0)) / loader.rate
-    found = Findings(channel.name, seconds=usable if usable >= _LEAST_S else 0.0)
+def _is_usable(channel: Channel) -> bool:
+    samples = sum(core.stop - core.start for *_, core in channel.trace.stretches(0))
+    return samples >= _LEAST_S * channel.trace.rate
+
+
+def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None) -> Findings:
+    """Search one channel, and put what was found on the recording's timeline."""
+    found = Findings(channel.name)
+    if _is_usable(channel):
+        candidates = paper.search(channel, mains_hz)
+        found.spans = loader.on_timeline(candidates.spans)
+        found.broken, found.measures = candidates.broken, candidates.measures()
+        found.clear = candidates.clear
+        found.spikes = None if candidates.spikes is None else loader.on_timeline(candidates.spikes)
+        found.baseline = candidates.baseline if np.isfinite(candidates.baseline).all() else None
+        searched = outside(candidates.vetoed, len(channel.trace))
+        found.searched = loader.on_timeline(searched)
+        found.seconds = float(np.diff(searched).sum() / loader.rate)
+        found.statistics = paper.statistics(channel, mains_hz)
+    elif not channel.faults:
+        found.flags["too-short"] = "No stretch between gaps is long enough."
     for fault in channel.faults:
         found.flags[fault] = f"{_FAULTS[fault]}; {found.seconds:.1f} s could be searched."
-    if not found.seconds:
-        found.flags = found.flags or {"too-short": "No stretch between gaps is long enough."}
-        return found
-    candidates = paper.search(channel, mains_hz)
-    found.spans = loader.on_timeline(candidates.spans)
-    found.broken, found.measures = candidates.broken, candidates.measures()
-    found.clear = candidates.clear
-    found.spikes = None if candidates.spikes is None else loader.on_timeline(candidates.spikes)
-    found.statistics = paper.statistics(channel)
     return found
+
+
+def _blind_events(found: Findings, end: int) -> Iterator[Event]:
+    for start, stop in outside(found.searched, end).tolist():
+        yield Event("blind", start, found.channel, "veto", onset=start, length=stop - start)
 
 
 def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:

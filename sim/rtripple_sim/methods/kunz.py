@@ -9,7 +9,7 @@ from rtripple_sim.methods.candidates import Candidates, Rule, excursions
 from rtripple_sim.methods.loading import Channel
 from rtripple_sim.methods.method import Method
 from rtripple_sim.methods.spans import no_spans, widen
-from rtripple_sim.methods.trace import Trace
+from rtripple_sim.methods.trace import Baseline, Trace
 from rtripple_sim.methods.wavelets import Wavelets
 
 SPIKE = Rule("spike", "spike")
@@ -32,20 +32,20 @@ class Kunz(Method):
         if channel.others is not None:
             in_average = _ripple_like(mains.notch(channel.others, lines_hz, width_hz=4), no_spans())
             shared = in_average.spans[in_average.kept]
-        candidates = _ripple_like(trace, artifacts=widen(np.vstack([spikes, shared]), 0))
+        candidates = _ripple_like(trace, widen(np.vstack([spikes, shared]), 0), channel.baseline)
         candidates.reject_near(spikes, 0, SPIKE)
         candidates.reject_near(shared, 0, COMMON_MODE)
         _require_peak_in_band(candidates, trace)
         return candidates
 
 
-def _ripple_like(trace: Trace, artifacts: Array) -> Candidates:
+def _ripple_like(trace: Trace, artifacts: Array, given: Baseline | None = None) -> Candidates:
     band = filters.butterworth(trace, 4, _BAND_HZ)
     envelope = filters.moving_mean(filters.hilbert_envelope(band), ms=20)
-    baseline = envelope.mean_sd(without=artifacts)
+    baseline = given or envelope.mean_sd(without=artifacts)
     if np.isnan(baseline[0]):  # all is artifact; still list what that rejects
         baseline = envelope.mean_sd()
-    candidates = Candidates(band, excursions(envelope, baseline, edge=2, peak=3))
+    candidates = Candidates(band, excursions(envelope, baseline, edge=2, peak=3), baseline)
     candidates.require_duration(20, 500)
 
     def three_cycles(start: int, stop: int) -> Rule | None:

@@ -12,7 +12,7 @@ from rtripple.arrays import Array
 from rtripple.dsp.montage import NO_REFERENCE, Montage
 from rtripple.recordings.base import Recording
 from rtripple_sim.methods.spans import true_runs
-from rtripple_sim.methods.trace import Trace
+from rtripple_sim.methods.trace import Baseline, Trace
 
 _BLOCK_VALUES = 2**21
 _SCRATCH_BYTES = 2**31  # channels are loaded in groups of about this much temporary file
@@ -24,12 +24,16 @@ _LARGEST_UV = 1e9
 
 @dataclass(frozen=True)
 class Channel:
-    """`others` is the average of the contacts that are no part of this channel, if wanted."""
+    """`others` is the average of the contacts that are no part of this channel, if wanted.
+
+    With `baseline`, a method sets its thresholds from that, and not from this trace.
+    """
 
     name: str
     trace: Trace
     others: Trace | None
     faults: list[str]
+    baseline: Baseline | None = None
 
 
 class Loader:

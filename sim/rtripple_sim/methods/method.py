@@ -8,6 +8,8 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple_sim.methods.candidates import Candidates
 from rtripple_sim.methods.loading import Channel
+from rtripple_sim.methods.spans import no_spans
+from rtripple_sim.methods.trace import Baseline
 
 
 @dataclass
@@ -25,8 +27,11 @@ class Findings:
     clear, spikes
         Whether each candidate is large and long beyond doubt, and (count, 2) spans of spikes.
         Only `consensus` gives them.
-    seconds
-        The usable signal.
+    searched, seconds
+        (count, 2): the spans in which a ripple could have been found, since the signal was usable
+        and no veto held. `seconds` is their length.
+    baseline
+        The mean and SD of the envelope, from which the thresholds were set.
     statistics
         What the method compares between channels.
     flags
@@ -34,7 +39,7 @@ class Findings:
     """
 
     channel: str
-    spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    spans: Array = field(default_factory=no_spans)
     broken: Array = field(default_factory=lambda: np.empty(0, dtype=object))
     measures: Array = field(default_factory=lambda: np.empty((0, 2)))
     seconds: float = 0.0
@@ -42,6 +47,8 @@ class Findings:
     flags: dict[str, str] = field(default_factory=dict)
     clear: Array | None = None
     spikes: Array | None = None
+    searched: Array = field(default_factory=no_spans)
+    baseline: Baseline | None = None
 
     @property
     def is_ripple(self) -> Array:
@@ -57,12 +64,13 @@ class Method(ABC):
 
     rate: float
     uses_grand_average = False
+    flags_before_averaging = False  # flagged contacts then stay out of an average reference
 
     @abstractmethod
     def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
         """Find and test the candidates of one channel."""
 
-    def statistics(self, channel: Channel) -> dict[str, float]:
+    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
         return {}
 
     def flag(self, channels: list[Findings]) -> None:  # noqa: B027 (not every paper drops channels)

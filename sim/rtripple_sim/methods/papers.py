@@ -1,5 +1,6 @@
 """The methods by name."""
 
+from rtripple.config import Config
 from rtripple.errors import RtrippleError, suggestion
 from rtripple_sim.methods.chen import Chen
 from rtripple_sim.methods.consensus import Consensus
@@ -32,3 +33,11 @@ def method_named(name: str, band_hz: tuple[float, float] = Consensus.band_hz) ->
             f"Methods: {', '.join(METHODS)}."
         )
     return _BY_NAME[name]
+
+
+def band_of(method: str | None, config: Config) -> tuple[float, float]:
+    """The band of a method or else of the detector; for one that names none, the human one."""
+    own = config.detector
+    detector = method_named(method, own.band_hz) if method else own
+    low, high = getattr(detector, "band_hz", Consensus.band_hz)
+    return low, high

@@ -9,7 +9,7 @@ from rtripple_sim.methods import filters, mains
 from rtripple_sim.methods.candidates import Candidates, Rule, excursions
 from rtripple_sim.methods.loading import Channel
 from rtripple_sim.methods.method import Findings, Method
-from rtripple_sim.methods.trace import Trace
+from rtripple_sim.methods.trace import Baseline, Trace
 
 SPIKE = Rule("spike", "spike")
 _TRANSITION_HZ = 5
@@ -23,10 +23,10 @@ class Sakon(Method):
     def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, mains.harmonics(mains_hz, [1, 3]), width_hz=4)
         band = filters.hamming_band_pass(trace, self.band_hz, _TRANSITION_HZ)
-        candidates = Candidates(band, _bursts(band, edge_sd=2))
+        candidates = Candidates(band, *_bursts(band, 2, channel.baseline))
         candidates.require_duration(20, 200)
         candidates.merge(closer_than_ms=30)
-        spikes = _bursts(filters.hamming_band_pass(trace, (25, 58), _TRANSITION_HZ), edge_sd=4)
+        spikes, _ = _bursts(filters.hamming_band_pass(trace, (25, 58), _TRANSITION_HZ), edge_sd=4)
         candidates.reject_near(spikes, 50, SPIKE)
         return candidates
 
@@ -38,12 +38,13 @@ class Sakon(Method):
                 channel.flags[reason] = f"Its ripple rate is {hz:.3g} Hz, outside 0.1-1 Hz."
 
 
-def _bursts(band: Trace, edge_sd: float) -> Array:
+def _bursts(band: Trace, edge_sd: float, given: Baseline | None = None) -> tuple[Array, Baseline]:
     """Where power passes 4 SD of a baseline from which the extremes were clipped."""
     envelope = filters.hilbert_envelope(band)
     mean, sd = envelope.mean_sd()
     clipped = envelope.map(lambda x: np.minimum(x, mean + 4 * sd))
-    return excursions(_power(envelope), _power(clipped).mean_sd(), edge=edge_sd, peak=4)
+    baseline = given or _power(clipped).mean_sd()
+    return excursions(_power(envelope), baseline, edge=edge_sd, peak=4), baseline
 
 
 def _power(envelope: Trace) -> Trace:

@@ -31,3 +31,9 @@ def overlapping(spans: Array, others: Array) -> Array:
     """Whether each span shares time with one of `others`, which must not overlap each other."""
     following = np.searchsorted(others[:, 1], spans[:, 0], side="right")
     return np.asarray(np.r_[others[:, 0], np.inf][following] < spans[:, 1])
+
+
+def outside(spans: Array, length: int) -> Array:
+    """What is left of the samples up to `length`. The spans must not overlap each other."""
+    left = np.clip(np.r_[0, spans.ravel(), length], 0, length).reshape(-1, 2)
+    return np.asarray(left[left[:, 0] < left[:, 1]])

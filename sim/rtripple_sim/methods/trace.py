@@ -15,6 +15,8 @@ SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter
 _IN_MEMORY_BYTES = 2**20
 _QUANTILE_SAMPLES = 2**21
 
+Baseline = tuple[float, float]  # the mean and SD of an envelope
+
 
 class Trace:
     """Samples in a temporary file, NaN where there is no usable signal."""

@@ -31,17 +31,16 @@ class Vaz(Method):
         trace = self.clean(channel.trace, mains_hz)
         band = filters.butterworth(trace, 2, (80, 120))
         envelope = filters.hilbert_envelope(band)
-        spans = excursions(envelope, envelope.mean_sd(), self.edge_sd, self.peak_sd)
-        candidates = Candidates(band, spans)
+        baseline = channel.baseline or envelope.mean_sd()
+        spans = excursions(envelope, baseline, self.edge_sd, self.peak_sd)
+        candidates = Candidates(band, spans, baseline)
         candidates.require_duration(self.least_ms)
         candidates.merge(closer_than_ms=15)
         candidates.reject_near(_artifacts(trace), self.margin_ms, ARTIFACT)
         return candidates
 
-    def statistics(self, channel: Channel) -> dict[str, float]:
-        mean, sd = channel.trace.mean_sd()
-        kurtosis, _ = channel.trace.map(lambda x: np.square(np.square((x - mean) / sd))).mean_sd()
-        return {"variance": sd**2, "kurtosis": kurtosis}
+    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
+        return _moments(channel.trace)
 
     def flag(self, channels: list[Findings]) -> None:
         for name in ("variance", "kurtosis"):
@@ -60,9 +59,19 @@ class Vaz(Method):
 @dataclass(frozen=True)
 class Tong(Vaz):
     margin_ms: float = 100
+    flags_before_averaging = True
+
+    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
+        return _moments(self.clean(channel.trace, mains_hz))
 
     def clean(self, trace: Trace, mains_hz: int | None) -> Trace:
         return mains.regress_out(filters.detrend(trace, ms=500), mains.harmonics(mains_hz, [1, 2]))
+
+
+def _moments(trace: Trace) -> dict[str, float]:
+    mean, sd = trace.mean_sd()
+    kurtosis, _ = trace.map(lambda x: np.square(np.square((x - mean) / sd))).mean_sd()
+    return {"variance": sd**2, "kurtosis": kurtosis}
 
 
 def _artifacts(trace: Trace) -> Array:

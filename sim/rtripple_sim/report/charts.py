@@ -133,3 +133,35 @@ def beside_floor(axes: Axes, names: Sequence[str], real: ArrayLike, noise: Array
     name_rows(axes, names)
     axes.set(xlabel="Ripples per channel and minute", xlim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
+
+
+def band(
+    axes: Axes, x: ArrayLike, mean: Array, error: Array, colour: str, name: str | None = None
+) -> None:
+    """A line with its standard error."""
+    axes.plot(x, mean, color=colour, label=name)
+    axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.18, linewidth=0)
+
+
+def colour_limit(maps: Sequence[Array]) -> float:
+    sizes = np.abs(np.concatenate([values.ravel() for values in maps]))
+    sizes = sizes[np.isfinite(sizes)]
+    return float(np.quantile(sizes, 0.995) or 1) if len(sizes) else 1.0
+
+
+def heat_map(axes: Axes, x: Array, y: Array, values: Array, limit: float) -> Any:
+    """Red above 0, and blue below."""
+    return axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+
+
+def spectrogram(axes: Axes, time_s: Array, frequency_hz: Array, values: Array, limit: float) -> Any:
+    axes.set_yscale("log")
+    shown = [hz for hz in (1, 3, 10, 30, 100, 200) if frequency_hz[0] <= hz <= frequency_hz[-1]]
+    axes.set_yticks(shown, map(str, shown))
+    axes.minorticks_off()
+    return heat_map(axes, time_s, frequency_hz, values, limit)
+
+
+def hide(unused: Sequence[Axes]) -> None:
+    for axes in unused:
+        axes.set_axis_off()

@@ -36,7 +36,7 @@ def latency(study: Study) -> Iterator[Part]:
     if study.method:
         raise LackingError("An offline detection looks ahead, so it has no latency.")
     live = _live_timings(study) if study.run.header["origin"] == "live" else {}
-    waits = 1000 * (study.ripples["decided"] - study.ripples["onset"])
+    waits = 1000 * (study.detected["decided"] - study.detected["onset"])
     delays = {"Onset to decision": waits[waits > 0]}
     delays |= {title: live.get(f"sent.{key}", []) for key, title in _SENT.items()}
     delays = {title: values for title, values in delays.items() if len(values)}

@@ -31,6 +31,17 @@ class ReportOptions:
         The run's recording, if it has moved.
     results
         Further files or folders that `validate` or `tune` wrote.
+    intrusions, lists
+        The markers of wrong recalls, and those that part one list from the next. By default they
+        are guessed.
+    psth_s
+        How far each PSTH extends on either side of its marker.
+    trials
+        A table with a row for each trial. By default the run's `trials.tsv`, if it has one.
+    outcomes
+        Columns of that table, or kinds of marker, that say how a trial went. By default guessed.
+    reviewed
+        Use the run's `review.tsv`, if it has one.
     """
 
     recall: Sequence[str] = ()
@@ -41,11 +52,21 @@ class ReportOptions:
     noise_floor_s: float = 120.0
     recording: Path | None = None
     results: Sequence[Path] = ()
+    intrusions: Sequence[str] = ()
+    lists: Sequence[str] = ()
+    psth_s: float = 2.0
+    trials: Path | None = None
+    outcomes: Sequence[str] = ()
+    reviewed: bool = True
 
     def __post_init__(self) -> None:
-        for name in ("recall", "markers", "channels", "results"):
+        for name in ("recall", "markers", "channels", "results", "intrusions", "lists", "outcomes"):
             if isinstance(one := getattr(self, name), str | Path):
                 object.__setattr__(self, name, (one,))
+        if self.trials is not None:
+            object.__setattr__(self, "trials", Path(self.trials))
+        if not 0.3 <= self.psth_s <= 60:
+            raise RtrippleError(f"The PSTH is to reach {self.psth_s:g} s; expected 0.3 to 60.")
         if not 0 <= self.noise_floor_s <= _LONGEST_NOISE_FLOOR_S:
             raise RtrippleError(
                 f"The noise floor is to take {self.noise_floor_s:g} s; expected 0 (none) to "

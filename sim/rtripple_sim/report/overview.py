@@ -1,22 +1,28 @@
 """Sections about the run as a whole."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import PurePath
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from rtripple.arrays import Array
 from rtripple.config.writing import to_toml
 from rtripple.text import printable
 from rtripple_sim.analysis import ripple_attributes, spans
 from rtripple_sim.report import charts
 from rtripple_sim.report.page import LackingError, Part, Table, Text, Tile, Tiles, clock, number
 from rtripple_sim.report.study import Study
+from rtripple_sim.reviewing.marks import LABELS, STRETCH, spans_of
 
 _TROUBLE = ("fault", "gap", "stale", "warning", "channel")
-_ORIGINS = {"live": "A live run", "replay": "A replay", "detect": "An offline detection"}
+_ORIGINS = {
+    "live": "A live run",
+    "replay": "A replay",
+    "detect": "An offline detection",
+    "simulation": "A simulated run",
+}
 _LANES = {
     "marker": ("markers", charts.GREY),
     "trigger": ("triggers", charts.ORANGE),
@@ -42,6 +48,20 @@ def summary(study: Study) -> Iterator[Part]:
     yield Tiles(list(_tiles(study)))
     if study.options.confirmed_only:
         yield Text("Only ripples with the verdict confirmed are counted.", "note")
+    if study.marks:
+        yield Text(_review_words(study), "note")
+
+
+def _review_words(study: Study) -> str:
+    counts = Counter(mark.kind for mark in study.marks)
+    seconds = sum(
+        spans.total(spans.union(spans_of(study.marks, c, STRETCH))) for c in study.channels
+    )
+    return (
+        f"The review has {', '.join(f'{counts[kind]:,} {kind}' for kind in LABELS)}, and "
+        f"{clock(seconds)} searched for missed ripples. It corrects the {len(study.detected):,} "
+        "detections where it applies; the rest stand as logged. --no-review leaves it out."
+    )
 
 
 def _tiles(study: Study) -> Iterator[Tile]:
@@ -85,7 +105,7 @@ def timeline(study: Study) -> Iterator[Part]:
         charts.ticks(axes[2], events["onset"] / unit_s, row, colour)
     if lanes:
         charts.name_rows(axes[2], list(lanes))
-        armed = [(a / unit_s, (b - a) / unit_s) for a, b in _armed(study)]
+        armed = [(a / unit_s, (b - a) / unit_s) for a, b in study.armed]
         axes[2].broken_barh(armed, (-0.5, len(lanes)), color=charts.ORANGE, alpha=0.1, linewidth=0)
     idle = spans.without([0, study.end_s], study.running) / unit_s
     idle = idle[np.argsort(idle[:, 0] - idle[:, 1])[:200]]
@@ -95,13 +115,6 @@ def timeline(study: Study) -> Iterator[Part]:
         figure,
         "Blue: ripples. Short and grey: rejected candidates. Grey shading: calibration and gaps. "
         "Orange shading: armed.",
-    )
-
-
-def _armed(study: Study) -> Array:
-    changes = study.of_kind("armed", "disarmed")
-    return spans.between(
-        zip(changes["decided"], changes["trial_type"] == "armed", strict=True), study.end_s
     )
 
 

@@ -1,29 +1,38 @@
 """Sections that relate ripples to other channels and to the delta band."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
+from rtripple.arrays import Array
 from rtripple_sim import analysis
+from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.correlogram import SYNCHRONY_S, Coupling
 from rtripple_sim.analysis.delta import LEAST_RIPPLES, PhaseLocking
-from rtripple_sim.analysis.statistics import holm
+from rtripple_sim.analysis.markers import kind_of, matches
+from rtripple_sim.analysis.statistics import LEVEL, holm
 from rtripple_sim.report import charts
 from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text, clock, number
 from rtripple_sim.report.study import Study
 
 _MOST_COUPLED_CHANNELS = 32
 _DRAWN_PAIRS = 3
-_LEVEL = 0.05
+_LEAST_SHIFTED_TRIALS = 5
 
 
 def coupling(study: Study) -> Iterator[Part]:
     names = [name for name in study.busiest(_MOST_COUPLED_CHANNELS) if len(study.peaks[name])]
     if len(names) < 2:
         raise LackingError("Coupling needs ripples on two channels.")
+    trials = trial_times(study)
+
+    def both_searched(a: str, b: str) -> Array:
+        return spans.without(study.running, np.vstack([study.outages[a], study.outages[b]]))
+
     pairs = {
-        (a, b): analysis.coupling(study.peaks[a], study.peaks[b], study.running)
+        (a, b): analysis.coupling(study.peaks[a], study.peaks[b], both_searched(a, b), trials)
         for a, b in combinations(names, 2)
     }
     pairs = dict(sorted(pairs.items(), key=lambda pair: pair[1].p))
@@ -32,8 +41,9 @@ def coupling(study: Study) -> Iterator[Part]:
         len(names) < len(study.channels)
     )
     yield Text(
-        f"{np.sum(corrected < _LEVEL)} of {len(pairs)} pairs have more ripples within 50 ms of "
-        f"each other than chance gives (corrected p < {_LEVEL}){scope}."
+        f"{np.sum(corrected < LEVEL)} of {len(pairs)} pairs have more ripples within 50 ms of "
+        f"each other than chance gives (corrected p < {LEVEL}){scope}. Chance is that of "
+        + ("the same moment in other trials." if trials else "shifts by 1 to 10 s.")
     )
     yield _correlograms(dict(list(pairs.items())[:_DRAWN_PAIRS]))
     columns = {
@@ -54,6 +64,20 @@ def coupling(study: Study) -> Iterator[Part]:
     ]
     columns = dict.fromkeys(("first", "second", "lag_s", "count", "predictor"), "")
     yield Table(columns, bins, "correlograms", shown=0)
+
+
+def trial_times(study: Study) -> list[Array]:
+    """The markers by which trials are shifted, one array for each kind."""
+    if study.trials and not study.options.markers:
+        kinds = [study.trials.starts_s]
+    else:
+        by_kind = defaultdict(list)
+        for time_s, text in study.markers:
+            named = [pattern for pattern in study.options.markers if matches(text, [pattern])]
+            for kind in named[:1] if study.options.markers else [kind_of(text)]:
+                by_kind[kind].append(time_s)
+        kinds = list(map(np.array, by_kind.values()))
+    return [times for times in kinds if len(times) >= _LEAST_SHIFTED_TRIALS]
 
 
 def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
@@ -88,8 +112,8 @@ def delta(study: Study) -> Iterator[Part]:
         raise LackingError(f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch.")
     corrected = holm([result.p for result in results.values()])
     yield Text(
-        f"On {np.sum(corrected < _LEVEL)} of {len(results)} channels, ripples prefer a phase of "
-        f"0.5-2 Hz more than with shuffled intervals (corrected p < {_LEVEL}). This uses "
+        f"On {np.sum(corrected < LEVEL)} of {len(results)} channels, ripples prefer a phase of "
+        f"0.5-2 Hz more than with shuffled intervals (corrected p < {LEVEL}). This uses "
         f"{clock(len(samples) / rate)} of the channels with most ripples."
     )
     yield _phase_histograms(dict(sorted(results.items(), key=lambda item: item[1].p)[:4]))

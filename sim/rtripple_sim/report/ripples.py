@@ -5,19 +5,17 @@ from itertools import chain, islice, zip_longest
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
 from rtripple_sim.analysis import mean_ripple, ripple_attributes, spans
-from rtripple_sim.analysis.attributes import intervals, middles
-from rtripple_sim.analysis.shape import SNIPPET_REACH_S, band_passed
+from rtripple_sim.analysis.attributes import intervals, middles, uninterrupted
+from rtripple_sim.analysis.shape import SNIPPET_REACH_S
 from rtripple_sim.report import charts
+from rtripple_sim.report.gallery import REACH_S, Cell, sheet
 from rtripple_sim.report.page import LackingError, Part, Table, Text, number
 from rtripple_sim.report.study import Study
 
 _MOST_AVERAGED = 150
-_GALLERY_COLUMNS, _GALLERY_ROWS = 6, 2
-_GALLERY_REACH_S = 0.15
 _PAPERS = (
     ("Kunz 2022", "8.2", "", "45", "92.6", ""),
     ("Sakon & Kahana 2021", "15-30", "", "mostly 20-40", "near 90", ""),
@@ -28,11 +26,11 @@ _PAPERS = (
 
 def attributes(study: Study) -> Iterator[Part]:
     study.need_ripples()
-    ripples = study.ripples
+    ripples, whole = study.ripples, uninterrupted(study.ripples)
     figure, axes = charts.panels(4, 2.1)
-    charts.histogram(axes[0], 1000 * ripples["duration"], "Duration (ms)")
-    charts.histogram(axes[1], ripples["frequency_hz"], "Peak frequency (Hz)")
-    charts.histogram(axes[2], ripples["amplitude_uv"], "Amplitude (µV)")
+    charts.histogram(axes[0], 1000 * whole["duration"], "Duration (ms)")
+    charts.histogram(axes[1], whole["frequency_hz"], "Peak frequency (Hz)")
+    charts.histogram(axes[2], whole["amplitude_uv"], "Amplitude (µV)")
     charts.histogram(axes[3], intervals(ripples, study.running), "Interval (s)")
     axes[0].set_ylabel("Ripples")
     for panel, published in (axes[0], 45), (axes[1], 92.6):
@@ -60,6 +58,8 @@ def attributes(study: Study) -> Iterator[Part]:
         "way, so expect the same order of size and no more.",
         "note",
     )
+    if len(whole) < len(ripples):
+        yield Text("Interrupted ripples count in rates, and not in the other attributes.", "note")
     yield Text(f"Verdicts on ripples, once each was over: {_tally(ripples['verdict'])}.")
 
 
@@ -105,67 +105,27 @@ def shape(study: Study) -> Iterator[Part]:
 def gallery(study: Study) -> Iterator[Part]:
     if study.ripples.empty and study.rejected.empty:
         raise LackingError("Nothing was detected or rejected.")
-    reach_s = 2 * _GALLERY_REACH_S  # the filter needs room to settle
     yield Text(
         "A random sample, 300 ms of each: as recorded, and in the ripple band. Each trace has its "
         "own scale, with its range in µV beside it. Shaded: the event. Upright line: the decision.",
         "note",
     )
     yield Text("Accepted", "heading")
-    yield _sheet(study, _snippets(study, study.ripples, reach_s), charts.BLUE)
+    yield sheet(study, _cells(study, study.ripples), charts.BLUE)
     yield Text("Rejected", "heading")
     if not study.rejected.empty:
         yield Text(f"By reason: {_tally(study.rejected['reason'])}.")
     reasons = study.rejected.groupby("reason", dropna=False)
-    in_turn = zip_longest(*(_snippets(study, rows, reach_s) for _, rows in reasons))
-    yield _sheet(study, filter(None, chain.from_iterable(in_turn)), charts.ORANGE)
+    in_turn = zip_longest(*(_cells(study, rows) for _, rows in reasons))
+    yield sheet(study, filter(None, chain.from_iterable(in_turn)), charts.ORANGE)
 
 
-def _sheet(study: Study, snippets: Iterator[tuple[Any, Array]], colour: str) -> Part:
-    chosen = list(islice(snippets, _GALLERY_COLUMNS * _GALLERY_ROWS))
-    if not chosen:
-        return Text("There is none to show.", "note")
-    rows = -(-len(chosen) // _GALLERY_COLUMNS)
-    # Cells are laid out by hand on one pair of axes: a dozen pairs would be far slower to draw.
-    figure, (axes,) = charts.panels(1, 1.75 * rows)
-    axes.set(xlim=(0, _GALLERY_COLUMNS), ylim=(rows, 0))
-    axes.set_axis_off()
-    for place, (event, trace) in enumerate(chosen):
-        _cell(axes, divmod(place, _GALLERY_COLUMNS), event, _views(study, trace), colour)
-    return charts.picture(figure, "")
-
-
-def _views(study: Study, trace: Array) -> Array:
-    both = np.array([trace, band_passed(trace, study.traces.rate, study.band_hz)])
-    return both[:, len(trace) // 4 : -len(trace) // 4]
-
-
-def _cell(axes: Axes, place: tuple[int, int], event: Any, views: Array, colour: str) -> None:
-    top, left = place
-    width, middle_s = 0.76, event.onset + np.nan_to_num(event.duration) / 2
-
-    def across(time_s: Any) -> Any:
-        return left + width * np.clip((time_s - middle_s) / (2 * _GALLERY_REACH_S) + 0.5, 0, 1)
-
-    what = event.reason or f"{number(event.frequency_hz)} Hz, {event.verdict or 'no verdict'}"
-    title = f"{charts.label(event.channel, 14)} at {event.onset:.2f} s\n{charts.label(what, 24)}"
-    axes.text(left, top + 0.02, title, va="top", fontsize=8)
-    span = across(np.array([event.onset, 2 * middle_s - event.onset]))
-    axes.fill_between(span, top + 0.2, top + 0.94, color=charts.SHADE, linewidth=0)
-    axes.plot(
-        [across(event.decided)] * 2, [top + 0.2, top + 0.94], color=charts.GREY, linewidth=0.7
-    )
-    for view, floor, height, ink in (
-        (views[0], 0.64, 0.42, charts.INK),
-        (views[1], 0.92, 0.24, colour),
-    ):
-        scaled = (view - view.min()) / (np.ptp(view) or 1)
-        x = np.linspace(left, left + width, len(view))
-        axes.plot(x, top + floor - height * scaled, color=ink, linewidth=0.7)
-        size = f"{np.ptp(view):.0f}"
-        axes.text(
-            left + width + 0.02, top + floor - height / 2, size, fontsize=7, color=ink, va="center"
-        )
+def _cells(study: Study, events: Any) -> Iterator[Cell]:
+    for event, trace in _snippets(study, events, REACH_S):
+        span = event.onset, event.onset + np.nan_to_num(event.duration)
+        middle_s = event.peak if np.isfinite(event.peak) else sum(span) / 2
+        what = event.reason or f"{number(event.frequency_hz)} Hz, {event.verdict or 'no verdict'}"
+        yield Cell(event.channel, middle_s, span, event.decided, what, trace)
 
 
 def _snippets(study: Study, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:

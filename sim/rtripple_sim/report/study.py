@@ -2,32 +2,39 @@
 
 from contextlib import ExitStack
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.config.detection import DetectorConfig
 from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.recordings import Marker, open_recording
-from rtripple.runlog.folder import Run
+from rtripple.runlog.folder import Run, run_in
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
 from rtripple_sim.analysis import noise_floor, spans
 from rtripple_sim.analysis.attributes import middles
-from rtripple_sim.methods.papers import method_named
+from rtripple_sim.methods.papers import band_of
+from rtripple_sim.report.hindsight import Hindsight, look_back
 from rtripple_sim.report.options import ReportOptions
 from rtripple_sim.report.page import LackingError
-from rtripple_sim.report.traces import Traces
 from rtripple_sim.review import load_events
+from rtripple_sim.reviewing.correction import corrected_ripples
+from rtripple_sim.reviewing.marks import REVIEW_NAME, Mark, read_marks
+from rtripple_sim.traces import Traces
+from rtripple_sim.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
+from rtripple_sim.validation.dose import trigger_channels
 
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
 _FLOOR_CHANNELS = 4
 _LEAST_FLOOR_S = 5.0
+_HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS = 16, 3
+_ARTIFACT_OVER_BACKGROUND = 5
 
 
 class Excerpt(NamedTuple):
@@ -56,13 +63,28 @@ class Study:
         self._signal = self._open_signal(files)
         if not self.finished:
             self.end_s = max(self.end_s, self._stored_end_s())
+        self.marks: list[Mark] = []
+        if options.reviewed:
+            self.marks = read_marks(run.folder / REVIEW_NAME, every)
+        table = options.trials or run.folder / TRIALS_NAME
+        self.trials = Trials(table, self.end_s) if options.trials or table.exists() else None
+        self.outcomes: dict[str, Outcome] = outcomes_of(self.trials, self.markers, options.outcomes)
 
     def of_kind(self, *kinds: str) -> Any:
         return self.events[self.events["trial_type"].isin(kinds)]
 
     @cached_property
-    def ripples(self) -> Any:
+    def detected(self) -> Any:
+        """The ripples as the detector logged them."""
         found = self.of_kind("ripple")
+        return found[found["channel"].isin(self.channels)]
+
+    @cached_property
+    def ripples(self) -> Any:
+        """The ripples to analyse: corrected by the review, if there is one."""
+        found = self.detected
+        if self.marks:
+            found = corrected_ripples(found, self.of_kind("ripple", "rejected"), self.marks)
         if self.options.confirmed_only:
             found = found[found["verdict"] == "confirmed"]
         return found[found["channel"].isin(self.channels)]
@@ -105,20 +127,75 @@ class Study:
     @cached_property
     def stimulated(self) -> Array:
         """Where the signal may hold a stimulation artifact; these stretches can overlap."""
-        trigger = self.config.trigger
-        # The sample of a decision was still watched, so blanking starts just after it.
-        starts = self.of_kind("trigger")["decided"].to_numpy() + 0.5 / self.run.rate
-        return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
+        return _after_triggers(self.of_kind("trigger")["decided"].to_numpy(), self.run)
+
+    @cached_property
+    def artifacts(self) -> Array:
+        """Where a stimulator may truly have fired. A replay's own triggers leave no trace."""
+        if self.run.header["origin"] not in ("replay", "detect") or self._shows_artifacts():
+            return spans.union(self.stimulated)
+        source = run_in(Path(self.run.header.get("recording") or self.run.folder / "none"))
+        if source is None:
+            return spans.as_spans([])
+        samples = [event.sample for event in source.events() if event.kind == "trigger"]
+        return spans.union(_after_triggers(np.array(samples) / source.rate, source))
+
+    @cached_property
+    def armed(self) -> Array:
+        changes = self.of_kind("armed", "disarmed")
+        edges = zip(changes["decided"], changes["trial_type"] == "armed", strict=True)
+        return spans.between(edges, self.end_s)
+
+    @cached_property
+    def in_windows(self) -> Array:
+        """When a task window was open; all the time, if the run has none."""
+        if not self.config.trigger.windows:
+            return spans.as_spans([0, self.end_s])
+        changes = self.of_kind("window")
+        is_open = np.cumsum(np.where(changes["reason"] == "opened", 1, -1)) > 0
+        return spans.between(zip(changes["decided"], is_open, strict=True), self.end_s)
+
+    @cached_property
+    def triggering_channels(self) -> list[str]:
+        """Those of `channels` that could trigger."""
+        if self.method:
+            return self.channels
+        counted = trigger_channels(self.config.trigger, self.run.header["detection_channels"])
+        return [name for name in self.channels if name in counted]
+
+    @cached_property
+    def hindsight(self) -> dict[str, Hindsight]:
+        """For the channels with most triggers and shams, and then with most ripples."""
+        fired = self.of_kind("trigger", "sham")["channel"].value_counts()
+        names = self.triggering_channels if len(fired) else self.channels
+        ranked = sorted(names, key=lambda name: (-fired.get(name, 0), -len(self.peaks[name])))
+        most = 3600 * _HINDSIGHT_CHANNEL_HOURS / max(spans.total(self.traces.stored), 1)
+        chosen = ranked[: int(np.clip(most, 1, _HINDSIGHT_CHANNELS))]
+        if not chosen:
+            return {}
+        signal = self.traces.whole([name for name in names if name in chosen], self.artifacts)
+        return look_back(signal, self.config, self.marks)
+
+    @property
+    def has_signal(self) -> bool:
+        return not isinstance(self._signal, str)
+
+    @cached_property
+    def outages(self) -> dict[str, Array]:
+        """When each channel was flat, railed, not a number or vetoed by a paper's method."""
+        return {name: self._in_seconds(self._searched.outages(name)) for name in self.channels}
+
+    @cached_property
+    def watched_on(self) -> dict[str, Array]:
+        """Each channel's share of `watched`."""
+        return {
+            name: spans.without(self.watched, holes) if len(holes) else self.watched
+            for name, holes in self.outages.items()
+        }
 
     @cached_property
     def watched_s(self) -> dict[str, float]:
-        """Each channel's share of `watched`: not while it was flat, railed or not a number."""
-        whole = spans.total(self.watched)
-        outages = {name: self._in_seconds(self._searched.outages(name)) for name in self.channels}
-        return {
-            name: spans.total(spans.without(self.watched, holes)) if len(holes) else whole
-            for name, holes in outages.items()
-        }
+        return {name: spans.total(own) for name, own in self.watched_on.items()}
 
     def per_min(self, channels: list[str]) -> float:
         """Ripples for each channel and searched minute."""
@@ -127,11 +204,7 @@ class Study:
 
     @property
     def band_hz(self) -> tuple[float, float]:
-        """The detector's band, or for a method that names none, the usual human one."""
-        own = self.config.detector
-        detector = method_named(self.method, own.band_hz) if self.method else own
-        low, high = getattr(detector, "band_hz", DetectorConfig().band_hz)
-        return low, high
+        return band_of(self.method, self.config)
 
     @property
     def traces(self) -> Traces:
@@ -168,7 +241,11 @@ class Study:
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
             clean = _bridged(samples[:, picks], (self.stimulated - start_s) * rate)
             model = model_for(self.config, self.run)
-            found = noise_floor(clean[-length:], rate, self.config, self.method, model=model)
+            logged = self.run.header.get("envelope_baselines")
+            baselines = logged and [logged.get(names[i]) for i in picks]
+            found = noise_floor(
+                clean[-length:], rate, self.config, self.method, 0, model, baselines
+            )
         except (LackingError, RtrippleError) as error:
             return str(error)
         counts = found.confirmed if self.options.confirmed_only else found.ripples
@@ -201,7 +278,7 @@ class Study:
         return self._searched_time(self.config.trigger)
 
     def _searched_time(self, trigger: TriggerConfig | None) -> SearchedTime:
-        # An offline method flags a channel as a whole, without saying when.
+        # An offline method flags a channel as a whole; its `blind` events say when.
         kinds = ["gap"] if self.method else ["gap", "calibrated", "command", "channel"]
         kinds += ["blind", "trigger", "sham"] if trigger else []
         rate = self.run.rate
@@ -225,11 +302,28 @@ class Study:
     def _in_seconds(self, samples: list[tuple[int, int]]) -> Array:
         return spans.as_spans(samples) / self.run.rate
 
+    def _shows_artifacts(self) -> bool:
+        """Whether the signal jumps after the triggers, as in the recording of a stimulated run."""
+        ratios = []
+        length_s = max(self.config.trigger.train_ms / 1000, 0.05)
+        for row in self.of_kind("trigger")[:50].itertuples() if self.has_signal else ():
+            trace = self.traces.around(row.channel, row.decided, length_s)
+            if trace is not None and (before := np.ptp(trace[: len(trace) // 2])):
+                ratios.append(np.ptp(trace[len(trace) // 2 :]) / before)
+        return bool(ratios and np.quantile(ratios, 0.25) > _ARTIFACT_OVER_BACKGROUND)
+
     def _stored_end_s(self) -> float:
         """A killed live run watched until its signal ends, which is after its last event."""
         if self.run.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
+
+
+def _after_triggers(times_s: Array, run: Run) -> Array:
+    trigger = run.config.trigger
+    # The sample of a decision was still watched, so blanking starts just after it.
+    starts = times_s + 0.5 / run.rate
+    return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
 
 
 def _bridged(samples: Array, holes: Array) -> Array:

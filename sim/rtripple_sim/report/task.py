@@ -1,7 +1,7 @@
 """Sections that relate ripples to the task."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,20 +10,23 @@ from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
 from rtripple.errors import listing
+from rtripple.recordings import Marker
 from rtripple_sim import analysis
-from rtripple_sim.analysis.locking import REACH_S, LockedRate
-from rtripple_sim.analysis.markers import is_recall, kind_of, matches
+from rtripple_sim.analysis.locking import LockedRate
+from rtripple_sim.analysis.markers import kind_of, matches
+from rtripple_sim.analysis.recalls import Recall
 from rtripple_sim.analysis.redundant import CHANNEL_LIMIT, TRIAL_LIMIT
-from rtripple_sim.analysis.statistics import holm
 from rtripple_sim.report import charts
 from rtripple_sim.report.page import LackingError, Part, Table, Text, number, shortened
 from rtripple_sim.report.study import Study
 
 _MOST_KINDS = 6
-_LEAST_TRIALS = 3
+LEAST_TRIALS = 3
 _MOST_PHASES = 24
-_ALL = "all"
-_TRIAL_RULE = "A trial is a marker 2 s or more after the last, with 2 s searched on either side."
+ALL = "all"
+_TRIAL_RULE = (
+    "A trial is a marker 2 s or more after the last, with {:g} s of signal on either side."
+)
 
 
 class _Trials(NamedTuple):
@@ -35,14 +38,16 @@ class _Trials(NamedTuple):
 
 
 def marker_locked(study: Study) -> Iterator[Part]:
-    groups, rows = _groups(study), []
-    peaks = list(study.peaks.values())
+    groups, rows = trial_groups(study), []
+    peaks, searched = list(study.peaks.values()), list(study.watched_on.values())
+    reach_s = study.options.psth_s
     for first in range(0, len(groups), 3):
         figure, axes = charts.panels(3, 3.7, 2, sharex=True)
         for column, group in enumerate(groups[first : first + 3]):
-            split = group.conditions or {_ALL: group.times}
+            split = group.conditions or {ALL: group.times}
             rates = {
-                text: analysis.marker_locked_rate(peaks, times) for text, times in split.items()
+                text: analysis.marker_locked_rate(peaks, times, reach_s, searched)
+                for text, times in split.items()
             }
             _raster_and_psth(axes[column], axes[column + 3], group.name, rates)
             for text, rate in rates.items():
@@ -58,7 +63,7 @@ def marker_locked(study: Study) -> Iterator[Part]:
             panel.set_ylim(0, top)
         yield charts.picture(figure, "")
     method = "All channels, in 100 ms bins under a 5-bin triangle, with the standard error."
-    yield Text(f"{method} {_TRIAL_RULE}", "note")
+    yield Text(f"{method} {_TRIAL_RULE.format(reach_s)}", "note")
     columns = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
     yield Table(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
 
@@ -68,68 +73,31 @@ def _raster_and_psth(raster: Axes, psth: Axes, name: str, rates: dict[str, Locke
     for (text, rate), colour in zip(rates.items(), charts.SERIES, strict=False):
         charts.ticks(raster, rate.lag_s, first + rate.trial, colour)
         first += rate.trials
-        legend = f"{charts.label(text)} ({rate.trials})"
-        psth.plot(rate.time_s, rate.rate_hz, color=colour, label=legend)
-        low, high = rate.rate_hz - rate.sem_hz, rate.rate_hz + rate.sem_hz
-        psth.fill_between(rate.time_s, low, high, color=colour, alpha=0.18, linewidth=0)
+        charts.band(psth, *rate[:3], colour, f"{charts.label(text)} ({rate.trials})")
     raster.set(title=charts.label(name, 34), ylim=(first - 0.5, 0.5), yticks=[1, first - 1])
     headroom = 1 + 0.2 * len(rates)
-    psth.set(xlim=(-REACH_S, REACH_S), ylim=(0, headroom * psth.get_ylim()[1]))
+    psth.set(
+        xlim=(rate.time_s[0] - 0.05, rate.time_s[-1] + 0.05),
+        ylim=(0, headroom * psth.get_ylim()[1]),
+    )
     psth.set_xlabel("Time from marker (s)")
     psth.legend(loc="upper right", handlelength=1, borderaxespad=0, labelspacing=0.1)
     for panel in raster, psth:
         panel.axvline(0, color=charts.GREY, linewidth=0.8, zorder=0)
 
 
-def pre_recall(study: Study) -> Iterator[Part]:
-    _need_task(study)
-    recalls = _recalls(study)
-    if len(recalls.times) < _LEAST_TRIALS:
-        raise LackingError(
-            f"There are {len(recalls.times)} usable recall markers; {_LEAST_TRIALS} are needed. "
-            f"Name them with --recall; the markers are {_marker_names(study)}."
-        )
-    peaks = list(study.peaks.values())
-    split = {_ALL: recalls.times} | recalls.conditions
-    pooled = {text: analysis.pre_recall_contrast(peaks, times) for text, times in split.items()}
-    overall = pooled[_ALL]
-    change = "higher than" if overall.pre_recall_hz > overall.baseline_hz else "lower than"
-    finding = change if overall.p < 0.05 else "not clearly different from"
-    yield Text(
-        f"The rate from 600 to 100 ms before recall was {finding} that a second earlier "
-        f"(p = {number(overall.p)}, by swapping the two within trials)."
-    )
-    single = [analysis.pre_recall_contrast([times], recalls.times) for times in peaks]
-    rows = [(text, _ALL, *contrast, None) for text, contrast in pooled.items()]
-    rows += [
-        (_ALL, name, *contrast, corrected)
-        for name, contrast, corrected in zip(
-            study.channels, single, holm([c.p for c in single]), strict=True
-        )
-    ]
-    columns = {
-        "condition": "Condition",
-        "channel": "Channel",
-        "trials": "Trials",
-        "pre_recall_hz": "Before recall (/s)",
-        "baseline_hz": "A second earlier (/s)",
-        "p": "p",
-        "p_holm": "p, corrected for channels",
-    }
-    yield Table(columns, rows, "pre-recall")
-    if not study.of_kind("trigger", "sham").empty:
-        yield Text("Blanking after triggers and shams hides ripples from this test.", "note")
+def phases_of(study: Study) -> dict[str, Array]:
+    found = analysis.task_phases(study.markers, study.end_s, study.options.phases)
+    return dict(list(found.items())[:_MOST_PHASES])
 
 
 def phases(study: Study) -> Iterator[Part]:
-    _need_task(study)
-    found = analysis.task_phases(study.markers, study.end_s, study.options.phases)
-    found = dict(list(found.items())[:_MOST_PHASES])
-    results = analysis.rate_by_phase(study.ripples, found, study.watched, len(study.channels))
+    need_task(study)
+    results = analysis.rate_by_phase(study.ripples, phases_of(study), study.watched_on)
     if not any(result.seconds for result in results.values()):
         raise LackingError(
             "No task phase was found in the searched time. Give them as --phase NAME=OPEN,CLOSE; "
-            f"the markers are {_marker_names(study)}."
+            f"the markers are {marker_names(study)}."
         )
     per_min = np.array([60 * result.rate_hz for result in results.values()])
     errors = per_min / np.sqrt([max(result.ripples, 1) for result in results.values()])
@@ -152,7 +120,7 @@ def phases(study: Study) -> Iterator[Part]:
 
 
 def redundant(study: Study) -> Iterator[Part]:
-    group, names = _groups(study)[0], study.channels
+    group, names = trial_groups(study)[0], study.channels
     result = analysis.redundancy(list(study.peaks.values()), group.times)
     if np.isfinite(result.mean):
         repeats = result.mean >= CHANNEL_LIMIT
@@ -186,26 +154,26 @@ def redundant(study: Study) -> Iterator[Part]:
     )
 
 
-def _need_task(study: Study) -> None:
+def need_task(study: Study) -> None:
     if not study.markers:
         raise LackingError("The run has no markers.")
     study.need_ripples()
 
 
-def _marker_names(study: Study) -> str:
+def marker_names(study: Study) -> str:
     common = Counter(marker.text for marker in study.markers).most_common()
     return listing((shortened(text, 40) for text, _ in common), most=6)
 
 
-def _recalls(study: Study) -> _Trials:
-    patterns = study.options.recall
-    return _trials(study, "recall", partial(matches, patterns=patterns) if patterns else is_recall)
+def recalls_of(study: Study) -> list[Recall]:
+    options = study.options
+    return analysis.sort_recalls(study.markers, options.recall, options.intrusions, options.lists)
 
 
-def _groups(study: Study) -> list[_Trials]:
+def trial_groups(study: Study) -> list[_Trials]:
     """The recalls, then the markers that were asked for or else the commonest kinds."""
-    _need_task(study)
-    groups = [_recalls(study)]
+    need_task(study)
+    groups = [_trials(study, "recall", {recall.text for recall in recalls_of(study)}.__contains__)]
     groups += [_trials(study, p, partial(matches, patterns=[p])) for p in study.options.markers]
     if not study.options.markers:
         kinds = {text: kind_of(text) for text in {marker.text for marker in study.markers}}
@@ -214,23 +182,29 @@ def _groups(study: Study) -> list[_Trials]:
             group = _trials(study, kind, texts.__contains__)
             if not np.isin(group.times, groups[0].times).all():
                 groups.append(group)
-    groups = [group for group in groups if len(group.times) >= _LEAST_TRIALS]
+    groups = [group for group in groups if len(group.times) >= LEAST_TRIALS]
     if not groups:
         raise LackingError(
-            f"No kind of marker has {_LEAST_TRIALS} trials. {_TRIAL_RULE} Group them with "
-            f"--marker PATTERN; the markers are {_marker_names(study)}."
+            f"No kind of marker has {LEAST_TRIALS} trials. "
+            f"{_TRIAL_RULE.format(study.options.psth_s)} Group them with --marker PATTERN; "
+            f"the markers are {marker_names(study)}."
         )
     return groups if study.options.markers else groups[:_MOST_KINDS]
 
 
 def _trials(study: Study, name: str, belongs: Callable[[str], bool]) -> _Trials:
     chosen = [marker for marker in study.markers if belongs(marker.text)]
-    usable = analysis.usable_markers([marker.time_s for marker in chosen], study.running)
+    usable = analysis.usable_markers(
+        [marker.time_s for marker in chosen], study.running, study.options.psth_s
+    )
     chosen = [marker for marker, keep in zip(chosen, usable, strict=True) if keep]
-    texts = sorted({marker.text for marker in chosen})
+    return _Trials(name, np.array([marker.time_s for marker in chosen]), split_by_text(chosen))
+
+
+def split_by_text(markers: Sequence[Marker | Recall]) -> dict[str, Array]:
+    texts = sorted({marker.text for marker in markers})
     # Many different texts are items, such as the words of a list, and not conditions.
-    conditions = {
-        text: np.array([marker.time_s for marker in chosen if marker.text == text])
-        for text in (texts if 2 <= len(texts) <= min(len(charts.SERIES), len(chosen) / 2) else [])
+    return {
+        text: np.array([marker.time_s for marker in markers if marker.text == text])
+        for text in (texts if 2 <= len(texts) <= min(len(charts.SERIES), len(markers) / 2) else [])
     }
-    return _Trials(name, np.array([marker.time_s for marker in chosen]), conditions)

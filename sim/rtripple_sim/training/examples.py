@@ -76,6 +76,11 @@ def with_ripples(allowed: Array, times: Array, ripples: Array) -> Array:
     return allowed
 
 
+def with_review(allowed: Array, times: Array, spikes: Array, artifacts: Array) -> None:
+    allowed[within(times, artifacts, TOLERANCE_S, _AFTERMATH_S)] = NO_RIPPLE
+    allowed[within(times, spikes, TOLERANCE_S, _AFTERMATH_S)] = ONLY[SPIKE]
+
+
 def within(times: Array, spans: Array, before_s: float = 0.0, after_s: float = 0.0) -> Array:
     widened = spans[:, :2] + np.array([-before_s, after_s])
     widened = merge(widened[widened[:, 0] < widened[:, 1]], 0)

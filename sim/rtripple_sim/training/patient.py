@@ -15,7 +15,7 @@ from rtripple.errors import RtrippleError
 from rtripple.version import __version__
 from rtripple_sim.methods import Detection, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
-from rtripple_sim.training.examples import Examples, Hindsight, with_ripples
+from rtripple_sim.training.examples import Examples, Hindsight, with_review, with_ripples, within
 from rtripple_sim.training.fitting import Schedule, descend
 from rtripple_sim.training.moments import NoteTaker
 from rtripple_sim.training.simulated import artifact_examples
@@ -64,13 +64,13 @@ class Training:
         progress(0.2)
         shipped = _replays(jobs, None, workers)
         splits = [
-            self.hold_out.split(job.path, decisions[0], index in held)
-            for index, (job, decisions) in enumerate(zip(jobs, shipped, strict=True))
+            self._split(job, decisions[0], found, index in held)
+            for index, (job, decisions, found) in enumerate(zip(jobs, shipped, labels, strict=True))
         ]
         progress(0.4)
         ripples = _count_ripples(labels, [split[0] for split in splits])
         tasks = [
-            partial(_examples, job, found.every_ripple, split[0], _MOST_EXAMPLES // len(jobs))
+            partial(_examples, job, found, split[0], _MOST_EXAMPLES // len(jobs))
             for job, found, split in zip(jobs, labels, splits, strict=True)
         ]
         examples = Examples.join(workers.map(tasks))
@@ -79,6 +79,8 @@ class Training:
         with tempfile.TemporaryDirectory() as scratch:
             model.save(Path(scratch, "model.json"))
             trained = _replays(jobs, Path(scratch, "model.json"), workers)
+        # The two models are compared on all that was reviewed, single events too.
+        labels = [replace(found, complete=None) for found in labels]
         result = self._compare(labels, splits, shipped, trained) | {"training_ripples": ripples}
         reference = jobs[0].reference.describe()
         about = {
@@ -90,6 +92,15 @@ class Training:
         }
         header = file_header("rtripple-training") | {"reference": reference}
         return replace(model, about=about), header | result
+
+    def _split(self, job: Job, made: Decisions, labels: Labels, is_held: bool) -> tuple[Span, Span]:
+        """A review may cover only the start of a run, so its ripples are split, not the time."""
+        first, second = self.hold_out.split(job.path, made, is_held)
+        onsets = np.vstack(list(labels.ripples.values()))[:, 0]
+        if labels.complete is None or self.hold_out.by != "time" or not len(onsets):
+            return first, second
+        middle = float(np.quantile(onsets, 1 - self.hold_out.share))
+        return (first[0], middle), (middle, second[1])
 
     def _compare(
         self,
@@ -172,18 +183,23 @@ def _replays(jobs: list[Job], model: Path | None, workers: Workers) -> list[list
     return [list(map(Decisions.from_json, recording)) for recording in results]
 
 
-def _examples(job: Job, ripples: dict[str, Array], span: Span, most: int) -> Examples:
+def _examples(job: Job, labels: Labels, span: Span, most: int) -> Examples:
     """Every nth look, with n doubled whenever there would be too many."""
     kept: list[Examples] = []
-    nth = 1
+    nth, ripples = 1, labels.every_ripple
     with job.opened() as (recording, config):
         hindsight = list(_hindsight(detect_ripples(recording, CONSENSUS, config)))
         engine = NoteTaker(config, recording)
         for channels, times, features in engine.moments():
             for c in np.unique(channels):
                 mine = np.flatnonzero((channels == c) & (times < span[1] - _MARGIN_S))[::nth]
+                name = engine.channels[c]
+                if name in labels.unscored:
+                    mine = mine[~within(times[mine], labels.unscored[name])]
                 allowed = hindsight[c].causes(times[mine])
-                allowed = with_ripples(allowed, times[mine], ripples[engine.channels[c]])
+                if labels.complete is not None and labels.spikes is not None:
+                    with_review(allowed, times[mine], labels.spikes[name], labels.artifacts[name])
+                allowed = with_ripples(allowed, times[mine], ripples[name])
                 kept.append(Examples(features[mine].astype(np.float16), allowed))
             if sum(len(part.features) for part in kept) > most:
                 kept, nth = [Examples.join(kept).every(2)], 2 * nth

@@ -50,9 +50,14 @@ class Workers:
             progress(0.5 + done / len(batches) / 2)
         return total
 
-    def map(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    def map(
+        self, tasks: Sequence[Callable[[], Any]], progress: Progress = lambda _: None
+    ) -> list[Any]:
         """Each task's result, in order."""
-        results = dict(self._run(tasks))
+        results = {}
+        for index, result in self._run(tasks):
+            results[index] = result
+            progress(len(results) / len(tasks))
         return [results[index] for index in range(len(tasks))]
 
     def _run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:

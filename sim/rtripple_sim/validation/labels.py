@@ -16,25 +16,16 @@ from rtripple.recordings.markers import misplaced
 from rtripple.tables import Row, Table, read_table
 from rtripple_sim.methods import Detection
 from rtripple_sim.methods.papers import CONSENSUS
+from rtripple_sim.timed_rows import ONSETS, span_of
 
 TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
-_CONSENSUS_LEAD_S = 0.025  # on a busy channel, its edge of 2 SD is well up the ripple's flank
+CONSENSUS_LEAD_S = 0.025  # on a busy channel, its edge of 2 SD is well up the ripple's flank
 _CONSENSUS_NOTE = "Recall is of the clear ripples; a decision in a fainter one is right too."
 _LONGEST_RIPPLE_S = 1.0
-_UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_ms": 1000}
 _KINDS = {
     **dict.fromkeys(("ripple", "ripples", "swr", "spw-r", "hfo"), "ripple"),
     **dict.fromkeys(("spike", "spikes", "ied"), "spike"),
 }
-
-
-def _with_units(*names: str) -> dict[str, int]:
-    return {name + unit: per_s for name in names for unit, per_s in _UNITS_PER_S.items()}
-
-
-_ONSETS = _with_units("onset", "start", "start_time", "time")
-_DURATIONS = _with_units("duration")
-_ENDS = _with_units("end", "offset", "stop", "end_time", "stop_time")
 
 
 @dataclass
@@ -55,6 +46,11 @@ class Labels:
         (count, 2): stretches in which a decision is neither right nor wrong.
     lead_s
         How long before an onset a decision still hits.
+    complete
+        (count, 2): the only stretches in which every ripple is labelled, so that misses and rates
+        can be counted. None if that holds throughout.
+    artifacts
+        (count, 2), from a review.
     """
 
     ripples: dict[str, Array]
@@ -64,6 +60,8 @@ class Labels:
     faint: dict[str, Array] = field(default_factory=dict)
     unscored: dict[str, Array] = field(default_factory=dict)
     lead_s: float = TOLERANCE_S
+    complete: dict[str, Array] | None = None
+    artifacts: dict[str, Array] = field(default_factory=dict)
 
     @property
     def every_ripple(self) -> dict[str, Array]:
@@ -76,7 +74,8 @@ class Labels:
 
     def to_json(self) -> dict[str, Any]:
         arrays = {"ripples": self.ripples, "spikes": self.spikes or {}}
-        arrays |= {"faint": self.faint, "unscored": self.unscored}
+        arrays |= {"faint": self.faint, "unscored": self.unscored, "artifacts": self.artifacts}
+        arrays |= {} if self.complete is None else {"complete": self.complete}
         lists = {key: {c: a.tolist() for c, a in found.items()} for key, found in arrays.items()}
         return lists | {"flags": self.flags, "notes": self.notes, "lead_s": self.lead_s}
 
@@ -84,9 +83,12 @@ class Labels:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         ripples, spikes = as_arrays(stored["ripples"], 3), as_arrays(stored["spikes"], 2)
         faint, unscored = as_arrays(stored["faint"], 3), as_arrays(stored["unscored"], 2)
-        return cls(
+        labels = cls(
             ripples, spikes, stored["flags"], stored["notes"], faint, unscored, stored["lead_s"]
         )
+        labels.artifacts = as_arrays(stored.get("artifacts", {}), 2)
+        labels.complete = as_arrays(stored["complete"], 2) if "complete" in stored else None
+        return labels
 
 
 def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
@@ -105,14 +107,14 @@ def labels_of(detection: Detection) -> Labels:
         labels.spikes = {
             f.channel: f.spikes / rate for f in detection.channels if f.spikes is not None
         }
-        labels.lead_s = _CONSENSUS_LEAD_S
+        labels.lead_s = CONSENSUS_LEAD_S
         labels.notes.append(_CONSENSUS_NOTE)
     return labels
 
 
 def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
     """Read a table. A label on a contact counts for each channel that is derived from it."""
-    table = read_table(path, _ONSETS)
+    table = read_table(path, ONSETS)
     kind_column = table.find("trial_type", "type", "kind", "label")
     channel_column = table.find("channel", "channels", "ch_name", "electrode", "contact")
     if channel_column is None and len(montage.names) > 1:
@@ -176,12 +178,7 @@ def _homes(montage: Montage, contacts: list[str]) -> dict[str, list[str]]:
 
 
 def _label(table: Table, row: Row, kind: str) -> list[float]:
-    start, extent = table.require(*_ONSETS), table.require(*_DURATIONS, *_ENDS)
-    onset = table.number(row, start) / _ONSETS[start]
-    value = table.optional_number(row, extent)
-    end = onset
-    if value is not None:
-        end = value / _ENDS[extent] if extent in _ENDS else onset + value / _DURATIONS[extent]
+    onset, end = span_of(table, row)
     if end < onset or (end == onset and kind == "ripple"):
         raise RtrippleError(
             f"{table.path}, line {row.line}: the {kind} lasts {end - onset:g} s. A hit must come "

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple_sim.analysis.spans import elapsed, overlap
 from rtripple_sim.methods.spans import merge, overlapping
 from rtripple_sim.validation.decisions import Decisions
 from rtripple_sim.validation.labels import TOLERANCE_S, Labels
@@ -18,8 +19,9 @@ UNMATCHED, HIT, LATE, EARLY = range(4)
 DELAYS = ("algorithm", "block", "compute", "transport")
 _BLOCK_S, _MOST_BLOCKS = 10.0, 200
 
-# `block` is the stretch of time, or the recording, that the bootstrap draws as one.
-_PLACE = [("channel", np.int32), ("block", np.int32)]
+# `block` is the stretch of time, or the recording, that the bootstrap draws as one. A row is
+# `complete` if it lies where every ripple is labelled.
+_PLACE = [("channel", np.int32), ("block", np.int32), ("complete", bool)]
 _RIPPLE = np.dtype(
     [*_PLACE, ("outcome", np.int8), ("size_uv", "f8"), ("remaining", "f8"), ("delays_ms", "f8", 4)]
 )
@@ -65,10 +67,11 @@ class Outcomes:
 
 
 class _Frame(NamedTuple):
-    """Where one channel is scored: its spans, and the edges of the blocks."""
+    """Where one channel is scored: its spans, the `complete` ones, and the blocks' edges."""
 
     channel: int
     spans: Array
+    complete: Array
     edges: Array
 
     def table(self, dtype: np.dtype, times: Array, **columns: Array) -> Array:
@@ -77,13 +80,14 @@ class _Frame(NamedTuple):
         rows["channel"], rows["block"] = self.channel, np.digitize(times, self.edges[1:-1])
         for name, values in columns.items():
             rows[name] = values
-        return rows[overlapping(np.column_stack([times, np.nextafter(times, np.inf)]), self.spans)]
+        moments = np.column_stack([times, np.nextafter(times, np.inf)])
+        rows["complete"] = overlapping(moments, self.complete)
+        return rows[overlapping(moments, self.spans)]
 
     def time(self) -> Array:
         rows = np.zeros(len(self.edges) - 1, _TIME)
         rows["channel"], rows["block"] = self.channel, np.arange(len(rows))
-        inside = np.clip(self.spans[None], self.edges[:-1, None, None], self.edges[1:, None, None])
-        rows["minutes"] = np.diff(inside).sum(axis=(1, 2)) / 60
+        rows["minutes"] = np.diff(elapsed(self.complete, self.edges)) / 60
         return rows
 
 
@@ -102,7 +106,11 @@ def judge(
     parts = []
     for index, (name, made) in enumerate(decisions.made.items()):
         spans = np.clip(decisions.watched[name], start, stop)
-        frame = _Frame(index, spans[spans[:, 0] < spans[:, 1]], edges)
+        spans = spans[spans[:, 0] < spans[:, 1]]
+        complete = (
+            spans if labels.complete is None else overlap(spans, labels.complete.get(name, ()))
+        )
+        frame = _Frame(index, spans, complete, edges)
         made = made[np.argsort(made[:, 0], kind="stable")]
         delays = rig.delays_ms(made, decisions.rate, rng)
         parts.append(_judge_channel(frame, labels, name, made[:, 0], delays))

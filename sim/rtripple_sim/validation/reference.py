@@ -1,5 +1,6 @@
 """Turns the user's choice of reference into labels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -12,11 +13,16 @@ from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.table import TABLE_NAME
 from rtripple_sim.methods import METHODS, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
+from rtripple_sim.reviewing.marks import REVIEW_NAME, is_review, labels_of_review, read_marks
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
 from rtripple_sim.validation.labels import Labels, label_remarks, labels_of, read_labels
 
-INJECTED = "injected"
+INJECTED, REVIEW = "injected", "review"
+
+
+def are_reviewed(sources: Sequence[Path]) -> bool:
+    return all((source / REVIEW_NAME).is_file() for source in sources)
 
 
 def default_reference(config: Config, otherwise: str) -> str:
@@ -37,13 +43,19 @@ class Reference:
         """In a path, `{folder}` and `{stem}` stand for those of `source`."""
         if text == INJECTED or text in METHODS:
             return cls(INJECTED if text == INJECTED else "method", text, seed)
+        if text == REVIEW and not Path(text).exists():
+            if not (source / REVIEW_NAME).is_file():
+                raise RtrippleError(
+                    f"{source} has no {REVIEW_NAME}. Make one with rtripple review."
+                )
+            text = str((source / REVIEW_NAME).resolve())
         path = Path(text.replace("{folder}", str(source.parent)).replace("{stem}", source.stem))
         path = path / TABLE_NAME if path.is_dir() else path
         if not path.is_file():
-            hint = suggestion(text, [*METHODS, INJECTED])
+            hint = suggestion(text, [*METHODS, INJECTED, REVIEW])
             raise RtrippleError(
                 f"--against is {str(path)!r}, which is no file.{hint} Give a table of labels, "
-                f"{INJECTED}, or a method: {', '.join(METHODS)}."
+                f"{REVIEW}, {INJECTED}, or a method: {', '.join(METHODS)}."
             )
         return cls("labels", str(path.resolve()), seed)
 
@@ -66,7 +78,10 @@ class Reference:
         return labels
 
     def table(self, config: Config, contacts: list[str]) -> Labels:
-        return read_labels(Path(self.name), resolve_montage(config.montage, contacts), contacts)
+        path, montage = Path(self.name), resolve_montage(config.montage, contacts)
+        if is_review(path):
+            return labels_of_review(read_marks(path, montage.names), montage.names)
+        return read_labels(path, montage, contacts)
 
     def signal(self, recording: Recording, config: Config, labels: Labels) -> Recording:
         """What the detector under test is to be given."""

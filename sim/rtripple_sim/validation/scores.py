@@ -46,26 +46,29 @@ def _bootstrap(
     def total(rows: Array, of: Array | None = None) -> Array:
         return np.asarray(weights @ np.bincount(rows["block"], of, minlength=blocks))
 
+    is_false = np.isin(decisions["outcome"], (UNMATCHED, EARLY))
+    spikes = spikes[spikes["complete"]]
     counts = {
         "ripples": total(ripples),
         "decisions": total(decisions),
         "hits": total(hits),
         "late": total(ripples, ripples["outcome"] == LATE),
-        "false": total(decisions, np.isin(decisions["outcome"], (UNMATCHED, EARLY))),
+        "false": total(decisions, is_false),
         "early": total(ripples, ripples["outcome"] == EARLY),
         "spikes": total(spikes),
         "on_spikes": total(decisions, decisions["on_spike"]),
     }
     minutes = total(time, time["minutes"])
-    recall = _ratio(counts["hits"], counts["ripples"])
+    recall = _ratio(total(hits, hits["complete"]), total(ripples, ripples["complete"]))
     precision = _ratio(total(decisions, decisions["outcome"] == HIT), counts["decisions"])
-    no_hits = _ratio(np.zeros(len(weights)), counts["ripples"] + counts["decisions"])
+    countable = total(ripples, ripples["complete"]) + total(decisions, decisions["complete"])
+    no_hits = _ratio(np.zeros(len(weights)), countable)
     harmonic = _ratio(2 * recall * precision, recall + precision)
     measures = {
         "recall": recall,
         "precision": precision,
-        "f1": np.where(counts["hits"] > 0, harmonic, no_hits),
-        "false_per_min": _ratio(counts["false"], minutes),
+        "f1": np.where(recall > 0, harmonic, no_hits),
+        "false_per_min": _ratio(total(decisions, is_false & decisions["complete"]), minutes),
         "spike_share": _ratio(total(spikes, spikes["fired"]), counts["spikes"]),
         "latency_ms": _medians(hits["delays_ms"].sum(axis=1), hits["block"], weights),
         "remaining_share": _medians(hits["remaining"], hits["block"], weights),

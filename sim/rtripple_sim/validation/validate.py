@@ -1,7 +1,6 @@
 """Scores a run, or a recording that it replays, against a reference."""
 
 import json
-import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from rtripple.recordings.hints import config_for
 from rtripple.runlog.folder import Run
 from rtripple.runlog.starting import model_for, starting_point
 from rtripple.version import __version__
+from rtripple_sim.analysis.tsv import replacing
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation import scores
 from rtripple_sim.validation.context import context
@@ -171,10 +171,6 @@ def file_header(name: str) -> Json:
 def write_json(path: Path, content: Json, strict: bool = True) -> None:
     """Replace a file at once, so that an interruption never leaves half of it."""
     text = json.dumps(content, indent=1 if strict else None, allow_nan=not strict)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(text + "\n")

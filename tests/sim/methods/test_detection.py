@@ -12,6 +12,7 @@ from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.methods import METHODS, detect_ripples, loading, spans, trace
 from rtripple_sim.methods.papers import PAPERS
+from rtripple_sim.methods.spans import overlapping
 from rtripple_sim.methods.wavelets import Wavelets
 from support import rtripple, shared, table
 
@@ -73,7 +74,9 @@ def test_faulty_channels_are_flagged_and_harm_no_other(method):
     found = detect(x, method, "auto")
     flags = [{"flat", "non-finite"} & set(channel.flags) for channel in found.channels]
     assert flags == [{"flat", "non-finite"}, {"flat"}, {"non-finite"}, set()]
-    assert found.channels[0].seconds == pytest.approx(50, abs=0.5)
+    searched = found.channels[0].searched
+    assert not overlapping(np.array([[20_000, 25_000], [45_000, 50_000]]), searched).any()
+    assert 45 < found.channels[0].seconds == pytest.approx(np.diff(searched).sum() / 1000)
     assert method == "sakon-high" or outcomes(found, 10, 40) == ["ripple", "ripple"]
 
 

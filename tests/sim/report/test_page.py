@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -87,8 +88,10 @@ def test_users_text_stays_text(tmp_path):
     events = [READY, END, Event("command", 0, reason="note", value="</table><iframe>")]
     events += [marker(14 + 2.5 * i, texts[i % 4]) for i in range(40)]
     events += [ripple(11 + 0.7 * i, names[i % 2]) for i in range(160)]
-    config = with_settings(Config(), {"trigger.veto_channels": ["</pre><video>"]})
-    folder = write_run(tmp_path / "<i>", events, names, config)
+    config = with_settings(Config(), {"trigger.windows": [{"open": "</pre><video>", "close": "x"}]})
+    folder = write_run(
+        tmp_path / ("&lt;i&gt;" if sys.platform == "win32" else "<i>"), events, names, config
+    )
     page = Page(write_report(folder))
     assert not page.tags & {"script", "iframe", "video", "i"}
     assert all(link.startswith(("#", "data:image/")) for link in page.links)

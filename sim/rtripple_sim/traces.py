@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import resample_poly
 
-from rtripple.arrays import Array
-from rtripple.dsp.montage import Montage, resolve_montage
+from rtripple.arrays import Array, Block
+from rtripple.dsp.montage import Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording
 from rtripple.runlog.folder import Run
-from rtripple_sim.analysis.spans import as_spans
+from rtripple_sim.analysis.spans import as_spans, contains
+from rtripple_sim.methods.loading import derive
+from rtripple_sim.validation.injection import RecordingView
 
 _LEAST_WORKING_HZ = 1900  # faster signals are decimated to between this and twice this
 _BLOCK_VALUES = 2**21
@@ -28,7 +30,9 @@ class Traces:
         if recording.channels != run.header["channels"] or not same_rate:
             raise RtrippleError("The recording's channels or rate are not those of this run.")
         self._recording = recording
-        self._montage = resolve_montage(run.config.montage, recording.channels)
+        unaveraged = map(recording.channels.index, run.header.get("unaveraged", ()))
+        montage = resolve_montage(run.config.montage, recording.channels)
+        self._montage = montage.without_averaging(list(unaveraged))
         self._step = max(int(run.rate // _LEAST_WORKING_HZ), 1)
         self.rate = run.rate / self._step
 
@@ -48,17 +52,53 @@ class Traces:
         samples = self.read([channel], middle_s - reach / self.rate, 2 * reach + 1)
         return samples[:, 0] if samples is not None and np.isfinite(samples).all() else None
 
+    def stretch(
+        self, channels: Sequence[str], start_s: float, end_s: float, contacts: bool = False
+    ) -> Array:
+        """(samples, channels), NaN where nothing is stored. `contacts` are taken as recorded."""
+        montage, rate = self._unreferenced if contacts else self._montage, self._recording.rate
+        first, step, stored = round(start_s * rate), self._step, 0
+        result = np.full((round((end_s - start_s) * self.rate), len(channels)), np.nan, np.float32)
+        for start, length in self._recording.segments:
+            low = max(math.ceil((start - first) / step), 0)
+            high = min((start + length - first) // step, len(result))
+            if high - low > 1:
+                at = stored + first + low * step - start
+                result[low:high] = self._decimated(montage, channels, at, high - low)
+            stored += length
+        return np.where(np.isfinite(result), result, np.nan)
+
+    def contacts_of(self, channel: str) -> set[int]:
+        """The columns of the recording that a channel is made of, apart from an average."""
+        row = self._montage.names.index(channel)
+        return {c for c in (self._montage.plus[row], self._montage.minus[row]) if c >= 0}
+
+    def neighbours(self, channel: str, reach: int) -> list[str]:
+        """A channel's first contact, and the brain contacts up to `reach` away in the recording."""
+        own = self._montage.plus[self._montage.names.index(channel)]
+        contacts = sorted({own, *self._montage.brain})
+        near = contacts[max(contacts.index(own) - reach, 0) : contacts.index(own) + reach + 1]
+        return [self._recording.channels[contact] for contact in near]
+
+    def whole(self, channels: Sequence[str], hidden: Array) -> Recording:
+        """Some channels as a recording at the run's own rate, NaN in the `hidden` stretches."""
+        return _Derived(self._recording, *_narrowed(self._montage, channels), hidden)
+
+    @property
+    def _unreferenced(self) -> Montage:
+        return as_recorded(self._recording.channels, self._montage.scale)
+
     def read(self, channels: Sequence[str], start_s: float, count: int) -> Array | None:
         """(count, channels) in microvolts, or None unless one unbroken stretch holds them."""
         first, stored = round(start_s * self._recording.rate), 0
         for start, length in self._recording.segments:
             if start <= first and first + count * self._step <= start + length:
-                return self._decimated(channels, stored + first - start, count)
+                return self._decimated(self._montage, channels, stored + first - start, count)
             stored += length
         return None
 
-    def _decimated(self, channels: Sequence[str], first: int, count: int) -> Array:
-        picks, montage = _narrowed(self._montage, channels)
+    def _decimated(self, every: Montage, channels: Sequence[str], first: int, count: int) -> Array:
+        picks, montage = _narrowed(every, channels)
         step, result = self._step, np.empty((count, len(channels)), np.float32)
         size = max(_BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
         for start in range(0, count, size):
@@ -70,6 +110,29 @@ class Traces:
                 block = resample_poly(block, 1, step, padtype="edge")
                 result[start:stop] = block[before : before + stop - start]
         return result
+
+
+class _Derived(RecordingView):
+    def __init__(
+        self, source: Recording, picks: list[int], montage: Montage, hidden: Array
+    ) -> None:
+        super().__init__(source)
+        self.channels = list(montage.names)
+        self._picks, self._montage, self._hidden = picks, montage, hidden
+        starts, lengths = np.array(source.segments).T
+        self._firsts = np.cumsum(lengths) - lengths
+        self._skipped = starts - self._firsts
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        size = max(_BLOCK_VALUES // len(self._picks), 1)
+        blocks = (
+            derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
+            for first in range(start, stop, size)
+        )
+        block, stored = np.vstack(list(blocks)).astype(np.float32), np.arange(start, stop)
+        timeline = stored + self._skipped[np.searchsorted(self._firsts, stored, "right") - 1]
+        block[contains(self._hidden, timeline / self.rate)] = np.nan
+        return block if picks is None else block[:, list(picks)]
 
 
 def _narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:

@@ -1,0 +1,1 @@
+"""The report on many runs, in which the patient is the unit."""

@@ -1,0 +1,69 @@
+"""The runs' tidy tables put together, and what the group's sections have in common."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rtripple.arrays import Array
+from rtripple_sim.analysis.statistics import LEVEL, fdr, known_mean
+from rtripple_sim.report import charts
+from rtripple_sim.report.group.roster import Roster
+from rtripple_sim.report.page import LackingError, Part, Table, Text
+
+EFFECT_COLUMNS = {
+    "difference": "Difference",
+    "low": "95% from",
+    "high": "to",
+    "p": "p",
+    "patients": "Patients",
+}
+
+
+class Cohort:
+    def __init__(self, roster: Roster, digests: Sequence[dict[str, Any]]) -> None:
+        self.roster, self._digests = roster, digests
+
+    def table(self, name: str, lacking: str) -> Any:
+        """Every run's rows. Where there are none, the section is `lacking`."""
+        parts = [tables[name] for tables in self._digests if len(tables.get(name, ()))]
+        if not parts:
+            raise LackingError(lacking)
+        return pd.concat(parts, ignore_index=True)
+
+
+def tidy(rows: Any, name: str, shown: int = 0) -> Table:
+    headings = {column: column.replace("_", " ").capitalize() for column in rows.columns}
+    return Table(headings, rows.to_numpy(object).tolist(), name, shown)
+
+
+def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) -> Iterator[Part]:
+    """A table of tests, each row ending in an `Effect`, with the false discovery rate over all."""
+    corrected = fdr([row[-2] for row in rows])
+    if np.isfinite(corrected).any():
+        yield Text(
+            f"{np.sum(corrected < LEVEL)} of {np.isfinite(corrected).sum()} tests pass a false "
+            f"discovery rate of {LEVEL:.0%}."
+        )
+    else:
+        yield Text("There are too few patients for a test.", "warning")
+    table = [(*row, q) for row, q in zip(rows, corrected, strict=True)]
+    yield Table(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+
+
+def patient_means(rows: Any, column: str = "y") -> Array:
+    """(patients, ...), where each cell of the column holds an array."""
+    return np.array([known_mean(np.stack(own[column])) for _, own in rows.groupby("patient")])
+
+
+def patient_lines(axes: Axes, rows: Any, column: str, value: str) -> None:
+    """A thin line for each patient across the levels of a column, and their mean."""
+    levels = list(dict.fromkeys(rows[column]))
+    wide = rows.pivot_table(value, "patient", column, dropna=False).reindex(columns=levels)
+    axes.plot(wide.to_numpy(float).T, "o-", color=charts.GREY, linewidth=0.6, markersize=2.5)
+    axes.plot(known_mean(wide), "o-", color=charts.BLUE, linewidth=2)
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, levels)) > 24 else {}
+    axes.set_xticks(range(len(levels)), [charts.label(name, 14) for name in levels], **slant)
+    axes.set_xlim(-0.4, len(levels) - 0.6)

@@ -1,0 +1,187 @@
+"""What a group report needs of one run. It is worked out in any process that can read the run."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtripple.arrays import Array
+from rtripple.errors import RtrippleError
+from rtripple.runlog.folder import open_run
+from rtripple_sim import analysis
+from rtripple_sim.analysis import spans
+from rtripple_sim.analysis.locking import BASELINE_S, PRE_RECALL_S
+from rtripple_sim.analysis.recalls import INTRUSION, LATER
+from rtripple_sim.analysis.statistics import partial_r, ratio
+from rtripple_sim.report import audit, elsewhere, recall, task
+from rtripple_sim.report.arms import Arms
+from rtripple_sim.report.contrasts import contrasts
+from rtripple_sim.report.group.roster import Entry
+from rtripple_sim.report.options import ReportOptions
+from rtripple_sim.report.page import LackingError
+from rtripple_sim.report.study import Study
+from rtripple_sim.report.trigger_locked import TriggerLocked
+
+Rows = Iterator[dict[str, Any]]
+_RECALL_WINDOWS = {"base": BASELINE_S, "pre": PRE_RECALL_S, "post": (0.2, 0.7)}
+_LEAST_CORRELATED_TRIALS = 8
+
+
+def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
+    """Tidy tables by name. Each row begins with its patient, run and condition."""
+    own = {"patient": entry.patient, "run": entry.name, "condition": entry.condition}
+    tables = {}
+    try:
+        with ExitStack() as files:
+            study = Study(open_run(entry.folder), replace(options, **entry.files), files)  # type: ignore[arg-type]
+            for name, make in _TABLES.items():
+                with suppress(LackingError):
+                    tables[name] = pd.DataFrame([own | row for row in make(study, entry.regions)])
+    except RtrippleError as error:
+        raise RtrippleError(f"{entry.name}: {error}") from error
+    return tables
+
+
+def _run(study: Study, _: dict[str, str]) -> Rows:
+    yield {
+        "detector": study.method or study.config.detector.kind,
+        "minutes": study.end_s / 60,
+        "channels": len(study.channels),
+        "ripples": len(study.ripples),
+        "triggers": len(study.of_kind("trigger")),
+        "shams": len(study.of_kind("sham")),
+        "seed": str(study.config.trigger.seed or 0),
+        "reviewed_events": len(study.marks),
+        "signal": "stored" if study.has_signal else "missing",
+    }
+
+
+def _audit(study: Study, _: dict[str, str]) -> Rows:
+    figures = [] if study.method else list(audit.verdicts_of(study).figures())
+    yield from (figure._asdict() for figure in figures if figure.decisions == figures[0].decisions)
+
+
+def _stimulation(study: Study, _: dict[str, str]) -> Rows:
+    arms = Arms(study)
+    locked = TriggerLocked(study, arms) if study.has_signal else None
+    for measure, kind, unit, result in contrasts(study, arms, locked):
+        yield {"measure": measure, "kind": kind, "unit": unit} | result._asdict()
+
+
+def _attributes(study: Study, regions: dict[str, str], during: Array) -> Rows:
+    for name, watched in study.watched_on.items():
+        own = study.ripples[study.ripples["channel"] == name]
+        found = analysis.ripple_attributes(own, spans.overlap(watched, during))
+        yield {
+            "channel": name,
+            "region": regions[name],
+            "ripples": found.ripples,
+            "searched_s": found.seconds,
+            "per_min": 60 * found.rate_hz,
+            "duration_ms": found.duration_ms,
+            "amplitude_uv": found.amplitude_uv,
+            "frequency_hz": found.frequency_hz,
+        }
+
+
+def _channels(study: Study, regions: dict[str, str]) -> Rows:
+    yield from _attributes(study, regions, spans.as_spans([0, study.end_s + 1]))
+
+
+def _phases(study: Study, regions: dict[str, str]) -> Rows:
+    for phase, during in task.phases_of(study).items():
+        yield from ({"phase": phase} | row for row in _attributes(study, regions, during))
+
+
+def _rates(
+    study: Study, channel: str, starts: Array, ends: Array, within: Array | None = None
+) -> Array:
+    """Ripples a second in each stretch, or NaN if it was not searched."""
+    watched, peaks = study.watched_on[channel], study.peaks[channel]
+    if within is not None:
+        watched, peaks = spans.overlap(watched, within), peaks[spans.contains(within, peaks)]
+    seconds = spans.covered(watched, starts, ends)
+    return ratio(spans.count_between(peaks, starts, ends), np.where(seconds > 0.05, seconds, 0))
+
+
+def _performance(study: Study, regions: dict[str, str]) -> Rows:
+    """Kunz's partial correlation of a trial's ripple rate with its outcome."""
+    phases = task.phases_of(study) or {"whole trial": spans.as_spans([0, study.end_s])}
+    for name, (starts, ends, values, _) in study.outcomes.items():
+        for phase, during in phases.items():
+            for channel in study.channels:
+                rates = _rates(study, channel, starts, ends, during)
+                known = np.isfinite(rates + values)
+                if known.sum() >= _LEAST_CORRELATED_TRIALS:
+                    y, number = values[known], np.flatnonzero(known)
+                    product = (y - y.mean()) * (number - number.mean())
+                    where = {"channel": channel, "region": regions[channel], "phase": phase}
+                    r = partial_r(rates[known], y, np.column_stack([number, product]))
+                    yield where | {"outcome": name, "trials": int(known.sum()), "r": r}
+
+
+def _recalls(study: Study, regions: dict[str, str]) -> Rows:
+    usable = recall.usable_recalls(study)
+    times = np.array([one.time_s for one in usable])
+    recalled = Counter(one.list_number for one in task.recalls_of(study) if one.kind != INTRUSION)
+    for name in study.channels if usable else ():
+        rates = {
+            w: _rates(study, name, times + a, times + b) for w, (a, b) in _RECALL_WINDOWS.items()
+        }
+        for index, one in enumerate(usable):
+            yield {
+                "channel": name,
+                "region": regions[name],
+                "onset": one.time_s,
+                "kind": one.kind,
+                "list": one.list_number,
+                "recalled_in_list": recalled[one.list_number],
+            } | {f"{window}_hz": values[index] for window, values in rates.items()}
+
+
+def _psths(study: Study, regions: dict[str, str]) -> Rows:
+    """Each row holds a whole curve."""
+    groups = {group.name: group.times for group in task.trial_groups(study)}
+    later = np.array([one.time_s for one in recall.usable_recalls(study) if one.kind == LATER])
+    if len(later) >= task.LEAST_TRIALS:
+        groups.pop("recall", None)
+        groups = {f"recall, {LATER}": later} | groups
+    by_region = defaultdict(list)
+    for name in study.channels:
+        by_region[regions[name]].append(name)
+    for marker, times in groups.items():
+        for region, names in by_region.items():
+            peaks, searched = (
+                [of[name] for name in names] for of in (study.peaks, study.watched_on)
+            )
+            found = analysis.marker_locked_rate(peaks, times, study.options.psth_s, searched)
+            usual = study.per_min(names) / 60
+            yield {
+                "marker": marker,
+                "region": region,
+                "x": found.time_s,
+                "y": found.rate_hz - usual,
+            }
+
+
+def _power(study: Study, regions: dict[str, str]) -> Rows:
+    """Each row holds a whole map."""
+    for (source, other), found in elsewhere.locked_power(study).items():
+        yield {"ripples_in": regions[source], "power_in": regions[other], "y": found.z}
+
+
+_TABLES: dict[str, Callable[[Study, dict[str, str]], Rows]] = {
+    "runs": _run,
+    "audit": _audit,
+    "stimulation": _stimulation,
+    "channels": _channels,
+    "phases": _phases,
+    "performance": _performance,
+    "recalls": _recalls,
+    "psths": _psths,
+    "power": _power,
+}

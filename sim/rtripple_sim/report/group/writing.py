@@ -1,0 +1,55 @@
+"""Puts the sections of a group report together."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from rtripple.errors import RtrippleError
+from rtripple.runlog.records import LOG_NAME
+from rtripple_sim.report.group import courses, loop, task
+from rtripple_sim.report.group.cohort import Cohort
+from rtripple_sim.report.group.digest import digest
+from rtripple_sim.report.group.roster import Roster
+from rtripple_sim.report.options import ReportOptions
+from rtripple_sim.report.page import Part
+from rtripple_sim.report.saving import make_sections, save
+from rtripple_sim.tuning.workers import Progress, Workers
+
+SECTIONS: dict[str, Callable[[Cohort], Iterator[Part]]] = {
+    "Runs": loop.runs,
+    "Audit": loop.audit,
+    "Stimulation against sham": loop.stimulation,
+    "Conditions": task.conditions,
+    "Task phases": task.phases,
+    "Regions": task.regions,
+    "Ripples and performance": task.performance,
+    "Recall": task.recalls,
+    "Marker-locked rate": courses.marker_locked,
+    "Power elsewhere": courses.power_elsewhere,
+}
+_TABLE_NAMES = (
+    *("runs", "audit", "audit-by-run", "stimulation", "stimulation-by-run", "condition-tests"),
+    *("phases", "phase-tests", "phase-anova", "channels", "region-tests", "performance"),
+    *("performance-tests", "recalls", "recall-tests", "marker-locked-rate"),
+    *("marker-locked-clusters", "power-elsewhere", "power-clusters"),
+)
+_OF_ONE_RUN = ("recording", "results", "trials")
+
+
+def write(
+    roster: Roster, options: ReportOptions, out: Path, workers: Workers, progress: Progress
+) -> Path:
+    if (out / LOG_NAME).exists():
+        raise RtrippleError(
+            f"{out} is a run, whose own report would be lost. Choose another --out."
+        )
+    for name in (name for name in _OF_ONE_RUN if getattr(options, name)):
+        raise RtrippleError(
+            f"--{name} is for one run. In a group, each run's trials are in its folder, or are "
+            "named in a column of the table of runs."
+        )
+    tasks = [partial(digest, entry, options) for entry in roster.entries]
+    cohort = Cohort(roster, workers.map(tasks, lambda share: progress(0.8 * share)))
+    makers = {title: partial(make, cohort) for title, make in SECTIONS.items()}
+    sections = make_sections(makers, lambda share: progress(0.8 + 0.2 * share))
+    return save(out, out.resolve().name, sections, _TABLE_NAMES)

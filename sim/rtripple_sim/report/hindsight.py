@@ -1,0 +1,70 @@
+"""What was truly in a run's signal: by `consensus`, and by the reviewer where there was one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.config import Config
+from rtripple.dsp.montage import as_recorded
+from rtripple.recordings import Recording
+from rtripple_sim.analysis import spans
+from rtripple_sim.methods.consensus import Consensus
+from rtripple_sim.methods.detection import search
+from rtripple_sim.methods.loading import Loader
+from rtripple_sim.methods.mains import mains_of
+from rtripple_sim.reviewing.marks import STRETCH, Mark, judged_time, spans_of
+
+
+class Hindsight(NamedTuple):
+    """One channel's events as spans in seconds. `reviewed` is where the reviewer's word holds."""
+
+    clear: Array
+    faint: Array
+    spikes: Array
+    reviewed: Array
+
+    @property
+    def ripples(self) -> Array:
+        """The clear ones first."""
+        return np.vstack([self.clear, self.faint])
+
+
+def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> dict[str, Hindsight]:
+    """`signal` holds detection channels. Those with no usable stretch are left out."""
+    method, montage = Consensus(config.detector.band_hz), as_recorded(signal.channels)
+    loader, mains_hz = Loader(signal, montage, method.rate), mains_of(signal, montage, config.mains)
+    results = {}
+    for channel in loader.channels():
+        found = search(method, channel, loader, mains_hz)
+        if found.clear is not None and found.spikes is not None:
+            every, is_ripple = found.spans / signal.rate, found.is_ripple
+            results[channel.name] = _with_review(
+                every[is_ripple & found.clear],
+                every[is_ripple & ~found.clear],
+                found.spikes / signal.rate,
+                marks,
+                channel.name,
+            )
+    return results
+
+
+def _with_review(
+    clear: Array, faint: Array, spikes: Array, marks: Sequence[Mark], channel: str
+) -> Hindsight:
+    reviewed, marked = judged_time(marks, channel), spans_of(marks, channel, "ripple")
+
+    def unreviewed(events: Array) -> Array:
+        return np.asarray(events[~spans.contains(reviewed, events.mean(axis=1))])
+
+    # A single event was reviewed because the detector had found it. Were each one called clear,
+    # the share of clear ripples that were hit would rise with the length of the review.
+    is_clear = spans.covered(spans.union(clear), *marked.T) > 0
+    is_clear |= spans.contains(spans.union(spans_of(marks, channel, STRETCH)), marked[:, 0])
+    return Hindsight(
+        clear=np.vstack([unreviewed(clear), marked[is_clear]]),
+        faint=np.vstack([unreviewed(faint), marked[~is_clear]]),
+        spikes=spans.union(np.vstack([unreviewed(spikes), spans_of(marks, channel, "spike")])),
+        reviewed=reviewed,
+    )

@@ -1,0 +1,1 @@
+"""A person's labels for a run's events, and the window in which they are given."""

@@ -75,13 +75,13 @@ def _findings(study: Study, arms: Arms, clear: list[Contrast]) -> Iterator[Text]
             "A replay stimulates nothing, so its arms should differ only by chance.", "warning"
         )
     effects = [
-        f"{c.measure} by {number(c.result.difference)} ({number(c.result.low)} to "
+        f"{c.measure}, by {number(c.result.difference)} ({number(c.result.low)} to "
         f"{number(c.result.high)})"
         for c in clear
         if c.kind != CHECK
     ]
     yield Text(
-        f"Stimulation changed: {'; '.join(effects)}."
+        f"The arms differ in: {'; '.join(effects)}."
         if effects
         else "No difference stands out after correction. The intervals say how large one could be."
     )

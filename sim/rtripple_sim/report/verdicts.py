@@ -110,10 +110,10 @@ class Verdicts:
         )
 
     def _is_scored(self, events: Array, channel: str, scored: Array) -> Array:
+        # Before the onset, or an early decision would blank its own event out of the count.
+        before = events[:, 0] - BEFORE_SPIKE_S
         watched = self._study.watched_on[channel]
-        return np.asarray(
-            spans.contains(scored, events[:, 0]) & spans.contains(watched, events[:, 0])
-        )
+        return np.asarray(spans.contains(scored, before) & spans.contains(watched, before))
 
     def _judged(self, rows: Any, scored: Array) -> Any:
         parts = [

@@ -59,3 +59,9 @@ def wait_for(condition, timeout_s=60):
         assert time.monotonic() < deadline, "the awaited condition never came true"
         time.sleep(0.01)
     return result
+
+
+def is_about_five_percent(p_values):
+    """Whether as many null cases are rejected as should be, within 2.7 standard errors."""
+    share = sum(p <= 0.05 for p in p_values) / len(p_values)
+    return abs(share - 0.05) < 2.7 * (0.0475 / len(p_values)) ** 0.5

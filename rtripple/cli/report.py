@@ -62,6 +62,23 @@ def report(
         typer.Option(metavar="NAME", help="A column of the trials, or a kind of marker. [guessed]"),
     ] = None,
     review: Annotated[bool, typer.Option(help="Use the labels of rtripple review.")] = True,
+    units: Annotated[
+        Path | None, typer.Option(help="Sorted units, or a wide-band recording to threshold.")
+    ] = None,
+    unit_info: Annotated[
+        Path | None, typer.Option(help="A table of each unit's or wire's region and hemisphere.")
+    ] = None,
+    unit_markers: Annotated[
+        Path | None, typer.Option(help="The markers of the units' amplifier, to align its clock.")
+    ] = None,
+    units_offset_s: Annotated[
+        float | None, typer.Option(help="The run's time at which the units' clock reads 0.")
+    ] = None,
+    micro: Annotated[Path | None, typer.Option(help="The microwires' signal.")] = None,
+    micro_s: Annotated[float, typer.Option(help="Seconds of signal for the phase analyses.")] = 600,
+    positions: Annotated[
+        Path | None, typer.Option(help="A table of time, x and y. [DIR/positions.tsv]")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
 ) -> None:
@@ -87,6 +104,13 @@ def report(
         trials=trials,
         outcomes=outcome or (),
         reviewed=review,
+        units=units,
+        unit_info=unit_info,
+        unit_markers=unit_markers,
+        units_offset_s=units_offset_s,
+        micro=micro,
+        micro_s=micro_s,
+        positions=positions,
     )
     is_group = len(runs) > 1 or (runs[0].is_file() and runs[0].suffix.lower() in _TABLES)
     with progress_bar("Reporting") as progress:

@@ -32,12 +32,15 @@ class Recording(Layout, ABC):
     ----------
     segments
         In order, the first starting at 0. The stretches between them are gaps.
+    clock_start_s
+        The first sample's time on the amplifier's own clock, for Blackrock, Neuralynx and NWB.
     """
 
     path: Path | None
     format: str
     segments: list[Segment]
     markers: list[Marker] = field(default_factory=list)
+    clock_start_s: float = 0.0
 
     @abstractmethod
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:

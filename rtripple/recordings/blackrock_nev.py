@@ -1,10 +1,11 @@
-"""Digital events and comments from a Blackrock NEV file."""
+"""Digital events, comments and spikes from a Blackrock NEV file."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 from rtripple.recordings.binary import BinaryFile, field_text
 
@@ -17,7 +18,7 @@ _EXTENSION = np.dtype(
         "itemsize": 32,
     }
 )
-_DIGITAL, _COMMENT = 0, 0xFFFF
+_DIGITAL, _LAST_ELECTRODE, _COMMENT = 0, 10_000, 0xFFFF
 _INPUT_CHANGED, _SERIAL = 1, 128  # bits of the reason for a packet
 _UTF_16, _REGION_OF_INTEREST = 1, 255
 # An analog input's 152,592 nV for each count overflows its 16-bit field.
@@ -30,6 +31,7 @@ class Nev:
     events: list[tuple[int, str]] = field(default_factory=list)
     nanovolts: dict[int, float] = field(default_factory=dict)  # for each count, by electrode
     warnings: list[str] = field(default_factory=list)
+    spikes: list[Array] = field(default_factory=list)  # pieces of (count, 3): tick, electrode, unit
 
 
 def read(path: Path | None) -> Nev:
@@ -37,12 +39,12 @@ def read(path: Path | None) -> Nev:
     if path is None:
         return Nev()
     try:
-        return _parse(BinaryFile(path))
+        return parse(BinaryFile(path))
     except (RtrippleError, OSError):
         return Nev(warnings=[f"{path.name} cannot be read as a NEV file, so there are no markers."])
 
 
-def _parse(file: BinaryFile) -> Nev:
+def parse(file: BinaryFile, with_spikes: bool = False) -> Nev:
     data_offset, packet_bytes, ticks_per_s = file.array(12, "<u4", 3).tolist()
     known = file.read(0, 8) in (b"NEURALEV", b"BREVENTS")
     if not (known and 12 <= packet_bytes <= 4096 and ticks_per_s):
@@ -56,6 +58,10 @@ def _parse(file: BinaryFile) -> Nev:
     packet = np.dtype([("tick", f"<u{tick_bytes}"), ("id", "<u2"), ("body", body)])
     serial_bytes = 0
     for piece in file.scan(data_offset, packet):
+        if with_spikes:
+            fired = piece[(piece["id"] > _DIGITAL) & (piece["id"] <= _LAST_ELECTRODE)]
+            units = fired.view("u1").reshape(-1, packet_bytes)[:, tick_bytes + 2]
+            nev.spikes.append(np.column_stack([fired["tick"].astype(np.int64), fired["id"], units]))
         for tick, kind, raw in piece[np.isin(piece["id"], (_DIGITAL, _COMMENT))].tolist():
             if kind == _DIGITAL and raw[0] & _SERIAL:
                 serial_bytes += 1

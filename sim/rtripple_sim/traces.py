@@ -29,7 +29,7 @@ class Traces:
         same_rate = math.isclose(recording.rate, run.rate, rel_tol=1e-4)
         if recording.channels != run.header["channels"] or not same_rate:
             raise RtrippleError("The recording's channels or rate are not those of this run.")
-        self._recording = recording
+        self.recording = recording
         unaveraged = map(recording.channels.index, run.header.get("unaveraged", ()))
         montage = resolve_montage(run.config.montage, recording.channels)
         self._montage = montage.without_averaging(list(unaveraged))
@@ -38,13 +38,13 @@ class Traces:
 
     @property
     def longest_read_s(self) -> float:
-        return _MOST_VALUES / (self._recording.rate * len(self._recording.channels))
+        return _MOST_VALUES / (self.recording.rate * len(self.recording.channels))
 
     @property
     def stored(self) -> Array:
         """The stretches that the file holds."""
-        bounds = [(start, start + length) for start, length in self._recording.segments]
-        return as_spans(np.divide(bounds, self._recording.rate))
+        bounds = [(start, start + length) for start, length in self.recording.segments]
+        return as_spans(np.divide(bounds, self.recording.rate))
 
     def around(self, channel: str, middle_s: float, reach_s: float) -> Array | None:
         """One channel around a time, or None if some of that is missing or not a number."""
@@ -56,10 +56,10 @@ class Traces:
         self, channels: Sequence[str], start_s: float, end_s: float, contacts: bool = False
     ) -> Array:
         """(samples, channels), NaN where nothing is stored. `contacts` are taken as recorded."""
-        montage, rate = self._unreferenced if contacts else self._montage, self._recording.rate
+        montage, rate = self._unreferenced if contacts else self._montage, self.recording.rate
         first, step, stored = round(start_s * rate), self._step, 0
         result = np.full((round((end_s - start_s) * self.rate), len(channels)), np.nan, np.float32)
-        for start, length in self._recording.segments:
+        for start, length in self.recording.segments:
             low = max(math.ceil((start - first) / step), 0)
             high = min((start + length - first) // step, len(result))
             if high - low > 1:
@@ -78,20 +78,20 @@ class Traces:
         own = self._montage.plus[self._montage.names.index(channel)]
         contacts = sorted({own, *self._montage.brain})
         near = contacts[max(contacts.index(own) - reach, 0) : contacts.index(own) + reach + 1]
-        return [self._recording.channels[contact] for contact in near]
+        return [self.recording.channels[contact] for contact in near]
 
     def whole(self, channels: Sequence[str], hidden: Array) -> Recording:
         """Some channels as a recording at the run's own rate, NaN in the `hidden` stretches."""
-        return _Derived(self._recording, *_narrowed(self._montage, channels), hidden)
+        return _Derived(self.recording, *_narrowed(self._montage, channels), hidden)
 
     @property
     def _unreferenced(self) -> Montage:
-        return as_recorded(self._recording.channels, self._montage.scale)
+        return as_recorded(self.recording.channels, self._montage.scale)
 
     def read(self, channels: Sequence[str], start_s: float, count: int) -> Array | None:
         """(count, channels) in microvolts, or None unless one unbroken stretch holds them."""
-        first, stored = round(start_s * self._recording.rate), 0
-        for start, length in self._recording.segments:
+        first, stored = round(start_s * self.recording.rate), 0
+        for start, length in self.recording.segments:
             if start <= first and first + count * self._step <= start + length:
                 return self._decimated(self._montage, channels, stored + first - start, count)
             stored += length
@@ -106,7 +106,7 @@ class Traces:
             before, after = min(start, _FILTER_REACH), min(count - stop, _FILTER_REACH)
             bounds = first + (start - before) * step, first + (stop + after) * step
             with np.errstate(invalid="ignore", over="ignore"):
-                block = montage.apply(self._recording.read(*bounds, picks))
+                block = montage.apply(self.recording.read(*bounds, picks))
                 block = resample_poly(block, 1, step, padtype="edge")
                 result[start:stop] = block[before : before + stop - start]
         return result

@@ -15,7 +15,7 @@ from rtripple.tables import Row, is_number, normalised, read_table
 from rtripple_sim.analysis.markers import kind_of, matches
 from rtripple_sim.timed_rows import DURATIONS, ENDS, ONSETS, span_of
 
-TRIALS_NAME = "trials.tsv"
+TRIALS_NAME, POSITIONS_NAME = "trials.tsv", "positions.tsv"
 _OUTCOMES = (
     *("outcome", "correct", "recalled", "remembered", "accuracy", "performance", "score"),
     *("result", "response_time", "reaction_time", "rt"),
@@ -33,6 +33,14 @@ class Outcome(NamedTuple):
     ends_s: Array
     values: Array
     is_from_markers: bool
+
+    @property
+    def halves(self) -> tuple[Array, Array]:
+        """Which trials are high and which low, split at the median."""
+        known = self.values[np.isfinite(self.values)]
+        median = np.median(known) if len(known) else np.nan
+        is_high = self.values > median if (known > median).any() else self.values == median
+        return is_high, np.isfinite(self.values) & ~is_high
 
 
 class Trials:
@@ -66,6 +74,20 @@ class Trials:
     def column(self, *names: str) -> str | None:
         return self._table.find(*names)
 
+    def in_phase(self, *names: str) -> Array:
+        """Which rows have one of these words in the column `phase`."""
+        phases = self.texts("phase") if self.column("phase") else [""] * len(self._rows)
+        return np.array([normalised(phase).replace("_", "") in names for phase in phases])
+
+    def points(self, name: str) -> Array | None:
+        """(rows, 2), from the columns NAME_x and NAME_y."""
+        columns = [f"{name}_x", f"{name}_y"]
+        return (
+            np.column_stack(list(map(self.numbers, columns)))
+            if all(map(self.column, columns))
+            else None
+        )
+
     def texts(self, column: str) -> Array:
         return np.array([row.text(column) for row in self._rows], dtype=object)
 
@@ -83,6 +105,29 @@ class Trials:
     def _number(self, row: Row, column: str) -> float | None:
         word = _WORDS.get(row.cells[column].casefold())
         return self._table.optional_number(row, column) if word is None else word
+
+
+def read_positions(path: Path) -> tuple[Array, Array]:
+    """The times, in order, and (times, 2) places. A row with no place is passed over."""
+    table = read_table(path, ONSETS)
+    time, axes = (
+        table.require(*ONSETS),
+        [table.require(a, f"position_{a}", f"pos_{a}") for a in "xy"],
+    )
+    rows = np.array(
+        [
+            [table.number(row, time), *(table.optional_number(row, a) for a in axes)]
+            for row in table.rows
+        ],
+        float,
+    ).reshape(-1, 3)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    times, firsts = np.unique(rows[:, 0] / ONSETS[time], return_index=True)
+    if len(times) < 2 or np.ptp(times) < 1:
+        raise RtrippleError(
+            f"{path} has under a second of positions; expected a row for each moment."
+        )
+    return times, rows[firsts, 1:]
 
 
 def outcomes_of(

@@ -1,35 +1,82 @@
 """Analyses around the ripples, as plain functions. Times are in seconds."""
 
 from rtripple_sim.analysis.attributes import rate_by_phase, ripple_attributes
+from rtripple_sim.analysis.bursts import population_bursts, sequences
+from rtripple_sim.analysis.cells import Track, conjunctive_object, object_tuning, place_tuning
 from rtripple_sim.analysis.clusters import cluster_test
+from rtripple_sim.analysis.coactive import coactivity, coactivity_contrasts
 from rtripple_sim.analysis.correlogram import coupling
 from rtripple_sim.analysis.delta import delta_phase_locking
+from rtripple_sim.analysis.firing import (
+    burstiness,
+    locked_firing,
+    rate_against_envelope,
+    ripple_gain,
+    size_against_firing,
+)
 from rtripple_sim.analysis.floor import noise_floor
 from rtripple_sim.analysis.locking import marker_locked_rate, pre_recall_contrast, usable_markers
 from rtripple_sim.analysis.markers import task_phases
 from rtripple_sim.analysis.patients import difference_over_patients, mean_over_patients
+from rtripple_sim.analysis.phase import (
+    analytic_band,
+    phase_locking,
+    phases_at,
+    ppc_spectrum,
+    wire_alignment,
+    without_spikes,
+)
 from rtripple_sim.analysis.power import ripple_locked_power
 from rtripple_sim.analysis.randomisation import arm_difference
 from rtripple_sim.analysis.recalls import sort_recalls
 from rtripple_sim.analysis.redundant import redundancy
+from rtripple_sim.analysis.sequence_replay import (
+    matching_index,
+    matching_p,
+    replay_after_ripples,
+    replay_of_encoding,
+)
 from rtripple_sim.analysis.shape import mean_ripple
 
 __all__ = [
+    "Track",
+    "analytic_band",
     "arm_difference",
+    "burstiness",
     "cluster_test",
+    "coactivity",
+    "coactivity_contrasts",
+    "conjunctive_object",
     "coupling",
     "delta_phase_locking",
     "difference_over_patients",
+    "locked_firing",
     "marker_locked_rate",
+    "matching_index",
+    "matching_p",
     "mean_over_patients",
     "mean_ripple",
     "noise_floor",
+    "object_tuning",
+    "phase_locking",
+    "phases_at",
+    "place_tuning",
+    "population_bursts",
+    "ppc_spectrum",
     "pre_recall_contrast",
+    "rate_against_envelope",
     "rate_by_phase",
     "redundancy",
+    "replay_after_ripples",
+    "replay_of_encoding",
     "ripple_attributes",
+    "ripple_gain",
     "ripple_locked_power",
+    "sequences",
+    "size_against_firing",
     "sort_recalls",
     "task_phases",
     "usable_markers",
+    "wire_alignment",
+    "without_spikes",
 ]

@@ -11,7 +11,7 @@ from scipy import stats
 
 from rtripple.arrays import Array
 from rtripple.extras import require
-from rtripple_sim.analysis.statistics import LEVEL, known_mean, ratio
+from rtripple_sim.analysis.statistics import LEVEL, ratio
 
 
 class Cluster(NamedTuple):
@@ -76,9 +76,17 @@ def _seed_argument(test: Callable[..., object]) -> str:
 def t_values(first: Array, second: Array | None = None) -> Array:
     """Student's t along the first axis, without the NaNs. It is 0 where it is not defined."""
     groups = [first] if second is None else [first, second]
-    means = [known_mean(group) for group in groups]
-    counts = [np.isfinite(group).sum(axis=0) for group in groups]
-    squares = sum(np.nansum((g - mean) ** 2, axis=0) for g, mean in zip(groups, means, strict=True))
+    known = [np.isfinite(group) for group in groups]
+    counts = [own.sum(axis=0) for own in known]
+    groups = [g if own.all() else np.where(own, g, 0) for g, own in zip(groups, known, strict=True)]
+    means = [ratio(group.sum(axis=0), count) for group, count in zip(groups, counts, strict=True)]
+    squares = np.maximum(
+        sum(
+            np.einsum("i...,i...", g, g) - n * m**2
+            for g, n, m in zip(groups, counts, means, strict=True)
+        ),
+        0,
+    )
     variance = ratio(squares, np.maximum(sum(counts) - len(groups), 0))
     error = np.sqrt(variance * sum(ratio(1, count) for count in counts))
     return np.nan_to_num(ratio(means[0] - sum(means[1:]), error))

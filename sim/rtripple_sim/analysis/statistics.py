@@ -1,5 +1,7 @@
 """Small statistics that several analyses use."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,21 @@ from rtripple.arrays import Array
 
 LEVEL = 0.05
 _Z = 1.959964
+
+
+class OverChance(NamedTuple):
+    """A measure beside its mean over shuffles, with a one-sided p-value for its being larger."""
+
+    value: float
+    chance: float
+    p: float
+    cases: int
+
+
+def against_shuffles(value: float, shuffled: Array, cases: int) -> OverChance:
+    known = shuffled[np.isfinite(shuffled)]
+    p = share_as_large(value, known) if np.isfinite(value) and len(known) else np.nan
+    return OverChance(float(value), float(known_mean(known)), p, cases)
 
 
 def holm(p_values: ArrayLike) -> Array:

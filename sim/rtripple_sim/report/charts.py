@@ -165,3 +165,10 @@ def spectrogram(axes: Axes, time_s: Array, frequency_hz: Array, values: Array, l
 def hide(unused: Sequence[Axes]) -> None:
     for axes in unused:
         axes.set_axis_off()
+
+
+def correlogram(axes: Axes, counts: Array, predictor: Array) -> None:
+    """Over a second of lags, in milliseconds."""
+    edges = np.linspace(-500, 500, len(counts) + 1)
+    axes.stairs(counts, edges, fill=True, color=BLUE)
+    axes.plot((edges[1:] + edges[:-1]) / 2, predictor, color=ORANGE)

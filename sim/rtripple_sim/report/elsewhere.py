@@ -79,8 +79,9 @@ def _size(found: LockedPower) -> float:
 
 
 def _spikes(trace: Array, rate: float) -> Array:
-    """Within a second of where the signal lies 4 IQR from its median, as in Kunz et al."""
-    slow = uniform_filter1d(trace, round(2 * rate))
-    low, median, high = np.percentile(trace - slow, [25, 50, 75])
-    beyond = np.abs(trace - slow - median) > _SPIKE_IQR * (high - low)
+    """Within a second of where the signal or its slope lies 4 IQR from its median, as in Kunz."""
+    beyond = np.zeros(len(trace), bool)
+    for sign in trace - uniform_filter1d(trace, round(2 * rate)), np.gradient(trace):
+        low, median, high = np.percentile(sign, [25, 50, 75])
+        beyond |= np.abs(sign - median) > _SPIKE_IQR * (high - low)
     return np.asarray(true_runs(beyond) / rate + [-_SPIKE_MARGIN_S, _SPIKE_MARGIN_S])

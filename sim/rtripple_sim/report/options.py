@@ -1,5 +1,6 @@
 """What a user can choose about a report."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from rtripple.errors import RtrippleError
 
 _LONGEST_NOISE_FLOOR_S = 600
+# The options that name a file of one run. In a table of runs, each is a column.
+FILES = ("trials", "units", "unit_info", "unit_markers", "micro", "positions")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,17 @@ class ReportOptions:
         Columns of that table, or kinds of marker, that say how a trial went. By default guessed.
     reviewed
         Use the run's `review.tsv`, if it has one.
+    units
+        Sorted units, or a wide-band recording; see `rtripple_sim.spikes.read_units`.
+    unit_info
+        A table with the `region` and `hemisphere` of each `unit` or `wire`.
+    unit_markers, units_offset_s
+        The markers that the units' amplifier recorded, as a table or a recording; or else the run's
+        time at which the units' clock reads 0.
+    micro, micro_s
+        The microwires' signal, on the units' clock, and how many seconds of it to analyse.
+    positions
+        A table of `time`, `x` and `y`. By default the run's `positions.tsv`, if it has one.
     """
 
     recall: Sequence[str] = ()
@@ -58,13 +72,27 @@ class ReportOptions:
     trials: Path | None = None
     outcomes: Sequence[str] = ()
     reviewed: bool = True
+    units: Path | None = None
+    unit_info: Path | None = None
+    unit_markers: Path | None = None
+    units_offset_s: float | None = None
+    micro: Path | None = None
+    micro_s: float = 600.0
+    positions: Path | None = None
 
     def __post_init__(self) -> None:
         for name in ("recall", "markers", "channels", "results", "intrusions", "lists", "outcomes"):
             if isinstance(one := getattr(self, name), str | Path):
                 object.__setattr__(self, name, (one,))
-        if self.trials is not None:
-            object.__setattr__(self, "trials", Path(self.trials))
+        for name in FILES:
+            if (path := getattr(self, name)) is not None:
+                object.__setattr__(self, name, Path(path))
+        if not 10 <= self.micro_s <= 7200:
+            raise RtrippleError(f"--micro-s is {self.micro_s:g}; expected 10 to 7200.")
+        if not math.isfinite(self.units_offset_s or 0):
+            raise RtrippleError("--units-offset-s must be a number of seconds.")
+        if self.units is None and (self.unit_info or self.unit_markers or self.micro):
+            raise RtrippleError("--unit-info, --unit-markers and --micro need --units.")
         if not 0.3 <= self.psth_s <= 60:
             raise RtrippleError(f"The PSTH is to reach {self.psth_s:g} s; expected 0.3 to 60.")
         if not 0 <= self.noise_floor_s <= _LONGEST_NOISE_FLOOR_S:

@@ -84,8 +84,7 @@ def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
     figure, axes = charts.panels(_DRAWN_PAIRS, 2.3)
     for panel, (pair, result) in zip(axes, pairs.items(), strict=False):
         panel.axvspan(-1000 * SYNCHRONY_S, 1000 * SYNCHRONY_S, color=charts.SHADE)
-        panel.stairs(result.counts, np.linspace(-500, 500, 101), fill=True, color=charts.BLUE)
-        panel.plot(1000 * result.lags_s, result.predictor, color=charts.ORANGE)
+        charts.correlogram(panel, result.counts, result.predictor)
         panel.locator_params(axis="y", integer=True)
         title = " \N{RIGHTWARDS ARROW} ".join(charts.label(name, 16) for name in pair)
         panel.set(title=title, xlabel="Lag (ms)", ylim=(0, max(1.1 * result.counts.max(), 5)))

@@ -12,7 +12,7 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
-from rtripple.recordings import Marker, open_recording
+from rtripple.recordings import Marker, Recording, open_recording
 from rtripple.runlog.folder import Run, run_in
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
@@ -257,6 +257,10 @@ class Study:
             return {}
         counts, seconds = self.floor
         return {name: 60 * count / seconds for name, count in counts.items()}
+
+    @property
+    def source(self) -> Recording | None:
+        return self.traces.recording if self.has_signal else None
 
     def _open_signal(self, files: ExitStack) -> Traces | str:
         """The signal, or why there is none."""

@@ -21,6 +21,8 @@ from rtripple_sim.report import (
     stimulation,
     task,
 )
+from rtripple_sim.report.neurons.population import Neurons
+from rtripple_sim.report.neurons.sections import UNIT_SECTIONS, UNIT_TABLE_NAMES
 from rtripple_sim.report.options import ReportOptions
 from rtripple_sim.report.page import Part
 from rtripple_sim.report.saving import make_sections, save
@@ -52,6 +54,7 @@ _TABLE_NAMES = (
     *("mean-spectrum", "mean-spectrogram", "marker-locked-rate", "pre-recall", "phases"),
     *("redundancy", "coupling", "correlograms", "delta-phase", "power-elsewhere"),
     *("settings", "audit", "audit-triggers", "stimulation"),
+    *UNIT_TABLE_NAMES,
 )
 
 
@@ -73,6 +76,9 @@ def write(
         if (folder / LOG_NAME).exists() or folder.is_file() or not _has_results(folder):
             study = Study(open_run(folder), options, files)
             of_run = {title: partial(make, study) for title, make in _RUN_SECTIONS.items()}
+            if options.units:
+                neurons = Neurons(study, lambda share: progress(share / 10))
+                of_run |= {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
             makers = of_run | makers | {"Config": partial(overview.config, study)}
         sections = make_sections(makers, progress)
     return save(out, folder.resolve().name, sections, _TABLE_NAMES)

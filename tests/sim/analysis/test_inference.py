@@ -8,10 +8,7 @@ from rtripple.recordings import Marker
 from rtripple_sim import analysis
 from rtripple_sim.analysis.patients import anova_over_patients
 from rtripple_sim.analysis.wavelet import morlet
-
-
-def is_about_five_percent(p_values):
-    return abs(np.mean(np.array(p_values) <= 0.05) - 0.05) < 2.7 * np.sqrt(0.0475 / len(p_values))
+from support import is_about_five_percent
 
 
 def trial(rng, change, count=60):

@@ -26,6 +26,9 @@ class Cohort:
     def __init__(self, roster: Roster, digests: Sequence[dict[str, Any]]) -> None:
         self.roster, self._digests = roster, digests
 
+    def has(self, name: str) -> bool:
+        return any(len(tables.get(name, ())) for tables in self._digests)
+
     def table(self, name: str, lacking: str) -> Any:
         """Every run's rows. Where there are none, the section is `lacking`."""
         parts = [tables[name] for tables in self._digests if len(tables.get(name, ()))]
@@ -61,6 +64,8 @@ def patient_means(rows: Any, column: str = "y") -> Array:
 def patient_lines(axes: Axes, rows: Any, column: str, value: str) -> None:
     """A thin line for each patient across the levels of a column, and their mean."""
     levels = list(dict.fromkeys(rows[column]))
+    if not levels:
+        return
     wide = rows.pivot_table(value, "patient", column, dropna=False).reindex(columns=levels)
     axes.plot(wide.to_numpy(float).T, "o-", color=charts.GREY, linewidth=0.6, markersize=2.5)
     axes.plot(known_mean(wide), "o-", color=charts.BLUE, linewidth=2)

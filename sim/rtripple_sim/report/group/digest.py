@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,13 @@ from rtripple_sim.report import audit, elsewhere, recall, task
 from rtripple_sim.report.arms import Arms
 from rtripple_sim.report.contrasts import contrasts
 from rtripple_sim.report.group.roster import Entry
+from rtripple_sim.report.neurons.findings import CURVES, FINDINGS
+from rtripple_sim.report.neurons.memory import MAPS
+from rtripple_sim.report.neurons.population import Neurons
+from rtripple_sim.report.neurons.sections import UNIT_SECTIONS
 from rtripple_sim.report.options import ReportOptions
-from rtripple_sim.report.page import LackingError
+from rtripple_sim.report.page import LackingError, Table
+from rtripple_sim.report.saving import make_sections
 from rtripple_sim.report.study import Study
 from rtripple_sim.report.trigger_locked import TriggerLocked
 
@@ -37,13 +43,32 @@ def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
     tables = {}
     try:
         with ExitStack() as files:
-            study = Study(open_run(entry.folder), replace(options, **entry.files), files)  # type: ignore[arg-type]
+            study = Study(open_run(entry.folder), replace(options, **entry.files), files)
             for name, make in _TABLES.items():
                 with suppress(LackingError):
                     tables[name] = pd.DataFrame([own | row for row in make(study, entry.regions)])
+            if study.options.units:
+                tables |= {
+                    name: pd.DataFrame([own | row for row in rows])
+                    for name, rows in _of_units(study).items()
+                }
     except RtrippleError as error:
         raise RtrippleError(f"{entry.name}: {error}") from error
     return tables
+
+
+def _of_units(study: Study) -> dict[str, list[dict[str, Any]]]:
+    """The tables of the run's own sections on units, by kind."""
+    neurons = Neurons(study)
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    makers = {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
+    parts = (part for section in make_sections(makers, lambda _: None) for part in section.parts)
+    for table in (part for part in parts if isinstance(part, Table)):
+        kinds = {"unit tests": FINDINGS, "unit curves": CURVES, "unit maps": MAPS}
+        kind = next((k for k, columns in kinds.items() if table.columns is columns), table.name)
+        if kind in (*kinds, "units"):
+            rows[kind] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+    return rows
 
 
 def _run(study: Study, _: dict[str, str]) -> Rows:

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import read_header
 from rtripple.tables import Row, Table, read_table
+from rtripple_sim.report.options import FILES
 
 EVERYWHERE, UNNAMED = "all", "other"
 _RUN = ("run", "folder", "run_folder", "path")
 _PATIENT = ("patient", "subject", "participant", "participant_id", "patient_id")
-_FILES = ("trials",)
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Entry:
     patient: str
     condition: str = ""
     regions: dict[str, str] = field(default_factory=dict)
-    files: dict[str, Path] = field(default_factory=dict)
+    files: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def _add_row(entry: Entry, table: Table, row: Row, patient: str) -> None:
             raise RtrippleError(f"its {column} is {row.text(column)!r}, and was {known!r} above.")
     if not entry.patient:
         raise RtrippleError("the patient is missing.")
-    entry.files |= {name: _beside(table, row.text(name)) for name in _FILES if row.text(name)}
+    entry.files |= {name: _beside(table, row.text(name)) for name in FILES if row.text(name)}
+    if (offset_s := table.optional_number(row, table.find("units_offset_s"))) is not None:
+        entry.files["units_offset_s"] = offset_s
     pattern, region = row.text(table.find("channel", "channels")), row.text("region")
     if pattern and not region:
         raise RtrippleError(f"the channel {pattern!r} has no region.")

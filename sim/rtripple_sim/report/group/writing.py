@@ -6,11 +6,11 @@ from pathlib import Path
 
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import LOG_NAME
-from rtripple_sim.report.group import courses, loop, task
+from rtripple_sim.report.group import courses, loop, task, units
 from rtripple_sim.report.group.cohort import Cohort
 from rtripple_sim.report.group.digest import digest
 from rtripple_sim.report.group.roster import Roster
-from rtripple_sim.report.options import ReportOptions
+from rtripple_sim.report.options import FILES, ReportOptions
 from rtripple_sim.report.page import Part
 from rtripple_sim.report.saving import make_sections, save
 from rtripple_sim.tuning.workers import Progress, Workers
@@ -26,14 +26,17 @@ SECTIONS: dict[str, Callable[[Cohort], Iterator[Part]]] = {
     "Recall": task.recalls,
     "Marker-locked rate": courses.marker_locked,
     "Power elsewhere": courses.power_elsewhere,
+    "Units": units.section,
+    "Units around ripples": units.courses,
 }
 _TABLE_NAMES = (
     *("runs", "audit", "audit-by-run", "stimulation", "stimulation-by-run", "condition-tests"),
     *("phases", "phase-tests", "phase-anova", "channels", "region-tests", "performance"),
     *("performance-tests", "recalls", "recall-tests", "marker-locked-rate"),
     *("marker-locked-clusters", "power-elsewhere", "power-clusters"),
+    *("units", "unit-tests", "unit-tests-by-run", "unit-clusters"),
 )
-_OF_ONE_RUN = ("recording", "results", "trials")
+_OF_ONE_RUN = ("recording", "results", "units_offset_s", *FILES)
 
 
 def write(
@@ -45,8 +48,8 @@ def write(
         )
     for name in (name for name in _OF_ONE_RUN if getattr(options, name)):
         raise RtrippleError(
-            f"--{name} is for one run. In a group, each run's trials are in its folder, or are "
-            "named in a column of the table of runs."
+            f"--{name.replace('_', '-')} is for one run. In a group, a run's own files are named "
+            "in columns of the table of runs, such as trials and units."
         )
     tasks = [partial(digest, entry, options) for entry in roster.entries]
     cohort = Cohort(roster, workers.map(tasks, lambda share: progress(0.8 * share)))

@@ -1,0 +1,68 @@
+"""Sorted units, whatever they were read from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.recordings import Marker
+
+SINGLE, MULTI = "single", "multi"
+MOST_SPIKES, MOST_UNITS = 50_000_000, 5000
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A neuron, or several that could not be told apart. What the source does not state is empty.
+
+    Attributes
+    ----------
+    id
+        The sorter's own. Where each wire counts from 1, it is `WIRE/NUMBER`.
+    times_s
+        Its spikes, in order.
+    wire, column
+        The name of its wire, and that wire's place in the wide-band recording, from 0.
+    kind
+        `single` or `multi`.
+    snr
+        The range of its mean waveform, over 5 SD of the residuals (Vaz 2020).
+    observed
+        (count, 2): when it was recorded, if not throughout.
+    """
+
+    id: str
+    times_s: Array
+    wire: str = ""
+    column: int | None = None
+    region: str = ""
+    hemisphere: str = ""
+    kind: str = ""
+    snr: float = np.nan
+    observed: Array | None = None
+
+
+@dataclass
+class Sorting:
+    """`markers` share the units' clock. It begins at the first sample, unless `on_file_clock`."""
+
+    format: str
+    units: list[Unit]
+    markers: list[Marker] = field(default_factory=list)
+    on_file_clock: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def by_label(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each whole number among the labels, and the places that have it."""
+    order = np.argsort(labels, kind="stable")
+    values, firsts = np.unique(labels[order], return_index=True)
+    return zip(map(int, values), np.split(order, firsts[1:]), strict=False)
+
+
+def waveform_snr(waveforms: Array) -> float:
+    """From (spikes, samples)."""
+    mean = waveforms.mean(axis=0)
+    noise = np.sqrt(waveforms.var(axis=0, ddof=1).mean()) if len(waveforms) > 1 else 0
+    return float(np.ptp(mean) / (5 * noise)) if noise > 0 else np.nan

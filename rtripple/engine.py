@@ -90,7 +90,7 @@ class Engine:
         self._detector.announce_candidates(self._policy.selection.vetoing)
         self._early_markers: list[tuple[int, int, str, bool]] = []
         self._markers_seen = 0
-        self._dosed = 0
+        self._blanked_triggers = 0
         self._due = self._detector.due
 
     def process(self, block: ArrayLike) -> list[Event]:
@@ -215,7 +215,7 @@ class Engine:
         self._detector.noise_floor()
 
     def status(self) -> dict[str, Any]:
-        """The state of calibration, arming and the caps, as docs/control.md lists it."""
+        """The state of calibration, arming and the caps, as docs/reference/protocol.md lists it."""
         policy, trigger, design = self._policy, self.config.trigger, self._pipeline.design
         return {
             "mode": trigger.mode,
@@ -237,9 +237,9 @@ class Engine:
             "disarmed_because": None if policy.armed else policy.disarmed_because,
             "hindrance": policy.hindrance(self.position),
             "window_open": policy.windows.is_open,
-            "triggers": policy.dose.total,
+            "triggers": policy.limits.total,
             "max_per_run": trigger.max_per_run,
-            "triggers_last_min": policy.dose.in_last_minute(self.position),
+            "triggers_last_min": policy.limits.in_last_minute(self.position),
             "max_per_min": trigger.max_per_min,
         }
 
@@ -306,8 +306,8 @@ class Engine:
             self._pass_on(news)
         if position >= policy.due:
             policy.run_timers(position)
-        if policy.dose.total > self._dosed:
-            self._dosed = policy.dose.total
+        if policy.limits.total > self._blanked_triggers:
+            self._blanked_triggers = policy.limits.total
             self._out += self._detector.blank(position)
         while early and early[0][0] <= position:
             onset, _, text, placed = heapq.heappop(early)

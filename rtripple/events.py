@@ -16,7 +16,7 @@ class Event:
     ----------
     kind
         `ripple`, `rejected`, `verdict`, `trigger`, `sham`, `withheld`, `marker`, `gap` and the
-        others of docs/formats.md. Later releases may add kinds.
+        others of docs/reference/formats.md. Later releases may add kinds.
     sample
         For a decision, the newest sample that it used. For an input (a marker, gap or command),
         the first sample on which it took effect.

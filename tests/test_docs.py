@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack
 
 import pytest
 import typer
@@ -13,9 +14,9 @@ import typer
 from rtripple import Config
 from rtripple.cli.app import COMMANDS, app
 from rtripple.config.reference import reference
-from support import ROOT, rtripple, table
+from support import ROOT, RTRIPPLE, rtripple, stream_name, table
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -26,12 +27,14 @@ def blocks(page, language):
 
 
 def test_the_config_reference_is_current():
-    assert (ROOT / "docs" / "config.md").read_text("utf-8") == reference()
+    assert (ROOT / "docs" / "reference" / "config.md").read_text("utf-8") == reference()
 
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ] == []
 
 
 @each_page
@@ -60,16 +63,29 @@ def test_commands_options_configs_and_imports_exist(page):
         exec(compile(ast.Module(imports, []), page.name, "exec"), {})
 
 
-def test_the_first_steps_work_as_written(tmp_path):
-    for line in blocks(ROOT / "docs" / "first-run.md", "sh")[0].splitlines():
-        rtripple(*shlex.split(line)[1:], cwd=tmp_path)
-    assert table(tmp_path / "replayed", "trigger")
-    assert (tmp_path / "replayed" / "validation.json").exists()
+def test_the_tutorial_works_as_written(tmp_path):
+    """Only shorter, with a stream name of its own, and without the window."""
+    init, check, tune, play, run, task, report = (
+        shlex.split(block)[1:] for block in blocks(ROOT / "docs" / "tutorial.md", "sh")
+    )
+    rtripple("simulate", "--out", "patient.edf", "--duration", 150, cwd=tmp_path)
+    rtripple(*init, cwd=tmp_path)
+    config, name = tmp_path / "bedside.toml", stream_name()
+    config.write_text(config.read_text().replace("iEEG", name).replace("= 30 ", "= 4 "))
+    assert "LH1-LH2" in rtripple(*check, "--duration", 40, cwd=tmp_path).stdout
+    rtripple(*tune, "--jobs", 1, cwd=tmp_path)
+    run.remove("--monitor")
+    with ExitStack() as others:
+        for words in [*RTRIPPLE, *play, "--name", name], [sys.executable, *task]:
+            others.callback(others.enter_context(subprocess.Popen(words, cwd=tmp_path)).kill)
+        rtripple(*run, "--duration", 7, cwd=tmp_path)
+    assert table(tmp_path / "rehearsal", "armed") and table(tmp_path / "rehearsal", "assigned")
+    rtripple(*report, "--noise-floor-s", 0, cwd=tmp_path)
 
 
 @pytest.mark.parametrize("name", ["python.md", "simulation.md"])
 def test_python_examples_run(name, tmp_path):
-    code = "\n".join(blocks(ROOT / "docs" / name, "python"))
+    code = "\n".join(blocks(ROOT / "docs" / "reference" / name, "python"))
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )

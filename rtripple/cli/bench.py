@@ -7,14 +7,14 @@ from rtripple.cli.options import AsJson
 from rtripple.cli.terminal import progress_bar, say, show_table, warn
 from rtripple.errors import RtrippleError, suggestion
 
-_NAMES = "scipy, ezmsg, slowest, decimation, scaling, replay, zmq or lsl"
+_NAMES = "scipy, ezmsg, slowest, decimation, scaling, replay, zmq, lsl, watched, load or monitor"
 
 
 def bench(
     only: Annotated[list[str] | None, typer.Option(help=f"{_NAMES}; repeatable.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure this machine against baselines. It takes a few minutes; keep the machine idle."""
+    """Measure this machine against baselines. It takes about 15 minutes; keep the machine idle."""
     from rtripple_sim.bench.suite import BENCHMARKS, machine
 
     chosen = only or list(BENCHMARKS)

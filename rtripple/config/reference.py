@@ -14,9 +14,9 @@ from rtripple.config.section import Section
 
 _INTRODUCTION = """# Config reference
 
-<!-- Generated: python -m rtripple.config.reference > docs/config.md -->
+<!-- Generated: python -m rtripple.config.reference > docs/reference/config.md -->
 
-A config is a TOML file; `configs/` has complete examples. Keys carry their unit, and unknown keys
+A config is a TOML file, and `rtripple init` writes one. Keys carry their unit, and unknown keys
 are errors. Paths are relative to the file. Two optional keys stand above the first section:
 `version = 1` and `preset`.
 

@@ -70,7 +70,7 @@ class ControlClient:
         return bool(self.request({"command": "heartbeat"})[0]["armed"])
 
     def request(self, message: dict[str, Any]) -> tuple[dict[str, Any], list[bytes]]:
-        """Send any message of docs/control.md. Returns the reply and its further frames."""
+        """Send any message of docs/reference/protocol.md. Returns the reply and later frames."""
         body = json.dumps(message).encode()
         if len(body) > MOST_REQUEST_BYTES:  # the run would hang up without a word
             raise RtrippleError(

@@ -95,7 +95,7 @@ class Calibration:
             self._pipeline.install(
                 channel, spectrum, self._pipeline.design.whitening_taps(spectrum)
             )
-        self._pipeline.deafen(RELOCK_S)
+        self._pipeline.suspend_search(RELOCK_S)
         yield round(RELOCK_S * self._pipeline.rate) - 1
         for channel, _ in known:
             self._on_ready(channel)
@@ -107,7 +107,7 @@ class Calibration:
         state, count = self._pipeline.state, self._pipeline.count
         while state.now < due:
             yield min(due - state.now, state.channels.settle)
-            self._spoilt_at[state.channels.deaf_for[:count] > 0] = state.now
+            self._spoilt_at[state.channels.unsearched_samples[:count] > 0] = state.now
 
     def _gather(self) -> Iterator[int]:
         pipeline = self._pipeline
@@ -125,8 +125,8 @@ class Calibration:
             yield self._pause
 
     def _is_clean(self, channel: int, since: int) -> bool:
-        deaf = self._pipeline.state.channels.deaf_for[channel]
-        return bool(self._spoilt_at[channel] <= since and not deaf)
+        is_unsearched = self._pipeline.state.channels.unsearched_samples[channel]
+        return bool(self._spoilt_at[channel] <= since and not is_unsearched)
 
     def _fit(self, channel: int) -> Iterator[int]:
         pipeline, count = self._pipeline, self._gathered[channel]

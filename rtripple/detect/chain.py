@@ -10,7 +10,7 @@ from rtripple.arrays import Array, Block
 from rtripple.detect import reports
 from rtripple.detect.bank import BANK, run_bank
 from rtripple.detect.caching import source_fingerprint
-from rtripple.detect.episodes import ACCEPTED, EPISODES, follow_episodes, interrupt_episodes
+from rtripple.detect.candidates import ACCEPTED, CANDIDATES, follow_candidates, interrupt_candidates
 from rtripple.detect.features import FEATURES
 from rtripple.detect.gates import GATES, watch_for_artifacts
 from rtripple.detect.health import HEALTH, check_health
@@ -26,14 +26,14 @@ from rtripple.dsp.kernels import INT, WRAP, State, kernel, record
 from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains
 from rtripple.dsp.referencing import CHANNELS, derive_channels
 
-INTERRUPT = -1  # in place of a first row: end all episodes, and take no samples
+INTERRUPT = -1  # in place of a first row: end all candidates, and take no samples
 # Far below any signal, yet enough to keep silence out of the slow subnormal range.
 _DITHER = 1e-12 / 2**31
 
 CHAIN = record(
     now=INT,  # working samples so far; the newest is stored at this index
-    tick=INT,
-    dither=INT,
+    tick=INT,  # working samples between two rounds of the slow stages: 20 ms
+    dither=INT,  # the state of a generator of noise far below any signal
     intake=INTAKE,
     channels=CHANNELS,
     mains=MAINS,
@@ -42,7 +42,7 @@ CHAIN = record(
     levels=LEVELS,
     features=FEATURES,
     network=NETWORK,
-    episodes=EPISODES,
+    candidates=CANDIDATES,
     tracking=TRACKING,
     health=HEALTH,
     watch=WATCH,
@@ -74,12 +74,12 @@ def _working_sample(state: State, history: Array, envelopes: Array, unmuted: Arr
         for c in range(channels.count):
             if state.gates.since_spike[c] == 0:
                 row = report(state.reports, reports.SPIKE, c, 0)
-                state.reports.rows[row, 3] = state.gates.swell[c]
-    follow_episodes(state, history, envelopes)
+                state.reports.rows[row, 3] = state.gates.low_band_peak[c]
+    follow_candidates(state, history, envelopes)
     if state.now % state.tick == 0:
         for c in range(channels.count):
             # A ripple at 100 or 120 Hz must not be taken for hum.
-            state.mains.heed[c] = 0.05 if state.episodes.stage[c] == ACCEPTED else 1.0
+            state.mains.learning_weight[c] = 0.05 if state.candidates.stage[c] == ACCEPTED else 1.0
         if adapt_mains(state.mains, channels, state.tick):
             report(state.reports, reports.MAINS_FOUND, 0, state.mains.found_hz)
         track_background(state)
@@ -101,7 +101,7 @@ def compiled_chain() -> Advance:
         state, history, envelopes, unmuted = states[0], rings[0], rings[1], rings[2]
         state.reports.count = 0
         if first == INTERRUPT:
-            interrupt_episodes(state, history)
+            interrupt_candidates(state, history)
             return fingerprint
         for row in range(first, stop):
             if take_sample(state.intake, block, row):

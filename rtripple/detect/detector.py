@@ -104,7 +104,9 @@ class Detector:
         self.pipeline.guard(self._config, roles, self._montage.scale)
 
     def announce_candidates(self, names: set[str]) -> None:
-        self.pipeline.state.episodes.announced[: len(self.names)] = [n in names for n in self.names]
+        self.pipeline.state.candidates.is_announced[: len(self.names)] = [
+            n in names for n in self.names
+        ]
 
     def baseline(self) -> Baseline:
         if not self.calibrated:
@@ -138,10 +140,10 @@ class Detector:
         return news
 
     def skip(self, position: int, missing: int) -> list[Event]:
-        deaf_s = self.pipeline.skip(missing)
+        unsearched_s = self.pipeline.skip(missing)
         self._unbroken_from = position + missing
         self.due = min(self.due + missing, NEVER)
-        return self._blind(position, position + missing, deaf_s, "settling")
+        return self._blind(position, position + missing, unsearched_s, "settling")
 
     def blank(self, position: int) -> list[Event]:
         trigger = self._config.trigger
@@ -209,8 +211,12 @@ class Detector:
         details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(self._band_uv)}
         self._news.append(Event("calibrated", self._sample, details=details))
         self._flag_scales(list(self._band_uv))
-        if deaf := int(self.pipeline.state.channels.deaf_for[list(self._band_uv)].max()):
-            seconds = min(deaf / self.pipeline.rate, SETTLE_S)  # a fault has events of its own
+        if is_unsearched := int(
+            self.pipeline.state.channels.unsearched_samples[list(self._band_uv)].max()
+        ):
+            seconds = min(
+                is_unsearched / self.pipeline.rate, SETTLE_S
+            )  # a fault has events of its own
             self._news += self._blind(self._sample, self._sample, seconds, "settling")
         self._news += [
             Event("channel", self._sample, name, "uncalibrated", "It lacks good signal so far.")
@@ -246,7 +252,9 @@ class Detector:
             event.details["chance"] = round(chance, 3)
         return event
 
-    def _verdict(self, detection: Event, fate: int, sample: int, found: list[float]) -> Event:
+    def _verdict(
+        self, detection: Event, interruption: int, sample: int, found: list[float]
+    ) -> Event:
         ago, length, amplitude, cycles_per_sample, peak_ago, size_sd = found
         frequency = cycles_per_sample * self.pipeline.rate
         onset = self._onset(sample, ago)
@@ -254,7 +262,9 @@ class Detector:
         length += max(onset - detection.sample, 0) // self.pipeline.decimation.factor
         verdict = "rejected"
         if detection.kind == "ripple":
-            verdict = judge(self._config.detector, fate, length / self.pipeline.rate, frequency)
+            verdict = judge(
+                self._config.detector, interruption, length / self.pipeline.rate, frequency
+            )
         return Event(
             "verdict",
             sample,

@@ -30,13 +30,15 @@ FEATURE_COUNT = COMPLEX + SLOPES + _CONTEXT
 _TRAINED_LOW_HZ, _TRAINED_HIGH_HZ, _AMPLE_RATE = (60, 125), (100, 250), 8
 
 FEATURES = record(
-    window=INT,
-    setting=(SINGLE, (3,)),  # the band's edges, and the room above it
-    nearest_row=(i32, (COMPLEX,)),  # of the bank, whose scale follows the background
+    window=INT,  # working samples that the taps span
+    setting=(SINGLE, (3,)),  # features that never change: the band's edges, and the room above it
+    # For each probe, the bank's row whose scale follows its background.
+    nearest_row=(i32, (COMPLEX,)),
+    # From steps to each probe's output; a probe is one short filter.
     taps=(SINGLE, (MAX_WINDOW, OUTPUTS)),
     over_background=(SINGLE, (WIDTH, COMPLEX)),  # times that scale: 1 / the probe's calm power
-    outputs=(SINGLE, (OUTPUTS,)),
-    values=(SINGLE, (FEATURE_COUNT,)),
+    outputs=(SINGLE, (OUTPUTS,)),  # of the probes for the moment at hand, in microvolts
+    values=(SINGLE, (FEATURE_COUNT,)),  # its features
 )
 
 
@@ -85,16 +87,16 @@ def _describe_context(state: State, envelopes: Array, c: int, values: Array) -> 
     values[7] = _log(ripple / levels.median[c], 0)
     values[8] = _log(spike / calm_below, 0)
     values[9] = _log(calm_below / calm, 0)
-    values[10] = _log(levels.recent[c] / ripple, 0.02)
-    values[11] = _log(levels.lately[c] / ripple, 0.02)
+    values[10] = _log(levels.recent_mean[c] / ripple, 0.02)
+    values[11] = _log(levels.slow_mean[c] / ripple, 0.02)
     values[12] = _log(levels.recent_spike[c] / spike, 0.02)
     values[13] = _log(min(levels.ticks_since_spike[c] * levels.tick_s, 10.0), 0.02)
     values[14] = _log(min(levels.seconds[c], 120.0), 1)
     values[15] = _log(levels.spike_share[c], 0.005)
     values[16] = _log(levels.busy_share[c], 0.005)
     values[17] = levels.spiky_share[c]
-    values[18] = _log(gates.hiss[c], 0.5)
-    values[19] = _log(gates.flare[c], 0.5)
+    values[18] = _log(gates.high_band_mean[c], 0.5)
+    values[19] = _log(gates.high_band_peak[c], 0.5)
     values[20] = _log(state.bank.below[c], 0.5)
     values[21] = _log(state.bank.above[c], 0.5)
 

@@ -35,7 +35,7 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
 )
-from rtripple.dsp.mains import UNLOCKED
+from rtripple.dsp.mains import HUM_LEFT
 
 # Bins are a quarter of an octave wide, from 2**-10 to 2**14 microvolts.
 HISTOGRAMS, BINS = HISTOGRAM_SHAPE
@@ -44,7 +44,7 @@ CALM, NEAR_SPIKE, SPIKE_BAND = range(3)  # the ripple band's two histograms, and
 _REFRESH_TICKS = 25
 _HOLD_TICKS = 2  # a count waits this long, in case a spike follows
 _LOCKING_TICKS = 50
-_RECENT_S, _LATELY_S = 0.3, 3.0
+_RECENT_S, _SLOW_MEAN_S = 0.3, 3.0
 _MEMORY_OVER_ADAPTATION = 2  # rare, large events set an SD, so it needs longer than a median does
 _CANDIDATE_SHARE = 0.5  # of the ripple level, at which the resonators start a candidate
 # An envelope's median, mean and SD on Gaussian noise, over its RMS.
@@ -55,37 +55,38 @@ _CUT_GROWTH, _CUT_S = 1.3, 0.08  # of a ripple, from the size at which it trigge
 _TRACE = 1e-12
 
 LEVELS = record(
-    ticks=INT,
-    window=INT,
+    ticks=INT,  # so far
+    window=INT,  # working samples that the taps span
     blanking_began=INT,  # the working sample, until the next tick has dealt with it; otherwise 0
-    unbroken_ticks=i32,  # that fill the probes' window
-    tick_s=REAL,
-    keep=REAL,  # of the counts, at each refresh
+    unbroken_ticks=i32,  # that fill that window
+    tick_s=REAL,  # the length of a tick
+    keep=REAL,  # the share of the counts that is kept at each refresh
     most_s=REAL,  # of signal to learn from; endless unless the baseline is frozen
-    bin_uv=(REAL, (BINS,)),
+    bin_uv=(REAL, (BINS,)),  # the envelope at the middle of each histogram bin
+    # From steps to the complex signals of the ripple and the spike band.
     taps=(SINGLE, (MAX_WINDOW, 4)),
     prompt_taps=(SINGLE, (MAX_WINDOW, 4)),  # less exact, but with hardly any lag
-    band_real=per_channel(),
-    band_imag=per_channel(),
-    spike_real=per_channel(),
-    spike_imag=per_channel(),
+    band_real=per_channel(),  # the ripple band's complex signal, in microvolts
+    band_imag=per_channel(),  # likewise
+    spike_real=per_channel(),  # and the spike band's
+    spike_imag=per_channel(),  # likewise
+    # Ticks at each envelope size: calm, near a spike, and of the spike band.
     counts=(SINGLE, (WIDTH, HISTOGRAMS, BINS)),
+    # The newest ticks' bins, until it is known if a spike follows.
     held_bins=per_channel(_HOLD_TICKS, of=i32),
-    clean_ticks=per_channel(of=i32),
-    ticks_since_spike=per_channel(of=i32),
-    # All in microvolts of envelope.
-    mean=per_channel(),
-    sd=per_channel(),
-    median=per_channel(),
+    clean_ticks=per_channel(of=i32),  # in a row without a fault, an artifact or hum
+    ticks_since_spike=per_channel(of=i32),  # 0 during one
+    mean=per_channel(),  # of the ripple band's envelope; this and the next eight are in microvolts
+    sd=per_channel(),  # of the same
+    median=per_channel(),  # of the same
     ripple=per_channel(),  # what a ripple must reach
     spike=per_channel(),  # and a spike, in its own band
-    spike_median=per_channel(),
-    recent=per_channel(),  # mean of the ripple band's envelope
-    lately=per_channel(),  # the same, over longer
+    spike_median=per_channel(),  # of that band's envelope
+    recent_mean=per_channel(),  # of the ripple band's envelope
+    slow_mean=per_channel(),  # the same, over longer
     recent_spike=per_channel(),  # the fading peak of the spike band's envelope
-    # What the histograms hold.
-    seconds=per_channel(),
-    spike_share=per_channel(),  # of the time
+    seconds=per_channel(),  # of signal that the histograms hold
+    spike_share=per_channel(),  # of that time, that is near a spike
     spiky_share=per_channel(),  # of the time above the ripple level, that is near a spike
     busy_share=per_channel(),  # of the calm time, that is above the ripple level
 )
@@ -129,10 +130,12 @@ def track_levels(state: State, history: Array) -> None:
         _count_cut_events(state, history)
     _filter(levels, levels.taps, history, state.now, count)
     for c in range(count):
-        is_clean = state.channels.deaf_for[c] == 0 and state.gates.over_ceiling_for[c] == 0
+        is_clean = (
+            state.channels.unsearched_samples[c] == 0 and state.gates.over_ceiling_for[c] == 0
+        )
         is_clean &= state.signs.lasting_for == 0
         # While mains removal locks, the hum would pass for the channel's own envelope.
-        is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.unlocked[c] < UNLOCKED
+        is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.residual_hum[c] < HUM_LEFT
         levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0
         if levels.clean_ticks[c] >= levels.unbroken_ticks:
             _count(levels, c)
@@ -182,8 +185,8 @@ def _count(levels: State, c: int) -> None:
     below = math.sqrt(levels.spike_real[c] ** 2 + levels.spike_imag[c] ** 2) + _TRACE
     since = 0 if below > levels.spike[c] else min(levels.ticks_since_spike[c] + 1, 2**20)
     levels.ticks_since_spike[c] = since
-    levels.recent[c] += levels.tick_s / _RECENT_S * (band - levels.recent[c])
-    levels.lately[c] += levels.tick_s / _LATELY_S * (band - levels.lately[c])
+    levels.recent_mean[c] += levels.tick_s / _RECENT_S * (band - levels.recent_mean[c])
+    levels.slow_mean[c] += levels.tick_s / _SLOW_MEAN_S * (band - levels.slow_mean[c])
     levels.recent_spike[c] = max(below, levels.recent_spike[c] * (1 - levels.tick_s / _RECENT_S))
     slot = levels.ticks % _HOLD_TICKS
     if levels.seconds[c] < levels.most_s:
@@ -212,7 +215,7 @@ def _refresh(state: State, c: int) -> None:
     levels.median[c] = max(_median(counts[CALM], uv), _NOISE_MEDIAN * noise)
     if noise > 0 and state.network.is_on:
         least = _CANDIDATE_SHARE * ripple * _NOISE_SLACK / (_NOISE_MEDIAN * noise)
-        state.episodes.least[c] = least * least
+        state.candidates.level_threshold[c] = least * least
 
     noise = _NOISE_SLACK * background_rms(state, SPIKE_LEVEL_PROBE, c)
     levels.spike_median[c] = median = max(_median(counts[SPIKE_BAND], uv), _NOISE_MEDIAN * noise)

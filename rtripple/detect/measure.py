@@ -14,12 +14,13 @@ _TOP = 0.8  # of the peak
 
 MEASURE = record(
     onset_ago=INT,  # working samples before now
-    peak_ago=INT,
-    length=INT,
-    amplitude=REAL,
-    cycles_per_sample=REAL,
+    peak_ago=INT,  # likewise
+    length=INT,  # in working samples
+    amplitude=REAL,  # at the peak, in microvolts
+    cycles_per_sample=REAL,  # its frequency
+    # Scratch: the event's steps, moved down to 0 Hz and smoothed.
     baseband=(np.complex128, (HISTORY,)),
-    size=(REAL, (HISTORY,)),
+    size=(REAL, (HISTORY,)),  # scratch: their magnitude
 )
 
 

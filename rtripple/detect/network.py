@@ -11,8 +11,8 @@ from rtripple.detect.features import FEATURE_COUNT, describe_moment
 from rtripple.detect.model import CLASSES, HIDDEN, Model
 from rtripple.dsp.kernels import INT, REAL, SINGLE, ZERO, State, f32, i32, kernel, record
 
-LOOK_EVERY_S = 0.002
-_LEAST_LOOKS = 64  # in that time; an artifact on every channel must not stall the loop
+JUDGE_EVERY_S = 0.002
+_LEAST_JUDGEMENTS = 64  # in that time; an artifact on every channel must not stall the loop
 _GATE_OF_CLASS = {
     "spike": gates.SPIKE,
     "spectral": gates.SPECTRAL,
@@ -26,36 +26,35 @@ _ENDING, _SPIKE = CLASSES.index("ending"), CLASSES.index("spike")
 # brings. So at first only a part of the doubt that `min_chance` allows is accepted, with a spike
 # counted twice, and the rest as the ripple's end draws near.
 _DOUBT_AT_FIRST, _DOUBT_WHEN_ENDING = 0.6, 2.0
-NOTEBOOK_ROWS = 1536
+COLLECTED_ROWS = 1536
 
 NETWORK = record(
-    is_on=INT,
-    look_every=INT,  # working samples
-    looks_per_sample=INT,
-    min_chance=REAL,
-    chance=REAL,  # of the latest look
+    is_on=INT,  # whether the detector is the learned one
+    judge_every=INT,  # working samples between two judgements of a candidate
+    judgements_per_sample=INT,  # at most, over all channels
+    min_chance=REAL,  # from 0 to 1
+    chance=REAL,  # of a ripple, in the latest judgement
     gate=(i32, (_CLASS_COUNT,)),  # that each class closes; PASSED if it counts as a ripple
-    first_weights=(SINGLE, (FEATURE_COUNT, HIDDEN[0])),
-    first_biases=(SINGLE, (HIDDEN[0],)),
-    second_weights=(SINGLE, HIDDEN),
-    second_biases=(SINGLE, (HIDDEN[1],)),
-    last_weights=(SINGLE, (HIDDEN[1], _CLASS_COUNT)),
-    last_biases=(SINGLE, (_CLASS_COUNT,)),
-    first=(SINGLE, (HIDDEN[0],)),
-    second=(SINGLE, (HIDDEN[1],)),
-    chances=(SINGLE, (_CLASS_COUNT,)),
-    # For training: in place of being judged, each moment's channel, sample and features are kept.
-    takes_notes=INT,
-    notes=INT,
-    noted_at=(INT, (NOTEBOOK_ROWS, 2)),
-    notebook=(SINGLE, (NOTEBOOK_ROWS, FEATURE_COUNT)),
+    first_weights=(SINGLE, (FEATURE_COUNT, HIDDEN[0])),  # with the features' scaling folded in
+    first_biases=(SINGLE, (HIDDEN[0],)),  # likewise
+    second_weights=(SINGLE, HIDDEN),  # of the second hidden layer
+    second_biases=(SINGLE, (HIDDEN[1],)),  # likewise
+    last_weights=(SINGLE, (HIDDEN[1], _CLASS_COUNT)),  # of the output layer
+    last_biases=(SINGLE, (_CLASS_COUNT,)),  # likewise
+    first=(SINGLE, (HIDDEN[0],)),  # the first hidden layer's outputs
+    second=(SINGLE, (HIDDEN[1],)),  # and the second's
+    chances=(SINGLE, (_CLASS_COUNT,)),  # of each class
+    collects_features=INT,  # for training: keep each moment's features, and judge nothing
+    collected=INT,  # moments that are kept
+    collected_at=(INT, (COLLECTED_ROWS, 2)),  # each one's channel and working sample
+    collected_features=(SINGLE, (COLLECTED_ROWS, FEATURE_COUNT)),  # and its features
 )
 
 
 def set_up_network(network: State, model: Model, config: Config, rate: float, count: int) -> None:
     network.is_on, network.min_chance = True, config.detector.min_chance
-    network.look_every = every = max(round(LOOK_EVERY_S * rate), 1)
-    network.looks_per_sample = math.ceil(max(_LEAST_LOOKS, count / 2) / every)
+    network.judge_every = every = max(round(JUDGE_EVERY_S * rate), 1)
+    network.judgements_per_sample = math.ceil(max(_LEAST_JUDGEMENTS, count / 2) / every)
     layers = list(model.layers)
     weights, biases = layers[0]
     weights = weights.astype(np.float64) / model.spread[:, None]
@@ -77,11 +76,14 @@ def judge_moment(state: State, history: Array, envelopes: Array, c: int) -> int:
     """Set `network.chance`. Return PASSED, or the likeliest cause not to decide now."""
     network, values = state.network, state.features.values
     describe_moment(state, history, envelopes, c)
-    if network.takes_notes:
-        network.noted_at[network.notes, 0], network.noted_at[network.notes, 1] = c, state.now
+    if network.collects_features:
+        network.collected_at[network.collected, 0], network.collected_at[network.collected, 1] = (
+            c,
+            state.now,
+        )
         for k in range(FEATURE_COUNT):
-            network.notebook[network.notes, k] = values[k]
-        network.notes += 1
+            network.collected_features[network.collected, k] = values[k]
+        network.collected += 1
         return gates.TOO_SMALL
     _layer(values, network.first_weights, network.first_biases, network.first, False)
     _layer(network.first, network.second_weights, network.second_biases, network.second, True)

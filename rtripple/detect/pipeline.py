@@ -8,9 +8,9 @@ import numpy as np
 from rtripple.arrays import Array, Block
 from rtripple.config import Config
 from rtripple.detect.bank import set_up_bank
+from rtripple.detect.candidates import set_up_candidates
 from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
 from rtripple.detect.design import BankDesign
-from rtripple.detect.episodes import set_up_episodes
 from rtripple.detect.features import set_up_features
 from rtripple.detect.gates import set_up_gates
 from rtripple.detect.health import set_up_health
@@ -100,7 +100,7 @@ class Pipeline:
         set_up_features(state.features, design, probes)
         if model is not None:
             set_up_network(state.network, model, config, self.rate, self.count)
-        set_up_episodes(state.episodes, config.detector, self.rate)
+        set_up_candidates(state.candidates, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
         set_up_health(
             state.health, config.trigger.sustained_s if config.rules == 1 else math.inf, tick_s
@@ -121,8 +121,8 @@ class Pipeline:
         return self.reports()
 
     def set_threshold(self, power: float | Array) -> None:
-        self.state.episodes.threshold[: self.count] = power
-        self.state.episodes.edge[: self.count] = np.minimum(power, self._edge)
+        self.state.candidates.threshold[: self.count] = power
+        self.state.candidates.edge[: self.count] = np.minimum(power, self._edge)
 
     def install(self, channel: int, spectrum: Array, taps: Array) -> None:
         """Start detecting on a channel whose background has this spectrum."""
@@ -131,7 +131,9 @@ class Pipeline:
         bank.taps[: len(taps), channel] = taps
         bank.scale[: len(scale), channel] = scale
         bank.real[:, channel] = bank.imag[:, channel] = 0
-        channels.deaf_for[channel] = max(channels.deaf_for[channel], channels.settle)
+        channels.unsearched_samples[channel] = max(
+            channels.unsearched_samples[channel], channels.settle
+        )
         features = self.state.features
         calm_powers = self._probe_gains @ spectrum
         features.over_background[channel] = 1 / (calm_powers * scale[features.nearest_row])
@@ -140,7 +142,7 @@ class Pipeline:
 
     def uninstall_all(self) -> None:
         self.state.bank.scale[:] = 0
-        self.state.health.agitation[:] = 0
+        self.state.health.raised_share[:] = 0
         forget_envelopes(self.state.levels)
 
     def drift(self, channel: int) -> Array:
@@ -167,14 +169,14 @@ class Pipeline:
         state.levels.blanking_began = now
         state.health.excused_until = state.signs.excused_until = now + samples
         if state.watch.is_on:
-            state.channels.excused_for = samples
+            state.channels.blanking_samples = samples
 
-    def deafen(self, seconds: float) -> None:
-        deaf_for = self.state.channels.deaf_for[: self.count]
-        np.maximum(deaf_for, math.ceil(seconds * self.rate), out=deaf_for)
+    def suspend_search(self, seconds: float) -> None:
+        unsearched_samples = self.state.channels.unsearched_samples[: self.count]
+        np.maximum(unsearched_samples, math.ceil(seconds * self.rate), out=unsearched_samples)
 
     def skip(self, missing: int) -> float:
-        """Bridge a gap of `missing` input samples. Return the seconds of deafness that follow."""
+        """Bridge a gap of `missing` input samples. Return the unsearched seconds after it."""
         working = missing / self.decimation.factor
         long = working > _LONG_GAP_S * self.rate
         forget_levels(self.state.intake)
@@ -184,7 +186,7 @@ class Pipeline:
             skip_mains(watch.mains, working / watch.factor, relearn=long)
         self._mute(_SEAM_S)
         if long:
-            self.deafen(RELOCK_S)
+            self.suspend_search(RELOCK_S)
         return RELOCK_S if long else _SEAM_S + SETTLE_S
 
     def recent(self, ring: int, samples: int, channels: slice | list[int]) -> Array:
@@ -208,6 +210,6 @@ class Pipeline:
 
     def _mute(self, seconds: float) -> None:
         channels = self.state.channels
-        muted_for = channels.muted_for[: self.count]
-        np.maximum(muted_for, math.ceil(seconds * self.rate) + 1, out=muted_for)
-        self.deafen(seconds + channels.settle / self.rate)
+        muted_samples = channels.muted_samples[: self.count]
+        np.maximum(muted_samples, math.ceil(seconds * self.rate) + 1, out=muted_samples)
+        self.suspend_search(seconds + channels.settle / self.rate)

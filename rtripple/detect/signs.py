@@ -14,7 +14,7 @@ from rtripple.detect.reports import report
 from rtripple.detect.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW, start_next_bin
 from rtripple.dsp.intake import FLAT, NON_FINITE
 from rtripple.dsp.kernels import INT, REAL, State, f32, i32, kernel, per_channel, record
-from rtripple.dsp.mains import UNLOCKED
+from rtripple.dsp.mains import HUM_LEFT
 
 NO_SIGN, MUSCLE_SIGN, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(6)
 REASONS = (
@@ -39,29 +39,30 @@ _MOST_DRIFT = math.log(2)  # of the background from that anchor
 _LASTING_BINS = 25
 
 SIGNS = record(
-    raised_by=REAL,
-    adaptation=REAL,  # for each bin
+    raised_by=REAL,  # the log of the amplitude ratio that counts as raised
+    adaptation=REAL,  # the least weight of a new bin in the background
     learn_until=INT,  # the working sample up to which all is background
     excused_until=INT,  # the end of blanking, in which an amplifier may rail
     holds_baseline=INT,  # whether a lasting sign stops the detector from learning
     lasting_for=INT,  # bins for which it still does
-    since_muted=INT,  # bins
-    role=per_channel(of=i32),
+    since_muted=INT,  # bins since a stimulation train
+    role=per_channel(of=i32),  # UNWATCHED, WATCHED or TRIGGERING
     clean_bins=per_channel(of=i32),  # since the contact was last flat or not finite
-    learnt=per_channel(of=i32),  # bins
-    slow_power=per_channel(),  # smoothed, since a bin is shorter than its cycles
-    size=(REAL, (BANDS,)),  # of the contact at hand
-    mean=per_channel(BANDS),
-    variance=per_channel(BANDS),
-    anchor=per_channel(BANDS),
-    history=per_channel(BANDS + 2, of=np.int64),  # one bit for each recent bin, the newest lowest
-    passed=per_channel(BANDS + 2, of=i32),  # the bits that are set within the window
-    in_burst=per_channel(of=i32),
-    since_burst=per_channel(of=i32),  # bins
-    beat=per_channel(of=i32),  # bins between the last two bursts
-    beats=per_channel(of=i32),  # in a row that were as long as the one before
-    was_railed=per_channel(of=i32),
-    railings=per_channel(),  # a count that fades
+    learnt=per_channel(of=i32),  # bins of background so far
+    slow_power=per_channel(),  # of the slow band, smoothed since a bin is shorter than its cycles
+    size=(REAL, (BANDS,)),  # scratch: the log amplitude in each band, of the contact at hand
+    mean=per_channel(BANDS),  # of that log amplitude, on the background
+    variance=per_channel(BANDS),  # of the same
+    anchor=per_channel(BANDS),  # the mean early in the run, from which it may drift only so far
+    # For each test, one bit for each recent bin, the newest lowest.
+    history=per_channel(BANDS + 2, of=np.int64),
+    passed=per_channel(BANDS + 2, of=i32),  # the bits that are set within the test's window
+    in_burst=per_channel(of=i32),  # whether the last bin held a spike
+    since_burst=per_channel(of=i32),  # bins since one began
+    beat=per_channel(of=i32),  # bins between the last two
+    beats=per_channel(of=i32),  # intervals in a row that were as long as the one before
+    was_railed=per_channel(of=i32),  # in the last bin
+    railings=per_channel(),  # a count of them that fades
     lasted=per_channel(of=i32),  # bins with a sign, less those since without
     changed_for=INT,  # the same, for a change of background
 )
@@ -124,7 +125,7 @@ def _examine(state: State, c: int) -> int:
         power = signs.slow_power[c] if band == SLOW else watch.power[band, c]
         signs.size[band] = 0.5 * math.log(power + f32(1e-30))
     is_calibrating = state.now < signs.learn_until or signs.learnt[c] < _SETTLING_BINS
-    is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.unlocked[c] > UNLOCKED)
+    is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.residual_hum[c] > HUM_LEFT)
     signs.clean_bins[c] = 0 if is_dead else min(signs.clean_bins[c] + 1, 2**20)
     sign = NO_SIGN if is_calibrating else _test(state, c)
     is_suspect = (
@@ -191,7 +192,7 @@ def _follow_bursts(signs: State, c: int) -> bool:
 def _follow_railing(state: State, c: int) -> bool:
     signs, watch = state.signs, state.watch
     is_railed = FLAT <= watch.worst[c] < NON_FINITE
-    begins = is_railed and not signs.was_railed[c] and abs(watch.swing[c]) > _RAILED_UV
+    begins = is_railed and not signs.was_railed[c] and abs(watch.signal_uv[c]) > _RAILED_UV
     signs.was_railed[c] = is_railed
     faded = signs.railings[c] * (1 - BIN_S / _RAILING_MEMORY_S) if signs.railings[c] > 0.01 else 0
     signs.railings[c] = min(faded + (begins and state.now > signs.excused_until), 2 * _RAILINGS)

@@ -8,8 +8,8 @@ import math
 
 from rtripple.config.detection import BaselineConfig
 from rtripple.detect import reports
+from rtripple.detect.candidates import IDLE
 from rtripple.detect.design import FIRST_BAND_ROW, MAX_ROWS
-from rtripple.detect.episodes import IDLE
 from rtripple.detect.reports import report
 from rtripple.dsp.kernels import (
     INT,
@@ -26,25 +26,26 @@ from rtripple.dsp.kernels import (
 
 _STRETCH_TICKS = 8
 _SHIFT_S = 10.0
-# The lean is the mean sign of (power - median). 0.3 is a change in power of about 1.6 times.
+# `mean_sign` is that of (power - median). 0.3 is a change in power of about 1.6 times.
 _SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.55
 _MOST_REPORTS = 32  # on one sample; further shifts are reported after the next stretch
 _CALM_WORTH = 5  # disturbed stretches that one calm one makes up for
-_CALM_SWELL = f32(25)
-_HURRY = f32(125)  # how much faster a row that leans all the way is adapted
+_CALM_LOW_PEAK = f32(25)
+_SPEED_UP = f32(125)  # how much faster a row adapts when its power is always on one side
 
 TRACKING = record(
-    ticks=INT,
-    nudge=SINGLE,  # 0 for a frozen baseline
-    lean_rate=SINGLE,
-    starved_after=INT,
-    votes=per_channel(MAX_ROWS),
-    earlier_votes=per_channel(MAX_ROWS),
-    lean=per_channel(MAX_ROWS),
-    listening=per_channel(),
-    learning=per_channel(),
-    calm_ticks=per_channel(of=i32),
-    starved=per_channel(of=i32),  # grows while calm stretches are rare
+    ticks=INT,  # so far; a tick is 20 ms, and a stretch is 8 of them
+    adaptation_step=SINGLE,  # the relative change of a median for each sign; 0 if frozen
+    mean_sign_rate=SINGLE,  # the weight of a new tick in `mean_sign`
+    disturbed_limit=INT,  # stretches, beyond which a disturbance is a new background
+    sign_sum=per_channel(MAX_ROWS),  # of power less its median, over this stretch
+    earlier_sign_sum=per_channel(MAX_ROWS),  # and over the one before, which is learnt from
+    mean_sign=per_channel(MAX_ROWS),  # over about 10 s, from -1 to 1
+    is_searched=per_channel(),  # 0 or 1, as a factor
+    learning=per_channel(),  # likewise: whether the earlier stretch counts
+    calm_ticks=per_channel(of=i32),  # in a row without a candidate or a spike
+    disturbed=per_channel(of=i32),  # stretches; it grows while calm ones are rare
+    # As last reported: 1 for a risen background, -1 for a fallen one, or 0.
     shifted=per_channel(of=i32),
 )
 
@@ -52,13 +53,13 @@ TRACKING = record(
 def set_up_tracking(tracking: State, config: BaselineConfig, tick_s: float) -> None:
     if config.mode == "adaptive":
         # Near the median of an exponential variable, the mean sign is ln 2 times the log error.
-        tracking.nudge = tick_s / (config.adapt_s * math.log(2))
-    tracking.lean_rate = tick_s / _SHIFT_S
-    tracking.starved_after = round(_SHIFT_S / (tick_s * _STRETCH_TICKS))
+        tracking.adaptation_step = tick_s / (config.adapt_s * math.log(2))
+    tracking.mean_sign_rate = tick_s / _SHIFT_S
+    tracking.disturbed_limit = round(_SHIFT_S / (tick_s * _STRETCH_TICKS))
 
 
 def restart_tracking(tracking: State, c: int) -> None:
-    for name in ("votes", "earlier_votes", "lean", "calm_ticks", "starved", "shifted"):
+    for name in ("sign_sum", "earlier_sign_sum", "mean_sign", "calm_ticks", "disturbed", "shifted"):
         getattr(tracking, name)[..., c] = 0
 
 
@@ -66,20 +67,22 @@ def restart_tracking(tracking: State, c: int) -> None:
 def track_background(state: State) -> None:
     """Called once a tick."""
     tracking, bank, gates = state.tracking, state.bank, state.gates
-    count, lean_rate = state.channels.count, tracking.lean_rate
+    count, mean_sign_rate = state.channels.count, tracking.mean_sign_rate
     for c in range(count):
-        listening = (state.channels.deaf_for[c] == 0) & (bank.scale[0, c] > ZERO)
-        listening &= gates.over_ceiling_for[c] == 0
-        calm = listening & (state.episodes.stage[c] == IDLE)
-        calm &= gates.swell[c] < _CALM_SWELL
-        tracking.listening[c] = ONE if listening else ZERO
+        is_searched = (state.channels.unsearched_samples[c] == 0) & (bank.scale[0, c] > ZERO)
+        is_searched &= gates.over_ceiling_for[c] == 0
+        calm = is_searched & (state.candidates.stage[c] == IDLE)
+        calm &= gates.low_band_peak[c] < _CALM_LOW_PEAK
+        tracking.is_searched[c] = ONE if is_searched else ZERO
         tracking.calm_ticks[c] = min(tracking.calm_ticks[c] + 1, 1000) if calm else 0
     for row in range(bank.rows):
         for c in range(count):
-            vote = ONE if bank.power[row, c] > ONE else -ONE
-            weight = tracking.listening[c]
-            tracking.votes[row, c] += weight * vote
-            tracking.lean[row, c] += weight * lean_rate * (vote - tracking.lean[row, c])
+            sign = ONE if bank.power[row, c] > ONE else -ONE
+            weight = tracking.is_searched[c]
+            tracking.sign_sum[row, c] += weight * sign
+            tracking.mean_sign[row, c] += (
+                weight * mean_sign_rate * (sign - tracking.mean_sign[row, c])
+            )
     tracking.ticks += 1
     if tracking.ticks % _STRETCH_TICKS == 0:
         _choose_learners(state)
@@ -90,22 +93,24 @@ def track_background(state: State) -> None:
 def _choose_learners(state: State) -> None:
     tracking, band_stop = state.tracking, state.bank.band_stop
     for c in range(state.channels.count):
-        lean = highest = 0.0
+        mean_sign = highest = 0.0
         for row in range(state.bank.rows):
-            highest = max(highest, tracking.lean[row, c])
+            highest = max(highest, tracking.mean_sign[row, c])
             if FIRST_BAND_ROW <= row < band_stop:
-                lean += tracking.lean[row, c] / (band_stop - FIRST_BAND_ROW)
+                mean_sign += tracking.mean_sign[row, c] / (band_stop - FIRST_BAND_ROW)
         calm = tracking.calm_ticks[c] >= 2 * _STRETCH_TICKS
-        tracking.starved[c] = max(tracking.starved[c] + (-_CALM_WORTH if calm else 1), 0)
-        tracking.starved[c] = min(tracking.starved[c], tracking.starved_after + _STRETCH_TICKS)
+        tracking.disturbed[c] = max(tracking.disturbed[c] + (-_CALM_WORTH if calm else 1), 0)
+        tracking.disturbed[c] = min(
+            tracking.disturbed[c], tracking.disturbed_limit + _STRETCH_TICKS
+        )
         # What has left hardly a calm moment for this long is a new background, not an event.
-        lasting = tracking.starved[c] > tracking.starved_after and highest > _FAR_ABOVE
+        lasting = tracking.disturbed[c] > tracking.disturbed_limit and highest > _FAR_ABOVE
         tracking.learning[c] = ONE if (calm or lasting) and not state.signs.lasting_for else ZERO
         shifted = tracking.shifted[c]
-        if abs(lean) < _SETTLED:
+        if abs(mean_sign) < _SETTLED:
             shifted = 0
-        elif abs(lean) > _SHIFTED:
-            shifted = 1 if lean > 0 else -1
+        elif abs(mean_sign) > _SHIFTED:
+            shifted = 1 if mean_sign > 0 else -1
         if shifted != tracking.shifted[c] and state.reports.count < _MOST_REPORTS:
             tracking.shifted[c] = shifted
             report(state.reports, reports.SHIFT, c, shifted)
@@ -115,9 +120,16 @@ def _choose_learners(state: State) -> None:
 def _learn(tracking: State, bank: State, count: int) -> None:
     for row in range(bank.rows):
         for c in range(count):
-            lean = tracking.lean[row, c]
-            nudge = min(tracking.nudge * (ONE + _HURRY * lean * lean), f32(0.02))
-            half = f32(0.5) * nudge * tracking.learning[c] * tracking.earlier_votes[row, c]
+            mean_sign = tracking.mean_sign[row, c]
+            adaptation_step = min(
+                tracking.adaptation_step * (ONE + _SPEED_UP * mean_sign * mean_sign), f32(0.02)
+            )
+            half = (
+                f32(0.5)
+                * adaptation_step
+                * tracking.learning[c]
+                * tracking.earlier_sign_sum[row, c]
+            )
             bank.scale[row, c] *= (ONE - half) / (ONE + half)
-            tracking.earlier_votes[row, c] = tracking.votes[row, c]
-            tracking.votes[row, c] = ZERO
+            tracking.earlier_sign_sum[row, c] = tracking.sign_sum[row, c]
+            tracking.sign_sum[row, c] = ZERO

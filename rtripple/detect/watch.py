@@ -27,30 +27,31 @@ _BANDS_HZ = ((3.0, 12.0), (13.0, 48.0), (55.0, 150.0), (160.0, 230.0))
 BANDS = len(_BANDS_HZ)
 BIN_S = 0.04  # two ticks of mains removal
 _RATE_HZ = 500
-_SWING_CORNER_HZ = 1.0
+_OFFSET_CORNER_HZ = 1.0
 
 WATCH = record(
-    is_on=INT,
+    is_on=INT,  # whether the seizure guard runs
     factor=INT,  # working samples in one of its own
-    phase=INT,
+    phase=INT,  # working samples so far in this one
     tick=INT,  # its own samples in half a bin
     samples=INT,  # its own, so far
     muted_until=INT,  # the working sample at which a stimulation train is over
     was_muted=INT,  # at some time in this bin
-    leak=SINGLE,
+    leak=SINGLE,  # the factor on `signal_uv` in one of its own samples
     band_pass=(SINGLE, (BANDS, 3)),  # the gain, a1 and a2 of a resonator that is applied twice
-    contacts=CHANNELS,
-    mains=MAINS,
-    # These three turn steps into the steps of a mean over `factor` samples, in microvolts.
-    risen=per_channel(),
-    summed=per_channel(),
-    carried=per_channel(),
-    swing=per_channel(),  # the signal, less its offset
-    first_1=per_channel(BANDS),  # the two resonators' memories
-    first_2=per_channel(BANDS),
-    second_1=per_channel(BANDS),
-    second_2=per_channel(BANDS),
-    power=per_channel(BANDS),  # summed over this bin
+    contacts=CHANNELS,  # as recorded, before any montage
+    mains=MAINS,  # its own, since those are other signals
+    # Over this sample so far; with the next two, it gives the step of a mean.
+    step_sum=per_channel(),
+    level_sum=per_channel(),  # the sum of `step_sum`, in input units
+    carried=per_channel(),  # what the last sample's mean left of its steps
+    signal_uv=per_channel(),  # the signal, less its offset
+    first_1=per_channel(BANDS),  # the first resonator's memory
+    first_2=per_channel(BANDS),  # likewise
+    second_1=per_channel(BANDS),  # and the second's
+    second_2=per_channel(BANDS),  # likewise
+    # Of the steps in each band, summed over this bin, in microvolts squared.
+    power=per_channel(BANDS),
     worst=per_channel(of=i32),  # condition in this bin
 )
 
@@ -59,11 +60,11 @@ def set_up_watch(watch: State, count: int, mains_hz: int | str, rate: float, sca
     watch.is_on, watch.factor = True, max(int(rate // _RATE_HZ), 1)
     rate /= watch.factor
     watch.tick = round(BIN_S / 2 * rate)
-    watch.leak = math.exp(-2 * math.pi * _SWING_CORNER_HZ / rate)
+    watch.leak = math.exp(-2 * math.pi * _OFFSET_CORNER_HZ / rate)
     watch.band_pass[:] = [_resonator(low, high, rate) for low, high in _BANDS_HZ]
     watch.contacts.count, watch.contacts.scale = count, scale
     set_up_mains(watch.mains, mains_hz, rate, _BANDS_HZ[-1][1] + 20)
-    watch.mains.heed[:] = 1
+    watch.mains.learning_weight[:] = 1
 
 
 def _resonator(low_hz: float, high_hz: float, rate: float) -> tuple[float, float, float]:
@@ -79,8 +80,8 @@ def watch_contacts(watch: State, intake: State, now: int, dither: float) -> bool
     """Take one working sample. Return whether it completes a bin."""
     count = intake.count
     for c in range(count):
-        watch.risen[c] += intake.step[c]
-        watch.summed[c] += watch.risen[c]
+        watch.step_sum[c] += intake.step[c]
+        watch.level_sum[c] += watch.step_sum[c]
         watch.worst[c] = max(watch.worst[c], intake.condition[c])
     watch.phase += 1
     if watch.phase < watch.factor:
@@ -91,11 +92,11 @@ def watch_contacts(watch: State, intake: State, now: int, dither: float) -> bool
     watch.was_muted |= is_muted
     contacts, share = watch.contacts, f32(1 / watch.factor)
     for c in range(count):
-        mean = watch.summed[c] * share
+        mean = watch.level_sum[c] * share
         contacts.step[c] = (watch.carried[c] + mean) * contacts.scale
-        watch.carried[c] = watch.risen[c] - mean
-        watch.risen[c] = watch.summed[c] = ZERO
-        contacts.audible[c] = ZERO if is_muted or intake.condition[c] == NON_FINITE else ONE
+        watch.carried[c] = watch.step_sum[c] - mean
+        watch.step_sum[c] = watch.level_sum[c] = ZERO
+        contacts.is_unmuted[c] = ZERO if is_muted or intake.condition[c] == NON_FINITE else ONE
     cancel_mains(watch.mains, contacts, dither)
     _filter(watch, count)
     if watch.samples % watch.tick == 0:
@@ -117,7 +118,7 @@ def start_next_bin(watch: State, count: int) -> None:
 def _filter(watch: State, count: int) -> None:
     leak = watch.leak
     for c in range(count):
-        watch.swing[c] = leak * watch.swing[c] + watch.contacts.step[c]
+        watch.signal_uv[c] = leak * watch.signal_uv[c] + watch.contacts.step[c]
     for band in range(BANDS):
         gain, a1, a2 = watch.band_pass[band, 0], watch.band_pass[band, 1], watch.band_pass[band, 2]
         for c in range(count):

@@ -28,20 +28,20 @@ _LARGEST = f32(1e12)  # beyond this, squares would overflow
 _TRICKLE = f32(1e-20)  # keeps the filter's memory out of the slow subnormal range
 
 INTAKE = record(
-    count=INT,
-    first_column=INT,  # where the contacts are neighbouring columns; otherwise -1
-    factor=INT,
-    phase=INT,
-    holding_after=i32,
-    flat_after=i32,
-    sos=(SINGLE, (SECTIONS, 6)),
-    column=per_channel(of=np.uint32),
-    value=per_channel(),
-    previous=per_channel(),
-    repeats=per_channel(of=i32),
-    condition=per_channel(of=i32),
-    memory=biquad_memory(SECTIONS),
-    step=per_channel(),
+    count=INT,  # contacts
+    first_column=INT,  # of the block, where the contacts are neighbouring columns; otherwise -1
+    factor=INT,  # input samples in a working sample
+    phase=INT,  # input samples so far in this working sample
+    holding_after=i32,  # input samples of one value that make a contact HOLDING
+    flat_after=i32,  # and FLAT
+    sos=(SINGLE, (SECTIONS, 6)),  # the anti-alias filter
+    column=per_channel(of=np.uint32),  # each contact's, in the block
+    value=per_channel(),  # the newest input sample, and then its step, in input units
+    previous=per_channel(),  # the input sample before it
+    repeats=per_channel(of=i32),  # input samples for which the value has not changed
+    condition=per_channel(of=i32),  # the worst in this working sample, GOOD to NON_FINITE
+    memory=biquad_memory(SECTIONS),  # of the anti-alias filter
+    step=per_channel(),  # the change over this working sample, in input units
 )
 
 

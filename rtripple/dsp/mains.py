@@ -35,36 +35,36 @@ _PULL_RANGE = 0.02
 _TINY = f32(1e-30)
 
 COMB = record(
-    lines=INT,
-    all_lines=INT,
-    hz=INT,
-    nominal=REAL,  # radians for each working sample
-    offset=REAL,
-    drift=REAL,  # of the offset, in a tick
-    phase=REAL,
-    evidence=REAL,
-    cos=(SINGLE, (_HARMONICS,)),
-    sin=(SINGLE, (_HARMONICS,)),
-    weight_cos=per_channel(_HARMONICS),
-    weight_sin=per_channel(_HARMONICS),
-    residue_cos=per_channel(_HARMONICS),  # summed over the tick
-    residue_sin=per_channel(_HARMONICS),
-    trend_cos=per_channel(_HARMONICS),
-    trend_sin=per_channel(_HARMONICS),
-    noise=per_channel(_HARMONICS),
+    lines=INT,  # harmonics that are removed now; 0 turns the comb off
+    all_lines=INT,  # harmonics to remove once this is known to be the mains frequency
+    hz=INT,  # 50 or 60
+    nominal=REAL,  # that frequency, in radians for each working sample
+    offset=REAL,  # the true frequency less the nominal one, in the same unit
+    drift=REAL,  # the change of the offset in a tick
+    phase=REAL,  # of the fundamental, in radians
+    evidence=REAL,  # the recent mean of the greatest `strength`
+    cos=(SINGLE, (_HARMONICS,)),  # of each harmonic's phase now
+    sin=(SINGLE, (_HARMONICS,)),  # likewise
+    weight_cos=per_channel(_HARMONICS),  # each harmonic's amplitude, in microvolts of step
+    weight_sin=per_channel(_HARMONICS),  # likewise
+    residue_cos=per_channel(_HARMONICS),  # what is left of each harmonic, summed over the tick
+    residue_sin=per_channel(_HARMONICS),  # likewise
+    trend_cos=per_channel(_HARMONICS),  # the residue's recent mean, in microvolts of step
+    trend_sin=per_channel(_HARMONICS),  # likewise
+    noise=per_channel(_HARMONICS),  # the residue's usual power
 )
-UNLOCKED = 0.6  # above this, `unlocked` says that hum is still left over
+HUM_LEFT = 0.6  # above this, `residual_hum` says that hum is still left over
 
 MAINS = record(
-    ticks=INT,
-    found_hz=INT,
-    first=COMB,
-    second=COMB,
-    heed=per_channel(),  # set before each tick: 1, or less while a channel has a ripple
-    strength=per_channel(),
-    pull=per_channel(),
-    certainty=per_channel(),
-    unlocked=per_channel(),  # near 1 while hum is left over, and near 0 once only noise is
+    ticks=INT,  # since the start or a long gap; a tick is 20 ms
+    found_hz=INT,  # 0 until the frequency is known
+    first=COMB,  # at 50 Hz
+    second=COMB,  # at 60 Hz
+    learning_weight=per_channel(),  # set before each tick: 1, or less while a channel has a ripple
+    strength=per_channel(),  # the greatest power of a harmonic, over that of its residue
+    phase_error=per_channel(),  # of the oscillator in radians, times `phase_weight`
+    phase_weight=per_channel(),  # how well this channel shows the phase
+    residual_hum=per_channel(),  # near 1 while hum is left over, and near 0 once only noise is
 )
 
 
@@ -95,7 +95,9 @@ def cancel_mains(mains: State, channels: State, dither: float) -> None:
     _subtract(mains.second, channels)
     for c in range(channels.count):
         channels.unmuted[c] = channels.step[c]
-        channels.step[c] = (channels.step[c] if channels.audible[c] > ZERO else ZERO) + f32(dither)
+        channels.step[c] = (channels.step[c] if channels.is_unmuted[c] > ZERO else ZERO) + f32(
+            dither
+        )
     _correlate(mains.first, channels)
     _correlate(mains.second, channels)
 
@@ -130,7 +132,7 @@ def adapt_mains(mains: State, channels: State, tick: int) -> bool:
     """Learn from the last `tick` samples. Return whether the mains frequency was just found."""
     mains.ticks += 1
     for c in range(channels.count):
-        mains.unlocked[c] = ZERO
+        mains.residual_hum[c] = ZERO
     for comb in (mains.first, mains.second):
         if comb.lines:
             _learn_weights(mains, comb, channels, tick)
@@ -151,50 +153,52 @@ def _learn_weights(mains: State, comb: State, channels: State, tick: int) -> Non
     early = min(1.0, math.exp((25 - mains.ticks) / 10))
     least_gain = max(_STEADY_GAIN, f32(_FAST_GAIN * early))
     for c in range(channels.count):
-        mains.strength[c] = mains.pull[c] = mains.certainty[c] = ZERO
+        mains.strength[c] = mains.phase_error[c] = mains.phase_weight[c] = ZERO
     for h in range(comb.lines):
         order = f32(h + 1)
         for c in range(channels.count):
-            audible = channels.audible[c] * mains.heed[c]
+            is_unmuted = channels.is_unmuted[c] * mains.learning_weight[c]
             x, y = comb.residue_cos[h, c] * to_amplitude, comb.residue_sin[h, c] * to_amplitude
             comb.residue_cos[h, c] = comb.residue_sin[h, c] = ZERO
             power = x * x + y * y + _TINY
             noise = comb.noise[h, c]
             noise = noise if noise > ZERO else power
             counted = min(power, _OUTLIER * noise)
-            shrink = channels.audible[c] * f32(math.sqrt(counted / power))
+            shrink = channels.is_unmuted[c] * f32(math.sqrt(counted / power))
             x, y = x * shrink, y * shrink
-            noise += audible * _SMOOTHING * (counted - noise)
-            comb.noise[h, c] = noise if (audible > ZERO) | (comb.noise[h, c] > ZERO) else ZERO
+            noise += is_unmuted * _SMOOTHING * (counted - noise)
+            comb.noise[h, c] = noise if (is_unmuted > ZERO) | (comb.noise[h, c] > ZERO) else ZERO
 
             a, b = comb.weight_cos[h, c], comb.weight_sin[h, c]
             hum = a * a + b * b
-            trust = audible / max(noise, power / _OUTLIER) if hum > _SIGNIFICANT * noise else ZERO
-            mains.pull[c] += trust * order * (x * b - y * a)
-            mains.certainty[c] += trust * order * order * hum
+            trust = (
+                is_unmuted / max(noise, power / _OUTLIER) if hum > _SIGNIFICANT * noise else ZERO
+            )
+            mains.phase_error[c] += trust * order * (x * b - y * a)
+            mains.phase_weight[c] += trust * order * order * hum
             mains.strength[c] = max(mains.strength[c], trust * hum)
 
-            trend_x = comb.trend_cos[h, c] + audible * _SMOOTHING * (x - comb.trend_cos[h, c])
-            trend_y = comb.trend_sin[h, c] + audible * _SMOOTHING * (y - comb.trend_sin[h, c])
+            trend_x = comb.trend_cos[h, c] + is_unmuted * _SMOOTHING * (x - comb.trend_cos[h, c])
+            trend_y = comb.trend_sin[h, c] + is_unmuted * _SMOOTHING * (y - comb.trend_sin[h, c])
             comb.trend_cos[h, c], comb.trend_sin[h, c] = trend_x, trend_y
             steadiness = min(ONE, (trend_x * trend_x + trend_y * trend_y) / noise)
-            mains.unlocked[c] = max(mains.unlocked[c], steadiness)
-            gain = audible * max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
+            mains.residual_hum[c] = max(mains.residual_hum[c], steadiness)
+            gain = is_unmuted * max(least_gain, _FAST_GAIN * steadiness * steadiness * steadiness)
             comb.weight_cos[h, c], comb.weight_sin[h, c] = a + gain * x, b + gain * y
 
 
 @kernel
 def _steer(mains: State, comb: State, count: int, tick: int) -> None:
     """One step of a third-order loop, as wide as the hum's strength allows."""
-    pull = certainty = strength = 0.0
+    phase_error = phase_weight = strength = 0.0
     for c in range(count):
-        pull += mains.pull[c]
-        certainty += mains.certainty[c]
+        phase_error += mains.phase_error[c]
+        phase_weight += mains.phase_weight[c]
         strength = max(strength, mains.strength[c])
     comb.evidence += 0.04 * (min(strength, 100.0) - comb.evidence)
-    if certainty > 0:
-        error = min(max(pull / certainty, -0.5), 0.5)
-        width = min(_WIDEST_LOOP, (2 * _WANDER * certainty) ** (1 / 6))
+    if phase_weight > 0:
+        error = min(max(phase_error / phase_weight, -0.5), 0.5)
+        width = min(_WIDEST_LOOP, (2 * _WANDER * phase_weight) ** (1 / 6))
         comb.phase += 2 * width * error
         comb.offset += 2 * width**2 * error / tick
         comb.drift += width**3 * error / tick

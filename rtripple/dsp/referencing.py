@@ -23,26 +23,26 @@ _RECOVERY_S = 0.5  # of good data before a faulty channel is searched again
 _ZERO_SLOT, _AVERAGE_SLOT = WIDTH - 1, WIDTH - 2
 
 CHANNELS = record(
-    count=INT,
-    averaged_count=INT,
-    as_recorded=INT,
-    scale=SINGLE,
-    holding_after=i32,
-    flat_after=i32,
-    settle=i32,
-    recovery=i32,
-    excused_for=INT,  # working samples of blanking in which a fault has no consequence
-    plus=per_channel(of=np.uint32),
-    minus=per_channel(of=np.uint32),
-    averaged=per_channel(of=np.uint32),
-    step=per_channel(),
+    count=INT,  # detection channels
+    averaged_count=INT,  # contacts in an average reference
+    as_recorded=INT,  # whether channel c is just contact c
+    scale=SINGLE,  # microvolts for each input unit
+    holding_after=i32,  # working samples without a step that make a channel HOLDING
+    flat_after=i32,  # and FLAT
+    settle=i32,  # working samples from the end of muting until the search resumes
+    recovery=i32,  # working samples from a fault until the search resumes
+    blanking_samples=INT,  # left of the blanking, in which a fault has no consequence
+    plus=per_channel(of=np.uint32),  # each channel's contact
+    minus=per_channel(of=np.uint32),  # and its reference
+    averaged=per_channel(of=np.uint32),  # the contacts of an average reference
+    step=per_channel(),  # the change over this working sample, in microvolts
     unmuted=per_channel(),  # the step after mains removal, even while muted
-    repeats=per_channel(of=i32),
-    condition=per_channel(of=i32),
-    worst=per_channel(of=i32),  # condition, since the health check last looked
-    muted_for=per_channel(of=i32),  # working samples for which the signal is replaced by silence
-    deaf_for=per_channel(of=i32),  # and for which nothing is detected or learnt
-    audible=per_channel(),  # 0 while muted, otherwise 1
+    repeats=per_channel(of=i32),  # working samples without a step
+    condition=per_channel(of=i32),  # now, GOOD to NON_FINITE
+    worst=per_channel(of=i32),  # condition since the health check last looked
+    muted_samples=per_channel(of=i32),  # left in which the signal is replaced by silence
+    unsearched_samples=per_channel(of=i32),  # left in which nothing is detected or learnt
+    is_unmuted=per_channel(),  # 0 or 1, as a factor
 )
 
 
@@ -76,8 +76,8 @@ def derive_channels(channels: State, intake: State) -> None:
     holding_after, flat_after = channels.holding_after, channels.flat_after
     recovery, mute = channels.recovery, i32(channels.recovery - channels.settle)
     # An amplifier that rails during a real train must not leave that arm blind for longer.
-    gravest = HOLDING if channels.excused_for > 0 else NON_FINITE
-    channels.excused_for = max(channels.excused_for - 1, 0)
+    gravest = HOLDING if channels.blanking_samples > 0 else NON_FINITE
+    channels.blanking_samples = max(channels.blanking_samples - 1, 0)
     for c in range(count):
         # Two bridged contacts are each alive, but their difference is flat.
         repeats = min(i32(channels.repeats[c] + 1), flat_after)
@@ -85,10 +85,12 @@ def derive_channels(channels: State, intake: State) -> None:
         own = i32(i32(repeats >= holding_after) + i32(repeats >= flat_after))
         condition = min(max(channels.condition[c], own), gravest)
         faulty = condition >= FLAT
-        muted_for = max(i32(channels.muted_for[c] - 1), mute if faulty else i32(0))
-        channels.deaf_for[c] = max(i32(channels.deaf_for[c] - 1), recovery if faulty else i32(0))
-        channels.muted_for[c] = muted_for
-        channels.audible[c] = ZERO if muted_for > 0 else ONE
+        muted_samples = max(i32(channels.muted_samples[c] - 1), mute if faulty else i32(0))
+        channels.unsearched_samples[c] = max(
+            i32(channels.unsearched_samples[c] - 1), recovery if faulty else i32(0)
+        )
+        channels.muted_samples[c] = muted_samples
+        channels.is_unmuted[c] = ZERO if muted_samples > 0 else ONE
         channels.repeats[c] = repeats
         channels.condition[c] = condition
         channels.worst[c] = max(channels.worst[c], condition)

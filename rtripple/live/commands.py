@@ -62,7 +62,7 @@ class Commands:
                 )
         return {"status": self.status()}, []
 
-    def see_off_watchers(self, server: ControlServer) -> None:
+    def answer_last_watchers(self, server: ControlServer) -> None:
         """Answer a monitor a little longer, so that it sees the end and not a lost connection."""
 
         def answer(request: dict[str, Any]) -> Reply:

@@ -88,7 +88,7 @@ class Loop:
     def fault(self, reason: str, message: str) -> None:
         self.write(self.engine.fault(reason, message))
 
-    def heed(self, notices: list[Notice]) -> None:
+    def handle_notices(self, notices: list[Notice]) -> None:
         """Log and act on the notices, and empty the list."""
         for notice in notices:
             if notice.reason in ("source-lost", "source-back"):

@@ -192,7 +192,7 @@ class LiveRun:
         while not self._stopping and engine.position < last:
             chunk = source.read(wait_s)
             if source.notices:
-                loop.heed(source.notices)
+                loop.handle_notices(source.notices)
             if source.markers:
                 loop.markers.take(source.markers, monotonic())
             if chunk is not None:
@@ -221,7 +221,7 @@ class LiveRun:
         loop.markers.poll(now)
         if loop.markers.waiting:
             loop.mark(loop.markers.place(now))
-        loop.heed(loop.markers.notices)
+        loop.handle_notices(loop.markers.notices)
         self._control.serve(self._commands.answer)
         self._watchdog.check(now)
         loop.log.flush(now)
@@ -239,7 +239,7 @@ class LiveRun:
         loop, engine = self._loop, self._loop.engine
         loop.markers.poll(monotonic())
         loop.mark(loop.markers.place(monotonic(), last=True))
-        loop.heed(loop.markers.notices)
+        loop.handle_notices(loop.markers.notices)
         loop.write([*engine.finish(), *loop.timing.report(engine.position)])
         try:
             keep_final_baseline(self._folder, engine)
@@ -247,7 +247,7 @@ class LiveRun:
             loop.warn("baseline-unsaved", f"Cannot write the baseline: {error.strerror}.")
         loop.write([Event("end", engine.position, reason=reason)])
         self.status = self._commands.status()
-        self._commands.see_off_watchers(self._control)
+        self._commands.answer_last_watchers(self._control)
 
     def _close_outputs(self) -> None:
         with ExitStack() as closing:

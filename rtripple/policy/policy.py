@@ -9,7 +9,7 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
 from rtripple.limits import QUIET_S
 from rtripple.policy.assignment import Assignment
-from rtripple.policy.dose import Dose
+from rtripple.policy.limits import TriggerLimits
 from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
 from rtripple.policy.windows import Windows
@@ -43,7 +43,7 @@ class Policy:
     ) -> None:
         self.selection = Selection(config, rate, channels)
         self.windows = Windows(config.windows, rate, fail_closed=rules > 1)
-        self.dose = Dose(config, rate)
+        self.limits = TriggerLimits(config, rate)
         self.armed = False
         self.arm_requested = False
         self.disarmed_because = "not armed yet"
@@ -92,7 +92,7 @@ class Policy:
             return None
         if hold := self._seizure.hold:
             return f"{hold.reason} on {hold.channel}"
-        limit = self.dose.cap_reached(position) or self.windows.objection()
+        limit = self.limits.cap_reached(position) or self.windows.objection()
         return self._impediment or (limit and _HINDRANCES[limit])
 
     def start_calibration(self, position: int) -> None:
@@ -154,7 +154,7 @@ class Policy:
             case "spike":
                 self._seizure.note_spike(event)
             case "sustained":
-                self._seizure.note_agitation(event)
+                self._seizure.note_raised_activity(event)
             case "ripple" if self._rules > 1:
                 self._seizure.note_ripple(event)
             case _:
@@ -189,7 +189,7 @@ class Policy:
         if channel in self.selection.counted:
             self._last_ripple = sample
         # An `away` trigger is owed for each that ripple timing would have sent.
-        free_at = self._owe_again_at if away else self.dose.free_at
+        free_at = self._owe_again_at if away else self.limits.free_at
         reason = self.selection.objection(channel, sample) or self._objection(sample, free_at)
         if not reason and len(self._waiting) >= (_MOST_OWED if away else 1):
             reason = "pending"
@@ -197,7 +197,7 @@ class Policy:
             self._withhold(ripple, sample, reason)
             return
         self.selection.forget_ripples()
-        self._owe_again_at = sample + self.dose.interval
+        self._owe_again_at = sample + self.limits.interval
         if self._is_immediate:
             self._fire(ripple, sample)
             return
@@ -217,13 +217,13 @@ class Policy:
         if self.selection.is_vetoed(sample):
             return "veto"
         lockout = "lockout" if sample < free_at else None
-        return self.windows.objection() or lockout or self.dose.cap_reached(sample)
+        return self.windows.objection() or lockout or self.limits.cap_reached(sample)
 
     def _schedule(self, sample: int) -> None:
         config, draw = self._config, self._timing_draws.random
         wait_ms = config.delay_ms + config.jitter_ms * draw()
         if config.timing == "away":
-            sample = max(sample, self.dose.free_at, self._last_ripple + self._away)
+            sample = max(sample, self.limits.free_at, self._last_ripple + self._away)
             wait_ms += config.away_ms * draw()
         self._fire_at = sample + round(wait_ms * self._per_ms)
 
@@ -237,7 +237,7 @@ class Policy:
             return
         ripple = self._waiting.popleft()
         usable = self.selection.is_usable(ripple.channel or "")
-        if reason := self._objection(sample, self.dose.free_at) if usable else "bad-data":
+        if reason := self._objection(sample, self.limits.free_at) if usable else "bad-data":
             self._withhold(ripple, sample, reason)
         else:
             self._fire(ripple, sample)
@@ -246,13 +246,13 @@ class Policy:
             self._schedule(sample + 1)
 
     def _fire(self, ripple: Event, sample: int) -> None:
-        self.dose.count_trigger(sample)
+        self.limits.count_trigger(sample)
         self.windows.count_trigger()
         self._seizure.note_trigger(sample)
         kind = self._window_arm or self._assignment.draw()
         details = {"detection": ripple.id}
-        self._out.append(Event(kind, sample, ripple.channel, id=self.dose.total, details=details))
-        if self.dose.total == self._config.max_per_run:
+        self._out.append(Event(kind, sample, ripple.channel, id=self.limits.total, details=details))
+        if self.limits.total == self._config.max_per_run:
             self._warn_of(_HINDRANCES["run-cap"], sample)
 
     def _warn_of(self, hindrance: str, sample: int) -> None:

@@ -77,7 +77,7 @@ class SeizureWatch:
             message = f"{self._config.spike_run_count} spikes in quick succession"
             self._sound(spike, "spike-run", message)
 
-    def note_agitation(self, sign: Event) -> None:
+    def note_raised_activity(self, sign: Event) -> None:
         """Under the first rules, this took the place of `note_sign`."""
         self._sound(sign, "sustained-activity")
 

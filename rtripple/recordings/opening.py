@@ -68,8 +68,8 @@ def open_recording(
     Parameters
     ----------
     source
-        A file in one of the formats of docs/recordings.md, a run's folder, a folder that holds one
-        recording, or an MNE `Raw`.
+        A file in one of the formats of docs/reference/recordings.md, a run's folder, a folder that
+        holds one recording, or an MNE `Raw`.
     rate
         The sampling rate in Hz of a NumPy or MATLAB array. Any other source must agree with it.
     channels

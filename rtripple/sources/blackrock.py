@@ -77,7 +77,7 @@ class BlackrockSource(StreamSource):
         ids, known = self._ids, self._description
         self._turn = (self._turn + 1) % len(ids)
         if (
-            self._lost
+            self._is_lost
             or self._session.get_group_channels(int(self._group)) != ids
             or self._channel(ids[self._turn]) != known.channels[self._turn]
         ):
@@ -117,9 +117,9 @@ class BlackrockSource(StreamSource):
             self._synchronise(nanoseconds)
             self._mark(content, nanoseconds * 1e-9 + self._offset)
         elif len(content):
-            self._heard = received = monotonic()
+            self._silence.last_block_at = received = monotonic()
             self._check_group()
-            if self._lost or received >= self._chores_due:
+            if self._is_lost or received >= self._chores_due:
                 self._chores_due = received + _CHORES_S
                 self._synchronise(int(nanoseconds[-1]))
                 self._report_drops()

@@ -25,7 +25,7 @@ class CountedSource(StreamSource):
     def sample_at(self, host_time: float) -> int | None:
         if not isinstance(host_time, CounterTime):
             return super().sample_at(host_time)
-        settled = not (self._pieces or self._lost)
+        settled = not (self._pieces or self._is_lost)
         if self._expected is None or not settled or host_time.counter >= self._expected:
             return None
         return max(0, self._position - (self._expected - host_time.counter))
@@ -48,14 +48,14 @@ class CountedSource(StreamSource):
                 if not len(block):
                     return
         self._expected = first + len(block)
-        self._heard = received
+        self._silence.last_block_at = received
         self._pieces.append((block, missing, newest_time, received))
 
     def _is_restart(self, first: int, count: int, step_s: float) -> bool:
         if step_s > 0:
             return step_s > MAX_GAP_S
         from_the_top = first == 0 and -step_s > _EARLY_REPEAT_S + count / self.layout.rate
-        return from_the_top or self._lost or -step_s > MAX_REPEAT_S
+        return from_the_top or self._is_lost or -step_s > MAX_REPEAT_S
 
     def _restart(self, why: str) -> None:
         self._expected = None

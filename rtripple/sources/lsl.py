@@ -117,7 +117,7 @@ class LslSource(StreamSource):
             return
         count = puller.pull(timeout_s)
         if count > 0:
-            self._heard = received = monotonic()
+            self._silence.last_block_at = received = monotonic()
             self._offset = self._connection.offset
             self._timeline.feed(puller.samples[:count].copy(), puller.stamps[:count], received)
         elif count < 0:
@@ -127,7 +127,7 @@ class LslSource(StreamSource):
 
     def _idle(self, now: float) -> None:
         self._timeline.flush(now)
-        if not self._lost:
+        if not self._is_lost:
             self._link.rest()
             return
         if connection := self._link.take():
@@ -135,8 +135,11 @@ class LslSource(StreamSource):
             self._timeline.flush()
             self._attach(connection)
             self._sender_ended("another has taken its place")
-            self._heard = now
-        elif self._puller is None or now - (self._heard or now) > self._silence_s:
+            self._silence.last_block_at = now
+        elif (
+            self._puller is None
+            or now - (self._silence.last_block_at or now) > self._silence.limit_s
+        ):
             self._link.want(broken=self._puller is None)
         if problem := self._link.problem:
             self._link.problem = None

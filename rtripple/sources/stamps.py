@@ -7,7 +7,7 @@ import math
 
 from rtripple.arrays import Array
 from rtripple.sources.base import Notice
-from rtripple.sources.jitter import JitterFilter
+from rtripple.sources.jitter import Flow, JitterFilter
 from rtripple.sources.pieces import MAX_GAP_S, MAX_REPEAT_S, NEW_CLOCK, Pieces, Seams
 from rtripple.wire.clock import MAX_DRIFT
 
@@ -136,7 +136,7 @@ class StampTimeline:
         self._last = last
         self._position += count
         jitter.feed(block, stamps, received)
-        if self._run * self._period >= _RECOVERED_S and not jitter.holding:
+        if self._run * self._period >= _RECOVERED_S and jitter.state is Flow.PASSING:
             self._jitter = None
 
     def _start(self, first: float) -> None:

@@ -9,6 +9,7 @@ from rtripple.arrays import Array, Block
 from rtripple.config.connections import SourceSection
 from rtripple.sources.base import Chunk, Notice, Source, TimedMarker
 from rtripple.sources.guards import Guarded
+from rtripple.sources.link import LOST, NEEDS_CLOCK, Change, Link, SilenceTimer, after
 from rtripple.sources.pieces import NEW_CLOCK, Pieces
 from rtripple.sources.scaling import conversion_of, layout_of
 from rtripple.sources.timing import SampleClock
@@ -16,7 +17,7 @@ from rtripple.system import monotonic
 from rtripple.wire.format import Description
 
 _FLOAT32 = np.dtype(np.float32)
-_OWN_STALL_S = 0.1
+_FLOWING = Link.FLOWING
 _WAITED_S = 2e-4  # longer than it takes to read what is already there
 _SLICE_S = 0.02  # how often a long wait looks for silence
 
@@ -24,7 +25,10 @@ _ANOTHER_SENDER = "another-sender"  # among the pieces; it is not logged under t
 
 
 class StreamSource(Guarded, Source):
-    """A subclass calls `_describe` once; its `_receive` appends to `_pieces` and sets `_heard`."""
+    """A subclass calls `_describe` once.
+
+    Its `_receive` appends to `_pieces`, and sets `_silence.last_block_at`.
+    """
 
     def __init__(self, name: str, config: SourceSection) -> None:
         super().__init__(name)
@@ -34,13 +38,15 @@ class StreamSource(Guarded, Source):
         self._offset = 0.0  # from the source's clock to the host's, as far as it is known
         self._position = 0
         self._clock: SampleClock | None = None
-        self._new_clock = True
-        self._returned = self._lost = False
-        self._acquired = self._looked = monotonic()
-        self._silence_s = config.silence_ms / 1000
-        self._heard: float | None = None
-        self._grace_until = self._lost_at = 0.0
-        self._waited = False  # since the last chunk, there was a moment with nothing to read
+        self._link_state = Link.NEW_CLOCK
+        self._lost_at = 0.0
+        self._acquired = monotonic()  # the newest sample, by the host's clock
+        self._silence = SilenceTimer(config.silence_ms / 1000, config.timeout_s, monotonic())
+        self._has_waited = False  # since the last chunk, there was a moment with nothing to read
+
+    @property
+    def _is_lost(self) -> bool:
+        return self._link_state in LOST
 
     def _describe(self, stream: Description) -> None:
         self._description = stream
@@ -60,37 +66,40 @@ class StreamSource(Guarded, Source):
             asked = monotonic()
             self._receive(timeout_s if timeout_s < _SLICE_S else _SLICE_S)
             if not pieces:
-                self._waited = True
+                self._has_waited = True
                 self._wait(asked + timeout_s)
-            elif (self._heard or 0) - asked > _WAITED_S:
-                self._waited = True
+            elif (self._silence.last_block_at or 0) - asked > _WAITED_S:
+                self._has_waited = True
         while pieces:
             piece = pieces.popleft()
-            if isinstance(piece, Notice):
-                self._note(piece)
-                continue
-            samples, missing, source_time, received = piece
-            if self._conversion is not None or samples.dtype is not _FLOAT32:
-                samples = self._microvolts(samples)
-            stamp, count, clock = source_time + self._offset, len(samples), self._clock
-            if clock is None or self._new_clock or clock.has_stepped_back:
-                doubted = clock is not None and not self._new_clock
-                clock = SampleClock(self.layout.rate, stamp, self._acquired, received, doubted)
-                self._clock = clock
-            acquired = clock.acquired(stamp, received)
-            if self._new_clock or (self._lost and received >= self._lost_at):
-                missing = max(missing, self._resume(acquired, count))
-            self._position += missing + count
-            clock.advance(self._position - 1, stamp)
-            self._acquired = acquired
-            self._looked = received
-            if self.layout.playback:
-                return Chunk(samples, missing, source_time, acquired, received)
-            if fault := clock.check_pace(count, received, self._waited):
-                self.notices.append(fault)
-            self._waited = False
-            return Chunk(samples, missing, source_time, acquired, received, clock.is_on_pace)
+            if not isinstance(piece, Notice):
+                return self._chunk(*piece)
+            self._note(piece)
         return None
+
+    def _chunk(self, samples: Array, missing: int, source_time: float, received: float) -> Chunk:
+        if self._conversion is not None or samples.dtype is not _FLOAT32:
+            samples = self._microvolts(samples)
+        stamp, count, clock = source_time + self._offset, len(samples), self._clock
+        is_flowing = self._link_state is _FLOWING
+        needs_clock = not is_flowing and self._link_state in NEEDS_CLOCK
+        if clock is None or needs_clock or clock.has_stepped_back:
+            doubted = clock is not None and not needs_clock
+            clock = SampleClock(self.layout.rate, stamp, self._acquired, received, doubted)
+            self._clock = clock
+        acquired = clock.acquired(stamp, received)
+        # A block that was held back from before the silence does not end it.
+        if needs_clock or (not is_flowing and received >= self._lost_at):
+            missing = max(missing, self._resume(acquired, count))
+        self._position += missing + count
+        clock.advance(self._position - 1, stamp)
+        self._acquired, self._silence.checked_at = acquired, received
+        if self.layout.playback:
+            return Chunk(samples, missing, source_time, acquired, received)
+        if fault := clock.check_pace(count, received, self._has_waited):
+            self.notices.append(fault)
+        self._has_waited = False
+        return Chunk(samples, missing, source_time, acquired, received, clock.is_on_pace)
 
     def sample_at(self, host_time: float) -> int | None:
         return self._clock.sample_at(host_time) if self._clock else None
@@ -113,11 +122,9 @@ class StreamSource(Guarded, Source):
 
     def _note(self, notice: Notice) -> None:
         if notice.reason == _ANOTHER_SENDER:
-            self._lose(notice.message)
-            self._returned = self._new_clock = True
+            self._change(Change.SENDER_ENDED, notice.message)
         elif notice is NEW_CLOCK:
-            self._new_clock = True
-            self._returned |= self._lost
+            self._change(Change.CLOCK_RESET)
         else:
             self.notices.append(notice)
 
@@ -125,39 +132,29 @@ class StreamSource(Guarded, Source):
         """Say that any pieces from here on come from a sender that has started again."""
         self._pieces.append(Notice(_ANOTHER_SENDER, why))
 
-    def _resume(self, acquired: float, count: int) -> int:
-        """Return how many samples went by while a sender was away."""
-        away = 0
-        if self._returned and self._position:
-            away = max(0, round((acquired - self._acquired) * self.layout.rate) - count)
-        if self._lost:
-            seam = self._returned and self._position > 0 and not away
-            self.notices.append(Notice("source-back", f"{self.name} is back.", seam=seam))
-        self._returned = self._new_clock = self._lost = False
-        return away
-
-    def _lose(self, why: str) -> None:
-        if not self._lost:
-            self._lost, self._lost_at = True, monotonic()
+    def _change(self, change: Change, why: str = "") -> None:
+        was_lost, self._link_state = self._is_lost, after(self._link_state, change)
+        if self._is_lost and not was_lost:
+            self._lost_at = monotonic()
             self.notices.append(Notice("source-lost", f"{self.name} was lost: {why}.", fault=True))
+
+    def _resume(self, acquired: float, count: int) -> int:
+        """Go back to FLOWING. Return how many samples went by while a sender was away."""
+        is_new_sender = self._link_state is Link.RESTARTED and self._position > 0
+        elapsed = round((acquired - self._acquired) * self.layout.rate)
+        away = max(elapsed - count, 0) if is_new_sender else 0
+        if self._is_lost:
+            seam = is_new_sender and not away
+            self.notices.append(Notice("source-back", f"{self.name} is back.", seam=seam))
+        self._link_state = Link.FLOWING
+        return away
 
     def _wait(self, deadline: float) -> None:
         """Go on receiving until there is something for the runner, or time is up."""
         while not self._pieces:
-            self._watch(now := monotonic())
+            if self._silence.has_run_out(now := monotonic()):
+                self._change(Change.SILENCE, "no samples are coming")
+            self._idle(now)
             if self._pieces or self.notices or self.markers or deadline - now < 0.001:
                 return
             self._receive(min(deadline - now, _SLICE_S))
-
-    def _watch(self, now: float) -> None:
-        # After a stall of this process, its receiving threads need a moment to find the backlog.
-        stalled = now - self._looked > _OWN_STALL_S
-        self._looked = now
-        if self._heard is None:
-            self._heard = now + self._config.timeout_s - self._silence_s
-        if now - self._heard > self._silence_s:
-            if stalled and self._grace_until < self._heard + self._silence_s:
-                self._grace_until = now + _OWN_STALL_S
-            if now >= self._grace_until:
-                self._lose("no samples are coming")
-        self._idle(now)

@@ -78,7 +78,8 @@ class ZmqSource(CountedSource):
                 kept -= len(self._early.popleft()[0]) + 200
         raise RtrippleError(
             f"No stream found at {self._subscriber.address} in {self._config.timeout_s:g} s; what "
-            f"came was {came}. Start the publisher, and check source.address and docs/protocol.md."
+            f"came was {came}. Start the publisher, and check source.address and "
+            "docs/reference/protocol.md."
         )
 
     def _receive(self, timeout_s: float) -> None:

@@ -1,4 +1,4 @@
-"""Version 1 of the ZMQ format, which docs/protocol.md specifies."""
+"""Version 1 of the ZMQ format, which docs/reference/protocol.md specifies."""
 
 import json
 import struct

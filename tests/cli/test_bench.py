@@ -2,10 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from rtripple_sim.bench.figure import Figure
-from rtripple_sim.bench.loop import round_trips
+from rtripple_sim.bench.loop import round_trips, under_load
+from rtripple_sim.bench.peers import scipy_chains
 from support import rtripple
 
 
@@ -33,3 +35,14 @@ def test_a_round_trip_goes_through_a_real_run_and_an_echo():
     median, tail = round_trips("zmq", seconds=1, turns=1)
     assert 0 < median.value <= tail.value
     assert 0 < median.baseline <= tail.baseline
+
+
+def test_every_scipy_form_computes_the_same_chain():
+    signal = 30 * np.random.default_rng(0).normal(size=(100, 2, 3)).astype(np.float32)
+    first, *others = ([form(b) for b in signal] for form in scipy_chains(3, True).values())
+    assert 0.1 < np.mean(first) < 0.9 and all(np.array_equal(first, other) for other in others)
+
+
+def test_the_load_goes_through_a_real_run():
+    *_, lost, oldest = under_load(seconds=2, channels=2, rate=2000)
+    assert (lost.value, lost.baseline) == (0, 4000) and oldest.value > 0

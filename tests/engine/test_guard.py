@@ -228,16 +228,21 @@ def test_all_blind_time_is_logged(missing):
     signal = with_ripples(20, 2)
     signal[15_000:15_100, 1] = np.nan
     engine = engine_for(signal, trigger=LIVE | {"max_gap_ms": 1000})
-    events, deaf = engine.arm(), np.ones((len(signal) + missing, 2), bool)
+    events, is_unsearched = engine.arm(), np.ones((len(signal) + missing, 2), bool)
     for row in range(len(signal)):
         events += engine.gap(missing) if row == 12_900 else []
         events += engine.process(signal[row : row + 1])
-        deaf[engine.position - 1] = engine._pipeline.state.channels.deaf_for[:2] > 0
+        is_unsearched[engine.position - 1] = (
+            engine._pipeline.state.channels.unsearched_samples[:2] > 0
+        )
     searched = SearchedTime(RATE).add(events)
     for channel, name in enumerate(engine.channels):
-        claimed = np.zeros(len(deaf), bool)
-        for spans, value in ((searched.spans(len(deaf)), True), (searched.outages(name), False)):
+        claimed = np.zeros(len(is_unsearched), bool)
+        for spans, value in (
+            (searched.spans(len(is_unsearched)), True),
+            (searched.outages(name), False),
+        ):
             for start, stop in spans:
                 claimed[start:stop] = value
         # A fault is logged on the next tick of 20 ms.
-        assert claimed.sum() > 7000 and np.sum(claimed & deaf[:, channel]) <= 30
+        assert claimed.sum() > 7000 and np.sum(claimed & is_unsearched[:, channel]) <= 30

@@ -11,7 +11,7 @@ from rtripple.cli.replay import replay
 from rtripple.config.trigger import TriggerConfig
 from rtripple.control.wording import status_line
 from rtripple.live.last_check import LastCheck
-from rtripple.policy.dose import Dose
+from rtripple.policy.limits import TriggerLimits
 from rtripple.runlog.records import read_records
 from support import free_address, wait_for
 
@@ -42,10 +42,10 @@ def test_with_the_default_limits_it_triggers_no_faster_than_its_lockout_and_repl
 
 
 def test_the_last_check_holds_the_lockout_when_the_engine_does_not(tmp_path, monkeypatch):
-    def forgetful(dose, sample):
-        dose.total += 1
+    def forgetful(limits, sample):
+        limits.total += 1
 
-    monkeypatch.setattr(Dose, "count_trigger", forgetful)
+    monkeypatch.setattr(TriggerLimits, "count_trigger", forgetful)
     with RealTimeRig(tmp_path, trigger={"lockout_ms": 1000}, detector={"kind": "resonator"}) as rig:
         rig.start().calibrate()
         rig.feed(ripples(rig, 2.5))

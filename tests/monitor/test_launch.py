@@ -12,7 +12,7 @@ import pytest
 from monitor_support import application, busy_recording, settings
 from rtripple import ControlClient
 from rtripple.monitor.launch import monitor_process
-from rtripple_sim.monitor_benchmark import played_run
+from rtripple_sim.bench.monitor import played_run
 from support import RTRIPPLE, rtripple, table, wait_for
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's displays and signals")

@@ -12,7 +12,7 @@ from rtripple import ControlClient, MarkerPublisher, RtrippleError
 from rtripple.monitor.histogram import REACH_S
 from rtripple.monitor.link import Link
 from rtripple.runlog.records import read_header, read_records
-from rtripple_sim.monitor_benchmark import played_run
+from rtripple_sim.bench.monitor import played_run
 from support import free_address, wait_for
 
 APPLICATION = application()

@@ -29,26 +29,28 @@ class Route(NamedTuple):
     triggers: str
 
 
-def send(route: Route, signal: Block, results: Connection) -> None:
-    """Stream in real time, and report when each block left."""
-    names = channel_names(signal.shape[1])
+def send(
+    route: Route, signal: Block, results: Connection, rate: int = RATE, repeats: int = 1
+) -> None:
+    """Stream 1 ms blocks in real time, and report when each left."""
+    names, size = channel_names(signal.shape[1]), rate // 1000
     push: Callable[[Block, float], None]
     if route.over == "zmq":
-        publisher = Publisher(route.signal, rate=RATE, channels=names)
+        publisher = Publisher(route.signal, rate=rate, channels=names)
         publisher.wait_for_consumer(_PATIENCE_S)
 
         def push(block: Block, due: float) -> None:
-            publisher.send(block, time=due - (BLOCK - 1) / RATE)
+            publisher.send(block, time=due - (size - 1) / rate)
     else:
         pylsl = load_lsl(LslConfig())
-        info = pylsl.StreamInfo(route.signal, "EEG", len(names), RATE, "float32", route.signal)
+        info = pylsl.StreamInfo(route.signal, "EEG", len(names), rate, "float32", route.signal)
         info.set_channel_labels(names)
         outlet = open_outlet(pylsl, info, 10)
         outlet.wait_for_consumers(_PATIENCE_S)
         push = outlet.push_chunk
     start, sent = monotonic() + _SETTLING_S, []
-    for first in range(0, len(signal), BLOCK):
-        block, due = signal[first : first + BLOCK].copy(), start + first / RATE
+    for first in range(0, repeats * len(signal), size):
+        block, due = signal[first % len(signal) :][:size].copy(), start + first / rate
         time.sleep(max(due - monotonic(), 0))
         sent.append(monotonic())
         push(block, due)

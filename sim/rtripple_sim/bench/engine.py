@@ -11,20 +11,22 @@ from rtripple.config.runtime import PerformanceConfig
 from rtripple.engine import Engine
 from rtripple.live.priority import responsive
 from rtripple_sim.bench.figure import Figure
-from rtripple_sim.bench.peers import Process, ezmsg_chain, scipy_chain
+from rtripple_sim.bench.peers import Process, ezmsg_chains, scipy_chains
 from rtripple_sim.bench.signals import BLOCK, RATE, busy_signal, channel_names
 
 _REPEATS = 3
 
 
 def against_scipy() -> Iterator[Figure]:
-    for channels, target in ((8, 8), (256, 4)):
-        yield _compare(channels, "scipy", scipy_chain(channels), target)
+    for channels in 8, 256:
+        yield _compare(channels, "scipy", scipy_chains(channels, with_numpy=False), 8)
+    for channels in 8, 256:
+        yield _compare(channels, "scipy and matmul", scipy_chains(channels, with_numpy=True), 8)
 
 
 def against_ezmsg() -> Iterator[Figure]:
-    for channels in (8, 256):
-        yield _compare(channels, "ezmsg", ezmsg_chain(channels), 10)
+    for channels in 8, 256:
+        yield _compare(channels, "ezmsg", ezmsg_chains(), 10)
 
 
 def slowest_block() -> Iterator[Figure]:
@@ -56,9 +58,11 @@ def scaling() -> Iterator[Figure]:
     yield Figure("The same, after 200 s of silence", silent, many, "signal", "us", "at_most", 1.5)
 
 
-def _compare(channels: int, name: str, peer: Process, target: float) -> Figure:
+def _compare(channels: int, name: str, forms: dict[str, Process], target: float) -> Figure:
+    """Against whichever of the peer's forms is fastest on this machine."""
     signal = busy_signal(channels, 4)
     engine = _calibrated(signal)
+    peer = min(forms.values(), key=lambda form: np.median(_block_times(form, signal[:RATE])))
     # In turns, so that both meet the same load on the machine.
     parts = np.array_split(signal, 8)
     times = [[_block_times(process, part) for process in (engine.process, peer)] for part in parts]

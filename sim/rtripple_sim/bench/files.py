@@ -27,7 +27,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 def replaying() -> Iterator[Figure]:
     seconds, _ = min(_replay(64, 1200) for _ in range(3))
-    yield Figure("Replay of 64 channels, 20 min", seconds, 1200, "real time", "s", "at_least", 200)
+    yield Figure("Replay of 64 channels, 20 min", seconds, 1200, "real time", "s", "at_least", 300)
     (short_s, short_mb), (long_s, long_mb) = _replay(256, 40), _replay(256, 400)
     yield Figure("Replay of 256 channels, 400 s", long_s, short_s, "40 s", "s", "at_most", 11)
     yield Figure("Its peak memory", long_mb, short_mb, "40 s", "MB", "at_most", 1.1)

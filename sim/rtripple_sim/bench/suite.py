@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from rtripple_sim.bench import engine, files, loop
+from rtripple_sim.bench import engine, files, loop, monitor
 from rtripple_sim.bench.figure import Figure
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Figure]]] = {
@@ -20,6 +20,9 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Figure]]] = {
     "replay": files.replaying,
     "zmq": partial(loop.round_trips, "zmq"),
     "lsl": partial(loop.round_trips, "lsl"),
+    "watched": loop.watched_round_trips,
+    "load": loop.under_load,
+    "monitor": monitor.frame_rate,
 }
 
 

@@ -14,7 +14,7 @@ FAULTS = ("non-finite", "flat", "clipped", "too-small", "too-large")
 
 @dataclass
 class ChannelFindings:
-    """One detection channel. What could not be measured is None; see docs/check.md."""
+    """One detection channel. What could not be measured is None; see docs/reference/scores.md."""
 
     name: str
     flags: list[str] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Timing:
 
 @dataclass(kw_only=True)
 class Findings:
-    """The result of a check. `ranking` has the best channel first; see docs/check.md."""
+    """The result of a check. `ranking` has the best channel first; see docs/reference/scores.md."""
 
     source: str
     format: str

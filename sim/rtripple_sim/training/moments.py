@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import SIZES, Model
-from rtripple.detect.network import NOTEBOOK_ROWS
+from rtripple.detect.network import COLLECTED_ROWS
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording
@@ -35,7 +35,7 @@ class Moments(NamedTuple):
 _NONE = Moments(np.empty(0, int), np.empty(0), np.empty((0, SIZES[0]), np.float32))
 
 
-class NoteTaker(Engine):
+class FeatureCollector(Engine):
     """An engine that decides nothing, and keeps the features of every look instead."""
 
     def __init__(self, config: Config, recording: Recording) -> None:
@@ -43,8 +43,8 @@ class NoteTaker(Engine):
         super().__init__(plain, recording.rate, recording.channels, model=_BLANK)
         self._recording = recording
         self._network = self._pipeline.state.network
-        self._network.takes_notes = True
-        self._looks_per_sample = min(self._network.looks_per_sample, len(self.channels))
+        self._network.collects_features = True
+        self._looks_per_sample = min(self._network.judgements_per_sample, len(self.channels))
         self._pages: list[Moments] = []
 
     def moments(self) -> Iterator[Moments]:
@@ -56,13 +56,15 @@ class NoteTaker(Engine):
     def process(self, block: ArrayLike) -> list[Event]:
         samples, state, network = np.asarray(block), self._pipeline.state, self._network
         factor = self._pipeline.decimation.factor
-        size = max(NOTEBOOK_ROWS // self._looks_per_sample - 1, 1) * factor
+        size = max(COLLECTED_ROWS // self._looks_per_sample - 1, 1) * factor
         for start in range(0, len(samples), size):
             super().process(samples[start : start + size])
-            if count := network.notes:
-                channels, at = network.noted_at[:count].T.copy()
+            if count := network.collected:
+                channels, at = network.collected_at[:count].T.copy()
                 newest = self.position - 1 - state.intake.phase
                 times = (newest - (state.now - at) * factor) / self.rate
-                self._pages.append(Moments(channels, times, network.notebook[:count].copy()))
-                network.notes = 0
+                self._pages.append(
+                    Moments(channels, times, network.collected_features[:count].copy())
+                )
+                network.collected = 0
         return []

@@ -17,7 +17,7 @@ from rtripple_sim.methods import Detection, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
 from rtripple_sim.training.examples import Examples, Hindsight, with_review, with_ripples, within
 from rtripple_sim.training.fitting import Schedule, descend
-from rtripple_sim.training.moments import NoteTaker
+from rtripple_sim.training.moments import FeatureCollector
 from rtripple_sim.training.simulated import artifact_examples
 from rtripple_sim.tuning.cohort import HoldOut, Span, pooled, scored_parts
 from rtripple_sim.tuning.jobs import Job, jobs_for
@@ -189,7 +189,7 @@ def _examples(job: Job, labels: Labels, span: Span, most: int) -> Examples:
     nth, ripples = 1, labels.every_ripple
     with job.opened() as (recording, config):
         hindsight = list(_hindsight(detect_ripples(recording, CONSENSUS, config)))
-        engine = NoteTaker(config, recording)
+        engine = FeatureCollector(config, recording)
         for channels, times, features in engine.moments():
             for c in np.unique(channels):
                 mine = np.flatnonzero((channels == c) & (times < span[1] - _MARGIN_S))[::nth]

@@ -25,7 +25,7 @@ from rtripple_sim.synthetic.lifelike.channel import lifelike_channel
 from rtripple_sim.synthetic.scenario import Scenario
 from rtripple_sim.training import examples
 from rtripple_sim.training.examples import Examples, Hindsight
-from rtripple_sim.training.moments import NoteTaker
+from rtripple_sim.training.moments import FeatureCollector
 
 _RATES = (500, 512, 1000, 1000, 1000, 1024, 1024, 1024, 2000, 2048)
 _ARTIFACT_AFTERMATH_S = 0.06
@@ -42,7 +42,7 @@ class Lesson(NamedTuple):
     hindsight: Hindsight
 
     def examples(self) -> Examples:
-        pieces = list(NoteTaker(self.config, self.recording).moments())
+        pieces = list(FeatureCollector(self.config, self.recording).moments())
         times = np.concatenate([piece.times for piece in pieces])
         allowed = self.hindsight.causes(times)
         for detail, cause in (("muscle", examples.SPECTRAL), ("pop", examples.TRANSIENT)):

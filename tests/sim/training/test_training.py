@@ -11,7 +11,7 @@ from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.training import shipped
 from rtripple_sim.training.fitting import Schedule, _gradients, forward, random_layers
-from rtripple_sim.training.moments import NoteTaker
+from rtripple_sim.training.moments import FeatureCollector
 from rtripple_sim.training.patient import Training, _objection
 from rtripple_sim.tuning.workers import Workers
 from support import rtripple
@@ -42,7 +42,7 @@ def test_training_sees_the_chances_that_the_engine_decides_on(rate):
         made.signal, rate, made.channels, segments=[(0, 20 * rate), (21 * rate, 10 * rate)]
     )
     channels, times, features = map(
-        np.concatenate, zip(*NoteTaker(QUICK, recording).moments(), strict=True)
+        np.concatenate, zip(*FeatureCollector(QUICK, recording).moments(), strict=True)
     )
     model = model_at(None)
     chances = forward(model.layers, (features - model.centre) / model.spread)[-1][:, :2].sum(axis=1)

@@ -1,0 +1,1 @@
+"""The parts from which `rtripple init` writes a study's first files."""

@@ -7,9 +7,10 @@ demo: .venv/.demo
 	$(BIN)/rtripple demo
 
 # Compile once first, or every process that the tests start would do it at the same time.
+# The third worker uses the cores while tests of real time wait.
 test: .venv/.dev
 	$(BIN)/python -c 'from rtripple.detect.chain import compiled_chain; compiled_chain()'
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 # liblsl falls back to multicast if this file is missing, hence the strict resolve.
 os.environ["LSLAPICFG"] = str((Path(__file__).parent / "lsl.cfg").resolve(strict=True))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other workers' cores
 
 settings.register_profile(
     "seeded",

@@ -21,6 +21,7 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
     run_biquads,
+    whole_vectors,
 )
 
 _SECTIONS = 4
@@ -69,21 +70,26 @@ def set_up_bank(bank: State, design: BankDesign) -> None:
 @kernel
 def run_bank(bank: State, history: Array, now: int, count: int) -> None:
     """Advance by the sample that was just stored at `now` in `history`."""
+    count = whole_vectors(count)
     _whiten(bank, history, now, count)
+    for c in range(count):
+        bank.below[c] = bank.strongest[c] = bank.above[c] = ZERO
+    below_share = f32(1 / (SPIKE_ROWS[1] - SPIKE_ROWS[0]))
+    above_share = f32(1 / max(bank.upper_stop - bank.band_stop, 1))
     for row in range(bank.upper_stop):
         real, imag = bank.pole[row, 0], bank.pole[row, 1]
-        for c in range(count):
-            x, y = bank.real[row, c], bank.imag[row, c]
-            x, y = real * x - imag * y + bank.white[c], real * y + imag * x
-            bank.real[row, c], bank.imag[row, c] = x, y
-            bank.power[row, c] = (x * x + y * y) * bank.scale[row, c]
-    _average_rows(bank, SPIKE_ROWS[0], SPIKE_ROWS[1], bank.below, count)
-    _average_rows(bank, bank.band_stop, bank.upper_stop, bank.above, count)
-    for c in range(count):
-        bank.strongest[c] = ZERO
-    for row in range(FIRST_BAND_ROW, bank.band_stop):
-        for c in range(count):
-            bank.strongest[c] = max(bank.strongest[c], bank.power[row, c])
+        if row >= bank.band_stop:
+            for c in range(count):
+                bank.above[c] += above_share * _resonate(bank, row, c, real, imag)
+        elif row >= FIRST_BAND_ROW:
+            for c in range(count):
+                bank.strongest[c] = max(bank.strongest[c], _resonate(bank, row, c, real, imag))
+        elif SPIKE_ROWS[0] <= row < SPIKE_ROWS[1]:
+            for c in range(count):
+                bank.below[c] += below_share * _resonate(bank, row, c, real, imag)
+        else:
+            for c in range(count):
+                _resonate(bank, row, c, real, imag)
     if bank.sections:
         _classic_envelope(bank, history, now, count)
     else:
@@ -109,13 +115,14 @@ def strongest_row(bank: State, c: int) -> int:
 
 
 @kernel
-def _average_rows(bank: State, first: int, stop: int, out: Array, count: int) -> None:
-    share = f32(1 / max(stop - first, 1))
-    for c in range(count):
-        out[c] = ZERO
-    for row in range(first, stop):
-        for c in range(count):
-            out[c] += share * bank.power[row, c]
+def _resonate(bank: State, row: int, c: int, real: float, imag: float) -> float:
+    """Advance one resonator, whose pole is given, and return its power."""
+    x, y = bank.real[row, c], bank.imag[row, c]
+    x, y = real * x - imag * y + bank.white[c], real * y + imag * x
+    bank.real[row, c], bank.imag[row, c] = x, y
+    power: float = (x * x + y * y) * bank.scale[row, c]
+    bank.power[row, c] = power
+    return power
 
 
 @kernel

@@ -34,6 +34,7 @@ from rtripple.dsp.kernels import (
     kernel,
     per_channel,
     record,
+    whole_vectors,
 )
 from rtripple.dsp.mains import HUM_LEFT
 
@@ -162,6 +163,7 @@ def _count_cut_events(state: State, history: Array) -> None:
 
 @kernel
 def _filter(levels: State, taps: Array, history: Array, now: int, count: int) -> None:
+    count = whole_vectors(count)
     for c in range(count):
         levels.band_real[c] = levels.band_imag[c] = ZERO
         levels.spike_real[c] = levels.spike_imag[c] = ZERO

@@ -34,6 +34,7 @@ class Loop:
         self.timing = Timing(engine.rate)
         self.source_lost = False
         self.lost_at = 0.0
+        self.attended_at = monotonic()  # when the runner last finished with the source
         self.last_latency_ms: float | None = None
         self.playback = playback
         self.last_check = LastCheck(engine.config.trigger)
@@ -140,7 +141,10 @@ class Loop:
         self._hindrance = f"samples are {1000 * age_s:.0f} ms old, past trigger.max_age_ms"
         if self.engine.calibrated and now >= self._late_warning_due:
             self._late_warning_due = now + _LATE_WARNING_S
-            self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger.")
+            cause = "They came late from the sender or the network."
+            if (away_s := now - self.attended_at) > age_s / 2:
+                cause = f"This computer held the run up for {1000 * away_s:.0f} ms."
+            self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger. {cause}")
 
     def _send(self, trigger: Trigger) -> tuple[str, str] | None:
         """Try every output, so that a failed one does not keep a recorder from hearing of it."""

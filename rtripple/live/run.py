@@ -20,6 +20,7 @@ from rtripple.live.markers import MarkerAligner
 from rtripple.live.preflight import FirstSeconds, cautions, check_playback, check_rules
 from rtripple.live.priority import responsive
 from rtripple.live.timing import REPORT_S
+from rtripple.live.warm_up import WarmUp
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
@@ -77,7 +78,7 @@ class LiveRun:
         with ExitStack() as self._closing:
             self._open(on_trigger)
             self._closing = self._closing.pop_all()
-        self._watchdog = Watchdog(self._loop)
+        self._watchdog, self._warm_up = Watchdog(self._loop), WarmUp()
         self._commands = Commands(self._loop, self._watchdog, self._folder)
         self.control_address = self._control.address
         self.status: dict[str, Any] = self._commands.status()
@@ -186,7 +187,7 @@ class LiveRun:
         source, loop, engine = self._source, self._loop, self._loop.engine
         wait_s = 0.0 if self._config.performance.busy_poll else _WAIT_S
         last = round(min(self._duration_s * engine.rate, NEVER))
-        started = monotonic()
+        loop.attended_at = started = monotonic()
         chores_due = self._slow_chores_due = started
         self._report_due = started + REPORT_S
         while not self._stopping and engine.position < last:
@@ -205,7 +206,8 @@ class LiveRun:
                 if self._first_seconds.room:
                     for remark in self._first_seconds.add(chunk.samples):
                         loop.warn("stream", remark)
-            if (now := monotonic()) >= chores_due:
+            loop.attended_at = now = monotonic()
+            if now >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)
                 if loop.source_lost and self._is_overdue(now, started):
@@ -234,6 +236,8 @@ class LiveRun:
         elif now >= self._report_due:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
+        elif loop.engine.armed:
+            self._warm_up.step(now)
 
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine

@@ -148,11 +148,15 @@ class _Records:
     def _whole(self, records: range) -> Array:
         size = self._header.record_bytes // self._header.value_bytes
         values = self._read(self._header.offset_of(records[0]), len(records) * size)
-        by_record = values.reshape(len(records), size)
-        channels = np.empty((len(self._firsts), len(records), self._length), values.dtype)
+        by_record, count = values.reshape(len(records), size), len(self._firsts)
+        first, stop = self._firsts[0], self._firsts[-1] + self._length
+        if stop - first == count * self._length:  # no other channel lies in between
+            by_channel = by_record[:, first:stop].reshape(len(records), count, -1).swapaxes(0, 1)
+            return by_channel.reshape(count, -1)
+        channels = np.empty((count, len(records), self._length), values.dtype)
         for channel, first in zip(channels, self._firsts, strict=True):
             channel[:] = by_record[:, first : first + self._length]
-        return channels.reshape(len(self._firsts), -1)
+        return channels.reshape(count, -1)
 
     def _from_parts(self, start: int, stop: int) -> Array:
         parts = []

@@ -2,8 +2,10 @@
 
 import heapq
 from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 
+from rtripple.arrays import Block
 from rtripple.config import Config
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
@@ -94,12 +96,12 @@ class Replay:
         )
         inputs = heapq.merge(self._inputs(), _marker_inputs(markers, recording.rate), key=_sample)
         tally = Tally(recording.rate, engine.config.trigger)
-        with OfflineLog(out, header, recording.rate) as log:
+        with OfflineLog(out, header, recording.rate) as log, ThreadPoolExecutor(1) as reader:
             self._start.keep(out)
             log.write(Event("warning", 0, None, "recording", text) for text in self.remarks)
             if self.left_out:
                 log.write([Event("warning", 0, None, "left-out", self.left_out)])
-            for events in drive(engine, recording, inputs, chunk):
+            for events in drive(engine, recording, inputs, chunk, reader):
                 log.write(events)
                 tally.add(events)
                 progress(engine.position / max(recording.duration_s * recording.rate, 1))
@@ -154,14 +156,21 @@ def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:
         for before, after in zip(recording.segments, recording.segments[1:], strict=False)
     ]
     markers = _marker_inputs(recording.markers, recording.rate)
-    edges = [_edges(recording, entry) for entry in config.markers if entry.kind == "channel"]
+    edges = [list(_edges(recording, entry)) for entry in config.markers if entry.kind == "channel"]
     return heapq.merge(_arming(config), markers, gaps, *edges, key=_sample)
 
 
 def drive(
-    engine: Engine, recording: Recording, inputs: Iterable[Event], chunk: int | None = None
+    engine: Engine,
+    recording: Recording,
+    inputs: Iterable[Event],
+    chunk: int | None = None,
+    reader: Executor | None = None,
 ) -> Iterator[list[Event]]:
-    """Feed every stored sample, and each input at its place, in bounded memory."""
+    """Feed every stored sample, and each input at its place, in bounded memory.
+
+    A `reader` fetches the next block meanwhile. Nothing else may then read the recording.
+    """
     if chunk is not None and chunk < 1:
         raise RtrippleError(f"The chunk size is {chunk}; expected 1 or more samples.")
     per_read = max(1, _VALUES_PER_READ // len(recording.channels))
@@ -170,8 +179,9 @@ def drive(
     waiting = iter(inputs)
     upcoming = next(waiting, None)
     total = recording.stored_samples
-    for start in range(0, total, per_read):
-        block, row = recording.read(start, min(start + per_read, total)), 0
+    blocks = (recording.read(at, min(at + per_read, total)) for at in range(0, total, per_read))
+    for block in _ahead(blocks, reader) if reader else blocks:
+        row = 0
         events: list[Event] = []
         while row < len(block):
             while upcoming is not None and upcoming.sample <= engine.position:
@@ -186,6 +196,13 @@ def drive(
             yield apply_input(engine, upcoming)
         upcoming = next(waiting, None)
     yield [*engine.finish(), Event("end", engine.position, reason="finished")]
+
+
+def _ahead(blocks: Iterator[Block], reader: Executor) -> Iterator[Block]:
+    coming = reader.submit(next, blocks, None)
+    while (block := coming.result()) is not None:
+        coming = reader.submit(next, blocks, None)
+        yield block
 
 
 def apply_input(engine: Engine, event: Event) -> list[Event]:

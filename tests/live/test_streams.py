@@ -1,5 +1,6 @@
 """Streams that misbehave, each in a whole run."""
 
+import json
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ from live_support import (
 )
 from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
 from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
+from rtripple.live.warm_up import WarmUp
 from rtripple.wire import format as wire
 from support import free_address, needs_posix, stream_name, wait_for
 from wire_support import bare_publisher, lsl_outlet, pylsl
@@ -36,7 +38,7 @@ def test_a_ripple_in_the_backlog_of_a_stall_is_logged_and_withheld(tmp_path):
         time.sleep(2)
         rig.child.send_signal(signal.SIGCONT)
         withheld = rig.await_event("withheld", "stale")
-        rig.await_event("warning", "late-data")
+        assert "held the run up" in rig.await_event("warning", "late-data").value
         assert withheld.id == rig.await_event("ripple").id
         assert not rig.heard()
 
@@ -265,3 +267,9 @@ def test_a_stream_past_the_limits_is_refused_and_leaves_no_folder(tmp_path, rate
         LiveRun(live_config(source={"kind": "lsl", "name": name}), tmp_path / "run")
     assert not outlet.have_consumers()
     assert not (tmp_path / "run").exists()
+
+
+def test_warming_up_keeps_taking_the_path_of_a_trigger():
+    warm_up = WarmUp()
+    for _ in range(2000):
+        assert [json.loads(line)["kind"] for line in warm_up.step(1.0)] == ["ripple", "trigger"]

@@ -113,6 +113,7 @@ def compiled_chain() -> Advance:
     single, whole = numba.float32, numba.int64
     signature = whole(single[:, ::1], whole, whole, numba.from_dtype(CHAIN)[::1], single[:, :, ::1])
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
+    options["_nrt"] = False  # nothing is allocated, so the arrays need no reference counts
     try:
         dispatcher = numba.njit(cache=True, **options)(advance)
     except RuntimeError:  # neither the install nor the user's cache folder can be written

@@ -141,7 +141,7 @@ class Loop:
         self._hindrance = f"samples are {1000 * age_s:.0f} ms old, past trigger.max_age_ms"
         if self.engine.calibrated and now >= self._late_warning_due:
             self._late_warning_due = now + _LATE_WARNING_S
-            cause = "They came late from the sender or the network."
+            cause = "They were held up before they reached the run."
             if (away_s := now - self.attended_at) > age_s / 2:
                 cause = f"This computer held the run up for {1000 * away_s:.0f} ms."
             self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger. {cause}")

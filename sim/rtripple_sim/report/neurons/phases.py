@@ -81,8 +81,9 @@ def locking(neurons: Neurons) -> Iterator[Part]:
     yield findings({}, "unit-phase-tests", found)
     yield Text(
         "PPC is the pairwise phase consistency, averaged over units. Its p is Rayleigh's, for the "
-        "units sharing a phase. A spike leaks into its own wire's ripple band, and so makes "
-        "locking where there is none: trust what remains with the spikes cut out.",
+        "units sharing a phase, and is too small if they fire together. A spike leaks into its own "
+        "wire's ripple band, and so makes locking where there is none: trust what remains with "
+        "the spikes cut out.",
         "note",
     )
     yield Table(dict.fromkeys(table.columns, ""), table.to_numpy().tolist(), "unit-phases", shown=0)

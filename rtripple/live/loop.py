@@ -34,7 +34,6 @@ class Loop:
         self.timing = Timing(engine.rate)
         self.source_lost = False
         self.lost_at = 0.0
-        self.attended_at = monotonic()  # when the runner last finished with the source
         self.last_latency_ms: float | None = None
         self.playback = playback
         self.last_check = LastCheck(engine.config.trigger)
@@ -43,6 +42,8 @@ class Loop:
         self._hindrance, self._hindered_until = "", 0.0
         self._max_age = engine.config.trigger.max_age_ms / 1000
         self._late_warning_due = 0.0
+        self._attended_at = monotonic()
+        self._stall = (0.0, 0.0)  # the start and end of the last time that the runner was held up
 
     def take(self, chunk: Chunk) -> None:
         samples, missing, source_time, acquired, received, is_on_pace = chunk
@@ -69,6 +70,12 @@ class Loop:
         self.timing.blocks.extend((count, received - acquired, now - received))
         if fresh < 0:
             self._note_lateness(now, now - acquired if is_on_pace else None)
+
+    def attend(self, now: float) -> None:
+        """The runner has finished with the source. A stall's backlog may come some reads later."""
+        if now - self._attended_at > self._max_age / 2:
+            self._stall = (self._attended_at, now)
+        self._attended_at = now
 
     @property
     def hindrance(self) -> str | None:
@@ -142,7 +149,9 @@ class Loop:
         if self.engine.calibrated and now >= self._late_warning_due:
             self._late_warning_due = now + _LATE_WARNING_S
             cause = "They were held up before they reached the run."
-            if (away_s := now - self.attended_at) > age_s / 2:
+            start, end = self._stall
+            away_s = max(now - self._attended_at, end - max(start, now - age_s))
+            if away_s > age_s / 2:
                 cause = f"This computer held the run up for {1000 * away_s:.0f} ms."
             self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger. {cause}")
 

@@ -14,13 +14,13 @@ from rtripple.detect.chain import compiled_chain
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
+from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.live.commands import Commands
 from rtripple.live.loop import Loop
 from rtripple.live.markers import MarkerAligner
 from rtripple.live.preflight import FirstSeconds, cautions, check_playback, check_rules
 from rtripple.live.priority import responsive
 from rtripple.live.timing import REPORT_S
-from rtripple.live.warm_up import WarmUp
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
@@ -78,7 +78,7 @@ class LiveRun:
         with ExitStack() as self._closing:
             self._open(on_trigger)
             self._closing = self._closing.pop_all()
-        self._watchdog, self._warm_up = Watchdog(self._loop), WarmUp()
+        self._watchdog, self._warmer = Watchdog(self._loop), CacheWarmer()
         self._commands = Commands(self._loop, self._watchdog, self._folder)
         self.control_address = self._control.address
         self.status: dict[str, Any] = self._commands.status()
@@ -187,7 +187,7 @@ class LiveRun:
         source, loop, engine = self._source, self._loop, self._loop.engine
         wait_s = 0.0 if self._config.performance.busy_poll else _WAIT_S
         last = round(min(self._duration_s * engine.rate, NEVER))
-        loop.attended_at = started = monotonic()
+        loop.attend(started := monotonic())
         chores_due = self._slow_chores_due = started
         self._report_due = started + REPORT_S
         while not self._stopping and engine.position < last:
@@ -206,7 +206,7 @@ class LiveRun:
                 if self._first_seconds.room:
                     for remark in self._first_seconds.add(chunk.samples):
                         loop.warn("stream", remark)
-            loop.attended_at = now = monotonic()
+            loop.attend(now := monotonic())
             if now >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)
@@ -237,7 +237,7 @@ class LiveRun:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
         elif loop.engine.armed:
-            self._warm_up.step(now)
+            self._warmer.step(now)
 
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine

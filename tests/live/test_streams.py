@@ -23,7 +23,7 @@ from live_support import (
 )
 from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
 from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
-from rtripple.live.warm_up import WarmUp
+from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.wire import format as wire
 from support import free_address, needs_posix, stream_name, wait_for
 from wire_support import bare_publisher, lsl_outlet, pylsl
@@ -38,9 +38,24 @@ def test_a_ripple_in_the_backlog_of_a_stall_is_logged_and_withheld(tmp_path):
         time.sleep(2)
         rig.child.send_signal(signal.SIGCONT)
         withheld = rig.await_event("withheld", "stale")
-        assert "held the run up" in rig.await_event("warning", "late-data").value
         assert withheld.id == rig.await_event("ripple").id
         assert not rig.heard()
+
+
+@pytest.mark.parametrize(
+    ("stall_s", "upstream_s", "words"), [(2, 0, "held the run up"), (0, 5, "before they reached")]
+)
+def test_late_data_says_where_the_samples_waited(tmp_path, stall_s, upstream_s, words):
+    needs_posix()
+    with Rig(tmp_path, trigger={"max_age_ms": 1000}) as rig:
+        rig.launch().calibrate()
+        acquired = time.monotonic() - upstream_s
+        rig.child.send_signal(signal.SIGSTOP)
+        time.sleep(stall_s)
+        rig.child.send_signal(signal.SIGCONT)
+        rig.status()  # so that the run has looked for samples again before they come
+        rig.send(rig.block(0.01), age_s=time.monotonic() - acquired)
+        assert words in rig.await_event("warning", "late-data").value
 
 
 def test_one_waiting_sample_is_handled_at_once_by_each_of_two_runs(tmp_path):
@@ -270,6 +285,6 @@ def test_a_stream_past_the_limits_is_refused_and_leaves_no_folder(tmp_path, rate
 
 
 def test_warming_up_keeps_taking_the_path_of_a_trigger():
-    warm_up = WarmUp()
+    warmer = CacheWarmer()
     for _ in range(2000):
-        assert [json.loads(line)["kind"] for line in warm_up.step(1.0)] == ["ripple", "trigger"]
+        assert [json.loads(line)["kind"] for line in warmer.step(1.0)] == ["ripple", "trigger"]

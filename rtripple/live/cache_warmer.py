@@ -10,7 +10,7 @@ _RATE = 1000.0
 _HOUR = round(3600 * _RATE)  # between two made-up ripples, so that no limit is ever met
 
 
-class WarmUp:
+class CacheWarmer:
     """Takes a made-up ripple through a policy of its own, and throws the result away.
 
     It knows nothing of the run, its log or its outputs, so it can change and send nothing.

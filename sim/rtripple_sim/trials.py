@@ -13,6 +13,7 @@ from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Marker
 from rtripple.tables import Row, is_number, normalised, read_table
 from rtripple_sim.analysis.markers import kind_of, matches
+from rtripple_sim.analysis.spans import union
 from rtripple_sim.timed_rows import DURATIONS, ENDS, ONSETS, span_of
 
 TRIALS_NAME, POSITIONS_NAME = "trials.tsv", "positions.tsv"
@@ -70,6 +71,12 @@ class Trials:
     @property
     def spans(self) -> Array:
         return np.column_stack([self.starts_s, self.ends_s])
+
+    @property
+    def phases(self) -> dict[str, Array]:
+        """The time of each value of the column `phase`, if there is one."""
+        names = self.texts("phase") if self.column("phase") else np.empty(0, object)
+        return {name: union(self.spans[names == name]) for name in dict.fromkeys(names) if name}
 
     def column(self, *names: str) -> str | None:
         return self._table.find(*names)

@@ -1,15 +1,25 @@
 """Analyses around the ripples, as plain functions. Times are in seconds."""
 
 from rtripple_sim.analysis.attributes import rate_by_phase, ripple_attributes
+from rtripple_sim.analysis.behaviour import PhaseTrials, rate_model
+from rtripple_sim.analysis.bimodality import envelope_bimodality, rate_bimodality
+from rtripple_sim.analysis.broadband import high_frequency_power, power_against_rate
 from rtripple_sim.analysis.bursts import population_bursts, sequences
-from rtripple_sim.analysis.cells import Track, conjunctive_object, object_tuning, place_tuning
-from rtripple_sim.analysis.clusters import cluster_test
+from rtripple_sim.analysis.cells import (
+    Track,
+    cell_count_p,
+    conjunctive_tuning,
+    object_tuning,
+    place_tuning,
+)
+from rtripple_sim.analysis.clusters import cluster_test, locked_clusters
 from rtripple_sim.analysis.coactive import coactivity, coactivity_contrasts
 from rtripple_sim.analysis.correlogram import coupling
-from rtripple_sim.analysis.delta import delta_phase_locking
+from rtripple_sim.analysis.delta import common_phase, delta_phase_locking
 from rtripple_sim.analysis.firing import (
     burstiness,
     locked_firing,
+    population_rise,
     rate_against_envelope,
     ripple_gain,
     size_against_firing,
@@ -23,6 +33,7 @@ from rtripple_sim.analysis.phase import (
     phase_locking,
     phases_at,
     ppc_spectrum,
+    shared_phase,
     wire_alignment,
     without_spikes,
 )
@@ -39,17 +50,23 @@ from rtripple_sim.analysis.sequence_replay import (
 from rtripple_sim.analysis.shape import mean_ripple
 
 __all__ = [
+    "PhaseTrials",
     "Track",
     "analytic_band",
     "arm_difference",
     "burstiness",
+    "cell_count_p",
     "cluster_test",
     "coactivity",
     "coactivity_contrasts",
-    "conjunctive_object",
+    "common_phase",
+    "conjunctive_tuning",
     "coupling",
     "delta_phase_locking",
     "difference_over_patients",
+    "envelope_bimodality",
+    "high_frequency_power",
+    "locked_clusters",
     "locked_firing",
     "marker_locked_rate",
     "matching_index",
@@ -62,10 +79,14 @@ __all__ = [
     "phases_at",
     "place_tuning",
     "population_bursts",
+    "population_rise",
+    "power_against_rate",
     "ppc_spectrum",
     "pre_recall_contrast",
     "rate_against_envelope",
+    "rate_bimodality",
     "rate_by_phase",
+    "rate_model",
     "redundancy",
     "replay_after_ripples",
     "replay_of_encoding",
@@ -73,6 +94,7 @@ __all__ = [
     "ripple_gain",
     "ripple_locked_power",
     "sequences",
+    "shared_phase",
     "size_against_firing",
     "sort_recalls",
     "task_phases",

@@ -1,11 +1,11 @@
 """Object, place and conjunctive cells, after Kunz et al. (2022)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from rtripple.arrays import Array
 from rtripple_sim.analysis import spans
@@ -17,16 +17,21 @@ _SHUFFLES, _BATCH, _HOPELESS = 1001, 91, 12
 CUE_S, _BASELINE_S, _CUE_BIN_S, _CUE_SD_S = 2.0, 1.0, 0.01, 0.5 / 5
 _STEP_S, _IDLE_S, GRID = 0.1, 2.0, 25
 _LONGEST_UNTRACKED_S = 1.0
+_UNTESTED = np.full(_BATCH, np.nan)
 _BY_EDGES = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
 
 
 class ObjectTuning(NamedTuple):
-    """`p` is of the rates in the cue, and `cluster_p` of their time course, if `p` passed."""
+    """`p` is of the rates in the cue, and `cluster_p` of their time course, if `p` passed.
+
+    `shuffled_t` is that of the first shuffles, which are the same for every unit.
+    """
 
     preferred: str
     t: float
     p: float
     cluster_p: float
+    shuffled_t: Array
 
     @property
     def is_tuned(self) -> bool:
@@ -40,6 +45,15 @@ class PlaceTuning(NamedTuple):
     field: Array
     t: float
     p: float
+    shuffled_t: Array
+
+
+class ConjunctiveTuning(NamedTuple):
+    """`preferred` is "" unless exactly one object passed. Each t is the largest of the objects'."""
+
+    preferred: str
+    t: float
+    shuffled_t: Array
 
 
 def object_tuning(
@@ -60,7 +74,7 @@ def object_tuning(
     rates = counts[:, cue:].sum(axis=1) / seconds[:, cue:].sum(axis=1)
     names, labels = np.unique(np.asarray(objects, str)[kept], return_inverse=True)
     if len(names) < 2:
-        return ObjectTuning("", np.nan, np.nan, np.nan)
+        return ObjectTuning("", np.nan, np.nan, np.nan, _UNTESTED)
     members, rng = np.eye(len(names))[labels], np.random.default_rng(seed)
 
     def best(orders: Array) -> tuple[Array, Array]:
@@ -69,7 +83,9 @@ def object_tuning(
         return chosen, _t_of_part(sums[np.arange(len(sums)), chosen], sizes[chosen], rates)
 
     (preferred,), (t,) = best(rates[None])
-    p = _rank(t, lambda count: best(rng.permuted(np.tile(rates, (count, 1)), axis=1))[1])
+    p, shuffled_t = _rank(
+        t, lambda count: best(rng.permuted(np.tile(rates, (count, 1)), axis=1))[1]
+    )
     cluster_p = np.nan
     if p < LEVEL:
         courses = smoothed_rate(counts, seconds, _CUE_SD_S / _CUE_BIN_S)
@@ -77,7 +93,7 @@ def object_tuning(
         rises = rises[:, ::5]  # 50 ms apart, which loses nothing after that smoothing
         found = cluster_test(rises[labels == preferred], rises[labels != preferred], 1, seed=seed)
         cluster_p = found[0].p if found else 1.0
-    return ObjectTuning(str(names[preferred]), float(t), p, cluster_p)
+    return ObjectTuning(str(names[preferred]), float(t), p, cluster_p, shuffled_t)
 
 
 class Track:
@@ -130,7 +146,7 @@ def place_tuning(
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + _STEP_S)
     if not counts.any():
         return PlaceTuning(
-            np.full((GRID, GRID), np.nan), np.zeros((GRID, GRID), bool), np.nan, np.nan
+            np.full((GRID, GRID), np.nan), np.zeros((GRID, GRID), bool), np.nan, np.nan, _UNTESTED
         )
     fired, twice = np.repeat(np.arange(len(steps)), counts), np.tile(cells, 2)
     visits = np.bincount(cells, minlength=GRID**2).reshape(GRID, GRID)
@@ -147,19 +163,30 @@ def place_tuning(
     (rate,), (field,), (t,) = tuned(np.zeros(1, int))
     rng = np.random.default_rng(seed)
     return PlaceTuning(
-        rate, field, float(t), _rank(t, lambda n: tuned(rng.integers(len(steps), size=n))[2])
+        rate, field, float(t), *_rank(t, lambda n: tuned(rng.integers(len(steps), size=n))[2])
     )
 
 
-def conjunctive_object(
+def conjunctive_tuning(
     spikes_s: ArrayLike, track: Track, trials: Mapping[str, ArrayLike], seed: int = 0
-) -> str | None:
-    """The one object in whose `trials` alone a unit has a place field, if there is exactly one."""
-    level = LEVEL / max(len(trials), 1)
-    passing = [
-        name for name, own in trials.items() if place_tuning(spikes_s, track, own, seed).p < level
-    ]
-    return passing[0] if len(passing) == 1 else None
+) -> ConjunctiveTuning:
+    """Find the one object in whose `trials` alone a unit has a place field."""
+    found = {name: place_tuning(spikes_s, track, own, seed) for name, own in trials.items()}
+    passing = [name for name, own in found.items() if own.p < LEVEL / len(found)]
+    t, *shuffled_t = np.fmax.reduce([np.r_[own.t, own.shuffled_t] for own in found.values()])
+    return ConjunctiveTuning(passing[0] if len(passing) == 1 else "", t, np.array(shuffled_t))
+
+
+def cell_count_p(units: Sequence[ObjectTuning | PlaceTuning | ConjunctiveTuning]) -> float:
+    """Test whether more units are tuned than by chance, with all of them shuffled alike.
+
+    The binomial test passes too often when units fire together. Here a unit counts in the data, or
+    in a shuffle, whose t is among its highest 5%; the sum of the t's ranks breaks a tie.
+    """
+    t = np.nan_to_num([np.r_[unit.t, unit.shuffled_t] for unit in units])
+    p = stats.rankdata(-t, "max", axis=1) / t.shape[1]
+    counts = np.sum(p < LEVEL, axis=0) - p.mean(axis=0)
+    return share_as_large(counts[0], counts[1:])
 
 
 def _smoothed_maps(sums: Array, visits: Array) -> Array:
@@ -189,11 +216,11 @@ def _t_of_part(sums: Array, sizes: Array, values: Array) -> Array:
     return np.asarray(np.nan_to_num(difference / error))
 
 
-def _rank(found: float, shuffle: Callable[[int], Array]) -> float:
-    """Among 1001 shuffles, or fewer once it is plain that it will not pass."""
+def _rank(found: float, shuffle: Callable[[int], Array]) -> tuple[float, Array]:
+    """Its p among 1001 shuffles, or fewer once it plainly will not pass; and the first of those."""
     drawn = np.empty(0)
     while len(drawn) < _SHUFFLES:
         drawn = np.r_[drawn, shuffle(_BATCH)]
         if np.sum(drawn >= found) >= max(_HOPELESS, 0.12 * len(drawn)):
             break
-    return share_as_large(found, drawn)
+    return share_as_large(found, drawn), drawn[:_BATCH]

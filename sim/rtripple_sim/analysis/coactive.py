@@ -66,6 +66,11 @@ def coactivity_contrasts(
     }
 
 
+def mean_coactivity(pairs: Sequence[Coactivity]) -> Coactivity:
+    """Pairs that share ripples are not independent, so their mean is one observation."""
+    return Coactivity(pairs[0].time_s, *known_mean([pair[1:] for pair in pairs]))
+
+
 def _z(first: Array, first_seen: Array, second: Array, second_seen: Array) -> Array:
     """Each argument is (ripples, lags), of 0 and 1."""
     n, c = first_seen.T @ second_seen, first.T @ second

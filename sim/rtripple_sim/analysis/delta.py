@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from rtripple.arrays import Array
+from rtripple_sim.analysis.phase import phase_locking
 from rtripple_sim.analysis.spans import as_times
 from rtripple_sim.analysis.statistics import share_as_large
 
@@ -30,6 +31,21 @@ class PhaseLocking(NamedTuple):
     p: float
 
 
+class CommonPhase(NamedTuple):
+    """`rayleigh_p` is against even phases, and `p` ranks `rayleigh_z` among the shuffles'.
+
+    Kuiper's test is of any difference from the shuffles' phases.
+    """
+
+    cases: int
+    mean_deg: float
+    rayleigh_z: float
+    rayleigh_p: float
+    p: float
+    kuiper_v: float
+    kuiper_p: float
+
+
 def delta_phase_locking(
     trace: ArrayLike, rate: float, peaks_s: ArrayLike, shuffles: int = 1001, seed: int = 0
 ) -> PhaseLocking:
@@ -42,10 +58,30 @@ def delta_phase_locking(
     peaks_s
         Times of its ripples' peaks, from the start of `trace`.
     """
+    vectors, shuffled = delta_vectors(trace, rate, peaks_s, shuffles, seed)
+    if not len(vectors):
+        return PhaseLocking(np.empty(0), np.nan, np.nan, np.nan, np.nan)
+    mean = vectors.mean()
+    return PhaseLocking(
+        phases_deg=np.angle(vectors, deg=True),
+        mean_deg=float(np.angle(mean, deg=True)),
+        strength=float(abs(mean)),
+        rayleigh_z=float(len(vectors) * abs(mean) ** 2),
+        p=share_as_large(abs(mean), np.abs(shuffled)),
+    )
+
+
+def delta_vectors(
+    trace: ArrayLike, rate: float, peaks_s: ArrayLike, shuffles: int = 1001, seed: int = 0
+) -> tuple[Array, Array]:
+    """The phase at each ripple as a unit vector, and the mean vector of each shuffle of intervals.
+
+    Both are empty with fewer than 8 ripples.
+    """
     samples, peaks = np.asarray(trace), as_times(peaks_s)
     peaks = peaks[(peaks >= _EDGE_S) & (peaks <= len(samples) / rate - _EDGE_S)]
     if len(peaks) < LEAST_RIPPLES:
-        return PhaseLocking(np.empty(0), np.nan, np.nan, np.nan, np.nan)
+        return np.empty(0), np.empty(0)
     step = max(int(rate // _WORKING_HZ), 1)
     slow = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1, dtype=float)
     band = sosfiltfilt(butter(3, _BAND_HZ, "bandpass", fs=rate / step, output="sos"), slow)
@@ -57,14 +93,40 @@ def delta_phase_locking(
 
     rng, intervals = np.random.default_rng(seed), np.diff(peaks)
     shuffled = [
-        abs(at(np.cumsum(np.r_[peaks[0], rng.permutation(intervals)])).mean())
-        for _ in range(shuffles)
+        at(np.cumsum(np.r_[peaks[0], rng.permutation(intervals)])).mean() for _ in range(shuffles)
     ]
-    mean = at(peaks).mean()
-    return PhaseLocking(
-        phases_deg=np.angle(at(peaks), deg=True),
-        mean_deg=float(np.angle(mean, deg=True)),
-        strength=float(abs(mean)),
-        rayleigh_z=float(len(peaks) * abs(mean) ** 2),
-        p=share_as_large(abs(mean), np.array(shuffled)),
+    return at(peaks), np.array(shuffled)
+
+
+def common_phase(phases: ArrayLike, shuffled: ArrayLike) -> CommonPhase:
+    """Test whether channels, or patients, prefer the same phase.
+
+    Parameters
+    ----------
+    phases
+        The mean phase of each, in radians.
+    shuffled
+        (those, shuffles): the same with the ripples' intervals shuffled.
+    """
+    every = np.column_stack([phases, shuffled]) % (2 * np.pi)
+    count, mean = len(every), np.exp(1j * every).mean(axis=0)
+    if count < 2:
+        return CommonPhase(count, float(np.angle(mean[0], deg=True)), *[np.nan] * 5)
+    z, kuiper = count * np.abs(mean) ** 2, _kuiper(every)
+    return CommonPhase(
+        cases=count,
+        mean_deg=float(np.angle(mean[0], deg=True)),
+        rayleigh_z=float(z[0]),
+        rayleigh_p=phase_locking(every[:, 0]).p,
+        p=share_as_large(z[0], z[1:]),
+        kuiper_v=float(kuiper[0]),
+        kuiper_p=share_as_large(kuiper[0], kuiper[1:]),
     )
+
+
+def _kuiper(phases: Array) -> Array:
+    """Kuiper's V of each column against all of them together."""
+    pooled, count = np.sort(phases, axis=None), len(phases)
+    below = np.searchsorted(pooled, np.sort(phases, axis=0)) / len(pooled)
+    ahead = np.arange(count)[:, None] / count - below
+    return np.asarray(np.ptp(ahead, axis=0) + 1 / count)

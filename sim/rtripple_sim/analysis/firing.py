@@ -9,10 +9,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from rtripple.arrays import Array
 from rtripple_sim.analysis import spans
-from rtripple_sim.analysis.statistics import OverChance, against_shuffles, partial_r, ratio
+from rtripple_sim.analysis.statistics import (
+    OverChance,
+    against_shuffles,
+    known_mean,
+    partial_r,
+    ratio,
+)
 from rtripple_sim.analysis.trains import Timeline, count_p, counts_around, smoothed_rate
 
-_BIN_S = 0.01
+_BIN_S, _REACH_S = 0.01, 3.0
 _SMOOTHING_SD_S = 0.2 / 5  # of a Gaussian window 0.2 s long
 _REFRACTORY_S = 0.003
 _BURST_S = 0.025
@@ -74,7 +80,7 @@ def locked_firing(
     trains_s: Sequence[ArrayLike],
     events_s: ArrayLike,
     observed: ArrayLike,
-    reach_s: float = 3.0,
+    reach_s: float = _REACH_S,
     scales: Sequence[tuple[float, float]] | None = None,
     smoothing_sd_s: float = _SMOOTHING_SD_S,
 ) -> LockedFiring:
@@ -89,6 +95,36 @@ def locked_firing(
     rate = smoothed_rate(counts, seconds, smoothing_sd_s / _BIN_S)
     mean, sd = np.array(scales or [rate_scale(train, stretches) for train in trains]).T
     return LockedFiring(lags, rate, ratio(rate - mean[:, None], sd[:, None]))
+
+
+def population_rise(
+    trains_s: Sequence[ArrayLike],
+    events_s: ArrayLike,
+    observed: ArrayLike,
+    periods: ArrayLike,
+    scales: Sequence[tuple[float, float]] | None = None,
+) -> Array:
+    """(periods, times): the mean `locked_firing` of the units in each period, less its own mean.
+
+    `locked_clusters` of these holds whether or not the units fire together.
+    """
+    trains, stretches = list(map(spans.as_times, trains_s)), spans.as_spans(observed)
+    sd = np.array(scales or [rate_scale(train, stretches) for train in trains])[:, 1]
+    weights, events = np.nan_to_num(ratio(1 / len(trains), sd)), spans.as_times(events_s)
+    half = round(_REACH_S / _BIN_S)
+    edges = (np.arange(-half, half + 2) - 0.5) * _BIN_S
+    spikes = np.concatenate(trains)
+    weights = np.repeat(weights, list(map(len, trains))) * spans.contains(stretches, spikes)
+    order = np.argsort(spikes, kind="stable")
+    spikes, running = spikes[order], np.r_[0, np.cumsum(weights[order])]
+    rises = []
+    for first, last in np.searchsorted(events, spans.as_spans(periods)):
+        times = events[first:last, None] + edges
+        counts = np.diff(running[np.searchsorted(spikes, times)].sum(axis=0))
+        seconds = np.diff(spans.elapsed(stretches, times).sum(axis=0)).round(9)
+        z = smoothed_rate(counts, seconds, _SMOOTHING_SD_S / _BIN_S)
+        rises.append(z - known_mean(z))
+    return np.array(rises)
 
 
 def size_against_firing(

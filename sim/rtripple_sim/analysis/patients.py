@@ -4,10 +4,11 @@ import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from rtripple.extras import require
-from rtripple_sim.analysis.statistics import LEVEL
+from rtripple_sim.analysis.statistics import LEVEL, fisher_z, partial_r
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,6 +56,29 @@ def difference_over_patients(rows: "DataFrame", column: str, first: str, second:
         if pairs["patient"].nunique() == both.sum():
             break
     return mean_over_patients(pairs if "run" in pairs else pairs.assign(run=0))
+
+
+def trend_over_patients(rows: "DataFrame", column: str) -> Effect:
+    """Spearman's correlation of `value` with a column of numbers, such as the day (Chen 2021).
+
+    It is taken within each patient if two or more have three levels, and else between their means.
+    """
+    means = rows.astype({column: float}).groupby(["patient", column])["value"].mean().dropna()
+    levels = means.reset_index().groupby("patient")
+    within = levels[[column, "value"]].apply(lambda own: _rho(own[column], own["value"]))
+    if len(levels) and within.count() > 1:
+        return mean_over_patients(within.rename("value").reset_index().assign(run=0))
+    between = levels.mean()
+    rho, count = _rho(between[column], between["value"]), len(between)
+    if count < 4:
+        return Effect(rho, patients=count)
+    z, error = fisher_z(rho), 1.06 / np.sqrt(count - 3)  # Fieller's error for ranks
+    low, high = np.tanh(z + np.array([-1, 1]) * error * stats.norm.isf(LEVEL / 2))
+    return Effect(rho, low, high, 2 * stats.norm.sf(abs(z) / error), count)
+
+
+def _rho(x: ArrayLike, y: ArrayLike) -> float:
+    return partial_r(stats.rankdata(x), stats.rankdata(y))
 
 
 def anova_over_patients(rows: "DataFrame", column: str) -> tuple[float, float, int]:

@@ -20,6 +20,7 @@ from rtripple_sim.analysis.statistics import (
     partial_r,
     ratio,
 )
+from rtripple_sim.analysis.trains import periods_of
 from rtripple_sim.analysis.wavelet import bridged, morlet
 
 FREQUENCIES_HZ = np.geomspace(2, 400, 60)
@@ -38,12 +39,16 @@ class Locking(NamedTuple):
 
 
 class PpcSpectrum(NamedTuple):
-    """All are (units, frequencies). `z` sets `ppc` against shuffles of the spikes' trials."""
+    """These are (units, frequencies). `z` sets `ppc` against shuffles of the spikes' trials.
+
+    `by_trial` is (trials, frequencies): the consistency less the shuffles', summed over the units.
+    """
 
     frequency_hz: Array
     ppc: Array
     z: Array
     by_condition: dict[str, Array]
+    by_trial: Array
 
 
 def without_spikes(trace: Array, rate: float, spikes_s: ArrayLike) -> Array:
@@ -85,6 +90,17 @@ def phase_locking(phases: ArrayLike) -> Locking:
     return Locking(n, float(np.degrees(np.angle(total))), float(ppc(abs(total), n)), float(p))
 
 
+def shared_phase(times_s: Sequence[Array], phases: Sequence[Array]) -> Locking:
+    """Test whether units, each with its spikes' times and phases, keep to one phase together.
+
+    Rayleigh's test is of their mean phase in each of 20 periods, in which each unit weighs alike.
+    """
+    times = np.concatenate(times_s)
+    vectors = np.concatenate([np.exp(1j * own) / len(own) for own in phases])
+    periods = (spans.contains(period[None], times) for period in periods_of(times))
+    return phase_locking([np.angle(vectors[own].sum()) for own in periods if own.any()])
+
+
 def ppc_spectrum(
     trace: Array,
     rate: float,
@@ -117,33 +133,36 @@ def ppc_spectrum(
     }
     found = np.full((len(trains), len(FREQUENCIES_HZ), len(orders)), np.nan)
     by_condition = {name: np.full(found.shape[:2], np.nan) for name in conditions}
+    by_trial = np.zeros((len(stretches), len(FREQUENCIES_HZ)))
     possible = FREQUENCIES_HZ[0.45 * rate > FREQUENCIES_HZ]
     for f, amplitude in enumerate(morlet(bridged(trace), rate, possible, _CYCLES)):
         vectors = amplitude / np.maximum(np.abs(amplitude), 1e-20)
-        for u, (samples, firsts, counts) in enumerate(layouts):
+        for u, (samples, trial, firsts, counts) in enumerate(layouts):
             if len(firsts):
                 sums = np.add.reduceat(vectors[samples], firsts, axis=1)
-                found[u, f] = ppc(np.abs(sums), counts).mean(axis=1)
+                each = ppc(np.abs(sums), counts)
+                found[u, f] = each.mean(axis=1)
+                by_trial[trial, f] += each[0] - each[1:].mean(axis=0)
             for name, own in pooled.items():
                 if len(own[u]) >= LEAST_SPIKES:
                     total = vectors.take(own[u], mode="clip").sum()
                     by_condition[name][u, f] = ppc(abs(total), len(own[u]))
     real, shuffled = found[..., 0], found[..., 1:]
     z = ratio(real - shuffled.mean(axis=-1), shuffled.std(axis=-1))
-    return PpcSpectrum(FREQUENCIES_HZ, real, z, by_condition)
+    return PpcSpectrum(FREQUENCIES_HZ, real, z, by_condition, by_trial)
 
 
 def _in_trials(
     train: Array, trials: Array, orders: Array, rate: float, length: int
-) -> tuple[Array, Array, Array]:
-    """The spikes' samples in each order of the trials; where each trial's begin; and how many."""
+) -> tuple[Array, Array, Array, Array]:
+    """The spikes' samples in each order of the trials; each trial, its first spike and count."""
     train = train[spans.contains(trials, train)]
     trial = np.searchsorted(trials[:, 0], train, "right") - 1
     has_pairs = np.bincount(trial, minlength=len(trials))[trial] >= 2
     train, trial = train[has_pairs], trial[has_pairs]
     times = trials[orders[:, trial], 0] + train - trials[trial, 0]
-    _, firsts, counts = np.unique(trial, return_index=True, return_counts=True)
-    return np.clip(np.round(times * rate).astype(np.int32), 0, length - 1), firsts, counts
+    samples = np.clip(np.round(times * rate).astype(np.int32), 0, length - 1)
+    return samples, *np.unique(trial, return_index=True, return_counts=True)
 
 
 def wire_alignment(

@@ -13,7 +13,7 @@ from rtripple.extras import require
 from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.statistics import ratio
 
-SHIFTS = 200
+SHIFTS, PERIODS = 200, 20
 _SHIFT_S = (0.5, 20.0)
 
 
@@ -81,7 +81,7 @@ def counts_around(
     rates = nap.compute_eventcorrelogram(
         group, events, bin_s, reach_s + bin_s / 4, whole, norm=False
     )
-    lags = rates.index.to_numpy()
+    lags = rates.index.to_numpy().round(9) + 0.0  # never -0
     edges = np.r_[lags - bin_s / 2, lags[-1] + bin_s / 2]
     passed = [spans.elapsed(observed, events_s + edge).sum() for edge in edges]
     return lags, np.round(rates.to_numpy().T * len(events_s) * bin_s), np.diff(passed).round(9)
@@ -99,6 +99,16 @@ def pieces_of(observed: ArrayLike, length_s: float = 4.0) -> Array:
     """Successive stretches of one length, which stand in for trials where there are none."""
     starts = [np.arange(start, end - length_s, length_s) for start, end in spans.as_spans(observed)]
     return np.asarray(np.concatenate([[], *starts])[:, None] + np.array([0, length_s]))
+
+
+def periods_of(events_s: ArrayLike) -> Array:
+    """Up to 20 successive stretches with as many events each.
+
+    Units that fire together are not independent observations. Stretches of time are.
+    """
+    times = spans.as_times(events_s)
+    firsts = [part[0] for part in np.array_split(times, min(PERIODS, len(times)))]
+    return np.column_stack([[-np.inf, *firsts[1:]], [*firsts[1:], np.inf]])
 
 
 def _pynapple() -> Any:

@@ -15,7 +15,7 @@ from rtripple_sim.report.study import Study
 
 _RIPPLE_CHANNELS, _OTHER_CHANNELS, _DRAWN = 4, 16, 3
 _LEAST_RIPPLES = 10
-_SPIKE_MARGIN_S = 1.0
+SPIKE_MARGIN_S = 1.0
 _SPIKE_IQR = 4
 
 
@@ -84,4 +84,4 @@ def _spikes(trace: Array, rate: float) -> Array:
     for sign in trace - uniform_filter1d(trace, round(2 * rate)), np.gradient(trace):
         low, median, high = np.percentile(sign, [25, 50, 75])
         beyond |= np.abs(sign - median) > _SPIKE_IQR * (high - low)
-    return np.asarray(true_runs(beyond) / rate + [-_SPIKE_MARGIN_S, _SPIKE_MARGIN_S])
+    return np.asarray(true_runs(beyond) / rate + [-SPIKE_MARGIN_S, SPIKE_MARGIN_S])

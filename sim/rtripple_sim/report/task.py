@@ -87,12 +87,14 @@ def _raster_and_psth(raster: Axes, psth: Axes, name: str, rates: dict[str, Locke
 
 
 def phases_of(study: Study) -> dict[str, Array]:
-    found = analysis.task_phases(study.markers, study.end_s, study.options.phases)
+    found = study.trials.phases if study.trials and not study.options.phases else {}
+    found = found or analysis.task_phases(study.markers, study.end_s, study.options.phases)
     return dict(list(found.items())[:_MOST_PHASES])
 
 
 def phases(study: Study) -> Iterator[Part]:
-    need_task(study)
+    if not (study.trials and study.trials.phases):
+        need_task(study)
     results = analysis.rate_by_phase(study.ripples, phases_of(study), study.watched_on)
     if not any(result.seconds for result in results.values()):
         raise LackingError(

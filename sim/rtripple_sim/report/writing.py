@@ -10,6 +10,7 @@ from rtripple.runlog.folder import open_run
 from rtripple.runlog.records import LOG_NAME
 from rtripple_sim.report import (
     audit,
+    broadband,
     elsewhere,
     floor,
     loop,
@@ -47,13 +48,14 @@ _RUN_SECTIONS: dict[str, Callable[[Study], Iterator[Part]]] = {
     "Redundant channels": task.redundant,
     "Coupling": rhythms.coupling,
     "Power elsewhere": elsewhere.section,
+    "High-frequency power": broadband.section,
     "Delta phase": rhythms.delta,
 }
 _TABLE_NAMES = (
     *("channels", "faults", "triggers", "latency", "attributes", "noise-floor", "mean-waveform"),
     *("mean-spectrum", "mean-spectrogram", "marker-locked-rate", "pre-recall", "phases"),
     *("redundancy", "coupling", "correlograms", "delta-phase", "power-elsewhere"),
-    *("settings", "audit", "audit-triggers", "stimulation"),
+    *("settings", "audit", "audit-triggers", "stimulation", "high-frequency-power"),
     *UNIT_TABLE_NAMES,
 )
 

@@ -16,7 +16,7 @@ ROLES = ("object", "place", "conjunctive", "plain", "plain")
 RIPPLE_HZ = 90.0
 _TRIAL_S, _OBJECTS = 20.0, 8
 _TRACKED_HZ, _FIELD_SD = 10, 0.13
-_REFRACTORY_S = 0.003
+_REFRACTORY_S, _SHARED_BURSTS_HZ = 0.003, 2.0
 _BURSTS_IN_A_PHASE, _SEQUENCE_S = 6, 0.1
 
 
@@ -36,6 +36,8 @@ class Planted:
         The share of an object's retrieval ripples in which its object and place cells all fire.
     replay
         The share of units in a trial's sequence, which correct trials repeat just after ripples.
+    together
+        The share of units that fire in each of some bursts, which have nothing to do with ripples.
     """
 
     gain: float = 3.0
@@ -43,6 +45,7 @@ class Planted:
     tuning: float = 4.0
     coactivity: float = 0.5
     replay: float = 0.4
+    together: float = 0.0
 
     @classmethod
     def nothing(cls) -> "Planted":
@@ -99,6 +102,12 @@ def spike_trains(
                 units, np.linspace(-0.5, 0.5, len(units)) * _SEQUENCE_S, strict=True
             ):
                 trains[unit].append(middles + lag + rng.normal(0, 0.004, len(middles)))
+    if planted.together:
+        end_s = task.times_s[-1]
+        bursts = rng.uniform(0.1, end_s - 0.1, round(_SHARED_BURSTS_HZ * end_s))
+        for parts in trains:
+            joins = bursts[rng.random(len(bursts)) < planted.together]
+            parts.append(joins + rng.normal(0, 0.001, len(joins)))
     joined = (np.sort(np.concatenate(parts)) for parts in trains)
     return [train[np.diff(train, prepend=-1) > _REFRACTORY_S] for train in joined]
 

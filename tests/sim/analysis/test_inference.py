@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_1samp
 
 from rtripple.recordings import Marker
 from rtripple_sim import analysis
-from rtripple_sim.analysis.patients import anova_over_patients
+from rtripple_sim.analysis.patients import anova_over_patients, trend_over_patients
 from rtripple_sim.analysis.wavelet import morlet
 from support import is_about_five_percent
 
@@ -84,6 +85,9 @@ def test_clusters_are_found_where_planted_despite_missing_bins():
     maps[0, 0, 3] = np.nan
     for best, *_ in analysis.cluster_test(maps[0]), analysis.cluster_test(*maps, tail=1):
         assert best.p < 0.01 and best.bins[2:5, 3:6].all() and best.bins.sum() < 15
+    best = analysis.cluster_test(maps[0])[0]
+    t = ttest_1samp(maps[0], 0, nan_policy="omit").statistic
+    assert best.t_sum == pytest.approx(t[best.bins].sum())
 
 
 def test_a_rise_that_both_channels_owe_to_the_task_is_no_coupling():
@@ -154,3 +158,70 @@ def test_power_elsewhere_rises_where_it_was_planted_and_not_at_holes():
     usable = np.column_stack([peaks - 2, peaks + 0.01])
     (holed,) = analysis.ripple_locked_power(rng.normal(size=len(time)), 1000, [peaks], usable)
     assert abs(np.nanmean(holed.z[25:, :25])) < 0.05
+
+
+def test_channels_share_a_delta_phase_only_if_it_was_planted():
+    rng = np.random.default_rng(0)
+
+    def tested(spread):
+        # Shuffled ripples need not fall on every phase alike, and the tests must allow for that.
+        shuffled = rng.vonmises(2, 0.8, (12, 200))
+        return analysis.common_phase(rng.vonmises(*spread, 12), shuffled)
+
+    nulls = [tested((2, 0.8)) for _ in range(400)]
+    assert is_about_five_percent([null.p for null in nulls])
+    assert is_about_five_percent([null.kuiper_p for null in nulls])
+    found = tested((0.6, 30))
+    assert found.mean_deg == pytest.approx(34, abs=8) and max(found.p, found.kuiper_p) < 0.01
+    assert np.isnan(analysis.common_phase([1], [[2, 3]]).p)
+
+
+def test_the_rate_model_tells_performance_from_the_artifacts_that_go_with_it():
+    rng = np.random.default_rng(0)
+    score, trial = rng.normal(size=4000), np.linspace(-0.5, 0.5, 4000)
+
+    def phase(level, slope):
+        share = 10 - 3 * score + rng.normal(0, 2, 4000)
+        rate = level - 0.5 * share + slope * score + 4 * trial + rng.normal(size=4000)
+        return analysis.PhaseTrials(np.where(rng.random(4000) < 0.1, np.nan, rate), share, score)
+
+    terms = analysis.rate_model({"cue": phase(30, 2), "rest": phase(20, 0)})
+    planted = {"artifact share": -0.5, "performance": 1, "trial": 4, "phase cue": 5}
+    planted |= {"phase rest": -5, "performance by phase cue": 1, "performance by phase rest": -1}
+    assert len(terms) == 12 and terms == pytest.approx(dict.fromkeys(terms, 0) | planted, abs=0.15)
+    rest = phase(20, 0)
+    blind = analysis.rate_model({"rest": rest._replace(artifact_share=np.full(4000, np.nan))})
+    assert "artifact share" not in blind and blind["performance"] == pytest.approx(1.5, abs=0.1)
+    assert analysis.rate_model({"rest": rest._replace(performance=np.ones(4000))}) == {}
+
+
+def test_trends_are_taken_within_patients_or_else_between_them():
+    rng = np.random.default_rng(0)
+
+    def tested(slope, days):
+        rows = [
+            (patient, day, own + slope * day + rng.normal())
+            for patient, own in enumerate(rng.normal(0, 1, 9))
+            for day in days(patient)
+        ]
+        return trend_over_patients(pd.DataFrame(rows, columns=["patient", "day", "value"]), "day")
+
+    for days in lambda _: range(4), lambda patient: [patient]:
+        assert tested(1.5, days).low > 0
+        assert is_about_five_percent([tested(0, days).p for _ in range(70)])
+
+
+def test_high_frequency_power_follows_ripples_only_while_their_samples_are_in():
+    rng, time = np.random.default_rng(0), np.arange(120_000) / 1000
+    trials = np.arange(0, 120, 2)[:, None] + [0, 2]
+    onsets = np.arange(0.2, 119, 0.2)[
+        rng.random(594) < np.repeat(rng.uniform(0, 0.6, 60), 10)[:594]
+    ]
+    ripples, noise = onsets[:, None] + [0, 0.06], rng.normal(size=len(time))
+    bursts = analysis.spans.contains(ripples, time) * np.sin(2 * np.pi * 100 * time)
+    trace = noise + 2 * bursts + 500 * ((time > 50) & (time < 54)) * noise
+    powers = analysis.high_frequency_power(trace, 1000, ripples, trials, [[0, 50], [54, 120]])
+    found = analysis.power_against_rate(powers)
+    assert found.trials == 58 and found.r > 0.8 and found.p < 0.002 and abs(found.r_without) < 0.3
+    nulls = (powers._replace(rate_hz=rng.permutation(powers.rate_hz)) for _ in range(150))
+    assert is_about_five_percent([analysis.power_against_rate(null).p for null in nulls])

@@ -11,8 +11,9 @@ from scipy.stats import kendalltau, spearmanr
 
 from rtripple_sim import analysis
 from rtripple_sim.analysis import sequence_replay, spans
+from rtripple_sim.analysis.bimodality import bimodality
 from rtripple_sim.analysis.phase import ppc
-from rtripple_sim.analysis.trains import pieces_of
+from rtripple_sim.analysis.trains import periods_of, pieces_of
 from rtripple_sim.synthetic.neurons import Planted, memory_task, spike_trains
 from support import is_about_five_percent
 
@@ -55,6 +56,40 @@ def test_a_slow_drift_that_ripples_and_a_bursty_unit_share_is_no_gain():
     assert is_about_five_percent(p)
 
 
+def test_units_that_fire_together_are_not_taken_for_independent_evidence():
+    def tests(made):
+        periods = periods_of(made.peaks)
+        rise = analysis.population_rise(made.trains, made.peaks, made.observed, periods)[:, ::5]
+        clusters = analysis.locked_clusters(rise, permutations=99)
+        slow = [2 * np.pi * 3.1 * train for train in made.trains]
+        cues = made.task.during("cue")[:, 0], made.task.objects, made.observed
+        cells = [analysis.object_tuning(train, *cues) for train in made.trains[:10]]
+        return (
+            clusters[0].p if clusters else 1,
+            analysis.shared_phase(made.trains, slow).p,
+            analysis.cell_count_p(cells),
+            analysis.phase_locking([np.angle(np.exp(1j * own).sum()) for own in slow]).p,
+        )
+
+    *sound, over_units = np.array([tests(Session(10, 200, n, together=0.9)) for n in range(60)]).T
+    assert all(map(is_about_five_percent, sound)) and np.mean(over_units < 0.05) > 0.3
+    assert tests(Session(10, 400, gain=3, together=0.9))[0] < 0.02
+
+
+def test_bouts_of_firing_are_bimodal_but_a_few_independent_units_are_not():
+    rng = np.random.default_rng(0)
+    assert is_about_five_percent([bimodality(rng.random(3000)).p for _ in range(300)])
+    assert bimodality(rng.rayleigh(size=3000)).value < 0
+    envelope = rng.rayleigh(size=300_000) + 6 * (np.arange(300_000) % 1000 < 250)
+    assert analysis.envelope_bimodality(envelope, 1000, [0, 300]).value > 10
+    assert analysis.envelope_bimodality(envelope, 1000, np.add.outer(range(300), [0.3, 1])).p > 0.5
+    trains = [rng.uniform(0, 300, 3000) for _ in range(30)]
+    bouts = [train[train % 2 < 0.8] for train in trains]
+    assert analysis.rate_bimodality(bouts, [0, 300]).p < 0.01
+    few = analysis.rate_bimodality([rng.uniform(0, 300, 800) for _ in range(2)], [0, 300])
+    assert few.value > 3 and few.chance > 3 and few.p > 0.05
+
+
 def test_size_and_burstiness():
     def tests(made):
         inputs = made.ripples, made.trains, made.observed
@@ -93,11 +128,9 @@ def test_object_place_and_conjunctive_cells():
                 track.cell_of(0.5 + 0.33 * np.array([np.cos(angle), np.sin(angle)]))
             ]
         )
-    assert [analysis.conjunctive_object(made.trains[u], track, trials) for u in (2, 7, 1)] == [
-        "0",
-        "1",
-        None,
-    ]
+    assert [
+        analysis.conjunctive_tuning(made.trains[u], track, trials).preferred for u in (2, 7, 1)
+    ] == ["0", "1", ""]
     null = Session(80, 600)
     track, _, objects = classify(null)
     assert is_about_five_percent([found.p for found in objects])
@@ -148,6 +181,7 @@ def test_the_ppc_spectrum_peaks_at_the_locking_frequency():
         trace, 1000, [locked, rng.uniform(0, 60, 900)], pieces_of([0, 60], 2)
     )
     assert found.frequency_hz[found.z[0].argmax()] == pytest.approx(90, rel=0.2)
+    assert found.frequency_hz[found.by_trial.sum(axis=0).argmax()] == pytest.approx(90, rel=0.2)
     assert found.z[0].max() > 10 and np.abs(found.z[1]).max() < 4.5
     analytic = analysis.analytic_band(trace, 1000)
     assert abs(analysis.phase_locking(analysis.phases_at(analytic, 1000, locked)).phase_deg) > 170

@@ -66,7 +66,12 @@ def test_a_cohort_gives_back_both_effects(cohort, tmp_path):
         "hippocampus",
         "temporal cortex",
     }
-    assert Page(tmp_path / "report.html").pictures["Power elsewhere"]
+    pictures = Page(tmp_path / "report.html").pictures
+    assert pictures["Power elsewhere"] and pictures["Delta phase"]
+    assert [row["cases"] for row in numbers(tmp_path, "delta-phase-tests")[:2]] == ["4", "8"]
+    terms = {row["term"] for row in numbers(tmp_path, "rate-model-tests")}
+    assert {"artifact share", "performance by trial"} <= terms
+    assert by_measure(tmp_path, "high-frequency-tests", of="all")["r"]["patients"] == "4"
 
 
 def two_arms(folder, more=(), blind_for_s=0.0):
@@ -126,11 +131,12 @@ def recall_run(folder, rng, gain):
 
 
 def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path):
-    rng, rows = np.random.default_rng(0), ["Run,Subject,Condition,Channel,Region"]
+    rng, rows = np.random.default_rng(0), ["Run,Subject,Condition,Channel,Region,Sex,Age"]
     for patient in range(7):
         for condition, gain in ("wake", 1), ("<b>sleep", 2):
             recall_run(tmp_path / (name := f"{patient}-{gain}"), rng, gain)
-            rows += [f"{name},p{patient},{condition},A1,CA1", f"{name},,,a2,cortex"]
+            rows += [f"{name},p{patient},{condition},A1,CA1,{'Ff M'[patient % 4]},{20 + patient}"]
+            rows += [f"{name},,,a2,cortex,,"]
     (tmp_path / "runs.csv").write_text("\n".join(rows))
     page = Page(write_group_report(tmp_path / "runs.csv", out := tmp_path / "out"))
     assert "<b>sleep" in page.text["Conditions"]
@@ -146,6 +152,8 @@ def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path)
         assert float(tests["CA1", contrast]["low"]) < 1.2 < float(tests["CA1", contrast]["high"])
         assert float(tests["CA1", contrast]["p"]) < 0.001 < float(tests["cortex", contrast]["p"])
     assert float(tests["CA1 less cortex", "rate before later recalls"]["p"]) < 0.001
+    covariates = {r["covariate"]: r["patients"] for r in numbers(out, "covariate-tests")}
+    assert covariates == {"sex: f less m": "5", "age: rho": "7"}
     best = numbers(out, "marker-locked-clusters")[0]
     assert float(best["p"]) < 0.05 and float(best["from_s"]) < -0.35 < float(best["to_s"])
 
@@ -156,6 +164,8 @@ def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path)
         ("run\na", "no column 'patient'"),
         ("run,patient\nnowhere,p", "line 2: .*not a run folder"),
         ("run,patient\na,p\na,q", "line 3: its patient is 'q'"),
+        ("run,patient,age\na,p,30\na,p,31", "line 3: its age is 31"),
+        ("run,patient,hour\na,p,noon", "line 2.*noon"),
         ("run,patient\na,", "patient is missing"),
         ("run,patient,channel,region\na,p,B9,CA1", "no channel 'B9'"),
         ("run,patient,channel,region\na,p,A*,CA1\na,p,A1,DG", "in both"),

@@ -30,6 +30,10 @@ def test_a_simulated_session_shows_what_was_planted(tmp_path):
     )
     assert [name for name in planted if float(p[name]) > 0.02] == []
     assert float(p["gain just before rejected events"]) > 0.001
+    sizes = (row for row in numbers(run, "unit-firing-tests") if "size" in row["measure"])
+    assert float(next(sizes)["value"]) > 0.1
+    assert len(numbers(run, "unit-bimodality-tests")) == 3
+    assert [row["phase"] for row in numbers(run, "phases")][:2] == ["cue", "encoding"]
     pictures = Page(run / "report.html").pictures
     assert all(pictures[title] for title in ("Firing in ripples", "Coactivity", "Bursts", "Replay"))
 

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis.statistics import LEVEL, fdr, known_mean
+from rtripple_sim.analysis.patients import Effect, mean_over_patients
+from rtripple_sim.analysis.statistics import LEVEL, fdr, fisher_z, known_mean
 from rtripple_sim.report import charts
 from rtripple_sim.report.group.roster import Roster
 from rtripple_sim.report.page import LackingError, Part, Table, Text
@@ -54,6 +55,13 @@ def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) ->
         yield Text("There are too few patients for a test.", "warning")
     table = [(*row, q) for row, q in zip(rows, corrected, strict=True)]
     yield Table(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+
+
+def mean_r(rows: Any, column: str) -> Effect:
+    """Of correlations, by way of Fisher's z."""
+    effect = mean_over_patients(rows.assign(value=fisher_z(rows[column].to_numpy(float))))
+    r, low, high = np.tanh(effect[:3])
+    return effect._replace(difference=r, low=low, high=high)
 
 
 def patient_means(rows: Any, column: str = "y") -> Array:

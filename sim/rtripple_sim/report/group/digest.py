@@ -1,10 +1,12 @@
 """What a group report needs of one run. It is worked out in any process that can read the run."""
 
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,20 @@ from rtripple.errors import RtrippleError
 from rtripple.runlog.folder import open_run
 from rtripple_sim import analysis
 from rtripple_sim.analysis import spans
+from rtripple_sim.analysis.behaviour import (
+    LEAST_TRIALS,
+    PhaseTrials,
+    rate_and_performance,
+    rate_model,
+)
+from rtripple_sim.analysis.delta import delta_vectors
 from rtripple_sim.analysis.locking import BASELINE_S, PRE_RECALL_S
 from rtripple_sim.analysis.recalls import INTRUSION, LATER
-from rtripple_sim.analysis.statistics import partial_r, ratio
-from rtripple_sim.report import audit, elsewhere, recall, task
+from rtripple_sim.analysis.statistics import ratio
+from rtripple_sim.report import audit, broadband, elsewhere, recall, task
 from rtripple_sim.report.arms import Arms
 from rtripple_sim.report.contrasts import contrasts
+from rtripple_sim.report.elsewhere import SPIKE_MARGIN_S
 from rtripple_sim.report.group.roster import Entry
 from rtripple_sim.report.neurons.findings import CURVES, FINDINGS
 from rtripple_sim.report.neurons.memory import MAPS
@@ -34,7 +44,6 @@ from rtripple_sim.report.trigger_locked import TriggerLocked
 
 Rows = Iterator[dict[str, Any]]
 _RECALL_WINDOWS = {"base": BASELINE_S, "pre": PRE_RECALL_S, "post": (0.2, 0.7)}
-_LEAST_CORRELATED_TRIALS = 8
 
 
 def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
@@ -50,14 +59,14 @@ def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
             if study.options.units:
                 tables |= {
                     name: pd.DataFrame([own | row for row in rows])
-                    for name, rows in _of_units(study).items()
+                    for name, rows in _of_units(study, entry.regions).items()
                 }
     except RtrippleError as error:
         raise RtrippleError(f"{entry.name}: {error}") from error
     return tables
 
 
-def _of_units(study: Study) -> dict[str, list[dict[str, Any]]]:
+def _of_units(study: Study, regions: dict[str, str]) -> dict[str, list[dict[str, Any]]]:
     """The tables of the run's own sections on units, by kind."""
     neurons = Neurons(study)
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
@@ -66,8 +75,10 @@ def _of_units(study: Study) -> dict[str, list[dict[str, Any]]]:
     for table in (part for part in parts if isinstance(part, Table)):
         kinds = {"unit tests": FINDINGS, "unit curves": CURVES, "unit maps": MAPS}
         kind = next((k for k, columns in kinds.items() if table.columns is columns), table.name)
-        if kind in (*kinds, "units"):
+        if kind in (*kinds, "units", "unit-phases"):
             rows[kind] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+    for row in rows["unit tests"] + rows["unit-phases"]:
+        row["ripples_in"] = regions.get(row["channel"], "")
     return rows
 
 
@@ -117,9 +128,20 @@ def _channels(study: Study, regions: dict[str, str]) -> Rows:
     yield from _attributes(study, regions, spans.as_spans([0, study.end_s + 1]))
 
 
+def _artifacts(study: Study, channel: str) -> Array | None:
+    """Kunz's: within a second of an interictal spike. None if the channel was not examined."""
+    if not study.has_signal or channel not in study.hindsight:
+        return None
+    return spans.union(study.hindsight[channel].spikes + np.array([-1, 1]) * SPIKE_MARGIN_S)
+
+
 def _phases(study: Study, regions: dict[str, str]) -> Rows:
     for phase, during in task.phases_of(study).items():
-        yield from ({"phase": phase} | row for row in _attributes(study, regions, during))
+        for row in _attributes(study, regions, during):
+            artifacts, share = _artifacts(study, row["channel"]), np.nan
+            if artifacts is not None:
+                share = spans.total(spans.overlap(artifacts, during)) / (spans.total(during) or 1)
+            yield {"phase": phase} | row | {"artifact_percent": 100 * share}
 
 
 def _rates(
@@ -133,20 +155,34 @@ def _rates(
     return ratio(spans.count_between(peaks, starts, ends), np.where(seconds > 0.05, seconds, 0))
 
 
-def _performance(study: Study, regions: dict[str, str]) -> Rows:
-    """Kunz's partial correlation of a trial's ripple rate with its outcome."""
+def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, dict[str, PhaseTrials]]]:
+    """For each outcome and channel. Rates are a minute, and artifacts in percent of the time."""
     phases = task.phases_of(study) or {"whole trial": spans.as_spans([0, study.end_s])}
-    for name, (starts, ends, values, _) in study.outcomes.items():
+    for (name, outcome), channel in product(study.outcomes.items(), study.channels):
+        starts, ends, values, _ = outcome
+        artifacts, by_phase = _artifacts(study, channel), {}
         for phase, during in phases.items():
-            for channel in study.channels:
-                rates = _rates(study, channel, starts, ends, during)
-                known = np.isfinite(rates + values)
-                if known.sum() >= _LEAST_CORRELATED_TRIALS:
-                    y, number = values[known], np.flatnonzero(known)
-                    product = (y - y.mean()) * (number - number.mean())
-                    where = {"channel": channel, "region": regions[channel], "phase": phase}
-                    r = partial_r(rates[known], y, np.column_stack([number, product]))
-                    yield where | {"outcome": name, "trials": int(known.sum()), "r": r}
+            share = np.full(len(starts), np.nan)
+            if artifacts is not None:
+                spoilt = spans.covered(spans.overlap(artifacts, during), starts, ends)
+                share = ratio(spoilt, spans.covered(during, starts, ends))
+            rates = _rates(study, channel, starts, ends, during)
+            by_phase[phase] = PhaseTrials(60 * rates, 100 * share, values)
+        yield name, channel, by_phase
+
+
+def _performance(study: Study, regions: dict[str, str]) -> Rows:
+    for outcome, channel, by_phase in _trials_by_phase(study):
+        for phase, own in by_phase.items():
+            if (count := int(own.usable.sum())) >= LEAST_TRIALS:
+                where = {"channel": channel, "region": regions[channel], "phase": phase}
+                yield where | {"outcome": outcome, "trials": count, "r": rate_and_performance(own)}
+
+
+def _rate_model(study: Study, regions: dict[str, str]) -> Rows:
+    for outcome, channel, by_phase in _trials_by_phase(study):
+        where = {"channel": channel, "region": regions[channel], "outcome": outcome}
+        yield from (where | {"term": t, "value": v} for t, v in rate_model(by_phase).items())
 
 
 def _recalls(study: Study, regions: dict[str, str]) -> Rows:
@@ -199,6 +235,29 @@ def _power(study: Study, regions: dict[str, str]) -> Rows:
         yield {"ripples_in": regions[source], "power_in": regions[other], "y": found.z}
 
 
+def _broadband(study: Study, regions: dict[str, str]) -> Rows:
+    for (channel, of), found in broadband.correlations(study, broadband.trial_power(study)).items():
+        yield {"channel": channel, "region": regions[channel], "of": of} | found._asdict()
+
+
+def _delta(study: Study, regions: dict[str, str]) -> Rows:
+    """Each row holds the mean phases of all its shuffles."""
+    study.need_ripples()
+    names, start_s, rate, samples = study.excerpt
+    for name, trace in zip(names, samples.T, strict=True):
+        # Runs with as many ripples must not be shuffled alike.
+        seed = zlib.crc32(study.peaks[name].tobytes())
+        vectors, shuffled = delta_vectors(trace, rate, study.peaks[name] - start_s, seed=seed)
+        if len(vectors):
+            yield {
+                "channel": name,
+                "region": regions[name],
+                "ripples": len(vectors),
+                "mean_deg": np.angle(vectors.mean(), deg=True),
+                "shuffled": np.angle(shuffled),
+            }
+
+
 _TABLES: dict[str, Callable[[Study, dict[str, str]], Rows]] = {
     "runs": _run,
     "audit": _audit,
@@ -209,4 +268,7 @@ _TABLES: dict[str, Callable[[Study, dict[str, str]], Rows]] = {
     "recalls": _recalls,
     "psths": _psths,
     "power": _power,
+    "rate model": _rate_model,
+    "broadband": _broadband,
+    "delta": _delta,
 }

@@ -11,6 +11,7 @@ from rtripple.tables import Row, Table, read_table
 from rtripple_sim.report.options import FILES
 
 EVERYWHERE, UNNAMED = "all", "other"
+COVARIATES = ("sex", "age", "day", "hour")
 _RUN = ("run", "folder", "run_folder", "path")
 _PATIENT = ("patient", "subject", "participant", "participant_id", "patient_id")
 
@@ -25,6 +26,7 @@ class Entry:
     condition: str = ""
     regions: dict[str, str] = field(default_factory=dict)
     files: dict[str, Any] = field(default_factory=dict)
+    covariates: dict[str, str | float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -72,14 +74,18 @@ def _add_row(entry: Entry, table: Table, row: Row, patient: str) -> None:
     channels = read_header(entry.folder)["detection_channels"]
     entry.condition = entry.condition or row.text(table.find("condition"))
     stated = {patient: entry.patient, "condition": entry.condition}
-    for column, known in stated.items():
-        if row.text(column) not in ("", known):
-            raise RtrippleError(f"its {column} is {row.text(column)!r}, and was {known!r} above.")
+    for column, said in stated.items():
+        if row.text(column) not in ("", said):
+            raise RtrippleError(f"its {column} is {row.text(column)!r}, and was {said!r} above.")
     if not entry.patient:
         raise RtrippleError("the patient is missing.")
     entry.files |= {name: _beside(table, row.text(name)) for name in FILES if row.text(name)}
     if (offset_s := table.optional_number(row, table.find("units_offset_s"))) is not None:
         entry.files["units_offset_s"] = offset_s
+    for name in (name for name in COVARIATES if row.text(name)):
+        value = row.text(name).casefold() if name == "sex" else table.optional_number(row, name)
+        if value is not None and (known := entry.covariates.setdefault(name, value)) != value:
+            raise RtrippleError(f"its {name} is {value!r}, and was {known!r} above.")
     pattern, region = row.text(table.find("channel", "channels")), row.text("region")
     if pattern and not region:
         raise RtrippleError(f"the channel {pattern!r} has no region.")

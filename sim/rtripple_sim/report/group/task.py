@@ -1,21 +1,20 @@
 """The group's sections that compare ripples between phases, conditions, regions and recalls."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
-
-import numpy as np
 
 from rtripple_sim.analysis.patients import (
     Effect,
     anova_over_patients,
     difference_over_patients,
     mean_over_patients,
+    trend_over_patients,
 )
 from rtripple_sim.analysis.recalls import FIRST, INTRUSION, LATER
-from rtripple_sim.analysis.statistics import fisher_z
 from rtripple_sim.report import charts
-from rtripple_sim.report.group.cohort import Cohort, patient_lines, tested, tidy
+from rtripple_sim.report.group.cohort import Cohort, mean_r, patient_lines, tested, tidy
+from rtripple_sim.report.group.roster import COVARIATES
 from rtripple_sim.report.page import LackingError, Part, Table, Text
 
 _ATTRIBUTES = {
@@ -55,7 +54,7 @@ def phases(cohort: Cohort) -> Iterator[Part]:
         anovas = [
             (region, measure, *anova_over_patients(own.assign(value=own[measure]), "phase"))
             for region, own in rows.groupby("region", sort=False)
-            for measure in _ATTRIBUTES
+            for measure in _measures(rows)
         ]
         yield Text("Any difference between the phases, by repeated-measures ANOVA:")
         columns = {
@@ -73,10 +72,8 @@ def phases(cohort: Cohort) -> Iterator[Part]:
 
 def performance(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("performance", "No run has enough trials with an outcome; see --outcome.")
-    table = []
-    for key, own in rows.groupby(["outcome", "region", "phase"], sort=False):
-        effect = mean_over_patients(own.assign(value=fisher_z(own["r"].to_numpy(float))))
-        table.append((*key, *np.tanh(effect[:3]), *effect[3:]))
+    groups = rows.groupby(["outcome", "region", "phase"], sort=False)
+    table = [(*key, *mean_r(own, "r")) for key, own in groups]
     yield from tested(
         {"outcome": "Outcome", "region": "Region", "phase": "Phase"}, table, "performance-tests"
     )
@@ -87,6 +84,51 @@ def performance(cohort: Cohort) -> Iterator[Part]:
         "note",
     )
     yield tidy(rows, "performance")
+
+
+def rate_model(cohort: Cohort) -> Iterator[Part]:
+    rows = cohort.table("rate model", "No run has enough trials with an outcome; see --outcome.")
+    groups = rows.groupby(["outcome", "region", "term"], sort=False)
+    table = [(*key, *mean_over_patients(own)) for key, own in groups]
+    columns = {"outcome": "Outcome", "region": "Region", "term": "Term"}
+    yield from tested(columns, table, "rate-model-tests")
+    yield Text(
+        "Kunz's model, rate ~ artifact share + performance * trial * phase, is fitted on each "
+        "channel. A term is in ripples a minute: for each percent of the time within a second of "
+        "an interictal spike, for each unit of the outcome, from the first trial to the last, or "
+        "in a phase against the mean of the phases.",
+        "note",
+    )
+    yield tidy(rows, "rate-model")
+
+
+def covariates(cohort: Cohort) -> Iterator[Part]:
+    rows = cohort.table("channels", "")
+    for name in COVARIATES:
+        rows[name] = rows["run"].map(
+            {e.name: e.covariates.get(name) for e in cohort.roster.entries}
+        )
+    varied = [name for name in COVARIATES if rows[name].nunique() > 1]
+    if not varied:
+        raise LackingError("It needs a table of runs with a column sex, age, day or hour.")
+    table = []
+    for name, (region, own), measure in product(
+        varied, rows.groupby("region", sort=False), _ATTRIBUTES
+    ):
+        own = own.assign(value=own[measure]).dropna(subset=name)
+        if name == "sex":
+            for pair in combinations(rows[name].dropna().unique()[:_MOST_LEVELS], 2):
+                effect = difference_over_patients(own, name, *pair)
+                table.append(("sex: {} less {}".format(*pair), region, measure, *effect))
+        else:
+            table.append((f"{name}: rho", region, measure, *trend_over_patients(own, name)))
+    columns = {"covariate": "Covariate", "region": "Region", "measure": "Measure"}
+    yield from tested(columns, table, "covariate-tests")
+    yield Text(
+        "Spearman's rho is taken within each patient where two patients have three values, and "
+        "otherwise between the patients' means.",
+        "note",
+    )
 
 
 def recalls(cohort: Cohort) -> Iterator[Part]:
@@ -148,7 +190,13 @@ def _sakon(means: Any, single: Any) -> Iterator[tuple[str, Effect]]:
     yield "rise for each more recall in the list", mean_over_patients(slopes)
 
 
+def _measures(rows: Any) -> dict[str, str]:
+    has_artifacts = "artifact_percent" in rows and rows["artifact_percent"].any()
+    return _ATTRIBUTES | ({"artifact_percent": "Time near spikes (%)"} if has_artifacts else {})
+
+
 def _between_levels(rows: Any, column: str, name: str) -> Iterator[Part]:
+    measures = _measures(rows)
     levels = list(dict.fromkeys(rows[column]))
     groups = [("all", rows)] if column == "region" else rows.groupby("region", sort=False)
     table = [
@@ -159,15 +207,15 @@ def _between_levels(rows: Any, column: str, name: str) -> Iterator[Part]:
             *difference_over_patients(own.assign(value=own[measure]), column, *pair),
         )
         for region, own in groups
-        for measure in _ATTRIBUTES
+        for measure in measures
         for pair in combinations(levels[:_MOST_LEVELS], 2)
     ]
     summary, listed = tested(_PAIR, table, name)
     yield summary
     if len(levels) > _MOST_LEVELS:
         yield Text(f"Only the first {_MOST_LEVELS} of {len(levels)} are compared.", "warning")
-    figure, axes = charts.panels(len(_ATTRIBUTES), 2.3)
-    for panel, (measure, title) in zip(axes, _ATTRIBUTES.items(), strict=True):
+    figure, axes = charts.panels(len(measures), 2.3)
+    for panel, (measure, title) in zip(axes, measures.items(), strict=True):
         patient_lines(panel, rows[rows[column].isin(levels[:_MOST_LEVELS])], column, measure)
         panel.set_title(title)
     yield charts.picture(figure, "Grey: each patient, over all channels. Blue: their mean.")

@@ -6,10 +6,11 @@ import numpy as np
 
 from rtripple_sim.analysis.clusters import cluster_test
 from rtripple_sim.analysis.patients import mean_over_patients
+from rtripple_sim.analysis.phase import phase_locking
 from rtripple_sim.analysis.statistics import known_mean
 from rtripple_sim.report import charts, clusters
 from rtripple_sim.report.group.cohort import Cohort, tested, tidy
-from rtripple_sim.report.page import Part, Text
+from rtripple_sim.report.page import Part, Table, Text
 
 _LACKING = "No run has units. Name each run's in a column units of the table of runs."
 
@@ -23,23 +24,36 @@ def section(cohort: Cohort) -> Iterator[Part]:
     table: list[tuple[object, ...]] = [
         (
             f"ripple gain of {name}",
+            "",
             own["ripple_gain"].mean(),
             1.0,
             *mean_over_patients(own.assign(value=own["ripple_gain"] - 1)),
         )
         for name, own in regions.items()
     ]
-    for measure, own in rows.groupby("measure", sort=False):
+    for key, own in rows.groupby(["measure", "ripples_in"], sort=False):
         means = own.groupby("patient")[["value", "chance"]].mean().mean()
         table.append(
-            (measure, *means, *mean_over_patients(own.assign(value=own["value"] - own["chance"])))
+            (*key, *means, *mean_over_patients(own.assign(value=own["value"] - own["chance"])))
         )
-    yield from tested(
-        {"measure": "Measure", "value": "Mean", "chance": "By chance"}, table, "unit-tests"
-    )
+    columns = {"measure": "Measure", "ripples_in": "Ripples in", "value": "Mean"}
+    yield from tested(columns | {"chance": "By chance"}, table, "unit-tests")
     yield Text("The difference is each measure less its own run's chance level.", "note")
     yield tidy(units, "units")
     yield tidy(rows, "unit-tests-by-run")
+
+
+def phases(cohort: Cohort) -> Iterator[Part]:
+    rows = cohort.table("unit-phases", "No run has both units and a stored signal.")
+    rows = rows.assign(vector=np.exp(1j * np.radians(rows["phase_deg"].astype(float))))
+    table = [
+        (*key, *phase_locking(np.angle(own.groupby("patient")["vector"].sum())))
+        for key, own in rows.groupby(["signal", "ripples_in", "band"], sort=False)
+    ]
+    columns = {"signal": "Signal", "region": "Region", "band": "Band", "patients": "Patients"}
+    columns |= {"phase_deg": "Mean phase (°)", "ppc": "PPC", "p": "p"}
+    yield Table(columns, table, "unit-phase-tests")
+    yield Text("Rayleigh's test of the patients' preferred phases; ±180° is the trough.", "note")
 
 
 def courses(cohort: Cohort) -> Iterator[Part]:

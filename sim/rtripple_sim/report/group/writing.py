@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import LOG_NAME
-from rtripple_sim.report.group import courses, loop, task, units
+from rtripple_sim.report.group import courses, loop, rhythms, task, units
 from rtripple_sim.report.group.cohort import Cohort
 from rtripple_sim.report.group.digest import digest
 from rtripple_sim.report.group.roster import Roster
@@ -22,11 +22,16 @@ SECTIONS: dict[str, Callable[[Cohort], Iterator[Part]]] = {
     "Conditions": task.conditions,
     "Task phases": task.phases,
     "Regions": task.regions,
+    "Sex, age, day and hour": task.covariates,
     "Ripples and performance": task.performance,
+    "Ripples, artifacts and performance": task.rate_model,
     "Recall": task.recalls,
     "Marker-locked rate": courses.marker_locked,
     "Power elsewhere": courses.power_elsewhere,
+    "High-frequency power": rhythms.broadband,
+    "Delta phase": rhythms.delta,
     "Units": units.section,
+    "Preferred phase of units": units.phases,
     "Units around ripples": units.courses,
 }
 _TABLE_NAMES = (
@@ -34,7 +39,9 @@ _TABLE_NAMES = (
     *("phases", "phase-tests", "phase-anova", "channels", "region-tests", "performance"),
     *("performance-tests", "recalls", "recall-tests", "marker-locked-rate"),
     *("marker-locked-clusters", "power-elsewhere", "power-clusters"),
-    *("units", "unit-tests", "unit-tests-by-run", "unit-clusters"),
+    *("units", "unit-tests", "unit-tests-by-run", "unit-clusters", "unit-phase-tests"),
+    *("covariate-tests", "rate-model", "rate-model-tests", "delta-phase", "delta-phase-tests"),
+    *("high-frequency-power", "high-frequency-tests"),
 )
 _OF_ONE_RUN = ("recording", "results", "units_offset_s", *FILES)
 

@@ -1,14 +1,15 @@
 """The tables that all sections on units share, and that a group report pools by patient."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis.clusters import cluster_test
+from rtripple_sim.analysis.clusters import Cluster, cluster_test
 from rtripple_sim.analysis.statistics import OverChance, known_mean
 from rtripple_sim.report import charts, clusters
-from rtripple_sim.report.page import Part, Table
+from rtripple_sim.report.page import Part, Table, Text
 
 FINDINGS = {
     "measure": "Measure",
@@ -20,6 +21,13 @@ FINDINGS = {
 }
 ByChannel = Mapping[str, Mapping[str, OverChance]]
 CURVES = dict.fromkeys(("curve", "axis", "x", "y"), "")
+
+
+class UnitCurves(NamedTuple):
+    """A measure as (units, x) and as (periods, x). Without periods, only a group can test it."""
+
+    by_unit: Array
+    by_period: Array = np.empty((0, 1))
 
 
 def findings(
@@ -46,25 +54,44 @@ def curve_table(curves: Mapping[str, Array], x: Array, axis: str, name: str) -> 
 
 
 def tested_curves(
-    curves: Mapping[str, Array], x: Array, axes_titles: tuple[str, str], name: str, tail: int
+    curves: Mapping[str, UnitCurves],
+    x: Array,
+    axes_titles: tuple[str, str],
+    name: str,
+    test: Callable[[Array], list[Cluster]],
 ) -> Iterator[Part]:
-    """Draw and test each (units, x) against 0."""
+    """Draw each, and `test` whether its periods lie above 0."""
     figure, axes = clusters.grid(len(curves), sharey=not axes_titles[0].endswith("(Hz)"))
-    rows = []
-    for index, (title, own) in enumerate(curves.items()):
-        own = own[np.isfinite(own).any(axis=1)]
-        found = cluster_test(own, tail=tail)
-        rows.append((title, *clusters.extent(found, x), *clusters.strongest(found, len(own))))
+    rows, over_units = [], []
+    for index, (title, pair) in enumerate(curves.items()):
+        units, periods = (own[np.isfinite(own).any(axis=1)] for own in pair)
+        found = test(periods)
+        rows.append((title, *clusters.extent(found, x), *clusters.strongest(found, len(periods))))
+        over_units.append(clusters.strongest(cluster_test(units, tail=1), len(units)))
         if index < len(axes):
-            clusters.curve_with_clusters(axes[index], x, own, found, axes_titles[0])
+            clusters.curve_with_clusters(axes[index], x, units, found, axes_titles[0])
             axes[index].set_title(charts.label(title, 40))
     axes[0].set_ylabel(axes_titles[1])
     yield charts.picture(
         figure,
-        "Mean and standard error over units. Shaded: clusters with p < 0.05. As in the papers, "
-        "this test takes units as independent, so its p is too small if they fire together.",
+        "Mean and standard error over units. Shaded: clusters with p < 0.05, over successive "
+        "periods of the run.",
     )
-    yield clusters.cluster_table(
-        {"curve": "Curve", "from": "From", "to": "to"}, rows, f"{name}-clusters", "units"
+    where = {"curve": "Curve", "from": "From", "to": "to"}
+    table = clusters.cluster_table(where, rows, f"{name}-clusters", "periods")
+    yield from beside_the_papers(table, over_units, "units")
+    by_unit = {title: own.by_unit for title, own in curves.items()}
+    yield curve_table(by_unit, x, axes_titles[0], name)
+
+
+def beside_the_papers(
+    table: Table, tests: Sequence[tuple[int, float, float]], of: str
+) -> Iterator[Part]:
+    """Add the papers' form of each row's cluster test, whose observations are units or pairs."""
+    rows = [(*row, count, p) for row, (count, _, p) in zip(table.rows, tests, strict=True)]
+    yield Table(table.columns | {of: of.capitalize(), f"p_{of}": f"p over {of}"}, rows, table.name)
+    yield Text(
+        f"The last p takes {of} as independent, as the papers do. It is too small if units fire "
+        "together.",
+        "note",
     )
-    yield curve_table(curves, x, axes_titles[0], name)

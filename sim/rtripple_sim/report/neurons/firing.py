@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple_sim.analysis import firing, spans
+from rtripple_sim.analysis.clusters import locked_clusters
 from rtripple_sim.analysis.locking import lags_within
 from rtripple_sim.analysis.statistics import (
     LEVEL,
@@ -16,9 +18,9 @@ from rtripple_sim.analysis.statistics import (
     ratio,
     standard_error,
 )
-from rtripple_sim.analysis.trains import pieces_of
+from rtripple_sim.analysis.trains import periods_of, pieces_of
 from rtripple_sim.report import charts
-from rtripple_sim.report.neurons.findings import curve_table, findings, tested_curves
+from rtripple_sim.report.neurons.findings import UnitCurves, curve_table, findings, tested_curves
 from rtripple_sim.report.neurons.population import Neurons, side_of
 from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text, clock, number
 
@@ -111,10 +113,9 @@ def in_ripples(neurons: Neurons) -> Iterator[Part]:
     ripples, observed = neurons.need_ripples(), neurons.observed
     every = _locked(neurons, ripples.peaks_s)
     yield _rasters(neurons, every)
-    curves = {"firing: all units": every.z} | _splits(neurons, every.z)
-    yield from tested_curves(
-        curves, every.time_s, ("Time from ripple (s)", "Rate (z)"), "unit-firing", 1
-    )
+    curves = _curves(neurons, every.z)
+    titles = "Time from ripple (s)", "Rate (z)"
+    yield from tested_curves(curves, every.time_s, titles, "unit-firing", locked_clusters)
     pooled = firing.ripple_gain(neurons.pooled, ripples.spans, observed)
     found = {
         "gain of all units in ripples": OverChance(pooled.gain, 1, pooled.p, len(ripples.spans))
@@ -142,33 +143,41 @@ def _locked(
     )
 
 
-def _splits(neurons: Neurons, overall: Array) -> dict[str, Array]:
-    """By region, by hemisphere and by the outcome of the trial, where those are known."""
+def _curves(neurons: Neurons, overall: Array) -> dict[str, UnitCurves]:
+    """Of all units; and by region, hemisphere and the trial's outcome, where those are known."""
+    every_peak, every_unit = neurons.ripples.peaks_s, np.ones(len(neurons.units), bool)
+    periods = periods_of(every_peak)
+
+    def of(chosen: Array, peaks: Array, z: Array) -> UnitCurves:
+        trains = list(compress(neurons.trains, chosen))
+        scales = list(compress(neurons.scales, chosen))
+        rise = firing.population_rise(trains, peaks, neurons.observed, periods, scales)
+        return UnitCurves(z[chosen], rise)
+
+    curves = {"firing: all units": of(every_unit, every_peak, overall)}
     regions = np.array([unit.region for unit in neurons.units])
-    names = [name for name in dict.fromkeys(regions) if name and len(set(regions)) > 1]
-    curves = {f"firing: {name}": overall[regions == name] for name in names}
+    for name in (name for name in dict.fromkeys(regions) if name and len(set(regions)) > 1):
+        curves[f"firing: {name}"] = of(regions == name, every_peak, overall)
     sides = np.array([unit.hemisphere for unit in neurons.units])
-    by_side: dict[str, list[Array]] = defaultdict(list)
+    by_side: dict[str, list[UnitCurves]] = defaultdict(list)
     for name, peaks in neurons.ripple_channels(_LOCKED_CHANNELS).items():
         if side_of(name) and any(sides):
-            z = _locked(neurons, peaks).z
-            for title, mine in (
-                ("same", sides == side_of(name)),
-                ("other", (sides != side_of(name)) & (sides != "")),
-            ):
-                by_side[f"firing: {title} hemisphere"] += [
-                    np.where(mine[:, None], z, np.nan)
-                ] * bool(mine.any())
-    curves |= {title: known_mean(own) for title, own in by_side.items() if own}
+            z, is_same = _locked(neurons, peaks).z, sides == side_of(name)
+            for title, chosen in ("same", is_same), ("other", ~is_same & (sides != "")):
+                if chosen.any():
+                    by_side[f"firing: {title} hemisphere"].append(of(chosen, peaks, z))
+    for title, own in by_side.items():
+        by_unit, by_period = zip(*own, strict=True)
+        curves[title] = UnitCurves(np.vstack(by_unit), known_mean(by_period))
     for name, outcome in list(neurons.study.outcomes.items())[:1]:
-        trials, peaks = np.column_stack(outcome[:2]), neurons.ripples.peaks_s
+        trials = np.column_stack(outcome[:2])
         halves = [
-            peaks[spans.contains(spans.union(trials[half]), peaks)] for half in outcome.halves
+            every_peak[spans.contains(spans.union(trials[half]), every_peak)]
+            for half in outcome.halves
         ]
         if min(map(len, halves)) >= _LEAST_EVENTS:
-            curves[f"firing: high less low {name}"] = (
-                _locked(neurons, halves[0]).z - _locked(neurons, halves[1]).z
-            )
+            high, low = (of(every_unit, peaks, _locked(neurons, peaks).z) for peaks in halves)
+            curves[f"firing: high less low {name}"] = UnitCurves(*map(np.subtract, high, low))
     return curves
 
 

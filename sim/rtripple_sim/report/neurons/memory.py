@@ -1,7 +1,8 @@
 """The sections on object and place cells, and on their firing together in ripples."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,23 @@ from rtripple_sim.analysis.cells import (
     ObjectTuning,
     PlaceTuning,
     Track,
-    conjunctive_object,
+    cell_count_p,
+    conjunctive_tuning,
     object_tuning,
     place_tuning,
 )
-from rtripple_sim.analysis.coactive import Coactivity, coactivity, coactivity_contrasts
-from rtripple_sim.analysis.statistics import LEVEL, OverChance, known_mean
+from rtripple_sim.analysis.clusters import Cluster
+from rtripple_sim.analysis.coactive import (
+    Coactivity,
+    coactivity,
+    coactivity_contrasts,
+    mean_coactivity,
+)
+from rtripple_sim.analysis.statistics import LEVEL, OverChance
 from rtripple_sim.report import charts, clusters
-from rtripple_sim.report.neurons.findings import findings
+from rtripple_sim.report.neurons.findings import beside_the_papers, findings
 from rtripple_sim.report.neurons.population import Neurons, once
-from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text
+from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text, number
 from rtripple_sim.trials import POSITIONS_NAME, read_positions
 
 MAPS = dict.fromkeys(("map", "first_s", "second_s", "z"), "")
@@ -79,31 +87,38 @@ def cells(neurons: Neurons) -> Iterator[Part]:
         raise LackingError("It needs trials with a column object, or a table of positions.")
     columns: dict[str, list[object]] = {"unit": [unit.id for unit in neurons.units]}
     kinds: dict[str, list[bool]] = {}
+    p_values = {}
     if objects:
         kinds["object"] = [found.is_tuned for found in objects]
-        columns |= {f"object_{f}": [getattr(o, f) for o in objects] for f in ObjectTuning._fields}
+        p_values["object"] = cell_count_p(objects)
+        fields = ("preferred", "t", "p", "cluster_p")
+        columns |= {f"object_{f}": [getattr(o, f) for o in objects] for f in fields}
     if places:
         kinds["place"] = [found.p < LEVEL for found in places]
+        p_values["place"] = cell_count_p(places)
         columns |= {"place_t": [p.t for p in places], "place_p": [p.p for p in places]}
     if objects and track and neurons.study.trials:
         trials = {
             name: neurons.study.trials.spans[shown == name] for name in dict.fromkeys(shown) if name
         }
-        if len(trials) <= _MOST_OBJECTS:
-            own = [conjunctive_object(train, track, trials) for train in neurons.trains]
-            kinds["conjunctive"], columns["conjunctive_object"] = (
-                [o is not None for o in own],
-                list(own),
-            )
+        if 0 < len(trials) <= _MOST_OBJECTS:
+            own = [conjunctive_tuning(train, track, trials) for train in neurons.trains]
+            kinds["conjunctive"] = [bool(found.preferred) for found in own]
+            p_values["conjunctive"] = cell_count_p(own)
+            columns["conjunctive_object"] = [found.preferred for found in own]
     columns |= {f"is_{kind}_cell": list(map(int, flags)) for kind, flags in kinds.items()}
     count = len(neurons.units)
     shares = {
-        f"share of {kind} cells": OverChance(
-            sum(flags) / count, LEVEL, float(binom.sf(sum(flags) - 1, count, LEVEL)), count
-        )
+        f"share of {kind} cells": OverChance(sum(flags) / count, LEVEL, p_values[kind], count)
         for kind, flags in kinds.items()
     }
     yield findings(shares, "unit-cell-tests")
+    binomial = (number(binom.sf(sum(flags) - 1, count, LEVEL)) for flags in kinds.values())
+    yield Text(
+        "Each p comes from shuffling all units alike, and is at least 0.011. The paper's binomial "
+        f"test takes them as independent, and gives {', '.join(binomial)}.",
+        "note",
+    )
     if any(kinds.get("place", ())):
         yield _fields(neurons, places)
     yield Table(
@@ -128,26 +143,22 @@ def _fields(neurons: Neurons, places: list[PlaceTuning]) -> Picture:
 
 def coactive_pairs(neurons: Neurons) -> Iterator[Part]:
     neurons.need_ripples()
-    rows, cells_of_maps, drawn = [], [], {}
+    rows, over_pairs, cells_of_maps, drawn = [], [], [], {}
     for phase, part in product(_PHASES, ("all", "early", "late")):
-        associative, others = _pairs(neurons, phase, part)
+        by_object = _pairs(neurons, phase, part)
+        associative, others = (list(chain(*own.values())) for own in by_object)
         if len(associative) < 2:
             continue
-        contrasts = coactivity_contrasts(associative, others)
-        for contrast, found in contrasts.items():
-            count, t_sum, p = clusters.strongest(found, len(associative))
-            is_testable = len(others) > 1 or contrast != "against other pairs"
-            p = min(p * (1 if part == "all" else 2), 1) if is_testable else np.nan
-            rows.append((phase, part, contrast, count, t_sum, p))
+        first, second = (list(map(mean_coactivity, own.values())) for own in by_object)
+        contrasts = coactivity_contrasts(first, second)
+        rows += [(phase, part, *test) for test in _strongest(contrasts, first, second, part)]
+        as_published = coactivity_contrasts(associative, others)
+        over_pairs += [test[1:] for test in _strongest(as_published, associative, others, part)]
         if part == "all":
-            lags = associative[0].time_s
-            drawn[f"{phase}, associative"] = (
-                known_mean([p.z for p in associative]),
-                contrasts["against 0"],
-            )
-            drawn |= (
-                {f"{phase}, other pairs": (known_mean([p.z for p in others]), [])} if others else {}
-            )
+            lags, mean = mean_coactivity(associative)[:2]
+            drawn[f"{phase}, associative"] = (mean, contrasts["against 0"])
+            if others:
+                drawn[f"{phase}, other pairs"] = (mean_coactivity(others).z, [])
     if not rows:
         raise LackingError(
             "It needs object cells and place cells, and ripples in trials with the phase retrieval "
@@ -165,21 +176,39 @@ def coactive_pairs(neurons: Neurons) -> Iterator[Part]:
     figure.colorbar(image, ax=axes, pad=0.01, label="z")
     yield charts.picture(figure, "Mean over pairs. Outlined: clusters above 0, with p < 0.05.")
     where = {"phase": "Phase", "ripples": "Ripples", "contrast": "Contrast"}
-    yield clusters.cluster_table(where, rows, "unit-coactivity-clusters", "pairs")
+    table = clusters.cluster_table(where, rows, "unit-coactivity-clusters", "objects")
+    yield from beside_the_papers(table, over_pairs, "pairs")
     yield Text(
-        "The p of the early and the late half is doubled. Pairs share units, so they are not "
-        "independent; a group report takes the patient as the unit.",
+        "The first p is over objects, whose trials share no ripple. It takes five to reach 0.05. "
+        "Both are doubled for the early and the late half.",
         "note",
     )
     yield Table(MAPS, cells_of_maps, "unit-coactivity", shown=0)
 
 
-def _pairs(neurons: Neurons, phase: str, part: str) -> tuple[list[Coactivity], list[Coactivity]]:
-    """The maps of associative pairs and of the others. Units of one wire make no pair."""
+def _strongest(
+    contrasts: dict[str, list[Cluster]],
+    associative: list[Coactivity],
+    others: list[Coactivity],
+    part: str,
+) -> Iterator[tuple[str, int, float, float]]:
+    for contrast, found in contrasts.items():
+        count, t_sum, p = clusters.strongest(found, len(associative))
+        is_testable = len(others) > 1 or contrast != "against other pairs"
+        yield (
+            contrast,
+            count,
+            t_sum,
+            min(p * (1 if part == "all" else 2), 1) if is_testable else np.nan,
+        )
+
+
+def _pairs(neurons: Neurons, phase: str, part: str) -> list[dict[str, list[Coactivity]]]:
+    """By object, the maps of associative pairs and of others. Units of one wire make no pair."""
     (objects, places, track, shown), trials = _tuning(neurons), neurons.study.trials
     word, whose = _PHASES[phase]
     if not (objects and track and trials) or (points := trials.points(whose)) is None:
-        return [], []
+        return [{}, {}]
     rows = trials.in_phase(word) & np.isfinite(points).all(axis=1)
     cell, units = track.cell_of(np.nan_to_num(points)), neurons.units
     firsts = [u for u, found in enumerate(objects) if found.is_tuned]
@@ -202,17 +231,10 @@ def _pairs(neurons: Neurons, phase: str, part: str) -> tuple[list[Coactivity], l
                         np.sum(own & is_preferred) >= _LEAST_RIPPLES
                     )
     rng = np.random.default_rng(0)
-    associative, others = (
-        [
-            coactivity(
-                neurons.trains[pairs[i][0]],
-                neurons.trains[pairs[i][1]],
-                pairs[i][2],
-                neurons.observed,
-                _STEP_S,
+    maps: list[dict[str, list[Coactivity]]] = [defaultdict(list), defaultdict(list)]
+    for pairs, by_object in zip(chosen, maps, strict=True):
+        for a, b, peaks in (pairs[i] for i in rng.permutation(len(pairs))[:_MOST_PAIRS]):
+            by_object[objects[a].preferred].append(
+                coactivity(neurons.trains[a], neurons.trains[b], peaks, neurons.observed, _STEP_S)
             )
-            for i in rng.permutation(len(pairs))[:_MOST_PAIRS]
-        ]
-        for pairs in chosen
-    )
-    return associative, others
+    return maps

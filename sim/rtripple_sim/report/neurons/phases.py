@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.analysis import coupling, firing, phase, spans
+from rtripple_sim.analysis.bimodality import envelope_bimodality, rate_bimodality
+from rtripple_sim.analysis.clusters import cluster_test
 from rtripple_sim.analysis.statistics import LEVEL, OverChance, fdr, known_mean
-from rtripple_sim.analysis.trains import pieces_of
+from rtripple_sim.analysis.trains import PERIODS, pieces_of
 from rtripple_sim.methods import detect_ripples
 from rtripple_sim.report import charts
 from rtripple_sim.report.neurons.excerpt import Signal, macro_signal, micro_path, micro_signal
-from rtripple_sim.report.neurons.findings import findings, tested_curves
+from rtripple_sim.report.neurons.findings import UnitCurves, findings, tested_curves
 from rtripple_sim.report.neurons.population import Neurons, once
 from rtripple_sim.report.page import LackingError, Part, Picture, Table, Text, clock
 from rtripple_sim.report.rhythms import trial_times
@@ -58,7 +61,13 @@ def locking(neurons: Neurons) -> Iterator[Part]:
     }
     if not signals:
         raise LackingError("It needs the run's stored signal, or the microwires' with --micro.")
-    rows = [row for key, signal in signals.items() for row in _unit_phases(neurons, signal, *key)]
+    rows, found = [], defaultdict[str, dict[str, OverChance]](dict)
+    for (name, channel), signal in signals.items():
+        for band, (ids, times, angles) in _unit_phases(neurons, signal, channel).items():
+            each = list(map(phase.phase_locking, angles))
+            rows += [(i, name, channel, band, *one) for i, one in zip(ids, each, strict=True)]
+            ppc, p = float(np.mean([one.ppc for one in each])), phase.shared_phase(times, angles).p
+            found[channel][f"PPC with {name}: {band}"] = OverChance(ppc, 0, p, len(each))
     if not rows:
         raise LackingError(
             f"No unit has {phase.LEAST_SPIKES} spikes in the signal that is analysed."
@@ -72,16 +81,10 @@ def locking(neurons: Neurons) -> Iterator[Part]:
     )
     yield Text(f"This uses {', '.join(lengths)}. In the ripple band, only spikes in ripples count.")
     yield _preferred_phases(table[table["band"] == "ripple"])
-    found: dict[str, dict[str, OverChance]] = defaultdict(dict)
-    for (name, channel, band), own in table.groupby(["signal", "channel", "band"], sort=False):
-        together = phase.phase_locking(np.radians(own["phase_deg"]))
-        found[channel][f"PPC with {name}: {band}"] = OverChance(
-            own["ppc"].mean(), 0, together.p, len(own)
-        )
     yield findings({}, "unit-phase-tests", found)
     yield Text(
         "PPC is the pairwise phase consistency, averaged over units. Its p is Rayleigh's, for the "
-        "units sharing a phase, and is too small if they fire together. A spike leaks into its own "
+        "units sharing a phase from one period of the run to the next. A spike leaks into its own "
         "wire's ripple band, and so makes locking where there is none: trust what remains with "
         "the spikes cut out.",
         "note",
@@ -89,15 +92,14 @@ def locking(neurons: Neurons) -> Iterator[Part]:
     yield Table(dict.fromkeys(table.columns, ""), table.to_numpy().tolist(), "unit-phases", shown=0)
     name, signal = (_CLEANED, micro[_CLEANED]) if micro else (_MACRO, next(iter(macro.values())))
     if curves := _spectra(neurons, signal, name):
-        yield from tested_curves(
-            curves, phase.FREQUENCIES_HZ, ("Frequency (Hz)", "z, or PPC"), "unit-ppc", 1
-        )
+        titles, test = ("Frequency (Hz)", "z, or PPC"), partial(cluster_test, tail=1)
+        yield from tested_curves(curves, phase.FREQUENCIES_HZ, titles, "unit-ppc", test)
 
 
-def _unit_phases(
-    neurons: Neurons, signal: Signal, name: str, channel: str
-) -> Iterator[tuple[Any, ...]]:
+def _unit_phases(neurons: Neurons, signal: Signal, channel: str) -> dict[str, list[Any]]:
+    """For each band: the ids of the units with enough spikes, their times and their phases."""
     ripples = neurons.ripples_on(channel) if channel else neurons.ripples
+    found = defaultdict(list)
     for band, hz, during in (
         ("ripple", neurons.study.band_hz, ripples.spans),
         ("2-10 Hz", _SLOW_HZ, None),
@@ -105,11 +107,11 @@ def _unit_phases(
         for trace, units in zip(signal.traces, signal.units, strict=True):
             analytic = phase.analytic_band(trace, signal.rate, hz)
             for unit in units:
-                angles = phase.phases_at(
-                    analytic, signal.rate, _spikes(neurons, signal, unit, during)
-                )
-                if len(angles) >= phase.LEAST_SPIKES:
-                    yield neurons.units[unit].id, name, channel, band, *phase.phase_locking(angles)
+                times = _spikes(neurons, signal, unit, during)
+                if len(times) >= phase.LEAST_SPIKES:
+                    angles = phase.phases_at(analytic, signal.rate, times)
+                    found[band].append((neurons.units[unit].id, times, angles))
+    return {band: list(zip(*own, strict=True)) for band, own in found.items()}
 
 
 def _preferred_phases(table: Any) -> Picture:
@@ -130,7 +132,7 @@ def _preferred_phases(table: Any) -> Picture:
     return charts.picture(figure, "Each unit's preferred phase; 180° is the trough. Blue: locked.")
 
 
-def _spectra(neurons: Neurons, signal: Signal, name: str) -> dict[str, Array]:
+def _spectra(neurons: Neurons, signal: Signal, name: str) -> dict[str, UnitCurves]:
     ripples = neurons.ripples.spans - signal.start_s
     pairs = {"in less outside ripples": (ripples, spans.without(signal.usable, ripples))}
     for title, outcome in list(neurons.study.outcomes.items())[:1]:
@@ -149,11 +151,14 @@ def _spectra(neurons: Neurons, signal: Signal, name: str) -> dict[str, Array]:
             spectra.append(phase.ppc_spectrum(trace, signal.rate, trains, pieces, conditions))
     if not spectra:
         return {}
-    curves = {f"PPC (z), {name}": np.vstack([found.z for found in spectra])}
+    by_piece = np.sum([found.by_trial for found in spectra], axis=0)
+    by_period = [part.sum(axis=0) for part in np.array_split(by_piece, min(PERIODS, len(pieces)))]
+    by_unit = np.vstack([found.z for found in spectra])
+    curves = {f"PPC (z), {name}": UnitCurves(by_unit, np.array(by_period))}
     for title in pairs:
         differences = [s.by_condition[f"0{title}"] - s.by_condition[f"1{title}"] for s in spectra]
-        curves[f"PPC {title}"] = np.vstack(differences)
-    return {title: own for title, own in curves.items() if np.isfinite(own).any()}
+        curves[f"PPC {title}"] = UnitCurves(np.vstack(differences))
+    return {title: own for title, own in curves.items() if np.isfinite(own.by_unit).any()}
 
 
 def scales(neurons: Neurons) -> Iterator[Part]:
@@ -221,6 +226,29 @@ def scales(neurons: Neurons) -> Iterator[Part]:
     yield findings(found, "unit-micro-tests", by_channel)
     yield Text(
         "Over several wires, the value is their mean, and p the least after correction.", "note"
+    )
+
+
+def bimodality(neurons: Neurons) -> Iterator[Part]:
+    def of_envelope(signal: Signal) -> OverChance:
+        bands = (phase.analytic_band(t, signal.rate, neurons.study.band_hz) for t in signal.traces)
+        return _over_wires([envelope_bimodality(abs(b), signal.rate, signal.usable) for b in bands])
+
+    start_s = neurons.observed[0, 0]
+    observed = spans.overlap(neurons.observed, [start_s, start_s + neurons.study.options.micro_s])
+    found = {"dip (z) of the units' rate": rate_bimodality(neurons.trains, observed)}
+    if micro := _micro(neurons).get(_CLEANED):
+        found["dip (z) of the envelope: micro"] = of_envelope(micro)
+    by_channel = {
+        name: {"dip (z) of the envelope: macro": of_envelope(signal)}
+        for name, signal in _macro(neurons).items()
+    }
+    yield findings(found, "unit-bimodality-tests", by_channel)
+    yield Text(
+        "Hartigan's dip is large where values fall into two modes, such as rest and bouts. Its z "
+        "is among uniform samples, so one peaked mode gives less than 0. For the rate, chance is "
+        "that of the units' trains shifted apart.",
+        "note",
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
@@ -25,7 +26,7 @@ from rtripple_sim.spikes.containers import read_nev
 from rtripple_sim.spikes.plain import described
 
 _Result = TypeVar("_Result")
-_LEAST_RIPPLES = 10
+_LEAST_RIPPLES, _OUTLIER_SD = 10, 3
 _EDGE_SPIKES = 10  # a silence in which this many spikes were due means that the recording was off
 _SIDE = re.compile(r"(?:POL |EEG )?([LR])[A-Za-z]", re.IGNORECASE)
 
@@ -95,7 +96,7 @@ class Neurons:
         peaks, sizes = np.full((2, len(joined)), np.nan)
         peaks[places] = middles(rows)  # the largest comes last
         sizes[places] = rows["amplitude_uv"].where(rows["verdict"] != "interrupted")
-        return Ripples(joined, peaks, sizes)
+        return Ripples(joined, peaks, _without_outliers(sizes))
 
     def need_ripples(self) -> Ripples:
         if len(self.ripples.spans) < _LEAST_RIPPLES:
@@ -159,6 +160,15 @@ def once(work: Callable[[Neurons], _Result]) -> Callable[[Neurons], _Result]:
 def _spans_of(rows: Any) -> Array:
     onsets, durations = (np.asarray(rows[name], float) for name in ("onset", "duration"))
     return np.column_stack([onsets, onsets + np.fmax(durations, 0.001)])
+
+
+def _without_outliers(sizes: Array) -> Array:
+    """A few artifacts among the ripples would decide any correlation with their size."""
+    logs = np.log(np.where(sizes > 0, sizes, np.nan))
+    if not len(known := logs[np.isfinite(logs)]):
+        return sizes
+    limit = np.median(known) + _OUTLIER_SD * median_abs_deviation(known, scale="normal")
+    return np.where(logs <= limit, sizes, np.nan)
 
 
 def side_of(name: str) -> str:

@@ -14,6 +14,7 @@ UNIT_SECTIONS: dict[str, Callable[[Neurons], Iterator[Part]]] = {
     "Coactivity": memory.coactive_pairs,
     "Phase locking": phases.locking,
     "Micro and macro ripples": phases.scales,
+    "Bimodality": phases.bimodality,
     "Bursts": sequences.bursts,
     "Replay": sequences.replay,
 }
@@ -28,5 +29,5 @@ UNIT_TABLE_NAMES = (
     ),
     *("unit-coactivity", "unit-coactivity-clusters", "unit-phases", "unit-phase-tests", "unit-ppc"),
     *("unit-ppc-clusters", "unit-micro-tests", "unit-bursts", "unit-burst-tests", "unit-replay"),
-    *("unit-replay-tests", "unit-replay-courses", "unit-replay-clusters"),
+    *("unit-replay-tests", "unit-replay-courses", "unit-replay-clusters", "unit-bimodality-tests"),
 )

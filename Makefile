@@ -9,6 +9,7 @@ demo: .venv/.demo
 # Compile once first, or every process that the tests start would do it at the same time.
 # The third worker uses the cores while tests of real time wait.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q rtripple sim
 	$(BIN)/python -c 'from rtripple.detect.chain import compiled_chain; compiled_chain()'
 	$(BIN)/pytest -q -n 3 --dist loadfile
 

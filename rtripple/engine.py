@@ -88,6 +88,7 @@ class Engine:
         if config.rules > 1:
             self._detector.guard(self._policy.selection.counted)
         self._detector.announce_candidates(self._policy.selection.vetoing)
+        self._counted = np.isin(self.channels, list(self._policy.selection.counted))
         self._early_markers: list[tuple[int, int, str, bool]] = []
         self._markers_seen = 0
         self._blanked_triggers = 0
@@ -270,6 +271,15 @@ class Engine:
     @property
     def calibrated(self) -> bool:
         return self._detector.calibrated
+
+    @property
+    def is_deciding(self) -> bool:
+        """Whether a candidate ripple is being judged that could trigger if it passed."""
+        return (
+            self._policy.armed
+            and self._pipeline.has_undecided(self._counted)
+            and self._policy.is_free(self.position)
+        )
 
     @property
     def armed(self) -> bool:

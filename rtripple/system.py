@@ -89,6 +89,9 @@ if sys.platform == "win32":
     def stay_out_of_the_way(*, poll_input: bool) -> None:
         pass
 
+    def give_way() -> None:
+        time.sleep(0)
+
     def ending_signals() -> list[signal.Signals]:
         return [signal.SIGINT, signal.SIGTERM, signal.SIGBREAK]
 
@@ -183,6 +186,10 @@ else:
         with suppress(AttributeError, OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         os.set_blocking(0, not poll_input)
+
+    def give_way() -> None:
+        """Let any thread run that waits for this core, and do not sleep."""
+        os.sched_yield()
 
     def ending_signals() -> list[signal.Signals]:
         """Those that should end a run cleanly. Under nohup, a closed terminal is not one."""

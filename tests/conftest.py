@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 os.environ["LSLAPICFG"] = str((Path(__file__).parent / "lsl.cfg").resolve(strict=True))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other workers' cores
+gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(
     "seeded",

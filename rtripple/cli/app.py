@@ -17,6 +17,7 @@ COMMANDS = (
     *("demo", "init", "run", "monitor", "control", "streams", "check", "bench"),
     *("replay", "play", "simulate", "detect", "validate", "tune", "train", "review", "report"),
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 slows the imports
 
 app = typer.Typer(
     help="Real-time, closed-loop ripple detection in intracranial EEG. For research use only.",
@@ -37,6 +38,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the exit spends a third of a second sweeping numba's objects
     if isinstance(sys.stdout, io.TextIOWrapper):  # a marker may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")

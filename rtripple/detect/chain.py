@@ -22,7 +22,7 @@ from rtripple.detect.signs import SIGNS, look_for_signs
 from rtripple.detect.tracking import TRACKING, track_background
 from rtripple.detect.watch import WATCH, watch_contacts
 from rtripple.dsp.intake import INTAKE, take_sample
-from rtripple.dsp.kernels import INT, WRAP, State, kernel, record
+from rtripple.dsp.kernels import COMPILING, INT, WRAP, State, kernel, record
 from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains
 from rtripple.dsp.referencing import CHANNELS, derive_channels
 
@@ -112,12 +112,10 @@ def compiled_chain() -> Advance:
 
     single, whole = numba.float32, numba.int64
     signature = whole(single[:, ::1], whole, whole, numba.from_dtype(CHAIN)[::1], single[:, :, ::1])
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
-    options["_nrt"] = False  # nothing is allocated, so the arrays need no reference counts
     try:
-        dispatcher = numba.njit(cache=True, **options)(advance)
+        dispatcher = numba.njit(cache=True, nogil=True, **COMPILING)(advance)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        dispatcher = numba.njit(**options)(advance)
+        dispatcher = numba.njit(nogil=True, **COMPILING)(advance)
     entry_point: Advance = dispatcher.compile(signature)
     _keep_alive.append(dispatcher)
     return entry_point

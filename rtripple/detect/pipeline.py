@@ -8,7 +8,7 @@ import numpy as np
 from rtripple.arrays import Array, Block
 from rtripple.config import Config
 from rtripple.detect.bank import set_up_bank
-from rtripple.detect.candidates import set_up_candidates
+from rtripple.detect.candidates import UNDECIDED, set_up_candidates
 from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
 from rtripple.detect.design import BankDesign
 from rtripple.detect.features import set_up_features
@@ -80,6 +80,7 @@ class Pipeline:
         self.state: State = _Fields(self.states)
         self._report_rows = self.state.reports.rows
         self._report_count = self.states["reports"]["count"]
+        self._stages = self.state.candidates.stage[: self.count]
         self._edge = design.power_at_sd(config.detector.edge_sd)
         self._fitted_scale = np.ones((self.count, len(design.poles)))
         self.is_adaptive = config.baseline.mode == "adaptive"
@@ -115,6 +116,10 @@ class Pipeline:
         """What the last call of `advance` reported."""
         rows: list[list[float]] = self._report_rows[: self._report_count[0]].tolist()
         return rows
+
+    def has_undecided(self, chosen: Array) -> bool:
+        """Whether one of the channels in this mask has a candidate that awaits its decision."""
+        return UNDECIDED in self._stages[chosen].tolist()
 
     def interrupt(self) -> list[list[float]]:
         self.advance(np.empty((0, 0), np.float32), INTERRUPT, 0, self.states, self.rings)

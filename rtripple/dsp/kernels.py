@@ -22,17 +22,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 WIDTH = MAX_CHANNELS + 16
 HISTORY = 4096  # working samples kept; a power of two, and over a second at any working rate
 WRAP = HISTORY - 1
+_HUGE_PAGE = 2**21
 
 f32 = np.float32
 i32 = np.int32
 ZERO, ONE = f32(0), f32(1)
 INT, REAL, SINGLE = np.int64, np.float64, np.float32
+# Nothing is allocated, so arrays need no reference counts (`_nrt`).
+COMPILING: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. It may not allocate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **COMPILING)(function))
 
 
 def per_channel(*rows: int, of: type = np.float32) -> tuple[type, tuple[int, ...]]:
@@ -53,11 +55,12 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+    """On huge pages where NumPy can have them, since each row of a record has a page of its own."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    raw.fill(0)  # touch every page now, so that none faults during a run
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(shape)
+    raw = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
+    aligned = raw[-raw.ctypes.data % _HUGE_PAGE :][:size]
+    aligned.fill(0)  # touch every page now, so that none faults during a run
+    return aligned.view(dtype).reshape(shape)
 
 
 def biquad_memory(sections: int) -> np.dtype[Any]:

@@ -30,7 +30,7 @@ from rtripple.runlog.live import LiveLog, check_room
 from rtripple.runlog.records import header_line
 from rtripple.runlog.starting import keep_final_baseline, starting_point
 from rtripple.sources import open_marker_sources, open_source
-from rtripple.system import monotonic, outlasting_the_console
+from rtripple.system import give_way, monotonic, outlasting_the_console
 
 _WAIT_S = 0.004
 _CHORES_S, _SLOW_CHORES_S = 0.0018, 0.25
@@ -185,13 +185,13 @@ class LiveRun:
 
     def _cycle(self) -> None:
         source, loop, engine = self._source, self._loop, self._loop.engine
-        wait_s = 0.0 if self._config.performance.busy_poll else _WAIT_S
+        is_awake = is_always_awake = self._config.performance.busy_poll
         last = round(min(self._duration_s * engine.rate, NEVER))
         loop.attend(started := monotonic())
         chores_due = self._slow_chores_due = started
         self._report_due = started + REPORT_S
         while not self._stopping and engine.position < last:
-            chunk = source.read(wait_s)
+            chunk = source.read(0.0 if is_awake else _WAIT_S)
             if source.notices:
                 loop.handle_notices(source.notices)
             if source.markers:
@@ -207,6 +207,12 @@ class LiveRun:
                     for remark in self._first_seconds.add(chunk.samples):
                         loop.warn("stream", remark)
             loop.attend(now := monotonic())
+            if is_awake and chunk is None and now < chores_due + _WAIT_S:
+                self._warmer.step(now)
+                give_way()
+                continue
+            # A core that has slept is slow, so the run stays awake while a trigger may be near.
+            is_awake = is_always_awake or engine.is_deciding
             if now >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)
@@ -236,8 +242,6 @@ class LiveRun:
         elif now >= self._report_due:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
-        elif loop.engine.armed:
-            self._warmer.step(now)
 
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine

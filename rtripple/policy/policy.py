@@ -95,6 +95,9 @@ class Policy:
         limit = self.limits.cap_reached(position) or self.windows.objection()
         return self._impediment or (limit and _HINDRANCES[limit])
 
+    def is_free(self, position: int) -> bool:
+        return position >= self.limits.free_at and not self.hindrance(position)
+
     def start_calibration(self, position: int) -> None:
         self._calibrated = False
         self.disarm(position, "recalibration")

@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from pathlib import Path
 from time import sleep
+from typing import Any
 
 from rtripple.system import Pipe, monotonic, start_apart
 
@@ -14,17 +15,23 @@ _SLOW_S = 2.0
 _CLOSING_S = 10.0  # without progress
 
 
+def start_helper(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Run a module of this package apart. Without site-packages it starts at once."""
+    search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+    return start_apart(
+        [sys.executable, "-SPm", f"rtripple.runlog.{module}", *arguments],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search))},
+        **options,
+    )
+
+
 class DiskPipe:
     def __init__(self, path: Path, reserve_bytes: int = 0) -> None:
         self.name = path.name
         self.backlog = 0  # bytes that have not yet entered the pipe
-        search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
         self._pipe = Pipe()
-        self._process = start_apart(
-            [sys.executable, "-SPm", "rtripple.runlog.sink", str(path), str(reserve_bytes)],
-            stdin=self._pipe.reader,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search))},
+        self._process = start_helper(
+            "sink", str(path), str(reserve_bytes), stdin=self._pipe.reader, stdout=subprocess.PIPE
         )
         os.close(self._pipe.reader)
         self._is_open = True

@@ -1,8 +1,9 @@
 """The lines of log.jsonl."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import islice
 from json.encoder import encode_basestring_ascii as _quoted
 from pathlib import Path
 from typing import Any
@@ -98,18 +99,21 @@ def read_header(folder: Path) -> dict[str, Any]:
 
 def read_records(folder: Path) -> Iterator[dict[str, Any]]:
     """Yield every event's record. A last line that a crash cut short is passed over."""
-    path = folder / LOG_NAME
-    with path.open("rb") as file:
-        file.readline()
-        for number, line in enumerate(file, start=2):
-            record = _parse(line)
-            if record is not None and "kind" in record and "sample" in record:
-                yield record
-            elif line.endswith(b"\n") and line.strip():
-                raise RtrippleError(
-                    f"Line {number} of {path} is damaged. Remove it from a copy of the folder "
-                    "to read the rest."
-                )
+    with (folder / LOG_NAME).open("rb") as file:
+        yield from records_in(file, folder)
+
+
+def records_in(lines: Iterable[bytes], folder: Path) -> Iterator[dict[str, Any]]:
+    """`lines` are those of the folder's log, from its header on."""
+    for number, line in enumerate(islice(lines, 1, None), start=2):
+        record = _parse(line)
+        if record is not None and "kind" in record and "sample" in record:
+            yield record
+        elif line.endswith(b"\n") and line.strip():
+            raise RtrippleError(
+                f"Line {number} of {folder / LOG_NAME} is damaged. Remove it from a copy of the "
+                "folder to read the rest."
+            )
 
 
 def _parse(line: bytes) -> dict[str, Any] | None:

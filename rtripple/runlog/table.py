@@ -4,13 +4,14 @@ import csv
 import heapq
 import json
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from rtripple.runlog.records import FORMAT_VERSION, read_header, read_records
+from rtripple.runlog.records import FORMAT_VERSION, read_header, read_records, records_in
 from rtripple.text import table_cell
 
 TABLE_NAME = "events.tsv"
@@ -40,15 +41,17 @@ _SORTING_WINDOW_S = 30.0
 Row = dict[str, Any]
 
 
-def rows(folder: Path) -> Iterator[Row]:
+def rows(folder: Path, lines: Iterable[bytes] | None = None) -> Iterator[Row]:
     """Yield the table's rows by onset, each verdict merged into its detection's row.
 
     Text is as logged, missing values are None, and memory is flat in the length of the log.
+    `lines` stand in for the log while it is still being written.
     """
     rate = read_header(folder)["rate"]
     waiting: list[tuple[float, int, Row]] = []
     unjudged: dict[int, Row] = {}
-    for order, record in enumerate(read_records(folder)):
+    records = read_records(folder) if lines is None else records_in(lines, folder)
+    for order, record in enumerate(records):
         row = _row(record, rate)
         if record["kind"] == "verdict":
             if (detection := unjudged.pop(record["id"], None)) is not None:
@@ -65,14 +68,14 @@ def rows(folder: Path) -> Iterator[Row]:
     yield from sorted(rest, key=lambda row: row["onset"])
 
 
-def write_table(folder: Path) -> None:
+def write_table(folder: Path, lines: Iterable[bytes] | None = None) -> None:
     """Build both files from the log. A reader never sees half a table."""
     draft = folder / f".{TABLE_NAME}.{os.getpid()}"
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, delimiter="\t", lineterminator="\n")
             writer.writerow(COLUMNS)
-            cells = map(itemgetter(*COLUMNS), rows(folder))
+            cells = map(itemgetter(*COLUMNS), rows(folder, lines))
             writer.writerows(["n/a" if v is None else _cell(v) for v in row] for row in cells)
         (folder / "events.json").write_text(json.dumps(_sidecar(), indent=2) + "\n")
         draft.replace(folder / TABLE_NAME)
@@ -112,3 +115,7 @@ def _sidecar() -> dict[str, Any]:
     }
     sidecar["trial_type"]["LongName"] = f"rtripple event kind, format version {FORMAT_VERSION}"
     return sidecar
+
+
+if __name__ == "__main__":  # beside a replay, which sends it the log
+    write_table(Path(sys.argv[1]), sys.stdin.buffer)

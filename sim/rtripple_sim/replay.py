@@ -67,12 +67,13 @@ class Replay:
         stated: Collection[str] = (),
     ) -> None:
         self._recording, self._source = recording, source
-        self._overruled = overruled_commands(source, stated) if source else []
+        commands = _commands(source) if source and stated else []
+        self._overruled = _overruled(commands, stated)
         self._start = starting_point(config, source)
         hinted = config if source else config_for(recording, config)
         self.engine = Engine(hinted, recording.rate, recording.channels, *self._start)
         self.remarks = remarks_on(recording, hinted)
-        self.remarks += _remarks_on_commands(source, self._overruled) if source and stated else []
+        self.remarks += _remarks_on_commands(commands, self._overruled, recording.rate)
         self.left_out = left_out_notice(hinted.montage, recording.channels)
         self.is_cut_short = self._stopping = False
 
@@ -128,25 +129,30 @@ class Replay:
 
 def overruled_commands(run: Run, stated: Collection[str]) -> list[Event]:
     """The run's commands that changed one of these config keys."""
-    names = [name for name, keys in _SET_BY.items() if keys.intersection(stated)]
-    return _commands(run, names) if names else []
+    return _overruled(_commands(run), stated) if stated else []
 
 
-def _commands(run: Run, names: Collection[str]) -> list[Event]:
+def _commands(run: Run) -> list[Event]:
+    """Those that change what is detected."""
+    names = (*_SET_BY, "recalibrate")
     return [event for event in run.events() if event.kind == "command" and event.reason in names]
 
 
-def _remarks_on_commands(run: Run, overruled: list[Event]) -> list[str]:
-    def told(commands: list[Event]) -> str:
-        words = ((e.reason, e.value, f"at {e.sample / run.rate:.1f} s") for e in commands)
+def _overruled(commands: list[Event], stated: Collection[str]) -> list[Event]:
+    return [e for e in commands if _SET_BY.get(e.reason or "", set()).intersection(stated)]
+
+
+def _remarks_on_commands(commands: list[Event], overruled: list[Event], rate: float) -> list[str]:
+    def told(events: list[Event]) -> str:
+        words = ((e.reason, e.value, f"at {e.sample / rate:.1f} s") for e in events)
         return listing(" ".join(filter(None, parts)) for parts in words)
 
-    kept = [event for event in _commands(run, [*_SET_BY, "recalibrate"]) if event not in overruled]
+    kept = [event for event in commands if event not in overruled]
     remarks = {
         "Your settings hold throughout, so these commands of the run are left out": overruled,
         "These commands of the run still apply": kept,
     }
-    return [f"{words}: {told(commands)}." for words, commands in remarks.items() if commands]
+    return [f"{words}: {told(own)}." for words, own in remarks.items() if own]
 
 
 def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:

@@ -50,6 +50,7 @@ def test_planted_effects_are_recovered(tmp_path):
             "Delta phase",
             "Audit",
             "Power elsewhere",
+            "High-frequency power",
         ),
     }
 

@@ -135,3 +135,29 @@ def test_the_rodent_preset_finds_the_large_ripples_of_a_real_rat():
     assert len(hit) >= 10
     assert np.mean(hit) > 0.85
     assert len(found) < 2 * len(hit)
+
+
+@pytest.mark.parametrize(
+    ("is_armed", "trigger", "expected"),
+    [
+        (True, {}, [True, False, True]),
+        (True, {"max_per_run": 1}, [True, False, False]),
+        (True, {"channels": ["A2"]}, [False] * 3),
+        (False, {}, [False] * 3),
+    ],
+)
+def test_the_engine_is_deciding_only_just_before_a_ripple_that_may_trigger(
+    is_armed, trigger, expected
+):
+    onsets = [10, 10.6, 14]
+    signal = add(noise(15, 2), burst(), onsets)
+    trigger = {"mode": "sham", "lockout_ms": 1000} | trigger
+    engine = engine_for(signal, trigger=trigger, detector={"min_duration_ms": 40})
+    if is_armed:
+        engine.arm()
+    deciding = []
+    for block in signal[:, None]:
+        engine.process(block)
+        deciding.append(engine.is_deciding)
+    assert [any(deciding[round(1000 * t) :][:100]) for t in onsets] == expected
+    assert np.mean(deciding) < 0.02

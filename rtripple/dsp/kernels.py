@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 WIDTH = MAX_CHANNELS + 16
 HISTORY = 4096  # working samples kept; a power of two, and over a second at any working rate
 WRAP = HISTORY - 1
-_HUGE_PAGE = 2**21
+_PAGE, _HUGE_PAGE = 2**12, 2**21
 
 f32 = np.float32
 i32 = np.int32
@@ -57,9 +57,9 @@ def record(**fields: Any) -> np.dtype[Any]:
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     """On huge pages where NumPy can have them, since each row of a record has a page of its own."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
+    raw = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)
     aligned = raw[-raw.ctypes.data % _HUGE_PAGE :][:size]
-    aligned.fill(0)  # touch every page now, so that none faults during a run
+    aligned[::_PAGE] = 0  # touch every page now, so that none faults during a run
     return aligned.view(dtype).reshape(shape)
 
 

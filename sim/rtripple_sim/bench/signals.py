@@ -3,7 +3,6 @@
 import numpy as np
 
 from rtripple.arrays import Block
-from rtripple_sim.synthetic import Scenario, simulate
 
 RATE = 2000
 BLOCK = 2  # samples: 1 ms
@@ -21,6 +20,8 @@ def busy_signal(
 
     A few simulated channels are repeated at different delays, which is much quicker to make.
     """
+    from rtripple_sim.synthetic import Scenario, simulate  # slow, and no sender needs it
+
     scenario = Scenario(
         channels=min(channels, _TEMPLATES),
         duration_s=seconds,

@@ -7,7 +7,10 @@ from rtripple.cli.options import AsJson
 from rtripple.cli.terminal import progress_bar, say, show_table, warn
 from rtripple.errors import RtrippleError, suggestion
 
-_NAMES = "scipy, ezmsg, slowest, decimation, scaling, replay, zmq, lsl, watched, load or monitor"
+_NAMES = (
+    "scipy, ezmsg, slowest, decimation, scaling, replay, zmq, lsl, polling, watched, load "
+    "or monitor"
+)
 
 
 def bench(

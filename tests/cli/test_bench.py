@@ -17,6 +17,11 @@ def test_a_figure_knows_which_way_its_target_points():
     assert (faster.ratio, faster.met, slower.ratio, slower.met) == (10, True, 1.5, False)
 
 
+def test_a_figure_from_numpy_can_be_written_as_json():
+    figure = Figure("a", np.arange(3.0).sum(), 4, "real time", "s", "at_most", 0.25)
+    assert json.loads(json.dumps(figure.as_json()))["met"] is False
+
+
 def test_json_gives_each_figure_with_its_baseline():
     result = json.loads(rtripple("bench", "--only", "ezmsg", "--json").stdout)
     assert [(f["name"], f["baseline_name"]) for f in result["figures"]] == [

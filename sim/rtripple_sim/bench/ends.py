@@ -11,7 +11,7 @@ import zmq
 
 from rtripple.arrays import Block
 from rtripple.config.connections import LslConfig
-from rtripple.system import monotonic
+from rtripple.system import give_way, monotonic
 from rtripple.wire import format as wire
 from rtripple.wire.lsl import find_stream, load_lsl, marker_outlet, open_outlet
 from rtripple.wire.publishers import Publisher
@@ -27,6 +27,7 @@ class Route(NamedTuple):
     over: Literal["lsl", "zmq"]
     signal: str
     triggers: str
+    is_polled: bool = False  # whether what receives the signal never sleeps
 
 
 def send(
@@ -65,7 +66,9 @@ def echo(route: Route, samples: list[int]) -> None:
     for sample in samples:
         answer = json.dumps({"sample": sample})
         while position <= sample:
-            position += pull(_PATIENCE_S)
+            position += (count := pull(0.0 if route.is_polled else _PATIENCE_S) or 0)
+            if not count:
+                give_way()
         push(answer)
     time.sleep(_PATIENCE_S)
 
@@ -89,7 +92,7 @@ def _open(route: Route, name: str, *, signal: bool) -> Callable[[float], Any]:
 
         def receive(timeout_s: float) -> Any:
             try:
-                raw = socket.recv()
+                raw = socket.recv(0 if timeout_s else zmq.NOBLOCK)
             except zmq.Again:
                 return None
             return BLOCK * raw.startswith(wire.MAGIC) if signal else raw

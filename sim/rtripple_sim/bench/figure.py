@@ -27,7 +27,7 @@ class Figure:
         return self.ratio >= self.target if self.bound == "at_least" else self.ratio <= self.target
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"ratio": self.ratio, "met": self.met}
+        return asdict(self) | {"ratio": self.ratio, "met": bool(self.met)}  # not NumPy's
 
     def as_row(self) -> tuple[str, ...]:
         sense, sign = ("x faster", ">=") if self.bound == "at_least" else ("x", "<=")

@@ -33,19 +33,24 @@ _PATTERN_S, _START_UP_S = 4, 180
 _PROCESSES = multiprocessing.get_context("spawn")
 
 
-def round_trips(over: Literal["lsl", "zmq"], seconds: int = 15, turns: int = 2) -> Iterator[Figure]:
-    """The echo answers the very blocks that trigger, so both wake the listener equally seldom."""
+def round_trips(
+    over: Literal["lsl", "zmq"], seconds: int = 15, turns: int = 2, *, is_polled: bool = False
+) -> Iterator[Figure]:
+    """The echo answers the very blocks that trigger, so both wake the listener equally seldom.
+
+    With `is_polled`, neither the run nor the echo ever sleeps.
+    """
     signal = busy_signal(_CHANNELS, _CALIBRATION_S + seconds)
     engine = Engine(_config(_route(over)), RATE, channel_names(_CHANNELS))
     engine.arm()
     samples = [event.sample for event in engine.process(signal) if event.kind == "trigger"]
     ours, bare = [], []
     for _ in range(turns):
-        bare += _measure(_route(over), signal, samples)
-        ours += _measure(_route(over), signal)
+        bare += _measure(_route(over, is_polled), signal, samples)
+        ours += _measure(_route(over, is_polled), signal)
     for name, percent, target in (("median", 50, 1.3), ("p99", 99, 2)):
         value, baseline = (1e6 * float(np.percentile(times, percent)) for times in (ours, bare))
-        title = f"Round trip over {over.upper()}, {name}"
+        title = f"Round trip over {over.upper()}{' with polling' * is_polled}, {name}"
         yield Figure(title, value, baseline, "bare echo", "us", "at_most", target)
 
 
@@ -84,9 +89,10 @@ def under_load(seconds: int = 300, channels: int = 256, rate: int = 30_000) -> I
     yield Figure(f"{title}: oldest", oldest_ms, limit_ms, "stale", "ms", "at_most", 1)
 
 
-def _route(over: Literal["lsl", "zmq"]) -> Route:
+def _route(over: Literal["lsl", "zmq"], is_polled: bool = False) -> Route:
     names = [f"rtripple-bench-{uuid.uuid4().hex[:8]}" for _ in range(2)]
-    return Route(over, *(free_addresses(2) if over == "zmq" else names))
+    signal, triggers = free_addresses(2) if over == "zmq" else names
+    return Route(over, signal, triggers, is_polled)
 
 
 def _config(route: Route) -> Config:
@@ -98,6 +104,7 @@ def _config(route: Route) -> Config:
             "detector": {"calibration_s": _CALIBRATION_S},
             "trigger": UNLIMITED_TRIGGERS | {"max_age_ms": 5000},
             "log": {"min_free_mb": 20},
+            "performance": {"busy_poll": route.is_polled},
         }
     )
 

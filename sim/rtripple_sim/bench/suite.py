@@ -20,6 +20,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Figure]]] = {
     "replay": files.replaying,
     "zmq": partial(loop.round_trips, "zmq"),
     "lsl": partial(loop.round_trips, "lsl"),
+    "polling": partial(loop.round_trips, "zmq", is_polled=True),
     "watched": loop.watched_round_trips,
     "load": loop.under_load,
     "monitor": monitor.frame_rate,

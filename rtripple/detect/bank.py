@@ -7,7 +7,14 @@ Every power is in units of its own median on the channel's background.
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.detect.design import FIRST_BAND_ROW, MAX_ROWS, MAX_TAPS, SPIKE_ROWS, BankDesign
+from rtripple.detect.design import (
+    FIRST_BAND_ROW,
+    MAX_ROWS,
+    MAX_TAPS,
+    RHYTHM_ROW,
+    SPIKE_ROWS,
+    BankDesign,
+)
 from rtripple.dsp.kernels import (
     INT,
     REAL,
@@ -21,8 +28,8 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
     run_biquads,
-    whole_vectors,
 )
+from rtripple.dsp.lanes import LANES, Lanes, greater, load, store, zeros
 
 _SECTIONS = 4
 _MOST_SMOOTHED = 128  # samples
@@ -40,11 +47,10 @@ BANK = record(
     pole=(SINGLE, (MAX_ROWS, 2)),  # each row's, real and imaginary
     sos=(SINGLE, (_SECTIONS, 6)),  # the classic band-pass
     taps=per_channel(MAX_TAPS),  # each channel's whitening filter
-    white=per_channel(),  # the newest whitened sample
     real=per_channel(MAX_ROWS),  # each resonator's output
     imag=per_channel(MAX_ROWS),  # likewise
     scale=per_channel(MAX_ROWS),  # 1 / median power; 0 until the channel is calibrated
-    power=per_channel(MAX_ROWS),  # each row's, over its median
+    rhythm=per_channel(),  # the power of the row that shows a slow rhythm
     strongest=per_channel(),  # the greatest power in the band
     below=per_channel(),  # mean power below the band, where spikes live
     above=per_channel(),  # mean power above it
@@ -70,38 +76,42 @@ def set_up_bank(bank: State, design: BankDesign) -> None:
 @kernel
 def run_bank(bank: State, history: Array, now: int, count: int) -> None:
     """Advance by the sample that was just stored at `now` in `history`."""
-    count = whole_vectors(count)
-    _whiten(bank, history, now, count)
-    for c in range(count):
-        bank.below[c] = bank.strongest[c] = bank.above[c] = ZERO
     below_share = f32(1 / (SPIKE_ROWS[1] - SPIKE_ROWS[0]))
     above_share = f32(1 / max(bank.upper_stop - bank.band_stop, 1))
-    for row in range(bank.upper_stop):
-        real, imag = bank.pole[row, 0], bank.pole[row, 1]
-        if row >= bank.band_stop:
-            for c in range(count):
-                bank.above[c] += above_share * _resonate(bank, row, c, real, imag)
-        elif row >= FIRST_BAND_ROW:
-            for c in range(count):
-                bank.strongest[c] = max(bank.strongest[c], _resonate(bank, row, c, real, imag))
-        elif SPIKE_ROWS[0] <= row < SPIKE_ROWS[1]:
-            for c in range(count):
-                bank.below[c] += below_share * _resonate(bank, row, c, real, imag)
-        else:
-            for c in range(count):
-                _resonate(bank, row, c, real, imag)
+    for c in range(0, count, LANES):
+        white = _whiten(bank, history, now, c)
+        below = strongest = above = zeros()
+        for row in range(FIRST_BAND_ROW):
+            power = _resonate(bank, row, c, white)
+            if SPIKE_ROWS[0] <= row < SPIKE_ROWS[1]:
+                below += below_share * power
+            if row == RHYTHM_ROW:
+                store(bank.rhythm, c, power)
+        for row in range(FIRST_BAND_ROW, bank.band_stop):
+            strongest = greater(strongest, _resonate(bank, row, c, white))
+        for row in range(bank.band_stop, bank.upper_stop):
+            above += above_share * _resonate(bank, row, c, white)
+        store(bank.below, c, below)
+        store(bank.strongest, c, strongest)
+        store(bank.envelope, c, strongest)
+        store(bank.above, c, above)
     if bank.sections:
         _classic_envelope(bank, history, now, count)
-    else:
-        for c in range(count):
-            bank.envelope[c] = bank.strongest[c]
+
+
+@kernel
+def row_power(bank: State, row: int, c: int) -> float:
+    """Over its median. It is not kept, since a pass over the bank waits mostly for memory."""
+    x, y = bank.real[row, c], bank.imag[row, c]
+    power: float = (x * x + y * y) * bank.scale[row, c]
+    return power
 
 
 @kernel
 def mean_power(bank: State, first: int, stop: int, c: int) -> float:
     total = ZERO
     for row in range(first, stop):
-        total += bank.power[row, c]
+        total += row_power(bank, row, c)
     return float(total * f32(1 / (stop - first)))
 
 
@@ -109,34 +119,35 @@ def mean_power(bank: State, first: int, stop: int, c: int) -> float:
 def strongest_row(bank: State, c: int) -> int:
     best = FIRST_BAND_ROW
     for row in range(FIRST_BAND_ROW + 1, bank.band_stop):
-        if bank.power[row, c] > bank.power[best, c]:
+        if row_power(bank, row, c) > row_power(bank, best, c):
             best = row
     return best
 
 
 @kernel
-def _resonate(bank: State, row: int, c: int, real: float, imag: float) -> float:
-    """Advance one resonator, whose pole is given, and return its power."""
-    x, y = bank.real[row, c], bank.imag[row, c]
-    x, y = real * x - imag * y + bank.white[c], real * y + imag * x
-    bank.real[row, c], bank.imag[row, c] = x, y
-    power: float = (x * x + y * y) * bank.scale[row, c]
-    bank.power[row, c] = power
-    return power
+def _resonate(bank: State, row: int, c: int, white: Lanes) -> Lanes:
+    """Advance one resonator of the channels from `c` on, and return its power."""
+    real, imag = bank.pole[row, 0], bank.pole[row, 1]
+    x, y = load(bank.real, (row, c)), load(bank.imag, (row, c))
+    x, y = real * x - imag * y + white, real * y + imag * x
+    store(bank.real, (row, c), x)
+    store(bank.imag, (row, c), y)
+    return (x * x + y * y) * load(bank.scale, (row, c))
 
 
 @kernel
-def _whiten(bank: State, history: Array, now: int, count: int) -> None:
-    for c in range(count):
-        bank.white[c] = ZERO
-    for group in range(bank.tap_count // 4):
-        k = 4 * group
-        first, second = (now - k) & WRAP, (now - k - 1) & WRAP
-        third, fourth = (now - k - 2) & WRAP, (now - k - 3) & WRAP
-        for c in range(count):
-            bank.white[c] += (
-                bank.taps[k, c] * history[first, c] + bank.taps[k + 1, c] * history[second, c]
-            ) + (bank.taps[k + 2, c] * history[third, c] + bank.taps[k + 3, c] * history[fourth, c])
+def _whiten(bank: State, history: Array, now: int, c: int) -> Lanes:
+    white = zeros()
+    for k in range(0, bank.tap_count, 4):
+        first = _tap(bank, history, now, k, c) + _tap(bank, history, now, k + 1, c)
+        second = _tap(bank, history, now, k + 2, c) + _tap(bank, history, now, k + 3, c)
+        white += first + second
+    return white
+
+
+@kernel
+def _tap(bank: State, history: Array, now: int, k: int, c: int) -> Lanes:
+    return load(bank.taps, (k, c)) * load(history, ((now - k) & WRAP, c))
 
 
 @kernel
@@ -154,7 +165,7 @@ def _classic_envelope(bank: State, history: Array, now: int, count: int) -> None
         turned = real * x - imag * y + bank.filtered[0, c] - cos * before
         x, y = turned, real * y + imag * x + sin * before
         bank.real[row, c], bank.imag[row, c] = x, y
-        bank.envelope[c] = bank.power[row, c] = (x * x + y * y) * bank.scale[row, c]
+        bank.envelope[c] = (x * x + y * y) * bank.scale[row, c]
     if bank.smoothing > 1:
         _smooth_envelope(bank, now, count)
 

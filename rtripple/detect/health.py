@@ -4,7 +4,6 @@ Under the first rules, it also reports those that stay far above their backgroun
 """
 
 from rtripple.detect import reports
-from rtripple.detect.design import RHYTHM_ROW
 from rtripple.detect.reports import report
 from rtripple.dsp.intake import FLAT, GOOD
 from rtripple.dsp.kernels import INT, REAL, State, i32, kernel, per_channel, record
@@ -46,7 +45,7 @@ def check_health(state: State) -> None:
             report(state.reports, reports.CONDITION, c, health.reported[c])
         channels.worst[c] = GOOD
         if channels.unsearched_samples[c] == 0:
-            loudest = max(bank.below[c], bank.strongest[c], bank.power[RHYTHM_ROW, c])
+            loudest = max(bank.below[c], bank.strongest[c], bank.rhythm[c])
             is_raised = loudest > _RAISED_POWER
             health.raised_share[c] += health.raised_share_rate * (
                 is_raised - health.raised_share[c]

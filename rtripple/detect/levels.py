@@ -27,15 +27,14 @@ from rtripple.dsp.kernels import (
     SINGLE,
     WIDTH,
     WRAP,
-    ZERO,
     State,
     f32,
     i32,
     kernel,
     per_channel,
     record,
-    whole_vectors,
 )
+from rtripple.dsp.lanes import LANES, load, store, zeros
 from rtripple.dsp.mains import HUM_LEFT
 
 # Bins are a quarter of an octave wide, from 2**-10 to 2**14 microvolts.
@@ -163,22 +162,18 @@ def _count_cut_events(state: State, history: Array) -> None:
 
 @kernel
 def _filter(levels: State, taps: Array, history: Array, now: int, count: int) -> None:
-    count = whole_vectors(count)
-    for c in range(count):
-        levels.band_real[c] = levels.band_imag[c] = ZERO
-        levels.spike_real[c] = levels.spike_imag[c] = ZERO
-    for pair in range(levels.window // 2):
-        k = 2 * pair
-        first, second = (now - k) & WRAP, (now - k - 1) & WRAP
-        a0, a1, a2, a3 = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3]
-        k += 1
-        b0, b1, b2, b3 = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3]
-        for c in range(count):
-            x, y = history[first, c], history[second, c]
-            levels.band_real[c] += a0 * x + b0 * y
-            levels.band_imag[c] += a1 * x + b1 * y
-            levels.spike_real[c] += a2 * x + b2 * y
-            levels.spike_imag[c] += a3 * x + b3 * y
+    for c in range(0, count, LANES):
+        band_real = band_imag = spike_real = spike_imag = zeros()
+        for k in range(0, levels.window - 1, 2):
+            x, y = load(history, ((now - k) & WRAP, c)), load(history, ((now - k - 1) & WRAP, c))
+            band_real += taps[k, 0] * x + taps[k + 1, 0] * y
+            band_imag += taps[k, 1] * x + taps[k + 1, 1] * y
+            spike_real += taps[k, 2] * x + taps[k + 1, 2] * y
+            spike_imag += taps[k, 3] * x + taps[k + 1, 3] * y
+        store(levels.band_real, c, band_real)
+        store(levels.band_imag, c, band_imag)
+        store(levels.spike_real, c, spike_real)
+        store(levels.spike_imag, c, spike_imag)
 
 
 @kernel

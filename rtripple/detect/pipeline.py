@@ -24,6 +24,7 @@ from rtripple.detect.watch import set_up_watch
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
 from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros
+from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
 from rtripple.dsp.referencing import SETTLE_S, set_up_channels
@@ -76,7 +77,7 @@ class Pipeline:
         self.design = design = BankDesign(config.detector, self.rate)
         self.advance = compiled_chain()
         self.states = aligned_zeros((1,), CHAIN)
-        self.rings = aligned_zeros((3, HISTORY, self.count + -self.count % 16), np.float32)
+        self.rings = aligned_zeros((3, HISTORY, self.count + -self.count % LANES), np.float32)
         self.state: State = _Fields(self.states)
         self._report_rows = self.state.reports.rows
         self._report_count = self.states["reports"]["count"]

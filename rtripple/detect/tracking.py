@@ -8,6 +8,7 @@ import math
 
 from rtripple.config.detection import BaselineConfig
 from rtripple.detect import reports
+from rtripple.detect.bank import row_power
 from rtripple.detect.candidates import IDLE
 from rtripple.detect.design import FIRST_BAND_ROW, MAX_ROWS
 from rtripple.detect.reports import report
@@ -77,7 +78,7 @@ def track_background(state: State) -> None:
         tracking.calm_ticks[c] = min(tracking.calm_ticks[c] + 1, 1000) if calm else 0
     for row in range(bank.rows):
         for c in range(count):
-            sign = ONE if bank.power[row, c] > ONE else -ONE
+            sign = ONE if row_power(bank, row, c) > ONE else -ONE
             weight = tracking.is_searched[c]
             tracking.sign_sum[row, c] += weight * sign
             tracking.mean_sign[row, c] += (

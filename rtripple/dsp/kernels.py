@@ -68,12 +68,6 @@ def biquad_memory(sections: int) -> np.dtype[Any]:
 
 
 @kernel
-def whole_vectors(count: int) -> int:
-    """Round a count of channels up, since a loop's scalar tail costs more than spare lanes."""
-    return (count + 7) // 8 * 8
-
-
-@kernel
 def run_biquads(sections: Any, count: int, memory: Any, signal: Any, lanes: int) -> None:
     """Filter one sample of each channel in place. `sections` is in scipy's `sos` layout."""
     for s in range(count):

@@ -19,6 +19,7 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
 )
+from rtripple.dsp.lanes import LANES, Lanes, load, store
 
 _HARMONICS = 14
 _HARMONICS_WHILE_SEARCHING = 3
@@ -91,40 +92,44 @@ def skip_mains(mains: State, samples: float, relearn: bool) -> None:
 @kernel
 def cancel_mains(mains: State, channels: State, dither: float) -> None:
     """Clean `channels.step` in place. Muted channels come out as `dither`."""
-    _subtract(mains.first, channels)
-    _subtract(mains.second, channels)
+    _turn(mains.first)
+    _turn(mains.second)
+    for c in range(0, channels.count, LANES):
+        half_clean = _subtract(mains.first, c, load(channels.step, c))
+        store(channels.unmuted, c, _subtract(mains.second, c, half_clean))
     for c in range(channels.count):
-        channels.unmuted[c] = channels.step[c]
-        channels.step[c] = (channels.step[c] if channels.is_unmuted[c] > ZERO else ZERO) + f32(
-            dither
-        )
-    _correlate(mains.first, channels)
-    _correlate(mains.second, channels)
+        step = channels.unmuted[c] if channels.is_unmuted[c] > ZERO else ZERO
+        channels.step[c] = step + f32(dither)
+    for c in range(0, channels.count, LANES):
+        _correlate(mains.first, c, load(channels.step, c))
+        _correlate(mains.second, c, load(channels.step, c))
 
 
 @kernel
-def _subtract(comb: State, channels: State) -> None:
+def _turn(comb: State) -> None:
     if comb.lines == 0:
         return
     comb.phase += comb.nominal + comb.offset
     turn = complex(math.cos(comb.phase), math.sin(comb.phase))
     phasor = turn
     for h in range(comb.lines):
-        cos, sin = f32(phasor.real), f32(phasor.imag)
-        comb.cos[h], comb.sin[h] = cos, sin
+        comb.cos[h], comb.sin[h] = phasor.real, phasor.imag
         phasor *= turn
-        for c in range(channels.count):
-            channels.step[c] -= comb.weight_cos[h, c] * cos + comb.weight_sin[h, c] * sin
 
 
 @kernel
-def _correlate(comb: State, channels: State) -> None:
+def _subtract(comb: State, c: int, step: Lanes) -> Lanes:
     for h in range(comb.lines):
-        cos, sin = comb.cos[h], comb.sin[h]
-        for c in range(channels.count):
-            step = channels.step[c]
-            comb.residue_cos[h, c] += step * cos
-            comb.residue_sin[h, c] += step * sin
+        in_phase, across = load(comb.weight_cos, (h, c)), load(comb.weight_sin, (h, c))
+        step = step - (comb.cos[h] * in_phase + comb.sin[h] * across)
+    return step
+
+
+@kernel
+def _correlate(comb: State, c: int, step: Lanes) -> None:
+    for h in range(comb.lines):
+        store(comb.residue_cos, (h, c), load(comb.residue_cos, (h, c)) + comb.cos[h] * step)
+        store(comb.residue_sin, (h, c), load(comb.residue_sin, (h, c)) + comb.sin[h] * step)
 
 
 @kernel

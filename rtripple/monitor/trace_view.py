@@ -15,6 +15,7 @@ from rtripple.events import Event
 from rtripple.monitor import theme
 from rtripple.monitor.knowledge import Knowledge
 from rtripple.monitor.signals import BAND, ENVELOPE, MUTED, RAW, Traces
+from rtripple.monitor.yielding import offer_core
 from rtripple.system import monotonic
 from rtripple.text import printable
 
@@ -117,6 +118,7 @@ class TraceView(QWidget):
             y = top + (zero - height) * self._row
             painter.drawLine(QLineF(_LEFT, y, self._area.right(), y))
             self._draw_name(painter, index, name)
+            offer_core()
 
     def _draw_name(self, painter: QPainter, index: int, name: str) -> None:
         condition = self.known.status["conditions"].get(name)
@@ -145,6 +147,7 @@ class TraceView(QWidget):
 
     def _draw_traces(self, painter: QPainter, traces: Traces) -> None:
         ages, lows, highs = traces.extremes(self.span_s, round(self._area.width()), self.back_s)
+        offer_core()
         self._draw_muted(painter, ages, lows[:, MUTED] == 1)
         lows, highs, there = lows[:, :MUTED], highs[:, :MUTED], np.isfinite(lows[:, RAW, 0])
         # Each column is crossed in the direction that the trace is going.
@@ -161,6 +164,7 @@ class TraceView(QWidget):
                 across = x[start:stop].repeat(values.shape[1])
                 down = _TOP + self._row * (tops + zero - height * values.reshape(-1, len(tops)))
                 for y in down.T:
+                    offer_core()
                     painter.drawPolyline(pg.functions.arrayToQPolygonF(across, y))
 
     def _draw_muted(self, painter: QPainter, ages: Array, muted: Array) -> None:
@@ -179,6 +183,7 @@ class TraceView(QWidget):
         pixels = self._area.width() / self.span_s / rate
         self._label_at: dict[int | str | None, float] = {}
         for event in reversed(events):
+            offer_core()
             onset = event.sample if event.onset is None else event.onset
             x = self._area.right() - (newest - onset) * pixels
             if event.kind == "gap":

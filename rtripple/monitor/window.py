@@ -18,6 +18,7 @@ from rtripple.monitor.plots import LastRipple, MarkerHistogram
 from rtripple.monitor.signals import KEPT_S, LONGEST_SPAN_S
 from rtripple.monitor.summary import clock_words, figures, state_of
 from rtripple.monitor.trace_view import TraceView
+from rtripple.monitor.yielding import offer_core
 from rtripple.system import monotonic
 from rtripple.text import printable
 
@@ -65,6 +66,7 @@ class MonitorWindow(QWidget):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Esc disarms wherever the focus is. A shortcut would not: open lists keep the key."""
         if not (isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape):
+            offer_core()  # each panel's painting passes here
             return False
         if event.type() == QEvent.Type.KeyPress and not event.isAutoRepeat():
             self.controls.disarm()

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import warm_start
+
 ROOT = Path(__file__).parent.parent
 RTRIPPLE = [sys.executable, "-m", "rtripple"]
 
@@ -27,11 +29,17 @@ def shared(relative):
     return path
 
 
-def rtripple(*words, ok=True, **options):
-    """Run the real command. It must succeed (or fail, if not `ok`) without a traceback."""
-    done = subprocess.run(
-        [*RTRIPPLE, *map(str, words)], capture_output=True, text=True, timeout=240, **options
-    )
+def rtripple(*words, ok=True, cwd=None, fresh=False, **options):
+    """Run the real command. It must succeed (or fail, if not `ok`) without a traceback.
+
+    A `fresh` one starts in a new interpreter, as a user's does.
+    """
+    words = list(map(str, words))
+    if fresh or options or sys.platform != "linux":
+        piped = {"capture_output": True, "text": True}
+        done = subprocess.run([*RTRIPPLE, *words], cwd=cwd, timeout=240, **piped, **options)
+    else:
+        done = warm_start.run(words, cwd, timeout=240)
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == ok, done.stdout + done.stderr
     return done

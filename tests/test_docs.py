@@ -78,7 +78,7 @@ def test_the_tutorial_works_as_written(tmp_path):
     with ExitStack() as others:
         for words in [*RTRIPPLE, *play, "--name", name], [sys.executable, *task]:
             others.callback(others.enter_context(subprocess.Popen(words, cwd=tmp_path)).kill)
-        rtripple(*run, "--duration", 7, cwd=tmp_path)
+        rtripple(*run, "--duration", 7, cwd=tmp_path, fresh=True)
     assert table(tmp_path / "rehearsal", "armed") and table(tmp_path / "rehearsal", "assigned")
     rtripple(*report, "--noise-floor-s", 0, cwd=tmp_path)
 

@@ -56,12 +56,16 @@ def notch(trace: Trace, lines_hz: list[float], width_hz: float) -> Trace:
     bands = [(hz - width_hz / 2, hz + width_hz / 2) for hz in lines_hz]
     sos = np.vstack([signal.butter(4, band, "stop", fs=trace.rate, output="sos") for band in bands])
     pad = round(_RINGING_S * trace.rate)
+    reach = pad + round(_FIT_S * trace.rate)  # all of an end that bears on its padding
+
+    def padded(end: Array) -> Array:
+        """Mirrored hum would jump in phase and ring the notch, so it is continued instead."""
+        hum = _hum(end, trace.rate, lines_hz, beyond=pad)
+        return np.asarray(np.pad(end - hum[pad:-pad], pad, "reflect", reflect_type="odd") + hum)
 
     def filtered(x: Array) -> Array:
-        # Mirrored hum would jump in phase and ring the notch, so it is continued instead.
-        hum = _hum(x, trace.rate, lines_hz, beyond=pad)
-        padded = np.pad(x - hum[pad:-pad], pad, "reflect", reflect_type="odd") + hum
-        return np.asarray(signal.sosfiltfilt(sos, padded)[pad:-pad])
+        whole = np.concatenate([padded(x[:reach])[:pad], x, padded(x[-reach:])[-pad:]])
+        return np.asarray(signal.sosfiltfilt(sos, whole)[pad:-pad])
 
     return trace.map(filtered, _RINGING_S)
 

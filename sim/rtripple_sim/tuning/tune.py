@@ -23,6 +23,7 @@ from rtripple_sim.validation.validate import file_header, write_json
 
 FILE_NAME, CONFIG_NAME, FIGURE_NAME = "tuning.json", "tuned.toml", "front.png"
 _MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latency_ms")
+_DOSE_TOLERANCE = 0.2  # a dose further than this share from the one asked for gets a note
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Tuning:
                 for row, front in zip(rows, on_front(rows), strict=True)
             ],
             "best": best,
-            "notes": notes + (self._cautions(best) if best else []),
+            "notes": notes + (self._cautions(best, rows[best["index"]]) if best else []),
         }
         self._write(out, result)
         return result
@@ -148,12 +149,19 @@ class Tuning:
             "config": CONFIG_NAME,
         }
 
-    def _cautions(self, best: Json) -> list[str]:
+    def _cautions(self, best: Json, row: Json) -> list[str]:
         notes = [
             f"The best {key} is the {end} that was tried, so a better one may lie beyond. Widen "
             "--sweep."
             for key, end in edges_reached(self.sweep, best["settings"])
         ]
+        if asked := self.goal.triggers_per_hour:
+            reached = row["dose"]["triggers_per_hour"] or 0
+            if abs(reached - asked) > _DOSE_TOLERANCE * asked:
+                notes.append(
+                    f"The best setting gives {reached:.0f} triggers an hour, not {asked:g}. Try "
+                    "other values in --sweep, or another channel from the table of doses."
+                )
         held_out = {name: best["held_out"][name]["value"] for name in _MEASURES}
         if broken := self.goal.broken_by(held_out):
             notes.append(f"On the held-out part, the best setting breaks {', '.join(broken)}.")

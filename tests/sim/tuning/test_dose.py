@@ -75,8 +75,11 @@ def test_a_rate_a_precision_and_a_channel_can_be_aimed_at(path, tmp_path):
     assert load_config(tmp_path / "tuned.toml").trigger.channels == ("LH2",)
     rates = [point["dose"]["triggers_per_hour"] for point in result["points"]]
     assert rates == sorted(set(rates), reverse=True)
-    assert tuned(Goal(triggers_per_hour=rates[2] + 1))["best"]["settings"] == {KEY: 0.7}
-    assert "is the highest that was tried" in " ".join(tuned(Goal(triggers_per_hour=1))["notes"])
+    near = tuned(Goal(triggers_per_hour=rates[2] + 1))
+    assert near["best"]["settings"] == {KEY: 0.7} and "an hour" not in " ".join(near["notes"])
+    far = " ".join(tuned(Goal(triggers_per_hour=1))["notes"])
+    assert "is the highest that was tried" in far
+    assert f"gives {rates[3]:.0f} triggers an hour, not 1." in far
     with pytest.raises(RtrippleError, match="Added ripples"):
         Tuning([path], QUICK, sweep, "injected", Goal(triggers_per_hour=60)).run(
             tmp_path, Workers()

@@ -18,6 +18,7 @@ from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.limits import MAX_TEXT_CHARACTERS, check_stream
 from rtripple.policy.policy import Policy
+from rtripple.rules import RULES
 
 _SINGLE = np.dtype(np.float32)
 
@@ -85,7 +86,7 @@ class Engine:
         self._policy = Policy(
             config.trigger, self.rate, self.channels, self._out, config.rules, in_signal
         )
-        if config.rules > 1:
+        if RULES[config.rules].guard != "searched":
             self._detector.guard(self._policy.selection.counted)
         self._detector.announce_candidates(self._policy.selection.vetoing)
         self._counted = np.isin(self.channels, list(self._policy.selection.counted))

@@ -20,8 +20,8 @@ class Config(Section):
 
     version: Literal[1] = 1
     """The version of the config format."""
-    rules: Literal[1, 2] = 2
-    """The safety rules. 1, without the seizure guard, only replays the runs of release 0.1."""
+    rules: Literal[1, 2, 3] = 3
+    """Whose detector and guard to use: 3 is release 0.3, and 2 is 0.2. 1 (0.1) only replays."""
     source: SourceConfig | None = None
     lsl: LslConfig = LslConfig()
     montage: MontageConfig = MontageConfig()

@@ -22,6 +22,7 @@ from rtripple.dsp.montage import resolve_montage
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
+from rtripple.rules import RULES
 
 # Kinds that only the policy sees.
 SIGNS = frozenset({"candidate", "spike", "sustained", "sign"})
@@ -178,7 +179,7 @@ class Detector:
     def _blind(
         self, sample: int, onset: int, seconds: float, reason: str, channel: str | None = None
     ) -> list[Event]:
-        if self._config.rules == 1 or not self.calibrated:
+        if not (RULES[self._config.rules].logs_blind_time and self.calibrated):
             return []
         length = math.ceil(seconds * self._rate)
         return [Event("blind", sample, channel, reason, onset=onset, length=length)]

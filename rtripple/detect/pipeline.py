@@ -28,6 +28,7 @@ from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
 from rtripple.dsp.referencing import SETTLE_S, set_up_channels
+from rtripple.rules import RULES
 
 RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
 _TICK_S = 0.02
@@ -104,9 +105,8 @@ class Pipeline:
             set_up_network(state.network, model, config, self.rate, self.count)
         set_up_candidates(state.candidates, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
-        set_up_health(
-            state.health, config.trigger.sustained_s if config.rules == 1 else math.inf, tick_s
-        )
+        is_guard = RULES[config.rules].guard == "searched"
+        set_up_health(state.health, config.trigger.sustained_s if is_guard else math.inf, tick_s)
 
     def guard(self, config: Config, roles: list[int], scale: float) -> None:
         """Start the seizure guard, given the role of each of the montage's inputs."""

@@ -11,13 +11,14 @@ from rtripple.dsp.montage import left_out_notice, resolve_montage
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.outputs.base import Output
+from rtripple.rules import RULES
 from rtripple.sources.base import StreamLayout
 
 _HARDWARE = ("serial", "blackrock", "open-ephys")
 
 
 def check_rules(config: Config) -> None:
-    if config.rules != Config().rules:
+    if not RULES[config.rules].may_run_live:
         raise RtrippleError(
             f"rules = {config.rules} has no seizure guard, and is only for replaying an old run. "
             "Remove it from the config."

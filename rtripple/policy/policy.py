@@ -13,6 +13,7 @@ from rtripple.policy.limits import TriggerLimits
 from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
 from rtripple.policy.windows import Windows
+from rtripple.rules import NEWEST, RULES
 
 _MOST_OWED = 10  # `away` triggers waiting for a quiet moment
 _FAULTS_REPORTED_SPARINGLY = ("marker-flood", "malformed")
@@ -38,11 +39,12 @@ class Policy:
         rate: float,
         channels: Sequence[str],
         out: list[Event],
-        rules: int = 2,
+        rules: int = NEWEST,
         markers_in_signal: bool = False,
     ) -> None:
+        self._rules = RULES[rules]
         self.selection = Selection(config, rate, channels)
-        self.windows = Windows(config.windows, rate, fail_closed=rules > 1)
+        self.windows = Windows(config.windows, rate, fail_closed=self._rules.windows_fail_closed)
         self.limits = TriggerLimits(config, rate)
         self.armed = False
         self.arm_requested = False
@@ -50,7 +52,7 @@ class Policy:
         self.stale_until = 0
         self._config, self._per_ms, self._out = config, rate / 1000, out
         self._seizure = SeizureWatch(config, rate, out)
-        self._rules, self._markers_in_signal = rules, markers_in_signal
+        self._markers_in_signal = markers_in_signal
         self._impediment: str | None = None
         self._calibrated = False
         self._assignment = Assignment(config)
@@ -101,7 +103,7 @@ class Policy:
     def start_calibration(self, position: int) -> None:
         self._calibrated = False
         self.disarm(position, "recalibration")
-        if self._rules > 1:
+        if self._rules.guard != "searched":
             self._seizure.end_alarm()
 
     def gap(self, position: int, missing: int) -> None:
@@ -158,7 +160,7 @@ class Policy:
                 self._seizure.note_spike(event)
             case "sustained":
                 self._seizure.note_raised_activity(event)
-            case "ripple" if self._rules > 1:
+            case "ripple" if self._rules.guard != "searched":
                 self._seizure.note_ripple(event)
             case _:
                 return
@@ -259,7 +261,7 @@ class Policy:
             self._warn_of(_HINDRANCES["run-cap"], sample)
 
     def _warn_of(self, hindrance: str, sample: int) -> None:
-        if self._rules > 1:
+        if self._rules.warns_when_hindered:
             message = f"The run is armed and cannot trigger: {hindrance}."
             self._out.append(Event("warning", sample, reason="cannot-trigger", value=message))
 

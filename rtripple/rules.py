@@ -1,0 +1,51 @@
+"""All that differs between the releases' rules. A config chooses its rules by number."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """How one release behaved. Once it is released, its record never changes."""
+
+    release: str
+    # What watches for a seizure: the power of the searched channels alone, one fixed test of
+    # every contact, or a test of each contact against its own repertoire.
+    guard: Literal["searched", "fixed", "repertoire"]
+    may_run_live: bool
+    windows_fail_closed: bool  # a task window shuts when a marker may have been lost
+    logs_blind_time: bool  # as `blind` events
+    warns_when_hindered: bool  # that an armed run cannot trigger
+    reference: str  # the offline method that judges a run in hindsight, unless another is named
+
+
+RULES = {
+    1: Rules(
+        release="0.1",
+        guard="searched",
+        may_run_live=False,
+        windows_fail_closed=False,
+        logs_blind_time=False,
+        warns_when_hindered=False,
+        reference="consensus",
+    ),
+    2: Rules(
+        release="0.2",
+        guard="fixed",
+        may_run_live=True,
+        windows_fail_closed=True,
+        logs_blind_time=True,
+        warns_when_hindered=True,
+        reference="consensus",
+    ),
+    3: Rules(
+        release="0.3",
+        guard="repertoire",
+        may_run_live=True,
+        windows_fail_closed=True,
+        logs_blind_time=True,
+        warns_when_hindered=True,
+        reference="peak",
+    ),
+}
+NEWEST = max(RULES)

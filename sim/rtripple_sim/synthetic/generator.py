@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from rtripple.arrays import Array
 from rtripple.recordings.base import Marker
-from rtripple_sim.synthetic import timing, waveforms
+from rtripple_sim.synthetic import broadband, timing, waveforms
 from rtripple_sim.synthetic.background import backgrounds, band_rms, mains
 from rtripple_sim.synthetic.lifelike.channel import lifelike_channel
 from rtripple_sim.synthetic.scenario import Scenario, Simulation, TrueEvent
@@ -35,6 +35,22 @@ class _Channel:
         self._name = name
         self._rate = scenario.rate
         self._timetable = timing.Timetable(scenario)
+        self._band_hz = scenario.band_hz
+        self._calm_uv = band_rms(trace, scenario.rate, scenario.band_hz)
+        self._gain = np.ones(1)
+
+    def swell(self, swells: list[broadband.Swell], spectrum: broadband.SwellSpectrum) -> None:
+        """Call it first, so that only the background swells. Other events may lie in a swell."""
+        self._gain = broadband.gain_over_time(swells, self._rate, len(self.trace))
+        self.trace = broadband.swollen(self.trace, self._rate, self._gain, spectrum, self._band_hz)
+        for swell in swells:
+            span = max(swell.onset_s, 0), min(swell.end_s, len(self.trace) / self._rate)
+            size_uv = swell.gain * self._calm_uv
+            self.truth.append(TrueEvent("broadband", self._name, *span, None, size_uv))
+
+    def background_uv(self, time_s: float) -> float:
+        """The RMS in the ripple band at that moment."""
+        return self._calm_uv * float(self._gain.take(round(time_s * self._rate), mode="clip"))
 
     def place(self, event: _Planned) -> bool:
         """Add the event, unless another is in its way."""
@@ -59,7 +75,7 @@ def simulate(scenario: Scenario) -> Simulation:
         The signal in microvolts, its markers, and every event that was added.
     """
     # Each part draws from its own stream, so that changing one leaves the others as they were.
-    noise, task, hum, faults, slow, fast = np.random.default_rng(scenario.seed).spawn(6)
+    noise, task, hum, faults, slow, fast, swelling = np.random.default_rng(scenario.seed).spawn(7)
     names = scenario.channel_names
     markers = timing.task_markers(scenario, task)
     interference = mains(scenario, hum) if scenario.mains_uv else 0.0
@@ -68,7 +84,7 @@ def simulate(scenario: Scenario) -> Simulation:
     channels = (
         _lifelike_channels(scenario, noise)
         if scenario.lifelike
-        else _plain_channels(scenario, markers, noise, faults, slow, fast)
+        else _plain_channels(scenario, markers, noise, faults, slow, fast, swelling)
     )
     for index, (trace, events) in enumerate(channels):
         signal[:, index] = trace + hum.uniform(0.7, 1.3) * interference
@@ -91,20 +107,21 @@ def _lifelike_channels(
 def _plain_channels(
     scenario: Scenario, markers: list[Marker], *streams: Generator
 ) -> Iterator[tuple[Array, list[TrueEvent]]]:
-    noise, faults, slow, fast = streams
+    noise, faults, slow, fast, swelling = streams
     names, artifacts = scenario.channel_names, list(_artifacts(scenario, faults))
     leader: list[TrueEvent] = []
     for index, trace in enumerate(backgrounds(scenario, noise)):
-        unit_uv = band_rms(trace, scenario.rate, scenario.band_hz)
         peaks = list(timing.ripple_peaks(scenario, trace, markers, fast))
         if index == 1:
             peaks = _coupled(scenario, leader, peaks, fast)
         channel = _Channel(scenario, names[index], trace)
+        if swells := broadband.planned_swells(scenario, markers, swelling):
+            channel.swell(swells, broadband.typical_spectrum(swelling))
         for event in (event for target, event in artifacts if target in (None, index)):
             channel.place(event)
         for event in _slow_events(scenario, slow):
             channel.place(event)
-        _add_ripples(scenario, channel, peaks, unit_uv, fast)
+        _add_ripples(scenario, channel, peaks, fast)
         leader = channel.truth
         yield channel.trace, channel.truth
 
@@ -123,14 +140,14 @@ def _coupled(
 
 
 def _add_ripples(
-    scenario: Scenario, channel: _Channel, peaks_s: Iterable[float], unit_uv: float, rng: Generator
+    scenario: Scenario, channel: _Channel, peaks_s: Iterable[float], rng: Generator
 ) -> None:
     rate, (low, high) = scenario.rate, scenario.band_hz
     for peak_s in peaks_s:
         # Human ripples crowd the low end of their band, and most are short and small.
         frequency = low + (high - low) * rng.triangular(0.03, 0.2, 0.8)
         duration_s = _skewed(scenario.ripple_ms, rng) / 1000
-        size_uv = _skewed(scenario.ripple_size, rng) * unit_uv
+        size_uv = _skewed(scenario.ripple_size, rng) * channel.background_uv(peak_s)
         burst = waveforms.ripple(rate, frequency, duration_s, rng.uniform(0, 2 * np.pi))
         onset = round(peak_s * rate) - burst.length // 2
         placed = channel.place(_Planned("ripple", burst, onset, size_uv, frequency))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtripple.arrays import Block
+from rtripple.config.section import Names
 from rtripple.errors import RtrippleError, listing
 from rtripple.limits import check_stream
 from rtripple.recordings.base import Marker
@@ -16,6 +17,11 @@ _NOT_LIFELIKE = (
     *("background", "slope", "ripples_per_min", "ripple_ms", "ripple_size", "sharp_wave_share"),
     *("sharp_waves_per_min", "spikes_per_min", "artifacts_per_min"),
     *("recall_gain", "coupling_share", "delta_locking"),
+    *("broadband_per_min", "broadband_markers", "broadband_lag_ms"),
+    *("broadband_gain", "broadband_ms"),
+)
+_TASK_MARKERS = (
+    *("encode", "word", "distract", "retrieve", "recall/correct", "recall/intrusion", "rest"),
 )
 _RANGES = {
     "seed": (0, 2**64),
@@ -35,6 +41,8 @@ _RANGES = {
     "coupling_lag_ms": (-500, 500),
     "delta_locking": (0, 20),
     "delta_phase_deg": (-360, 360),
+    "broadband_per_min": (0, 120),
+    "broadband_lag_ms": (-10_000, 10_000),
 }
 
 
@@ -59,7 +67,8 @@ class Scenario:
     band_hz, ripple_ms
         Ranges of the ripples' frequency, and of their length between quarter-peak points.
     ripple_size
-        Range of their peak amplitude, in multiples of the background's RMS in `band_hz`.
+        Range of their peak amplitude, in multiples of the background's RMS in `band_hz` at that
+        moment.
     sharp_wave_share
         The share of ripples that ride on a sharp wave.
     mains_uv, mains_drift_hz
@@ -75,6 +84,13 @@ class Scenario:
     delta_locking, delta_phase_deg
         Planted effect: von Mises concentration of ripples on a phase of the 0.5-2 Hz background.
         0 degrees is its crest.
+    broadband_per_min
+        Mean rate on each channel of swells of broadband high gamma: all of the background above
+        about 50 Hz grows, and beta falls. They hold no oscillation.
+    broadband_markers, broadband_lag_ms
+        A swell also begins on every channel this long after each of these task markers.
+    broadband_gain, broadband_ms
+        Ranges of a swell's factor on the amplitude in `band_hz`, and of its length.
     lifelike
         Give each channel a background and events of its own kind, drawn from the range that
         patients show. Of the settings for signal and events, only `background_uv`, `band_hz` and
@@ -106,6 +122,11 @@ class Scenario:
     coupling_lag_ms: float = 20.0
     delta_locking: float = 0.0
     delta_phase_deg: float = 0.0
+    broadband_per_min: float = 0.0
+    broadband_markers: Names = ()
+    broadband_lag_ms: float = 100.0
+    broadband_gain: tuple[float, float] = (1.5, 3.0)
+    broadband_ms: tuple[float, float] = (400.0, 2000.0)
     lifelike: bool = False
 
     def __post_init__(self) -> None:
@@ -126,6 +147,18 @@ class Scenario:
             self._check_lifelike()
         if self.coupling_share and count < 2:
             raise RtrippleError("Coupling needs two channels, and there is one. Ask for more.")
+        self._check_broadband_markers()
+
+    def _check_broadband_markers(self) -> None:
+        if isinstance(self.broadband_markers, str):
+            object.__setattr__(self, "broadband_markers", (self.broadband_markers,))
+        if self.broadband_markers and not self.task:
+            raise RtrippleError("broadband_markers needs the task's markers. Set task to true.")
+        if unknown := [text for text in self.broadband_markers if text not in _TASK_MARKERS]:
+            raise RtrippleError(
+                f"broadband_markers has {listing(unknown)}; the task's markers are "
+                f"{listing(_TASK_MARKERS, len(_TASK_MARKERS))}."
+            )
 
     def _check_lifelike(self) -> None:
         changed = [name for name in _NOT_LIFELIKE if getattr(self, name) != getattr(Scenario, name)]
@@ -136,7 +169,13 @@ class Scenario:
             )
 
     def _check_spans(self) -> None:
-        limits = {"band_hz": (20, self.rate / 2), "ripple_ms": (10, 600), "ripple_size": (0, 1e3)}
+        limits = {
+            "band_hz": (20, self.rate / 2),
+            "ripple_ms": (10, 600),
+            "ripple_size": (0, 1e3),
+            "broadband_gain": (1, 20),
+            "broadband_ms": (50, 600_000),
+        }
         for name, (least, most) in limits.items():
             low, high = getattr(self, name)
             if not least <= low <= high <= most or (name == "band_hz" and high - low < 2):
@@ -160,9 +199,10 @@ class Scenario:
 class TrueEvent(NamedTuple):
     """Something that was added to one channel.
 
-    `kind` is `ripple`, `sharp-wave`, `spike`, `artifact` or `stimulation`, and `detail` says which
-    artifact. Lifelike channels also have `rhythm`, `gamma` and `fast-ripple`. A ripple begins and
-    ends where its envelope passes a quarter of its peak.
+    `kind` is `ripple`, `sharp-wave`, `spike`, `broadband`, `artifact` or `stimulation`, and
+    `detail` says which artifact. Lifelike channels also have `rhythm`, `gamma` and `fast-ripple`.
+    A ripple begins and ends where its envelope passes a quarter of its peak. The amplitude of a
+    `broadband` swell is the band's RMS at its height.
     """
 
     kind: str

@@ -18,6 +18,7 @@ from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
 from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.folder import Run
+from rtripple.runlog.inputs import INPUTS, apply_input
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.runlog.starting import keep_final_baseline, starting_point
@@ -26,7 +27,6 @@ from rtripple.sources.channel import ChannelMarkers
 
 Progress = Callable[[float], None]
 _VALUES_PER_READ = 2**18
-_INPUTS = ("marker", "gap", "stale", "fault", "command")
 # The config keys that each logged command would override.
 _SET_BY = {
     "threshold": {"detector.threshold_sd", "detector.false_per_min"},
@@ -123,7 +123,7 @@ class Replay:
         # A run that only monitored was never armed; replayed in another mode, it predicts.
         if self._source.config.trigger.mode == "monitor":
             yield from _arming(config)
-        inputs = (event for event in self._source.events() if event.kind in _INPUTS)
+        inputs = (event for event in self._source.events() if event.kind in INPUTS)
         yield from (event for event in inputs if event not in self._overruled)
 
 
@@ -209,36 +209,6 @@ def _ahead(blocks: Iterator[Block], reader: Executor) -> Iterator[Block]:
     while (block := coming.result()) is not None:
         coming = reader.submit(next, blocks, None)
         yield block
-
-
-def apply_input(engine: Engine, event: Event) -> list[Event]:
-    """Give the engine the input that `event` records."""
-    text = event.value or ""
-    match event.kind, event.reason:
-        case "marker", reason:
-            return engine.mark(text, event.onset, placed=reason != "unplaced")
-        case "gap", _:
-            return engine.gap(event.length or 0)
-        case "stale", _:
-            return engine.stale(event.length or 0)
-        case "fault", reason:
-            return engine.fault(reason or "", text)
-        case "command", "threshold":
-            key, _, number = text.partition("=")
-            if key == "false_per_min":
-                return engine.set_threshold(false_per_min=float(number))
-            return engine.set_threshold(sd=float(number))
-        case "command", "chance":
-            return engine.set_min_chance(float(text))
-        case "command", "note":
-            return engine.note(text)
-        case "command", "arm":
-            return engine.arm()
-        case "command", "disarm":
-            return engine.disarm()
-        case "command", "recalibrate":
-            return engine.recalibrate()
-    raise RtrippleError(f"The log holds an unknown input, {event.reason!r}. Upgrade rtripple.")
 
 
 def _edges(recording: Recording, entry: ChannelMarkersConfig) -> Iterator[Event]:

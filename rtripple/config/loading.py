@@ -14,7 +14,12 @@ from rtripple.limits import MAX_CONFIG_BYTES
 from rtripple.text import check_nesting, read_text
 
 _PRESETS = Path(__file__).parent / "presets"
-_PATH_KEYS = (("baseline", "file"), ("detector", "model"), ("control", "keys"))
+_PATH_KEYS = (
+    ("baseline", "file"),
+    ("detector", "model"),
+    ("control", "keys"),
+    ("ledger", "folder"),
+)
 
 
 def preset_names() -> list[str]:

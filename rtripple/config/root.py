@@ -10,7 +10,7 @@ from rtripple.config.detection import (
     MainsConfig,
     MontageConfig,
 )
-from rtripple.config.runtime import ControlConfig, LogConfig, PerformanceConfig
+from rtripple.config.runtime import ControlConfig, LedgerConfig, LogConfig, PerformanceConfig
 from rtripple.config.section import Section
 from rtripple.config.trigger import TriggerConfig
 
@@ -30,6 +30,7 @@ class Config(Section):
     baseline: BaselineConfig = BaselineConfig()
     gates: GatesConfig = GatesConfig()
     trigger: TriggerConfig = TriggerConfig()
+    ledger: LedgerConfig | None = None
     markers: tuple[MarkersConfig, ...] = ()
     outputs: tuple[OutputConfig, ...] = ()
     control: ControlConfig = ControlConfig()

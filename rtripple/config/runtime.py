@@ -1,9 +1,10 @@
-"""Settings of a live run that do not change its events."""
+"""Settings that only a live run uses."""
 
+import re
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from rtripple.addresses import is_loopback
 from rtripple.config.section import Section
@@ -27,6 +28,28 @@ class ControlConfig(Section):
                 "with `rtripple control keys DIR` and set control.keys"
             )
         return self
+
+
+class LedgerConfig(Section):
+    """A lasting record of one patient's triggers and shams, so that limits hold across runs."""
+
+    patient: str
+    """The patient's code in the study, such as `P07`. Upper and lower case are the same."""
+    max_per_day: int | None = Field(None, ge=1)
+    """Cap in any 24 hours, over all of the patient's runs. If unset, `trigger.max_per_run`."""
+    folder: Path | None = None
+    """Where ledgers are kept. If unset, with this user's application data."""
+
+    @field_validator("patient", mode="before")
+    @classmethod
+    def _is_a_code(cls, patient: object) -> str:
+        code = str(patient) if type(patient) is int else patient
+        if not (isinstance(code, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", code)):
+            raise ValueError(
+                f"{patient!r} cannot name a file. Use a code of up to 64 letters, digits, points, "
+                'hyphens and underscores, such as "P07"'
+            )
+        return code
 
 
 class LogConfig(Section):

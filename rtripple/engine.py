@@ -18,6 +18,7 @@ from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.limits import MAX_TEXT_CHARACTERS, check_stream
 from rtripple.policy.policy import Policy
+from rtripple.policy.standing import Standing
 from rtripple.rules import RULES
 
 _SINGLE = np.dtype(np.float32)
@@ -73,7 +74,11 @@ class Engine:
         is_learned = config.detector.kind == "learned"
         self.model = (model or model_at(config.detector.model)) if is_learned else None
         self.config, self.rate, self.position = config, float(rate), 0
-        self._columns = len(channels)
+        self._columns, self._column_names = len(channels), list(channels)
+        self._start(baseline)
+
+    def _start(self, baseline: Baseline | None) -> None:
+        config, channels = self.config, self._column_names
         self._detector = Detector(config, self.rate, list(channels), baseline, self.model)
         self.channels = list(self._detector.names)
         self._pipeline = pipeline = self._detector.pipeline
@@ -152,6 +157,28 @@ class Engine:
         """Report a fault outside the engine, which disarms it."""
         self._out.append(Event("fault", self.position, reason=reason, value=message))
         self._policy.fault(self.position, reason)
+        return self._after_input()
+
+    def allow(self, left: int, wait: int = 0) -> list[Event]:
+        """Say that the patient may have `left` more triggers and shams, none for `wait` samples."""
+        left, wait = max(operator.index(left), 0), operator.index(wait)
+        self._out.append(Event("allowance", self.position, length=wait, details={"left": left}))
+        self._policy.allow(self.position, left, wait)
+        return self._after_input()
+
+    def resume(self, command: Event, baseline: Baseline | None) -> list[Event]:
+        """Go on, disarmed, from where a logged `resume` command says that a run stood.
+
+        All else is forgotten, so a new engine and one that saw the earlier signal agree from here.
+        """
+        earlier = Standing(**command.details)
+        self._start(baseline)
+        self.position = command.sample
+        self._detector.skip(0, self.position)
+        self._detector._detections = earlier.detections
+        self._blanked_triggers = earlier.triggers
+        self._out.append(command)
+        self._policy.go_on_from(self.position, earlier)
         return self._after_input()
 
     def arm(self) -> list[Event]:
@@ -243,6 +270,8 @@ class Engine:
             "max_per_run": trigger.max_per_run,
             "triggers_last_min": policy.limits.in_last_minute(self.position),
             "max_per_min": trigger.max_per_min,
+            "patient": self.config.ledger and self.config.ledger.patient,
+            "left_today": policy.limits.left_today,
         }
 
     def traces(

@@ -16,6 +16,7 @@ class Rules:
     windows_fail_closed: bool  # a task window shuts when a marker may have been lost
     logs_blind_time: bool  # as `blind` events
     warns_when_hindered: bool  # that an armed run cannot trigger
+    warns_without_ledger: bool  # that the caps of a live run start afresh
     reference: str  # the offline method that judges a run in hindsight, unless another is named
 
 
@@ -27,6 +28,7 @@ RULES = {
         windows_fail_closed=False,
         logs_blind_time=False,
         warns_when_hindered=False,
+        warns_without_ledger=False,
         reference="consensus",
     ),
     2: Rules(
@@ -36,6 +38,7 @@ RULES = {
         windows_fail_closed=True,
         logs_blind_time=True,
         warns_when_hindered=True,
+        warns_without_ledger=False,
         reference="consensus",
     ),
     3: Rules(
@@ -45,6 +48,7 @@ RULES = {
         windows_fail_closed=True,
         logs_blind_time=True,
         warns_when_hindered=True,
+        warns_without_ledger=True,
         reference="peak",
     ),
 }

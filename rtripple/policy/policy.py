@@ -12,6 +12,7 @@ from rtripple.policy.assignment import Assignment
 from rtripple.policy.limits import TriggerLimits
 from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
+from rtripple.policy.standing import Standing
 from rtripple.policy.windows import Windows
 from rtripple.rules import NEWEST, RULES
 
@@ -22,6 +23,8 @@ _HINDRANCES = {
     "window": "no task window is open",
     "window-cap": "the task window has had its triggers",
     "run-cap": "the run's cap is reached",
+    "day-cap": "the patient's cap for 24 hours is reached",
+    "other-run": "another run has just triggered for this patient",
     "minute-cap": "the minute's cap is reached",
 }
 
@@ -87,6 +90,24 @@ class Policy:
             self._out += self.windows.fail(position, "markers may have been lost")
         if reason in _FAULTS_REPORTED_SPARINGLY:
             self.windows.stay_shut(position, QUIET_S)  # a further loss would go unreported
+
+    def allow(self, position: int, left: int, wait: int) -> None:
+        if self.armed and not left and self.limits.left_today != 0:
+            self._warn_of(_HINDRANCES["day-cap"], position)
+        self.limits.left_today, self.limits.others_until = left, position + wait
+
+    def go_on_from(self, position: int, earlier: Standing) -> None:
+        """Take over an interrupted run's counts, and end what it left under way."""
+        self.limits.go_on_from(earlier.triggers, earlier.latest_triggers)
+        for _ in range(earlier.assignments):
+            self._assignment.draw()
+        self._timing_draws.seed(f"{self._config.seed} {position}")  # so as not to repeat itself
+        self.disarmed_because = "resumed"
+        if earlier.armed:
+            self._out.append(Event("disarmed", position, reason="resumed"))
+        if earlier.held:
+            self._out.append(Event("released", position))
+        self._out += [Event("window", position, None, "closed", text) for text in earlier.windows]
 
     def hindrance(self, position: int) -> str | None:
         """Why a ripple would not trigger now, though the run is armed and out of its lockout."""
@@ -259,6 +280,8 @@ class Policy:
         self._out.append(Event(kind, sample, ripple.channel, id=self.limits.total, details=details))
         if self.limits.total == self._config.max_per_run:
             self._warn_of(_HINDRANCES["run-cap"], sample)
+        elif self.limits.left_today == 0:
+            self._warn_of(_HINDRANCES["day-cap"], sample)
 
     def _warn_of(self, hindrance: str, sample: int) -> None:
         if self._rules.warns_when_hindered:

@@ -1,0 +1,15 @@
+"""Where an interrupted run stood. It is logged as the details of a `resume` command."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Standing:
+    triggers: int = 0  # shams included
+    latest_triggers: list[int] = field(default_factory=list)  # the samples of its last minute's
+    assignments: int = 0  # of triggers or windows to an arm
+    detections: int = 0
+    armed: bool = False
+    held: bool = False
+    windows: list[str] = field(default_factory=list)  # the marker of each that was open
+    has_baseline: bool = False

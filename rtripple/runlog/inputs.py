@@ -1,14 +1,22 @@
 """Gives an engine the inputs that a log records."""
 
+from pathlib import Path
+
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
+from rtripple.runlog.starting import part_baseline
 
-INPUTS = ("marker", "gap", "stale", "fault", "command")
+INPUTS = ("marker", "gap", "stale", "fault", "command", "allowance")
+KILLED = "killed"
 
 
-def apply_input(engine: Engine, event: Event) -> list[Event]:
-    """Give the engine the input that `event` records."""
+def is_resume(event: Event) -> bool:
+    return event.kind == "command" and event.reason == "resume"
+
+
+def apply_input(engine: Engine, event: Event, folder: Path = Path()) -> list[Event]:
+    """Give the engine the input that `event` records. `folder` is that of the run."""
     text = event.value or ""
     match event.kind, event.reason:
         case "marker", reason:
@@ -19,6 +27,11 @@ def apply_input(engine: Engine, event: Event) -> list[Event]:
             return engine.stale(event.length or 0)
         case "fault", reason:
             return engine.fault(reason or "", text)
+        case "allowance", _:
+            return engine.allow(event.details["left"], event.length or 0)
+        case "command", "resume":  # its value says how the part before it ended
+            ending = [] if text == KILLED else engine.finish()
+            return ending + engine.resume(event, part_baseline(folder, event))
         case "command", "threshold":
             key, _, number = text.partition("=")
             if key == "false_per_min":

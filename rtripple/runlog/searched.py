@@ -11,6 +11,7 @@ from rtripple.dsp.referencing import SETTLE_S
 from rtripple.events import NEVER, Event
 
 Span = tuple[int, int]
+_CALIBRATE_ANEW = ("recalibrate", "resume")
 
 
 class SearchedTime:
@@ -45,7 +46,7 @@ class SearchedTime:
             elif kind == "blind" and event.channel not in self._down:
                 self._outages[event.channel or ""].append((at, at + (event.length or 0)))
                 self._lost_samples += event.length or 0
-            elif kind == "calibrated" or (kind == "command" and event.reason == "recalibrate"):
+            elif kind == "calibrated" or (kind == "command" and event.reason in _CALIBRATE_ANEW):
                 self._pause(at, 0)
                 self._calibrated = kind == "calibrated"
             for channel in self.conditions.note(event):

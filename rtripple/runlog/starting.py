@@ -7,6 +7,7 @@ from rtripple.config import Config
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model, model_at
 from rtripple.engine import Engine
+from rtripple.events import Event
 from rtripple.runlog.folder import Run
 
 _AT_START, _AT_END, _MODEL = "baseline-start.json", "baseline.json", "model.json"
@@ -42,6 +43,16 @@ def model_for(config: Config, source: Run | None = None) -> Model | None:
     if source and theirs and (theirs.kind, theirs.model) == (detector.kind, detector.model):
         return Model.load(source.folder / _MODEL)
     return model_at(detector.model)
+
+
+def part_baseline_path(folder: Path, resume: Event) -> Path:
+    """Where the baseline is kept that a run went on from at this `resume` command."""
+    return folder / f"baseline-part-{resume.id:d}.json"
+
+
+def part_baseline(folder: Path, resume: Event) -> Baseline | None:
+    is_kept = resume.details["has_baseline"]
+    return Baseline.load(part_baseline_path(folder, resume)) if is_kept else None
 
 
 def keep_final_baseline(folder: Path, engine: Engine) -> None:

@@ -18,10 +18,15 @@ from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
 from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.folder import Run
-from rtripple.runlog.inputs import INPUTS, apply_input
+from rtripple.runlog.inputs import INPUTS, apply_input, is_resume
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
-from rtripple.runlog.starting import keep_final_baseline, starting_point
+from rtripple.runlog.starting import (
+    keep_final_baseline,
+    part_baseline,
+    part_baseline_path,
+    starting_point,
+)
 from rtripple.runlog.tally import Tally
 from rtripple.sources.channel import ChannelMarkers
 
@@ -95,14 +100,16 @@ class Replay:
             recording=signal and str(signal.resolve()),
             decimation_delay_ms=engine.decimation_delay_ms,
         )
-        inputs = heapq.merge(self._inputs(), _marker_inputs(markers, recording.rate), key=_sample)
+        inputs = heapq.merge(
+            self._inputs(out), _marker_inputs(markers, recording.rate), key=_sample
+        )
         tally = Tally(recording.rate, engine.config.trigger)
         with OfflineLog(out, header, recording.rate) as log, ThreadPoolExecutor(1) as reader:
             self._start.keep(out)
             log.write(Event("warning", 0, None, "recording", text) for text in self.remarks)
             if self.left_out:
                 log.write([Event("warning", 0, None, "left-out", self.left_out)])
-            for events in drive(engine, recording, inputs, chunk, reader):
+            for events in drive(engine, recording, inputs, chunk, reader, out):
                 log.write(events)
                 tally.add(events)
                 progress(engine.position / max(recording.duration_s * recording.rate, 1))
@@ -115,7 +122,7 @@ class Replay:
             keep_final_baseline(out, engine)
         return tally
 
-    def _inputs(self) -> Iterator[Event]:
+    def _inputs(self, out: Path) -> Iterator[Event]:
         config = self.engine.config
         if self._source is None:
             yield from recorded_inputs(self._recording, config)
@@ -123,8 +130,14 @@ class Replay:
         # A run that only monitored was never armed; replayed in another mode, it predicts.
         if self._source.config.trigger.mode == "monitor":
             yield from _arming(config)
-        inputs = (event for event in self._source.events() if event.kind in INPUTS)
-        yield from (event for event in inputs if event not in self._overruled)
+        for event in self._source.events():
+            if is_resume(event) and config != self._source.config:
+                # The stored counts and baseline are those of other settings.
+                yield Event("fault", event.sample, None, "source-lost", "The run was resumed here.")
+            elif event.kind in INPUTS and event not in self._overruled:
+                if is_resume(event) and (baseline := part_baseline(self._source.folder, event)):
+                    baseline.save(part_baseline_path(out, event))
+                yield event
 
 
 def overruled_commands(run: Run, stated: Collection[str]) -> list[Event]:
@@ -172,10 +185,12 @@ def drive(
     inputs: Iterable[Event],
     chunk: int | None = None,
     reader: Executor | None = None,
+    folder: Path = Path(),
 ) -> Iterator[list[Event]]:
     """Feed every stored sample, and each input at its place, in bounded memory.
 
     A `reader` fetches the next block meanwhile. Nothing else may then read the recording.
+    `folder` holds the baselines that a resumed run went on from.
     """
     if chunk is not None and chunk < 1:
         raise RtrippleError(f"The chunk size is {chunk}; expected 1 or more samples.")
@@ -191,7 +206,7 @@ def drive(
         events: list[Event] = []
         while row < len(block):
             while upcoming is not None and upcoming.sample <= engine.position:
-                events += apply_input(engine, upcoming)
+                events += apply_input(engine, upcoming, folder)
                 upcoming = next(waiting, None)
             size = min(chunk, (upcoming.sample if upcoming else NEVER) - engine.position)
             events += engine.process(block[row : row + size])
@@ -199,7 +214,7 @@ def drive(
         yield events
     while upcoming is not None:
         if upcoming.kind == "marker" or upcoming.sample <= engine.position:
-            yield apply_input(engine, upcoming)
+            yield apply_input(engine, upcoming, folder)
         upcoming = next(waiting, None)
     yield [*engine.finish(), Event("end", engine.position, reason="finished")]
 

@@ -64,3 +64,23 @@ def outcomes(detection, *times_s):
     """For each time: `ripple`, the reason for a rejection, or None."""
     found = [events_at(detection, time_s) for time_s in times_s]
     return [(events[0].reason or "ripple") if events else None for events in found]
+
+
+def swelling(seed, slope=2.0, rate=RATE, seconds=120):
+    """Noise whose part above 50 Hz is 2.2 times larger in every third second, and when that is."""
+    hz, time = np.fft.rfftfreq(seconds * rate, 1 / rate), np.arange(seconds * rate) / rate
+    spectrum = np.fft.rfft(noise(seed, 100, len(time))) / np.sqrt(1 + (hz / 10) ** slope)
+    fast = np.fft.irfft(spectrum * hz**4 / (hz**4 + 50**4))
+    swell = np.clip(np.minimum(time % 3, 1 - time % 3) / 0.1, 0, 1)
+    return np.fft.irfft(spectrum) + 1.2 * swell * fast, swell > 0
+
+
+def with_ripples(x, times_s, rate=RATE, size=7):
+    """Ripples of `size` times the band's SD at their own moment."""
+    band = signal.sosfiltfilt(signal.butter(2, (80, 140), "bandpass", fs=rate, output="sos"), x)
+    x, count = x.copy(), round(0.12 * rate)
+    wave = np.hanning(count) * np.sin(2 * np.pi * 95 * np.arange(count) / rate)
+    for middle in np.round(np.multiply(times_s, rate)).astype(int):
+        sd = band[middle - rate // 3 : middle + rate // 3].std()
+        x[middle - count // 2 :][:count] += size * sd * wave
+    return x

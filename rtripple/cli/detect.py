@@ -13,7 +13,9 @@ def detect(
     recording: Annotated[Path, typer.Argument(help="A recording, or a live run's folder.")],
     method: Annotated[
         str,
-        typer.Option(help="consensus, vaz, tong, tong-relaxed, kunz, sakon, sakon-high or chen."),
+        typer.Option(
+            help="peak, consensus, vaz, tong, tong-relaxed, kunz, sakon, sakon-high or chen."
+        ),
     ],
     out: Annotated[Path | None, typer.Option(help="A new folder for the results.")] = None,
     config: ConfigFile = None,
@@ -28,15 +30,16 @@ def detect(
     from rtripple.recordings.markers import markers_for
     from rtripple.runlog.folder import check_unused, default_folder, open_run
     from rtripple_sim.methods import detect_ripples
+    from rtripple_sim.methods.papers import REFERENCES
 
     out = out or default_folder("detect")
     check_unused(out)
     base = open_run(recording).config if (recording / "log.jsonl").is_file() else Config()
     resolved = load_config(config, settings=settings or (), base=None if config else base)
-    heeded = "detector.band_hz" if method == "consensus" else "montage."
+    heeded = "detector.band_hz" if method in REFERENCES else "montage."
     keys = [s.lstrip() for s in settings or () if not s.lstrip().startswith(heeded)]
     if any(key.startswith(("detector.", "gates.", "baseline.")) for key in keys):
-        warn("Only montage and mains apply to a method, and detector.band_hz to consensus.")
+        warn("Only montage and mains apply to a method, and detector.band_hz to consensus or peak.")
     with (
         open_recording(recording, rate=rate, channels=resolved.montage.named) as opened,
         progress_bar("Detecting") as progress,

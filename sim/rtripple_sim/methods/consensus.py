@@ -13,12 +13,12 @@ from rtripple_sim.methods.candidates import Candidates, Rule, excursions
 from rtripple_sim.methods.loading import Channel
 from rtripple_sim.methods.method import Method
 from rtripple_sim.methods.spans import overlapping, widen
-from rtripple_sim.methods.trace import Trace
+from rtripple_sim.methods.trace import Baseline, Trace
 from rtripple_sim.methods.wavelets import Wavelets
 
 SPIKE = Rule("spike", "spike")
 OFF_BAND = Rule("spectral", "off-band")
-_LEAST_MS = 25
+LEAST_MS = 25
 _CLEAR_MS, _CLEAR_SD, _CLEAR_OVER_MEDIAN = 38, 4, 4
 _BAND_TOLERANCE = 0.05
 _WAVELETS = 32
@@ -41,16 +41,18 @@ class Consensus(Method):
         )
         mean, sd = channel.baseline or _clipped(envelope, near_spike).mean_sd(without=near_spike)
 
-        spans = excursions(envelope, (mean, sd), definition.EDGE_SD, definition.PEAK_SD)
-        candidates = Candidates(band, spans, (mean, sd))
+        candidates = Candidates(band, self._spans(envelope, (mean, sd)), (mean, sd))
         candidates.spikes = spikes
         candidates.reject_near(near_spike, 0, SPIKE)
-        candidates.require_duration(_LEAST_MS)
-        self._require_peak_in_band(candidates, trace)
+        candidates.require_duration(LEAST_MS)
+        self._test_spectra(candidates, trace)
         large = max(mean + _CLEAR_SD * sd, _CLEAR_OVER_MEDIAN * envelope.median_iqr()[0])
         is_long = np.diff(candidates.spans)[:, 0] >= _CLEAR_MS * trace.rate / 1000
         candidates.clear = is_long & overlapping(candidates.spans, envelope.above(large))
         return candidates
+
+    def _spans(self, envelope: Trace, baseline: Baseline) -> Array:
+        return excursions(envelope, baseline, definition.EDGE_SD, definition.PEAK_SD)
 
     def _spikes(self, trace: Trace) -> Array:
         """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
@@ -61,14 +63,20 @@ class Consensus(Method):
         least = definition.SPIKE_OVER_MEDIAN * envelope.median_iqr()[0]
         return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
 
-    def _require_peak_in_band(self, candidates: Candidates, trace: Trace) -> None:
+    def _test_spectra(self, candidates: Candidates, trace: Trace) -> None:
+        frequencies = self._frequencies(trace)
+        relative = Wavelets(trace, frequencies).power_over_median(candidates.spans)
+        candidates.reject(self._is_off_band(frequencies, relative), OFF_BAND)
+
+    def _frequencies(self, trace: Trace) -> Array:
         low, high = self.band_hz
         lowest, highest = 30 * min(low / 80, 1), min(250 * max(high / 140, 1), 0.45 * trace.rate)
-        frequencies = np.geomspace(lowest, highest, _WAVELETS)
-        relative = Wavelets(trace, frequencies).power_over_median(candidates.spans)
-        peak_hz = frequencies[relative.argmax(axis=1)]
+        return np.geomspace(lowest, highest, _WAVELETS)
+
+    def _is_off_band(self, frequencies: Array, spectra: Array) -> Array:
+        (low, high), peak_hz = self.band_hz, frequencies[spectra.argmax(axis=1)]
         outside = (peak_hz < (1 - _BAND_TOLERANCE) * low) | (peak_hz > (1 + _BAND_TOLERANCE) * high)
-        candidates.reject(outside, OFF_BAND)
+        return np.asarray(outside)
 
     def _lines(self, trace: Trace, mains_hz: int | None) -> list[float]:
         """The harmonics that this channel shows. A needless notch would cut into the band."""

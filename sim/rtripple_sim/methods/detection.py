@@ -21,7 +21,7 @@ from rtripple.runlog.records import header_line
 from rtripple_sim.methods.loading import Channel, Loader
 from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
-from rtripple_sim.methods.papers import CONSENSUS, method_named
+from rtripple_sim.methods.papers import REFERENCES, method_named
 from rtripple_sim.methods.spans import outside
 
 _LEAST_S = 1.0
@@ -114,8 +114,8 @@ def detect_ripples(
     method
         One of `METHODS`.
     config
-        Only its montage and mains settings apply; the method fixes the rest. `consensus` also
-        takes `detector.band_hz`.
+        Only its montage and mains settings apply; the method fixes the rest. `consensus` and
+        `peak` also take `detector.band_hz`.
     progress
         Called with the share done.
     """
@@ -126,7 +126,7 @@ def detect_ripples(
     config = config_for(recording, config or Config())
     montage = resolve_montage(config.montage, recording.channels)
     check_stream(recording.rate, len(montage.names))
-    if method == CONSENSUS:
+    if method in REFERENCES:
         check_band(config.detector.band_hz, recording.rate)
     if (seconds := recording.stored_samples / recording.rate) < _LEAST_S:
         raise RtrippleError(

@@ -26,7 +26,7 @@ class Findings:
         (candidates, 2): peak amplitude in the band in microvolts, and frequency in Hz.
     clear, spikes
         Whether each candidate is large and long beyond doubt, and (count, 2) spans of spikes.
-        Only `consensus` gives them.
+        Only `consensus` and `peak` give them.
     searched, seconds
         (count, 2): the spans in which a ripple could have been found, since the signal was usable
         and no veto held. `seconds` is their length.

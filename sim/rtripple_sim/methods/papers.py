@@ -6,6 +6,7 @@ from rtripple_sim.methods.chen import Chen
 from rtripple_sim.methods.consensus import Consensus
 from rtripple_sim.methods.kunz import Kunz
 from rtripple_sim.methods.method import Method
+from rtripple_sim.methods.peak import Peak
 from rtripple_sim.methods.sakon import Sakon
 from rtripple_sim.methods.vaz import Tong, Vaz
 
@@ -19,14 +20,17 @@ _BY_NAME: dict[str, Method] = {
     "chen": Chen(),
 }
 CONSENSUS = "consensus"
-METHODS = (*_BY_NAME, CONSENSUS)
+PEAK = "peak"
+# These search the detector's own band, and also find spikes and say which ripples are clear.
+REFERENCES: dict[str, type[Consensus]] = {CONSENSUS: Consensus, PEAK: Peak}
+METHODS = (*_BY_NAME, *REFERENCES)
 PAPERS = ("vaz", "tong", "kunz", "sakon", "chen")  # without their variants
 
 
 def method_named(name: str, band_hz: tuple[float, float] = Consensus.band_hz) -> Method:
-    """Only `consensus` takes the band; each paper has its own."""
-    if name == CONSENSUS:
-        return Consensus(band_hz)
+    """Only the `REFERENCES` take the band; each paper has its own."""
+    if name in REFERENCES:
+        return REFERENCES[name](band_hz)
     if name not in _BY_NAME:
         raise RtrippleError(
             f"There is no method {name!r}.{suggestion(name, METHODS)} "

@@ -15,7 +15,7 @@ from rtripple.recordings import Recording
 from rtripple.recordings.markers import misplaced
 from rtripple.tables import Row, Table, read_table
 from rtripple_sim.methods import Detection
-from rtripple_sim.methods.papers import CONSENSUS
+from rtripple_sim.methods.papers import REFERENCES
 from rtripple_sim.timed_rows import ONSETS, span_of
 
 TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
@@ -103,7 +103,7 @@ def labels_of(detection: Detection) -> Labels:
         labels.ripples[found.channel] = rows[clear]
         labels.faint[found.channel] = rows[found.is_ripple & ~clear]
         labels.flags[found.channel] = list(found.flags)
-    if detection.method == CONSENSUS:
+    if detection.method in REFERENCES:
         labels.spikes = {
             f.channel: f.spikes / rate for f in detection.channels if f.spikes is not None
         }

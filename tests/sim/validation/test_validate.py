@@ -104,7 +104,7 @@ def test_a_recording_that_ends_in_calibration(recording):
         validate(recording, "--set", "detector.calibration_s=100")
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name != "consensus"])
+@pytest.mark.parametrize("name", [name for name in METHODS if name not in ("consensus", "peak")])
 def test_each_method_has_a_causal_preset(name, tmp_path):
     band = {"band_hz": (135, 185)} if name == "sakon-high" else {"band_hz": (85, 115)}
     path = simulated(tmp_path, channels=1, ripple_ms=(100, 130), ripple_size=(6, 9), **band)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from methods_support import RATE, detect, swelling, with_ripples
 from rtripple import RtrippleError
-from rtripple_sim.surrogates import iaaft
+from rtripple_sim.surrogates import broadband_surrogate, iaaft
 
 
 def skewed_walk(count=20_000):
@@ -45,3 +46,38 @@ def test_is_seeded_and_takes_a_constant():
 def test_refuses_what_is_not_one_finite_channel(x):
     with pytest.raises(RtrippleError, match="one channel of finite samples"):
         iaaft(x, np.random.default_rng(0))
+
+
+def in_band(x):
+    band = signal.butter(4, (80, 140), "bandpass", fs=RATE, output="sos")
+    return signal.sosfiltfilt(band, x)
+
+
+@pytest.mark.parametrize("slope", [1, 3])
+def test_the_broadband_surrogate_keeps_a_swell_but_no_ripples(slope):
+    noise, is_raised = swelling(0, slope)
+    x = with_ripples(noise, np.arange(3.5, 115, 1.5))
+    y = broadband_surrogate(x, RATE, np.random.default_rng(1))
+    for part in (is_raised, ~is_raised):
+        assert in_band(y)[part].std() == pytest.approx(in_band(noise)[part].std(), rel=0.15)
+    real, surrogate = detect(np.column_stack([x, y]), "peak").channels
+    assert real.ripple_count > 65
+    assert surrogate.ripple_count <= 4
+
+
+def test_the_broadband_surrogate_keeps_hum_drift_and_gaps():
+    noise, _ = swelling(0, seconds=30)
+    time = np.arange(len(noise)) / RATE
+    hum = 50 * np.sin(2 * np.pi * 120 * time)
+    x = noise + hum + 1000 * time
+    x[10_000:10_300] = np.nan
+    y = broadband_surrogate(x, RATE, np.random.default_rng(1))
+    np.testing.assert_array_equal(np.isnan(y), np.isnan(x))
+    rest = in_band((y - hum)[11_000:])
+    assert rest.std() == pytest.approx(in_band(noise[11_000:]).std(), rel=0.1)
+
+
+def test_the_broadband_surrogate_of_too_little():
+    rng = np.random.default_rng(0)
+    assert np.isnan(broadband_surrogate(np.ones(100), RATE, rng)).all()
+    np.testing.assert_array_equal(broadband_surrogate(np.full(5000, 3.0), RATE, rng), 3.0)

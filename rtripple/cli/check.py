@@ -12,6 +12,7 @@ from rtripple.errors import RtrippleError
 
 if TYPE_CHECKING:
     from rtripple.config import Config
+    from rtripple.config.editing import Original
     from rtripple_sim.check import Findings
 
 
@@ -36,7 +37,8 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Check a signal before an experiment, and rank its channels. Exits with 1 if it is unfit."""
-    from rtripple.config import load_config
+    from rtripple.config.editing import Original
+    from rtripple.config.loading import for_a_new_run, load_config
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
     from rtripple_sim.check import check_recording, check_stream
@@ -46,9 +48,9 @@ def check(
     if is_config and config:
         raise RtrippleError(f"Both {source} and --config {config} are configs. Give one.")
     stream = _stream_settings(source)
-    chosen = load_config(
-        source if is_config else config, preset=preset, settings=[*stream, *(settings or ())]
-    )
+    file, settings = Path(source) if is_config else config, [*stream, *(settings or ())]
+    given = load_config(file, preset=preset, settings=settings)
+    chosen, original = for_a_new_run(given), Original.read(file, preset, settings)
     if is_config or stream:
         if not as_json:
             say(f"Listening for {duration:g} s.")
@@ -65,7 +67,7 @@ def check(
         _show(findings)
     if not findings.fit:
         raise RtrippleError(f"Not fit. {' '.join(findings.problems)}")
-    _write(findings, chosen, write_config, write_baseline)
+    _write(findings, chosen, original, write_config, write_baseline)
     if not as_json:
         written = [str(path) for path in (write_config, write_baseline) if path]
         say(f"Fit. Wrote {' and '.join(written)}." if written else "Fit.")
@@ -115,11 +117,16 @@ def _show(findings: "Findings") -> None:
 
 
 def _write(
-    findings: "Findings", chosen: "Config", config: Path | None, baseline: Path | None
+    findings: "Findings",
+    chosen: "Config",
+    original: "Original",
+    config: Path | None,
+    baseline: Path | None,
 ) -> None:
     from rtripple_sim.check.outcome import starting_config
 
     if baseline and findings.baseline:
         findings.baseline.save(baseline)
     if config:
-        config.write_text(starting_config(findings, chosen, baseline), encoding="utf-8")
+        text = starting_config(findings, chosen, baseline, original, config.parent)
+        config.write_text(text, encoding="utf-8")

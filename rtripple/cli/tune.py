@@ -67,6 +67,7 @@ def tune(
     rate: ArrayRate = None,
 ) -> None:
     """Sweep settings over recordings, pick the best under your limits, and write its config."""
+    from rtripple.config.editing import Original
     from rtripple.runlog.folder import default_folder
     from rtripple_sim.tuning.cohort import HoldOut
     from rtripple_sim.tuning.goal import Goal
@@ -91,6 +92,7 @@ def tune(
         seed=seed,
         rate=rate,
         choose_channels=choose_channels,
+        original=Original.read(config, preset, settings or ()),
     )
     out = out or default_folder("tune")
     say(f"Tuning into {out}; after an interruption, repeat the command with --out {out}")
@@ -103,13 +105,13 @@ def tune(
 def config_of(
     recordings: list[Path], config: Path | None, preset: str | None, settings: list[str] | None
 ) -> "Config":
-    """A single run folder brings its own config, but for its rules: the result is for a new run."""
-    from rtripple.config import Config, load_config
+    """A single run folder brings its own config."""
+    from rtripple.config.loading import for_a_new_run, load_config
     from rtripple.runlog.folder import run_in
 
     run = run_in(recordings[0]) if len(recordings) == 1 and not config else None
-    base = run.config.model_copy(update={"rules": Config().rules}) if run else None
-    return load_config(config, preset=preset, settings=settings or (), base=base)
+    base = run.config if run else None
+    return for_a_new_run(load_config(config, preset=preset, settings=settings or (), base=base))
 
 
 def _show(result: dict[str, Any], out: Path) -> None:

@@ -1,5 +1,6 @@
 """Builds a config from a preset, a file and single settings, in that order."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,10 +12,11 @@ from rtripple.config.problems import describe
 from rtripple.config.root import Config
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.limits import MAX_CONFIG_BYTES
+from rtripple.rules import NEWEST, RULES
 from rtripple.text import check_nesting, read_text
 
 _PRESETS = Path(__file__).parent / "presets"
-_PATH_KEYS = (
+PATH_KEYS = (
     ("baseline", "file"),
     ("detector", "model"),
     ("control", "keys"),
@@ -50,7 +52,7 @@ def load_config(
     named = written.pop("preset", None)
     values = base.model_dump(mode="json") if base else {}
     if preset or named:
-        _merge(values, _preset(str(preset or named)))
+        _merge(values, preset_values(str(preset or named)))
     _merge(values, written)
     for setting in settings:
         _assign(values, *parse_setting(setting))
@@ -61,7 +63,11 @@ def stated_keys(path: str | Path | None, preset: str | None, settings: Iterable[
     """The dotted keys to which `load_config` would give a value of the user's choosing."""
     written = _read(Path(path)) if path is not None else {}
     named = preset or written.get("preset")
-    given = [written, _preset(str(named)) if named else {}, dict(map(parse_setting, settings))]
+    given = [
+        written,
+        preset_values(str(named)) if named else {},
+        dict(map(parse_setting, settings)),
+    ]
     pairs = [pair for values in given for pair in values.items()]
     inner = {f"{name}.{key}" for name, table in pairs if isinstance(table, dict) for key in table}
     return inner | {name for name, _ in pairs}
@@ -73,6 +79,11 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     for key, value in settings.items():
         _assign(values, key, value)
     return validated(values, "Bad setting")
+
+
+def for_a_new_run(config: Config) -> Config:
+    """A study keeps its rules, unless they may not run live."""
+    return config if RULES[config.rules].may_run_live else with_settings(config, {"rules": NEWEST})
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -105,14 +116,14 @@ def _read(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Write text in straight quotes, decimals with a "
             "point, and Windows paths in single quotes."
         ) from error
-    for section, key in _PATH_KEYS:
+    for section, key in PATH_KEYS:
         table = values.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = str(path.resolve().parent / Path(table[key]).expanduser())
+            table[key] = os.path.normpath(path.resolve().parent / Path(table[key]).expanduser())
     return values
 
 
-def _preset(name: str) -> dict[str, Any]:
+def preset_values(name: str) -> dict[str, Any]:
     names = preset_names()
     if name not in names:
         raise RtrippleError(

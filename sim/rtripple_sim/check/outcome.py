@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rtripple.config import Config, with_settings
-from rtripple.config.writing import to_toml
+from rtripple.config.editing import Original
 from rtripple.errors import listing
 from rtripple_sim.check.findings import ChannelFindings, Findings
 from rtripple_sim.validation.wording import Table, dose_table, settings_words
@@ -61,10 +61,16 @@ def advice(findings: Findings) -> list[str]:
     return [best, band]
 
 
-def starting_config(findings: Findings, config: Config, baseline: Path | None) -> str:
-    """`config` with what was found, as TOML. A trigger's own channels are kept."""
+def starting_config(
+    findings: Findings,
+    config: Config,
+    baseline: Path | None,
+    original: Original | None = None,
+    folder: Path = Path(),
+) -> str:
+    """`config` with what was found, for a file in `folder`. A trigger's own channels are kept."""
     settings: dict[str, Any] = {}
-    notes = ["A starting point from `rtripple check`. Review it before use."]
+    notes = ["A starting point. Review it before use."]
     if config.source is None:
         notes.append("For a live run, add a [source].")
     faulty = [channel.name for channel in findings.ranking if not channel.usable]
@@ -88,7 +94,7 @@ def starting_config(findings: Findings, config: Config, baseline: Path | None) -
         settings["mains.hz"] = findings.mains_hz
     if baseline:
         settings["baseline.file"] = str(baseline.resolve())
-    return to_toml(with_settings(config, settings), "\n".join(notes))
+    return (original or Original()).edited(with_settings(config, settings), folder, "check", notes)
 
 
 def _cell(value: float | None) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rtripple.config import Config, with_settings
-from rtripple.config.writing import to_toml
+from rtripple.config.editing import Original
 from rtripple.errors import RtrippleError
 from rtripple_sim.tuning.cache import Cache, claim
 from rtripple_sim.tuning.cohort import HoldOut, pooled, scored_parts
@@ -31,6 +31,7 @@ class Tuning:
     """A sweep. `against` is the reference as typed, and `rate` that of arrays which state none.
 
     With `choose_channels`, each point is scored on that many of its best channels.
+    `original` is how the user wrote the config.
     """
 
     recordings: list[Path]
@@ -43,6 +44,7 @@ class Tuning:
     seed: int = 0
     rate: float | None = None
     choose_channels: int | None = None
+    original: Original = field(default_factory=Original)
 
     def run(self, out: Path, workers: Workers, progress: Progress = lambda _: None) -> Json:
         """Write tuning.json and, if a point keeps the limits, tuned.toml. Return the former."""
@@ -172,13 +174,15 @@ class Tuning:
         return notes
 
     def _write(self, out: Path, result: Json) -> None:
-        for earlier in (CONFIG_NAME, FIGURE_NAME):
-            (out / earlier).unlink(missing_ok=True)
+        given = self.original.path and self.original.path.resolve()
+        for earlier in (out / CONFIG_NAME, out / FIGURE_NAME):
+            if earlier.resolve() != given:
+                earlier.unlink(missing_ok=True)
         write_json(out / FILE_NAME, result)
         if best := result["best"]:
-            comment = (
-                f"Tuned against {result['reference']['name']}; see {FILE_NAME} for its scores."
-            )
             chosen = {"trigger.channels": best["chosen_channels"]} if self.choose_channels else {}
-            text = to_toml(with_settings(self.config, best["settings"] | chosen), comment)
+            settings = best["settings"] | chosen
+            note = f"set {', '.join(settings)}. The scores are in {FILE_NAME}."
+            tuned = with_settings(self.config, settings)
+            text = self.original.edited(tuned, out, "tune", [note], settings)
             (out / CONFIG_NAME).write_text(text, encoding="utf-8")

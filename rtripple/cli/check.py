@@ -42,6 +42,7 @@ def check(
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
     from rtripple_sim.check import check_recording, check_stream
+    from rtripple_sim.check.outcome import verdict
 
     _check_unwritten(write_config, write_baseline)
     is_config = source.lower().endswith(".toml")
@@ -51,7 +52,8 @@ def check(
     file, settings = Path(source) if is_config else config, [*stream, *(settings or ())]
     given = load_config(file, preset=preset, settings=settings)
     chosen, original = for_a_new_run(given), Original.read(file, preset, settings)
-    if is_config or stream:
+    is_live = is_config or bool(stream)
+    if is_live:
         if not as_json:
             say(f"Listening for {duration:g} s.")
         findings = check_stream(chosen, seconds=duration, against=against)
@@ -70,7 +72,8 @@ def check(
     _write(findings, chosen, original, write_config, write_baseline)
     if not as_json:
         written = [str(path) for path in (write_config, write_baseline) if path]
-        say(f"Fit. Wrote {' and '.join(written)}." if written else "Fit.")
+        last = verdict(findings, given, is_live)
+        say(f"{last} Wrote {' and '.join(written)}." if written else last)
 
 
 def _stream_settings(source: str) -> list[str]:

@@ -68,3 +68,14 @@ def test_a_stream_that_ends_early_is_unfit(tmp_path):
     with _playing(to="zmq", address=address, duration_s=0.5, linger_s=0.2):
         done = rtripple("check", tmp_path / "live.toml", "--json", ok=False)
     assert "was lost" in json.loads(done.stdout)["problems"][0]
+
+
+def test_a_live_config_whose_output_cannot_be_opened_is_unfit(tmp_path):
+    address = free_address()
+    (tmp_path / "live.toml").write_text(
+        f'source = {{kind = "zmq", address = "{address}"}}\n'
+        f"outputs = [{{kind = 'serial', port = '{tmp_path / 'box'}', profile = 'arduino'}}]"
+    )
+    with _playing(to="zmq", address=address):
+        done = rtripple("check", tmp_path / "live.toml", "--duration", 3, ok=False)
+    assert "Fit." not in done.stdout and "Not fit. Cannot open serial" in done.stderr

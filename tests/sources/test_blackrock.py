@@ -9,7 +9,8 @@ from unittest.mock import create_autospec
 import numpy as np
 import pytest
 
-from rtripple import RtrippleError
+from rtripple import Config, RtrippleError
+from rtripple_sim.check.outputs import output_problems
 from support import wait_for
 from wire_support import (
     await_notice,
@@ -201,6 +202,12 @@ def test_the_output_pulses_on_the_sources_own_session(device):
         assert output.cautions == []
     assert device.levels == [(282, level) for level in (0, 1, 0, 0)]
     assert device.connect.call_count == device.session.close.call_count == 1
+
+
+def test_a_check_finds_the_line_and_sets_no_level(device):
+    entry = {"kind": "blackrock", "device": "nplay"}
+    (problem,) = output_problems(Config(outputs=[entry | {"line": 2}, entry | {"line": 16}]))
+    assert "output 16" in problem and device.levels == []
 
 
 def test_a_dead_link_is_seen_and_nothing_counts_as_sent(device):

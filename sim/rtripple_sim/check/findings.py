@@ -74,6 +74,7 @@ class Findings:
     band_hz: tuple[float, float] | None = None
     montage: list[str] = field(default_factory=list)  # in words
     ranking: list[ChannelFindings] = field(default_factory=list)
+    trigger_channels: list[str] = field(default_factory=list)  # if the config names any
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     baseline: Baseline | None = None
@@ -87,6 +88,12 @@ class Findings:
         """Up to four promising channels; flagged ones only if there are no others."""
         rich = [channel for channel in self.ranking if channel.is_promising]
         return [channel.name for channel in [c for c in rich if not c.flags] or rich][:4]
+
+    @property
+    def unfit_trigger_channels(self) -> list[str]:
+        return [
+            c.name for c in self.ranking if c.name in self.trigger_channels and not c.is_promising
+        ]
 
     def as_json(self) -> dict[str, Any]:
         values = asdict(replace(self, baseline=None))

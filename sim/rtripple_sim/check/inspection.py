@@ -19,6 +19,7 @@ from rtripple.recordings import Recording
 from rtripple.recordings.hints import config_for
 from rtripple_sim.check.findings import FAULTS, ChannelFindings, Findings
 from rtripple_sim.check.listening import listen
+from rtripple_sim.check.outputs import output_problems
 from rtripple_sim.check.quality import LEAST_UV, MOST_UV, measure_channels
 from rtripple_sim.check.ripples import survey
 from rtripple_sim.check.stretch import Stretch
@@ -84,7 +85,7 @@ def check_recording(
 
 
 def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSENSUS) -> Findings:
-    """Listen to the config's source for `seconds`, and check it. No output is opened."""
+    """Listen to the config's source for `seconds`, and check it. Nothing is sent to an output."""
     from rtripple.sources import open_source
 
     _check_options(seconds, against)
@@ -103,6 +104,7 @@ def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSEN
         _judge_layout(layout, config, findings)
         stretch = Stretch(config, layout.rate, layout.channels, seconds)
         listen(source, stretch, findings)
+        findings.problems += output_problems(config)
     with _as_problem(findings):
         _examine(stretch, config, findings, against)
     return findings
@@ -181,7 +183,9 @@ def _examine(stretch: Stretch, config: Config, findings: Findings, against: str)
                 "Look for gaps and dropouts, or check a longer stretch."
             )
         # Trigger channels and a saved baseline must fit this signal too.
-        Engine(config, findings.rate, findings.channels)
+        engine = Engine(config, findings.rate, findings.channels)
+        if config.trigger.channels or config.trigger.groups:
+            findings.trigger_channels = engine.trigger_channels
 
 
 def _judge_channels(findings: Findings) -> None:

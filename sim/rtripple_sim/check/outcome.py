@@ -6,6 +6,7 @@ from typing import Any
 from rtripple.config import Config, with_settings
 from rtripple.config.editing import Original
 from rtripple.errors import listing
+from rtripple.rules import RULES
 from rtripple_sim.check.findings import ChannelFindings, Findings
 from rtripple_sim.validation.wording import Table, dose_table, settings_words
 
@@ -59,6 +60,20 @@ def advice(findings: Findings) -> list[str]:
     if findings.band_hz:
         band = "Suggested band: {:g}-{:g} Hz.".format(*findings.band_hz)
     return [best, band]
+
+
+def verdict(findings: Findings, config: Config, is_live: bool) -> str:
+    """The last word on a usable signal. It is "Fit." only if nothing speaks against a run."""
+    doubts = []
+    if not findings.best:
+        doubts.append("no channel is fit to trigger on")
+    elif unfit := findings.unfit_trigger_channels:
+        doubts.append(f"the config names {listing(unfit)}, not fit to trigger on")
+    if not RULES[config.rules].may_run_live:
+        doubts.append(f"rules = {config.rules} may not run live, so the newest were checked")
+    if config.outputs and not is_live:
+        doubts.append("the outputs are tried only when you check the config's live source")
+    return f"The signal is usable, but {', and '.join(doubts)}." if doubts else "Fit."
 
 
 def starting_config(

@@ -7,7 +7,7 @@ import pytest
 from rtripple import Config, Engine, RtrippleError, load_config
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.check import check_recording
-from rtripple_sim.check.outcome import starting_config
+from rtripple_sim.check.outcome import starting_config, verdict
 from rtripple_sim.synthetic import Scenario, simulate
 
 QUIET = Scenario(
@@ -47,6 +47,16 @@ def test_the_channel_with_ripples_ranks_first_and_sets_the_band():
     assert channels["LH5"].peak_hz == pytest.approx(105, abs=7)
     assert 75 <= findings.band_hz[0] <= 95 and 115 <= findings.band_hz[1] <= 135
     assert "spikes" in channels["LH3"].flags and channels["LH1"].spikes_per_min < 10
+
+
+def test_fit_is_not_said_of_a_config_that_triggers_on_an_empty_channel():
+    x = _signal(channels=2)
+    x[:, 0] = _signal(channels=2, ripples_per_min=40, ripple_size=(12, 15))[:, 0]
+    said = []
+    for name in NAMES[:2]:
+        config = load_config(settings=[f"trigger.channels={name}"], base=CONFIG)
+        said.append(verdict(_check(x, config=config)[0], config, is_live=True))
+    assert said[0] == "Fit." and "names LH2, not fit" in said[1]
 
 
 def test_ripples_above_the_configured_band_move_the_suggestion():
@@ -172,7 +182,7 @@ def test_a_channel_ruled_by_spikes_or_without_ripples_is_never_offered(tmp_path)
     x[:, 0] = _signal(channels=1, duration_s=60, ripples_per_min=25, spikes_per_min=60)[:, 0]
     findings, channels = _check(x)
     assert channels["LH1"].above_floor and "spikes" in channels["LH1"].flags
-    assert findings.best == []
+    assert findings.best == [] and "no channel is fit" in verdict(findings, CONFIG, is_live=True)
     live = load_config(settings=["trigger.mode=live"], base=CONFIG)
     (tmp_path / "c.toml").write_text(starting_config(findings, live, None))
     assert load_config(tmp_path / "c.toml").trigger.mode == "monitor"

@@ -92,7 +92,7 @@ class Engine:
             config.trigger, self.rate, self.channels, self._out, config.rules, in_signal
         )
         if RULES[config.rules].guard != "searched":
-            self._detector.guard(self._policy.selection.counted)
+            self._detector.guard.start(self._policy.selection.counted)
         self._detector.announce_candidates(self._policy.selection.vetoing)
         self._counted = np.isin(self.channels, list(self._policy.selection.counted))
         self._early_markers: list[tuple[int, int, str, bool]] = []

@@ -13,7 +13,10 @@ from pathlib import Path
 def source_fingerprint() -> int:
     """A number that changes with any edit to the code that the kernels are made from."""
     package = Path(__file__).parent.parent
-    sources = [package / "limits.py", *package.glob("dsp/*.py"), *package.glob("detect/*.py")]
+    sources = [package / "limits.py"]
+    sources += [
+        path for part in ("dsp", "detect", "guard") for path in package.glob(f"{part}/*.py")
+    ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).digest()
     return int.from_bytes(digest[:7])
 

@@ -18,13 +18,12 @@ from rtripple.detect.levels import LEVELS, track_levels
 from rtripple.detect.measure import MEASURE
 from rtripple.detect.network import NETWORK
 from rtripple.detect.reports import REPORTS, report
-from rtripple.detect.signs import SIGNS, look_for_signs
 from rtripple.detect.tracking import TRACKING, track_background
-from rtripple.detect.watch import WATCH, watch_contacts
 from rtripple.dsp.intake import INTAKE, take_sample
 from rtripple.dsp.kernels import COMPILING, INT, WRAP, State, kernel, record
 from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains
 from rtripple.dsp.referencing import CHANNELS, derive_channels
+from rtripple.guard.stage import GUARD, run_guard
 
 INTERRUPT = -1  # in place of a first row: end all candidates, and take no samples
 # Far below any signal, yet enough to keep silence out of the slow subnormal range.
@@ -45,8 +44,7 @@ CHAIN = record(
     candidates=CANDIDATES,
     tracking=TRACKING,
     health=HEALTH,
-    watch=WATCH,
-    signs=SIGNS,
+    guard=GUARD,
     measure=MEASURE,
     reports=REPORTS,
 )
@@ -60,8 +58,8 @@ def _working_sample(state: State, history: Array, envelopes: Array, unmuted: Arr
     state.now += 1
     state.dither = (state.dither * 1664525 + 1013904223) & 0xFFFFFFFF
     dither = (state.dither - 2**31) * _DITHER
-    if state.watch.is_on and watch_contacts(state.watch, state.intake, state.now, dither):
-        look_for_signs(state)
+    if run_guard(state.guard, state.intake, state.now, dither):
+        report(state.reports, reports.SIGN, 0, 0)  # the guard keeps the particulars
     derive_channels(channels, state.intake)
     cancel_mains(state.mains, channels, dither)
     row = state.now & WRAP

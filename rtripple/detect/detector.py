@@ -1,27 +1,27 @@
 """Turns the kernels' reports into events, and runs calibration between them."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.config.trigger import blanking_s
-from rtripple.detect import gates, reports, signs
+from rtripple.detect import gates, reports
 from rtripple.detect.baseline import Baseline, Envelopes
 from rtripple.detect.calibration import Calibration
 from rtripple.detect.levels import inherit_envelopes, seconds_at_each_size
 from rtripple.detect.model import Model
 from rtripple.detect.noise_floor import NoiseFloor, noise_floor
 from rtripple.detect.pipeline import Pipeline
-from rtripple.detect.roles import roles_of
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
 from rtripple.dsp.montage import resolve_montage
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
+from rtripple.guard.guard import Guard
 from rtripple.rules import RULES
 
 # Kinds that only the policy sees.
@@ -49,9 +49,8 @@ class Detector:
     ) -> None:
         montage = resolve_montage(config.montage, channels)
         self.names = list(montage.names)
-        self._montage, self._contacts = montage, list(channels)
-        self._inputs = [channels[column] for column in montage.inputs]
         self.pipeline = Pipeline(config, rate, montage, model)
+        self.guard = Guard(self.pipeline.state.guard, config, self.pipeline.rate, montage, channels)
         self.due = NEVER
         self.calibrated = False
         self.spike_counts = [0] * len(self.names)
@@ -99,11 +98,6 @@ class Detector:
             )
         self.min_chance = self.pipeline.state.network.min_chance = chance
 
-    def guard(self, counted: Collection[str]) -> None:
-        """Start the seizure guard. `counted` are the channels that can trigger."""
-        roles = roles_of(self._config, self._montage, self._contacts, counted)
-        self.pipeline.guard(self._config, roles, self._montage.scale)
-
     def announce_candidates(self, names: set[str]) -> None:
         self.pipeline.state.candidates.is_announced[: len(self.names)] = [
             n in names for n in self.names
@@ -147,17 +141,16 @@ class Detector:
         return self._blind(position, position + missing, unsearched_s, "settling")
 
     def blank(self, position: int) -> list[Event]:
-        trigger = self._config.trigger
-        seconds = blanking_s(trigger)
-        self.pipeline.blank(trigger.train_ms / 1000, seconds)
+        seconds = blanking_s(self._config.trigger)
+        self.pipeline.blank(seconds)
+        self.guard.look_away(self.pipeline.state.now)
         return self._blind(position, position, seconds + SETTLE_S, "blanking") if seconds else []
 
     def events(self, rows: list[list[float]], sample: int) -> Iterator[Event]:
         for row in rows:
             what, c, code = int(row[0]), int(row[1]), int(row[2])
-            if what == reports.SIGN:  # `c` counts contacts here
-                details = {"lasted_s": row[3]}
-                yield Event("sign", sample, self._inputs[c], signs.REASONS[code], details=details)
+            if what == reports.SIGN:
+                yield from self.guard.findings(sample)
                 continue
             name = self.names[c]
             if what in (reports.RIPPLE, reports.REJECTED):
@@ -188,10 +181,8 @@ class Detector:
         seconds = self._config.detector.calibration_s
         self.calibrated = False
         self._band_uv.clear()
-        state, is_known = self.pipeline.state, any(s is not None for s in spectra)
-        signs.learn_background(
-            state.signs, state.now + round((not is_known) * seconds * self.pipeline.rate)
-        )
+        is_known = any(spectrum is not None for spectrum in spectra)
+        self.guard.calibrate(self.pipeline.state.now, 0 if is_known else seconds)
         self._calibration = Calibration(self.pipeline, seconds, spectra, self._ready, self._passed)
         self._steps = self._calibration.steps()
         self.calibrate(position)

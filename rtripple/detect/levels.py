@@ -133,7 +133,7 @@ def track_levels(state: State, history: Array) -> None:
         is_clean = (
             state.channels.unsearched_samples[c] == 0 and state.gates.over_ceiling_for[c] == 0
         )
-        is_clean &= state.signs.lasting_for == 0
+        is_clean &= state.guard.findings.lasting_for == 0
         # While mains removal locks, the hum would pass for the channel's own envelope.
         is_clean &= state.mains.ticks > _LOCKING_TICKS and state.mains.residual_hum[c] < HUM_LEFT
         levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0

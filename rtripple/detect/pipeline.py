@@ -18,9 +18,7 @@ from rtripple.detect.levels import forget_envelopes, set_up_levels
 from rtripple.detect.model import Model
 from rtripple.detect.network import set_up_network
 from rtripple.detect.probes import design_probes
-from rtripple.detect.signs import set_up_signs
 from rtripple.detect.tracking import restart_tracking, set_up_tracking
-from rtripple.detect.watch import set_up_watch
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
 from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros
@@ -34,7 +32,6 @@ RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
 _TICK_S = 0.02
 _LONG_GAP_S = 0.25
 _MOST_RESHAPING = 3.0
-_LOOP_DELAY_S = 0.05  # from a trigger to its train
 _SEAM_S = 0.005  # the anti-alias filter's memory of a gap
 
 
@@ -108,11 +105,6 @@ class Pipeline:
         is_guard = RULES[config.rules].guard == "searched"
         set_up_health(state.health, config.trigger.sustained_s if is_guard else math.inf, tick_s)
 
-    def guard(self, config: Config, roles: list[int], scale: float) -> None:
-        """Start the seizure guard, given the role of each of the montage's inputs."""
-        set_up_watch(self.state.watch, len(roles), config.mains.hz, self.rate, scale)
-        set_up_signs(self.state.signs, config, roles)
-
     def reports(self) -> list[list[float]]:
         """What the last call of `advance` reported."""
         rows: list[list[float]] = self._report_rows[: self._report_count[0]].tolist()
@@ -163,18 +155,16 @@ class Pipeline:
         reshaped = change.max(axis=0) > _MOST_RESHAPING * change.min(axis=0)
         return [int(channel) for channel in np.flatnonzero(reshaped)]
 
-    def blank(self, train_s: float, seconds: float) -> None:
-        """Ignore so many seconds from a trigger on. The guard ignores only their train."""
-        state, now = self.state, self.state.now
-        if state.watch.is_on and (train_s or seconds):
-            state.watch.muted_until = now + round((train_s + _LOOP_DELAY_S) * self.rate)
+    def blank(self, seconds: float) -> None:
+        """Ignore so many seconds from a trigger on."""
         if not seconds:
             return
+        state, now = self.state, self.state.now
         samples = round(seconds * self.rate)
         self._mute(seconds)
         state.levels.blanking_began = now
-        state.health.excused_until = state.signs.excused_until = now + samples
-        if state.watch.is_on:
+        state.health.excused_until = state.guard.excused_until = now + samples
+        if state.guard.watch.is_on:
             state.channels.blanking_samples = samples
 
     def suspend_search(self, seconds: float) -> None:
@@ -187,7 +177,7 @@ class Pipeline:
         long = working > _LONG_GAP_S * self.rate
         forget_levels(self.state.intake)
         skip_mains(self.state.mains, working, relearn=long)
-        watch = self.state.watch
+        watch = self.state.guard.watch
         if watch.is_on:
             skip_mains(watch.mains, working / watch.factor, relearn=long)
         self._mute(_SEAM_S)

@@ -106,7 +106,9 @@ def _choose_learners(state: State) -> None:
         )
         # What has left hardly a calm moment for this long is a new background, not an event.
         lasting = tracking.disturbed[c] > tracking.disturbed_limit and highest > _FAR_ABOVE
-        tracking.learning[c] = ONE if (calm or lasting) and not state.signs.lasting_for else ZERO
+        tracking.learning[c] = (
+            ONE if (calm or lasting) and not state.guard.findings.lasting_for else ZERO
+        )
         shifted = tracking.shifted[c]
         if abs(mean_sign) < _SETTLED:
             shifted = 0

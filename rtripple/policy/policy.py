@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
+from rtripple.guard.fixed_holds import SeizureWatch
 from rtripple.limits import QUIET_S
 from rtripple.policy.assignment import Assignment
 from rtripple.policy.limits import TriggerLimits
-from rtripple.policy.seizure import SeizureWatch
 from rtripple.policy.selection import Selection
 from rtripple.policy.standing import Standing
 from rtripple.policy.windows import Windows

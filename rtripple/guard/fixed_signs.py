@@ -1,4 +1,4 @@
-"""Looks in each bin of `watch` for signs of a seizure, of muscle, or of a changed background.
+"""The signs of `rules = 2`: one fixed test of every contact. Stored runs replay through it.
 
 Ripples and spikes are brief, so between them a contact returns to its background. Each test asks
 whether it has stopped doing so. All sizes are natural logarithms of amplitude.
@@ -9,19 +9,20 @@ import math
 import numpy as np
 
 from rtripple.config import Config
-from rtripple.detect import reports
-from rtripple.detect.reports import report
-from rtripple.detect.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW, start_next_bin
 from rtripple.dsp.intake import FLAT, NON_FINITE
 from rtripple.dsp.kernels import INT, REAL, State, f32, i32, kernel, per_channel, record
 from rtripple.dsp.mains import HUM_LEFT
-
-NO_SIGN, MUSCLE_SIGN, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(6)
-REASONS = (
-    *("", "muscle", "background-change", "railing"),
-    *("rhythmic-spikes", "sustained-activity"),
+from rtripple.guard.findings import (
+    CHANGED,
+    MUSCLE_SIGN,
+    NO_SIGN,
+    RAILING,
+    RHYTHMIC,
+    SUSTAINED,
+    add_finding,
 )
-UNWATCHED, WATCHED, TRIGGERING = range(3)  # a contact's role
+from rtripple.guard.roles import TRIGGERING, UNWATCHED
+from rtripple.guard.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW
 
 # Each test counts the bins of a window that pass it: one test for each band being raised, and two
 # more. A raised band is also so many of its own SD up, which spares a contact that often swells.
@@ -38,13 +39,9 @@ _LEAST_BINS, _ENOUGH_BINS = 50, 750  # of background: to tell a rhythm or a fall
 _MOST_DRIFT = math.log(2)  # of the background from that anchor
 _LASTING_BINS = 25
 
-SIGNS = record(
+FIXED_SIGNS = record(
     raised_by=REAL,  # the log of the amplitude ratio that counts as raised
     adaptation=REAL,  # the least weight of a new bin in the background
-    learn_until=INT,  # the working sample up to which all is background
-    excused_until=INT,  # the end of blanking, in which an amplifier may rail
-    holds_baseline=INT,  # whether a lasting sign stops the detector from learning
-    lasting_for=INT,  # bins for which it still does
     since_muted=INT,  # bins since a stimulation train
     role=per_channel(of=i32),  # UNWATCHED, WATCHED or TRIGGERING
     clean_bins=per_channel(of=i32),  # since the contact was last flat or not finite
@@ -68,33 +65,30 @@ SIGNS = record(
 )
 
 
-def set_up_signs(signs: State, config: Config, roles: list[int]) -> None:
+def set_up_fixed_signs(signs: State, config: Config, roles: list[int]) -> None:
     signs.since_muted = 2**20
     signs.raised_by = math.log(config.trigger.sustained_ratio)
     signs.adaptation = BIN_S / config.baseline.adapt_s
-    signs.holds_baseline = config.trigger.mode != "monitor"
     signs.role[: len(roles)] = roles
 
 
-def learn_background(signs: State, until: int) -> None:
-    """Forget the background, and take what comes up to that working sample for the new one."""
-    signs.learn_until, signs.changed_for, signs.lasting_for = until, 0, 0
+def forget_fixed_background(signs: State) -> None:
+    signs.changed_for = 0
     for name in ("learnt", "clean_bins", "history", "passed", "beats", "railings", "lasted"):
         getattr(signs, name)[:] = 0
 
 
 @kernel
-def look_for_signs(state: State) -> None:
+def look_for_fixed_signs(guard: State) -> None:
     """Report the contact whose sign has lasted longest, with that time in seconds."""
-    signs, watch, count = state.signs, state.watch, state.intake.count
-    signs.lasting_for = max(signs.lasting_for - 1, 0)
+    signs, watch, count = guard.fixed, guard.watch, guard.watch.contacts.count
     signs.since_muted = 0 if watch.was_muted else signs.since_muted + 1
     worst, sign, live, lowered, changed = 0, NO_SIGN, 0, 0, -1
     for c in range(count):
         signs.since_burst[c] = min(signs.since_burst[c] + 1, 2**20)
         if signs.role[c] == UNWATCHED or watch.was_muted:
             continue
-        own = _examine(state, c)
+        own = _examine(guard, c)
         signs.lasted[c] = max(signs.lasted[c] + (1 if own >= RAILING else -1), 0)
         is_worse = sign < RAILING or (own >= RAILING and signs.lasted[c] > signs.lasted[worst])
         if own != NO_SIGN and is_worse:
@@ -110,24 +104,22 @@ def look_for_signs(state: State) -> None:
         if is_changed and signs.changed_for > lasted:
             worst, sign, lasted = changed, CHANGED, signs.changed_for
         if sign != NO_SIGN:
-            row = report(state.reports, reports.SIGN, worst, sign)
-            state.reports.rows[row, 3] = lasted * BIN_S
-        if signs.holds_baseline and (sign == CHANGED or lasted >= _LASTING_BINS):
-            signs.lasting_for = 2 * _LASTING_BINS
-    start_next_bin(watch, count)
+            add_finding(guard.findings, worst, sign, lasted * BIN_S)
+        if guard.findings.holds_baseline and (sign == CHANGED or lasted >= _LASTING_BINS):
+            guard.findings.lasting_for = 2 * _LASTING_BINS
 
 
 @kernel
-def _examine(state: State, c: int) -> int:
-    signs, watch = state.signs, state.watch
+def _examine(guard: State, c: int) -> int:
+    signs, watch = guard.fixed, guard.watch
     signs.slow_power[c] += f32(0.5) * (watch.power[SLOW, c] - signs.slow_power[c])
     for band in range(BANDS):
         power = signs.slow_power[c] if band == SLOW else watch.power[band, c]
         signs.size[band] = 0.5 * math.log(power + f32(1e-30))
-    is_calibrating = state.now < signs.learn_until or signs.learnt[c] < _SETTLING_BINS
+    is_calibrating = guard.now < guard.learn_until or signs.learnt[c] < _SETTLING_BINS
     is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.residual_hum[c] > HUM_LEFT)
     signs.clean_bins[c] = 0 if is_dead else min(signs.clean_bins[c] + 1, 2**20)
-    sign = NO_SIGN if is_calibrating else _test(state, c)
+    sign = NO_SIGN if is_calibrating else _test(guard, c)
     is_suspect = (
         signs.lasted[c] > 0 or sign != NO_SIGN or 2 * signs.passed[_LOWERED, c] > _LEAST_BINS // 2
     )
@@ -137,8 +129,8 @@ def _examine(state: State, c: int) -> int:
 
 
 @kernel
-def _test(state: State, c: int) -> int:
-    signs = state.signs
+def _test(guard: State, c: int) -> int:
+    signs = guard.fixed
     is_known = signs.learnt[c] >= _LEAST_BINS
     is_lowered = False
     for band in range(BANDS):
@@ -147,7 +139,7 @@ def _test(state: State, c: int) -> int:
         _record(signs, band, c, is_raised and (is_known or band != SLOW))
         is_lowered |= band != MUSCLE and -above > max(_LOWERED_BY, _LOWERED_SD * sd)
     _record(signs, _LOWERED, c, is_lowered and is_known and signs.clean_bins[c] > 0)
-    is_rhythmic, is_railing = _follow_bursts(signs, c), _follow_railing(state, c)
+    is_rhythmic, is_railing = _follow_bursts(signs, c), _follow_railing(guard, c)
     if _holds(signs, FAST, c) or _holds(signs, BETA, c) or _holds(signs, SLOW, c):
         return SUSTAINED
     if is_railing:
@@ -189,13 +181,13 @@ def _follow_bursts(signs: State, c: int) -> bool:
 
 
 @kernel
-def _follow_railing(state: State, c: int) -> bool:
-    signs, watch = state.signs, state.watch
+def _follow_railing(guard: State, c: int) -> bool:
+    signs, watch = guard.fixed, guard.watch
     is_railed = FLAT <= watch.worst[c] < NON_FINITE
     begins = is_railed and not signs.was_railed[c] and abs(watch.signal_uv[c]) > _RAILED_UV
     signs.was_railed[c] = is_railed
     faded = signs.railings[c] * (1 - BIN_S / _RAILING_MEMORY_S) if signs.railings[c] > 0.01 else 0
-    signs.railings[c] = min(faded + (begins and state.now > signs.excused_until), 2 * _RAILINGS)
+    signs.railings[c] = min(faded + (begins and guard.now > guard.excused_until), 2 * _RAILINGS)
     return bool(signs.railings[c] > _RAILINGS)
 
 

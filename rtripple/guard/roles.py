@@ -3,9 +3,10 @@
 from collections.abc import Collection, Sequence
 
 from rtripple.config import Config
-from rtripple.detect.signs import TRIGGERING, UNWATCHED, WATCHED
 from rtripple.dsp.montage import Montage
 from rtripple.dsp.names import plain
+
+UNWATCHED, WATCHED, TRIGGERING = range(3)  # a contact's role
 
 
 def roles_of(

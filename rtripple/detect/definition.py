@@ -1,6 +1,7 @@
 """The levels that define a ripple and a spike, as the papers share them.
 
-The `consensus` method applies them with hindsight, and the learned detector as the signal comes.
+The `consensus` and `peak` methods apply them with hindsight, and the engine as the signal comes.
+Every count of spikes follows them. The spike gate and the seizure guard have keener tests.
 """
 
 FILTER_ORDER = 4  # of a Butterworth band-pass that is run forward and backward
@@ -8,7 +9,8 @@ SMOOTHING_S = 0.01  # of the ripple band's envelope
 CLIP_SD = 4  # an envelope is clipped here before its mean and SD are taken
 EDGE_SD, PEAK_SD = 2, 3
 SPIKE_SD, SPIKE_OVER_MEDIAN = 4, 6  # a spike passes both: in power, and in amplitude
-SPIKE_MARGIN_S = 0.05
+SPIKE_MARGIN_S = 0.05  # a ripple this near to a spike is no ripple
+SAME_SPIKE_S = 0.1  # bursts that are less far apart count as one spike
 
 
 def spike_band(band_hz: tuple[float, float]) -> tuple[float, float]:

@@ -53,7 +53,6 @@ class Detector:
         self.guard = Guard(self.pipeline.state.guard, config, self.pipeline.rate, montage, channels)
         self.due = NEVER
         self.calibrated = False
-        self.spike_counts = [0] * len(self.names)
         self._config, self._rate = config, rate
         self._delay = round(self.pipeline.decimation.delay_s * rate)
         self._detections = 0
@@ -78,6 +77,10 @@ class Detector:
     @property
     def calibration_progress(self) -> float:
         return 1.0 if self.calibrated else self._calibration.progress
+
+    @property
+    def spike_counts(self) -> list[int]:
+        return list(map(int, self.pipeline.state.levels.spike_count[: len(self.names)]))
 
     def noise_floor(self) -> NoiseFloor:
         return noise_floor(self._config, self.pipeline.rate)
@@ -160,7 +163,6 @@ class Detector:
             elif what in _SIGN_OF:
                 yield Event(_SIGN_OF[what], sample, name)
             elif what == reports.SPIKE:
-                self.spike_counts[c] += 1
                 yield Event("spike", sample, name, details={"size": row[3]})
             elif what == reports.CONDITION:
                 yield Event("channel", sample, name, self._condition(c, code))

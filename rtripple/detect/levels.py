@@ -76,6 +76,8 @@ LEVELS = record(
     held_bins=per_channel(_HOLD_TICKS, of=i32),
     clean_ticks=per_channel(of=i32),  # in a row without a fault, an artifact or hum
     ticks_since_spike=per_channel(of=i32),  # 0 during one
+    spike_count=per_channel(of=i32),  # so far
+    ticks_since_counted=per_channel(of=i32),  # like `ticks_since_spike`, but on unclean signal too
     mean=per_channel(),  # of the ripple band's envelope; this and the next eight are in microvolts
     sd=per_channel(),  # of the same
     median=per_channel(),  # of the same
@@ -139,6 +141,7 @@ def track_levels(state: State, history: Array) -> None:
         levels.clean_ticks[c] = min(levels.clean_ticks[c] + 1, 2**20) if is_clean else 0
         if levels.clean_ticks[c] >= levels.unbroken_ticks:
             _count(levels, c)
+        _count_spikes(state, c)
         if (levels.ticks + c) % _REFRESH_TICKS == 0 or levels.ripple[c] == 0:
             _refresh(state, c)
 
@@ -192,6 +195,21 @@ def _count(levels: State, c: int) -> None:
             histogram = NEAR_SPIKE if since <= 2 * _HOLD_TICKS else CALM
             levels.counts[c, histogram, levels.held_bins[slot, c]] += levels.held_bins[slot, c] > 0
     levels.held_bins[slot, c] = _bin(band)
+
+
+@kernel
+def _count_spikes(state: State, c: int) -> None:
+    """The largest spikes are too large to learn levels from, but they count."""
+    levels = state.levels
+    quiet_ticks = min(levels.ticks_since_counted[c] + 1, 2**20)
+    if levels.spike_real[c] ** 2 + levels.spike_imag[c] ** 2 > levels.spike[c] ** 2:
+        is_new = quiet_ticks * levels.tick_s > definition.SAME_SPIKE_S
+        is_calibrated = background_rms(state, SPIKE_LEVEL_PROBE, c) > 0
+        levels.spike_count[c] += (
+            is_new and is_calibrated and not state.channels.unsearched_samples[c]
+        )
+        quiet_ticks = 0
+    levels.ticks_since_counted[c] = quiet_ticks
 
 
 @kernel

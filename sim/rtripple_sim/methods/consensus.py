@@ -33,7 +33,7 @@ class Consensus(Method):
 
     def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, self._lines(channel.trace, mains_hz), width_hz=2)
-        spikes = self._spikes(trace)
+        spikes = find_spikes(trace, self.band_hz)
         near_spike = widen(spikes, trace.samples(1000 * definition.SPIKE_MARGIN_S))
         band = filters.butterworth(trace, definition.FILTER_ORDER, self.band_hz)
         envelope = filters.moving_mean(
@@ -53,15 +53,6 @@ class Consensus(Method):
 
     def _spans(self, envelope: Trace, baseline: Baseline) -> Array:
         return excursions(envelope, baseline, definition.EDGE_SD, definition.PEAK_SD)
-
-    def _spikes(self, trace: Trace) -> Array:
-        """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
-        band_hz = definition.spike_band(self.band_hz)
-        below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
-        envelope = filters.hilbert_envelope(below)
-        mean, sd = _clipped(envelope).map(np.square).mean_sd()
-        least = definition.SPIKE_OVER_MEDIAN * envelope.median_iqr()[0]
-        return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
 
     def _test_spectra(self, candidates: Candidates, trace: Trace) -> None:
         frequencies = self._frequencies(trace)
@@ -95,6 +86,16 @@ class Consensus(Method):
             )
 
         return list(filter(stands_out, lines))
+
+
+def find_spikes(trace: Trace, ripple_band_hz: filters.Band) -> Array:
+    """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
+    band_hz = definition.spike_band(ripple_band_hz)
+    below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
+    envelope = filters.hilbert_envelope(below)
+    mean, sd = _clipped(envelope).map(np.square).mean_sd()
+    least = definition.SPIKE_OVER_MEDIAN * envelope.median_iqr()[0]
+    return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
 
 
 def _clipped(envelope: Trace, without: Array | None = None) -> Trace:

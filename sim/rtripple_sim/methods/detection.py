@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.config import Config
+from rtripple.detect.definition import SAME_SPIKE_S
 from rtripple.dsp.montage import NO_REFERENCE, Montage, resolve_montage
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
@@ -22,7 +23,7 @@ from rtripple_sim.methods.loading import Channel, Loader
 from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
 from rtripple_sim.methods.papers import REFERENCES, method_named
-from rtripple_sim.methods.spans import outside
+from rtripple_sim.methods.spans import merge, outside
 
 _LEAST_S = 1.0
 _FAULTS = {
@@ -199,7 +200,8 @@ def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None
         found.spans = loader.on_timeline(candidates.spans)
         found.broken, found.measures = candidates.broken, candidates.measures()
         found.clear = candidates.clear
-        found.spikes = None if candidates.spikes is None else loader.on_timeline(candidates.spikes)
+        if candidates.spikes is not None:
+            found.spikes = loader.on_timeline(merge(candidates.spikes, SAME_SPIKE_S * loader.rate))
         found.baseline = candidates.baseline if np.isfinite(candidates.baseline).all() else None
         searched = outside(candidates.vetoed, len(channel.trace))
         found.searched = loader.on_timeline(searched)

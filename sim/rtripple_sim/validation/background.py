@@ -7,14 +7,15 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config import Config
+from rtripple.detect.definition import SAME_SPIKE_S
 from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import Recording
 from rtripple_sim.methods import filters, mains
+from rtripple_sim.methods.consensus import find_spikes
 from rtripple_sim.methods.loading import Loader
+from rtripple_sim.methods.spans import merge
 
 _RATE_HZ = 1000
-_SPIKE_BAND_HZ = (25, 58)
-_SPIKE_OVER_MEDIAN = 8
 _IQR_IN_SD = 1.349
 
 
@@ -28,7 +29,6 @@ class Background(NamedTuple):
 
 
 def survey(recording: Recording, config: Config) -> Iterator[Background]:
-    """Medians set the levels here, so that dense spikes do not hide each other."""
     montage = resolve_montage(config.montage, recording.channels)
     lines_hz = mains.harmonics(mains.mains_of(recording, montage, config.mains), [1, 2, 3, 4])
     loader = Loader(recording, montage, _RATE_HZ)
@@ -36,9 +36,9 @@ def survey(recording: Recording, config: Config) -> Iterator[Background]:
     band_hz = (min(low, 0.4 * loader.rate), min(high, 0.45 * loader.rate))
     for channel in loader.channels():
         trace = mains.notch(channel.trace, lines_hz, width_hz=2)
-        _, iqr = filters.butterworth(trace, 2, band_hz).median_iqr()
-        envelope = filters.hilbert_envelope(filters.butterworth(trace, 2, _SPIKE_BAND_HZ))
-        spikes = envelope.above(_SPIKE_OVER_MEDIAN * envelope.median_iqr()[0])
-        spans = (spikes, envelope.where(np.isfinite))
+        band = filters.butterworth(trace, 2, band_hz)
+        _, iqr = band.median_iqr()
+        spikes = merge(find_spikes(trace, (low, high)), SAME_SPIKE_S * loader.rate)
+        spans = (spikes, band.where(np.isfinite))
         spikes_s, usable_s = (loader.on_timeline(found) / recording.rate for found in spans)
         yield Background(channel.name, iqr / _IQR_IN_SD, spikes_s, usable_s)

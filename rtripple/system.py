@@ -21,6 +21,7 @@ Clock = Callable[[], float]
 
 _PIPE_BYTES = 2**20
 _TICKS_WATCHED_S = 0.05
+_LOCK_POLL_S = 0.0005
 
 
 def fine_clock(coarse: Clock, fine: Clock) -> Clock:
@@ -43,6 +44,7 @@ CLOCK_SLACK_S = 1e-5 if monotonic is time.monotonic else 2e-3
 if sys.platform == "win32":
     import _winapi
     import msvcrt
+    import winreg
     from asyncio.windows_utils import pipe as _named_pipe
 
     _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
@@ -51,6 +53,11 @@ if sys.platform == "win32":
     _CLOSING_S = 4.5  # Windows allows 5
     _WRITE_BYTES = 2**16
     _ESCAPES = 4
+    _UNTIL_FURTHER_NOTICE, _SYSTEM_REQUIRED = 0x80000000, 1
+    _LOCKED_BYTE = 2**30  # a lock here also bars reading, so it lies past the end of the file
+    _BOOT_KEY = (
+        r"SYSTEM\CurrentControlSet\Control\Session Manager\Memory Management\PrefetchParameters"
+    )
     # With a hidden console of its own, a child does not die with ours.
     _APART = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
 
@@ -142,6 +149,40 @@ if sys.platform == "win32":
             return True
         return False
 
+    def try_lock(descriptor: int) -> bool:
+        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            return False
+        return True
+
+    def unlock(descriptor: int) -> None:
+        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
+        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+
+    def sync_folder(folder: Path) -> None:
+        pass  # a folder cannot be opened here, and syncing a file also keeps its name
+
+    def uptime() -> float:
+        return monotonic()
+
+    def boot_id() -> str | None:
+        with suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, _BOOT_KEY) as key:
+            return f"{os.environ.get('COMPUTERNAME')}-{winreg.QueryValueEx(key, 'BootId')[0]}"
+        return None
+
+    @contextmanager
+    def staying_awake() -> Iterator[None]:
+        _kernel.SetThreadExecutionState(ctypes.c_uint(_UNTIL_FURTHER_NOTICE | _SYSTEM_REQUIRED))
+        try:
+            yield
+        finally:
+            _kernel.SetThreadExecutionState(ctypes.c_uint(_UNTIL_FURTHER_NOTICE))
+
+    def _application_data() -> Path:
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
+
     def _user() -> str:
         return getpass.getuser()
 
@@ -152,6 +193,11 @@ else:
     import fcntl
 
     _HIGH_PRIORITY, _LOW_PRIORITY = -10, 10
+    _IS_MAC = sys.platform == "darwin"
+    # Each keeps the computer awake for as long as the command that follows it runs.
+    _MAC_WAKER = ("caffeinate", "-i")
+    _LINUX_WAKER = ("systemd-inhibit", "--what=idle:sleep", "--who=rtripple", "--why=A live run")
+    _WAKER_ENDING_S = 1.0
 
     class Pipe:
         """A pipe whose writer never waits. `reader` is a descriptor to give to a child."""
@@ -224,6 +270,61 @@ else:
             return False
         return True
 
+    def try_lock(descriptor: int) -> bool:
+        """Lock an open file against all others, until `unlock`, its closing, or a kill."""
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def unlock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+
+    def sync_folder(folder: Path) -> None:
+        """Make the name of a new file outlast a power cut."""
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # some file systems do not offer it
+                os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+    def uptime() -> float:
+        """Seconds since the computer started, sleep included. Nobody can set this clock."""
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+    def boot_id() -> str | None:
+        """The same for all processes whose `uptime` can be compared. None if it is unknown."""
+        with suppress(OSError, subprocess.SubprocessError):
+            if _IS_MAC:
+                asking = ["/usr/sbin/sysctl", "-n", "kern.bootsessionuuid"]
+                return subprocess.check_output(asking, text=True).strip() or None
+            return Path("/proc/sys/kernel/random/boot_id").read_text().strip() or None
+        return None
+
+    @contextmanager
+    def staying_awake() -> Iterator[None]:
+        """Keep the computer from sleeping, if the system offers that."""
+        # `cat` ends when its input does, and so also when this process is killed.
+        command = [*(_MAC_WAKER if _IS_MAC else _LINUX_WAKER), "cat"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        waker = None
+        with suppress(OSError):
+            waker = start_apart(command, humble=False, stdin=subprocess.PIPE, **quiet)
+        try:
+            yield
+        finally:
+            if waker is not None:
+                try:
+                    waker.communicate(timeout=_WAKER_ENDING_S)
+                except subprocess.TimeoutExpired:
+                    waker.kill()
+                    waker.wait()
+
+    def _application_data() -> Path:
+        return Path.home() / ("Library/Application Support" if _IS_MAC else ".local/state")
+
     def _user() -> str:
         return str(os.getuid())
 
@@ -238,6 +339,22 @@ def private_folder() -> Path:
     if not _is_ours(folder):
         raise PermissionError(0, "it belongs to another user", str(folder))
     return folder
+
+
+def state_folder() -> Path:
+    """For this user's files that must outlast every run."""
+    stated = Path(os.environ.get("XDG_STATE_HOME", ""))
+    return (stated if stated.is_absolute() else _application_data()) / "rtripple"
+
+
+def lock_within(descriptor: int, seconds: float) -> bool:
+    """Like `try_lock`, but wait this long for another holder to let go."""
+    deadline = monotonic() + seconds
+    while not try_lock(descriptor):
+        if monotonic() >= deadline:
+            return False
+        time.sleep(_LOCK_POLL_S)
+    return True
 
 
 def has_display() -> bool:

@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 os.environ["LSLAPICFG"] = str((Path(__file__).parent / "lsl.cfg").resolve(strict=True))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other workers' cores
+# Stand-ins for the programs that keep a computer awake, so that no test asks the real system.
+os.environ["PATH"] = os.pathsep.join([str(Path(__file__).parent / "stand_ins"), os.environ["PATH"]])
 gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(
@@ -20,6 +22,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_state_folder(tmp_path_factory):
+    """So that no test, nor any fixture, writes to a real patient's ledger."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @pytest.fixture(autouse=True)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rtripple.errors import RtrippleError, listing, suggestion
+from rtripple.rules import NEWEST
 
 CONFIG_NAME, TASK_NAME, BRIDGE_NAME = "bedside.toml", "task.py", "bridge.py"
 RIGS = ("lsl", "zmq", "blackrock", "nihon-kohden", "open-ephys")
@@ -51,7 +52,8 @@ def study_files(rig: str, use: str) -> dict[str, str]:
         to_stimulator=_OWN_OUTPUTS.get(rig, _SERIAL_BOX),
     )
     parts = [
-        f"# Start with `rtripple run {CONFIG_NAME}`, and then `python {TASK_NAME}`.\nversion = 1\n",
+        f"# Start with `rtripple run {CONFIG_NAME}`, and then `python {TASK_NAME}`.\nversion = 1\n"
+        f"rules = {NEWEST}                 # keeps this detector and guard after an upgrade\n",
         _text(f"rigs/{rig}.toml"),
         _text("detection.toml"),
         f"[[markers]]\n{_FROM_TASK[over]}\n",

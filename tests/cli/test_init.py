@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from live_support import RealTimeRig, logged
-from rtripple import Engine, load_config
+from rtripple import Config, Engine, load_config
+from rtripple.config.loading import stated_keys
 from rtripple.templates.study import RIGS, USES, write_study
 from support import ROOT, free_address, rtripple, stream_name, wait_for
 from wire_support import RATE, gaps, noise, opened, read_samples
@@ -20,6 +21,8 @@ from wire_support import RATE, gaps, noise, opened, read_samples
 def test_every_config_loads_and_matches_its_task(tmp_path, rig, use):
     write_study(tmp_path, rig, use)
     config = load_config(tmp_path / "bedside.toml")  # never opened: some name a real device
+    assert {"rules", "detector.kind"} <= stated_keys(tmp_path / "bedside.toml", None, ())
+    assert (config.rules, config.detector.kind) == (Config().rules, Config().detector.kind)
     assert Engine(config, 2000, ["LH1", "LH2"]).channels == ["LH1-LH2"]
     task = (tmp_path / "task.py").read_text()
     ends = [*config.markers, *config.outputs[: use == "task-events"]]

@@ -171,7 +171,7 @@ class Engine:
 
         All else is forgotten, so a new engine and one that saw the earlier signal agree from here.
         """
-        earlier = Standing(**command.details)
+        earlier = Standing.among(command.details)
         self._start(baseline)
         self.position = command.sample
         self._detector.skip(0, self.position)
@@ -310,6 +310,11 @@ class Engine:
             and self._pipeline.has_undecided(self._counted)
             and self._policy.is_free(self.position)
         )
+
+    @property
+    def left_today(self) -> int | None:
+        """What remains of the last `allow`, if there was one."""
+        return self._policy.limits.left_today
 
     @property
     def armed(self) -> bool:

@@ -1,6 +1,7 @@
 """Where an interrupted run stood. It is logged as the details of a `resume` command."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 
 @dataclass
@@ -12,4 +13,7 @@ class Standing:
     armed: bool = False
     held: bool = False
     windows: list[str] = field(default_factory=list)  # the marker of each that was open
-    has_baseline: bool = False
+
+    @classmethod
+    def among(cls, details: dict[str, Any]) -> Self:
+        return cls(**{own.name: details[own.name] for own in fields(cls) if own.name in details})

@@ -1,6 +1,7 @@
 """The lines of log.jsonl."""
 
 import json
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
@@ -104,16 +105,36 @@ def read_records(folder: Path) -> Iterator[dict[str, Any]]:
 
 
 def records_in(lines: Iterable[bytes], folder: Path) -> Iterator[dict[str, Any]]:
-    """`lines` are those of the folder's log, from its header on."""
+    """`lines` are those of the folder's log, from its header on.
+
+    An `end` after which the run was resumed is passed over.
+    """
+    end = None
     for number, line in enumerate(islice(lines, 1, None), start=2):
         record = _parse(line)
         if record is not None and "kind" in record and "sample" in record:
-            yield record
+            end = record if record["kind"] == "end" else None
+            if end is None:
+                yield record
         elif line.endswith(b"\n") and line.strip():
             raise RtrippleError(
                 f"Line {number} of {folder / LOG_NAME} is damaged. Remove it from a copy of the "
                 "folder to read the rest."
             )
+    if end is not None:
+        yield end
+
+
+def end_on_a_whole_line(folder: Path) -> None:
+    """Remove a last line that a crash cut short, so that more can follow."""
+    with (folder / LOG_NAME).open("r+b") as file:
+        last = deque(file, maxlen=1).pop()
+        if last.endswith(b"\n"):
+            return
+        if _parse(last) is None:
+            file.truncate(file.tell() - len(last))
+        else:
+            file.write(b"\n")
 
 
 def _parse(line: bytes) -> dict[str, Any] | None:

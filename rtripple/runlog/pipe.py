@@ -15,12 +15,17 @@ _SLOW_S = 2.0
 _CLOSING_S = 10.0  # without progress
 
 
+def helper_environment() -> dict[str, str]:
+    """One in which a child process finds this very package."""
+    search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search))}
+
+
 def start_helper(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
     """Run a module of this package apart. Without site-packages it starts at once."""
-    search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
     return start_apart(
         [sys.executable, "-SPm", f"rtripple.runlog.{module}", *arguments],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search))},
+        env=helper_environment(),
         **options,
     )
 

@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 from rtripple.errors import RtrippleError
+from rtripple.runlog.claim import claim
 from rtripple.runlog.folder import rebuild
 from rtripple.runlog.records import LOG_NAME
 from rtripple.system import ending_signals, stay_out_of_the_way
@@ -91,9 +92,10 @@ def main() -> int:
     path = Path(sys.argv[1])
     stay_out_of_the_way(poll_input=path.name == LOG_NAME)
     try:
-        complete = _Sink(path, int(sys.argv[2])).drain()
-        if path.name == LOG_NAME:
-            rebuild(path.parent)
+        with claim(path.parent, path.name):
+            complete = _Sink(path, int(sys.argv[2])).drain()
+            if path.name == LOG_NAME:
+                rebuild(path.parent)
     except (OSError, RtrippleError):
         return 1
     return 0 if complete else 1

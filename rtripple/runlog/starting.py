@@ -1,5 +1,6 @@
 """The baselines and the model that a run folder keeps, so that it replays by itself."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,10 +8,13 @@ from rtripple.config import Config
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model, model_at
 from rtripple.engine import Engine
+from rtripple.errors import RtrippleError
 from rtripple.events import Event
+from rtripple.runlog.checkpoint import save_whole
 from rtripple.runlog.folder import Run
 
-_AT_START, _AT_END, _MODEL = "baseline-start.json", "baseline.json", "model.json"
+LATEST_BASELINE = "baseline.json"
+_AT_START, _MODEL = "baseline-start.json", "model.json"
 
 
 class StartingPoint(NamedTuple):
@@ -58,8 +62,12 @@ def part_baseline(folder: Path, resume: Event) -> Baseline | None:
 def keep_final_baseline(folder: Path, engine: Engine) -> None:
     """Raises OSError if it cannot be written, and then leaves no part of it."""
     if engine.calibrated:
-        try:
-            engine.baseline().save(folder / _AT_END)
-        except OSError:
-            (folder / _AT_END).unlink(missing_ok=True)
-            raise
+        save_whole(engine.baseline(), folder / LATEST_BASELINE)
+
+
+def last_baseline(folder: Path, was_recalibrated: bool) -> Baseline | None:
+    """The newest baseline that a run has left, if one can be read."""
+    for name in [LATEST_BASELINE] if was_recalibrated else [LATEST_BASELINE, _AT_START]:
+        with suppress(RtrippleError, OSError):
+            return Baseline.load(folder / name)
+    return None

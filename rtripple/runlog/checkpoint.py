@@ -1,0 +1,85 @@
+"""Keeps a live run's baseline.json fresh, so that a killed run leaves one too.
+
+Writing JSON would hold up detection, so a process of its own does that.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from rtripple.detect.baseline import Baseline
+from rtripple.runlog.pipe import helper_environment
+from rtripple.system import ending_signals, start_apart
+
+_CLOSING_S = 10.0
+
+
+class Checkpoints:
+    """A checkpoint that cannot be written is passed over; the disk has guards of its own."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._writer: subprocess.Popen[bytes] | None = None
+        self._feeder = threading.Thread(target=self._feed, name="checkpoints", daemon=True)
+        self._feeder.start()
+
+    def keep(self, baseline: Baseline | None) -> None:
+        """None removes the file, whose baseline no longer holds."""
+        self._waiting.put(pickle.dumps(baseline))
+
+    def close(self) -> None:
+        """After this, nothing more is written."""
+        self._waiting.put(b"")
+        self._feeder.join(_CLOSING_S)
+        if self._feeder.is_alive() and self._writer is not None:
+            self._writer.kill()
+
+    def _feed(self) -> None:
+        if not (pickled := self._waiting.get()):
+            return
+        command = [sys.executable, "-Pm", __name__, str(self._path)]
+        environment = helper_environment() | {"OPENBLAS_NUM_THREADS": "1"}
+        options = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "env": environment}
+        with suppress(OSError), start_apart(command, humble=True, **options) as self._writer:
+            assert self._writer.stdin is not None
+            while pickled:
+                self._writer.stdin.write(pickled)
+                self._writer.stdin.flush()
+                pickled = self._waiting.get()
+
+
+def save_whole(baseline: Baseline, path: Path) -> None:
+    """A reader finds the earlier file or this one, and never a part, even after a power cut."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        baseline.save(draft)
+        with draft.open("ab") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def main() -> None:
+    for number in ending_signals():
+        signal.signal(number, signal.SIG_IGN)  # the end of the input is what stops it
+    path = Path(sys.argv[1])
+    with suppress(EOFError, pickle.UnpicklingError):  # the run has ended, or was killed
+        while True:
+            baseline = pickle.load(sys.stdin.buffer)
+            with suppress(OSError):
+                if baseline is None:
+                    path.unlink()
+                else:
+                    save_whole(baseline, path)
+
+
+if __name__ == "__main__":
+    main()

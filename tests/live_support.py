@@ -162,6 +162,15 @@ class Rig(ExitStack):
         self.child = self.enter_context(process(*words, **options))
         return self._attend()
 
+    def kill(self):
+        self.child.kill()
+        self.child.wait()
+
+    def resume(self, *words, **options):
+        """Go on as `rtripple run --resume`, with the same amplifier."""
+        self.child = self.enter_context(process("run", "--resume", self.folder, *words, **options))
+        return Rig._attend(self)
+
     def publish(self, channels=None):
         self.amplifier = Publisher(
             self.address, rate=RATE, channels=channels or self.channels, playback=self.playback

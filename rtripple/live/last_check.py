@@ -7,6 +7,7 @@ engine says, and however fast the samples come.
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.system import monotonic
@@ -35,6 +36,11 @@ class LastCheck:
     def count(self, now: float) -> None:
         self._left -= 1
         self._sent_at.append(now)
+
+    def go_on_from(self, total: int, latest: Sequence[float]) -> None:
+        """Take over an interrupted run's count, and the times of its latest triggers."""
+        self._left -= total
+        self._sent_at += latest
 
     def has_slept(self) -> bool:
         """While a computer sleeps, its monotonic clock may stand still. Its wall clock does not."""

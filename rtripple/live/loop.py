@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
+from rtripple.live.allowance import Allowance
 from rtripple.live.journal import Journal
 from rtripple.live.last_check import LastCheck
 from rtripple.live.markers import MarkerAligner
 from rtripple.live.timing import Timing
 from rtripple.outputs.base import Output, Trigger
+from rtripple.policy.standing import Standing
 from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
 from rtripple.system import monotonic
@@ -28,6 +30,7 @@ class Loop:
         markers: MarkerAligner,
         outputs: Sequence[Output],
         playback: bool,
+        allowance: Allowance | None,
     ) -> None:
         self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
         self.journal = Journal(log, engine.rate, engine.config.trigger)
@@ -35,7 +38,7 @@ class Loop:
         self.source_lost = False
         self.lost_at = 0.0
         self.last_latency_ms: float | None = None
-        self.playback = playback
+        self.playback, self.allowance = playback, allowance
         self.last_check = LastCheck(engine.config.trigger)
         self._period = 1 / engine.rate
         self._spacing = 0.0 if playback else self._period  # a playback's block is all equally old
@@ -60,13 +63,20 @@ class Loop:
         if self.playback or not is_on_pace:
             fresh = count if is_on_pace and fresh >= 0 else -1
         stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
-        if events := engine.process(samples):
+        events = engine.process(samples)
+        # A killed run replays only if it has kept the samples behind its events. They wait until a
+        # trigger has left, unless that must wait for the ledger's disk anyway.
+        is_signal_first = self.allowance is not None and bool(events)
+        if is_signal_first:
+            self.log.record(samples, monotonic(), at_once=True)
+        if events:
             # Staleness is logged only where it changed something; replay needs no more.
             if stale and any(event.reason == "stale" for event in events):
                 events = stale + events
             self._act(events, chunk, first + count - 1)
         now = monotonic()
-        self.log.record(samples, now)
+        if not is_signal_first:
+            self.log.record(samples, now, at_once=bool(events))
         self.timing.blocks.extend((count, received - acquired, now - received))
         if fresh < 0:
             self._note_lateness(now, now - acquired if is_on_pace else None)
@@ -84,7 +94,14 @@ class Loop:
 
     def write(self, events: Sequence[Event]) -> None:
         if events:
+            self.log.hand_over_signal()
             self.journal.write(events)
+
+    def count_earlier(self, earlier: Standing, now: float) -> None:
+        """Tell the last check of a resumed run's triggers. The next sample is that of `now`."""
+        origin = 0.0 if self.playback else now - self.engine.position * self._period
+        latest = [origin + sample * self._period for sample in earlier.latest_triggers]
+        self.last_check.go_on_from(earlier.triggers, latest)
 
     def mark(self, markers: Sequence[PlacedMarker]) -> None:
         for text, sample in markers:
@@ -112,9 +129,12 @@ class Loop:
         if not self.journal.write(events):
             failure = ("disk-slow", "The log is behind, so a trigger was not sent.")
         for event in events:
-            if event.kind == "sham" and not self.last_check.objection(self._limit_time(event)):
-                self.last_check.count(self._limit_time(event))
-            if event.kind != "trigger":
+            # A sham that is entered in a ledger meets every check that a trigger does.
+            if event.kind == "sham" and self.allowance is None:
+                if not self.last_check.objection(self._limit_time(event)):
+                    self.last_check.count(self._limit_time(event))
+                continue
+            if event.kind not in ("trigger", "sham"):
                 continue
             time = chunk.acquired - (newest - event.sample) * self._spacing
             trigger = Trigger(
@@ -126,6 +146,10 @@ class Loop:
                 self._note_unsent(event, "disarmed")
             elif objection := self.last_check.objection(self._limit_time(event)):
                 self._note_unsent(event, objection)
+            elif self.allowance and (refusal := self._spend(self.allowance, event, trigger)):
+                self._note_unsent(event, refusal)
+            elif event.kind == "sham":
+                self.last_check.count(self._limit_time(event))
             else:
                 failure = self._send(trigger)
                 self.last_check.count(self._limit_time(event))
@@ -135,6 +159,15 @@ class Loop:
                     self._note_sent(event, time, chunk.received)
             if failure and self.engine.armed:
                 self.fault(*failure)
+
+    def _spend(self, allowance: Allowance, event: Event, trigger: Trigger) -> str | None:
+        """Enter the trigger or sham in the ledger. Return why it cannot be given, if it cannot."""
+        try:
+            refusal = allowance.spend(event)
+        except RtrippleError as error:
+            self.fault("ledger", str(error))
+            return "ledger"
+        return refusal or ("expired" if monotonic() > trigger.expires else None)
 
     def _limit_time(self, event: Event) -> float:
         """A playback drives no hardware, so its limits go by the recording's own time."""

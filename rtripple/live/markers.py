@@ -14,12 +14,16 @@ _MOST_WAITING = 2 * MAX_MARKERS_PER_S
 
 
 class MarkerAligner:
-    """`waiting` holds the markers whose samples have not come yet, each with its arrival."""
+    """`waiting` holds the markers whose samples have not come yet, each with its arrival.
+
+    `first_sample` is where the source's own count begins on the timeline.
+    """
 
     def __init__(self, config: Config, source: Source, streams: Sequence[MarkerSource]) -> None:
         layout = source.layout
         self.waiting: list[tuple[TimedMarker, float]] = []
         self.notices: list[Notice] = []
+        self.first_sample = 0
         self.channels = [
             ChannelMarkers(entry, layout.rate, layout.channels)
             for entry in config.markers
@@ -64,7 +68,7 @@ class MarkerAligner:
             if sample is None and not (is_strange or is_overdue):
                 self.waiting.append((marker, arrival))
                 continue
-            placed.append((marker.text, sample))
+            placed.append((marker.text, None if sample is None else self.first_sample + sample))
             if sample is None and now >= self._warning_due:
                 self._warning_due = now + QUIET_S
                 self.notices.append(_unplaced(marker, is_strange))

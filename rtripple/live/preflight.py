@@ -50,6 +50,13 @@ def cautions(
     yield from (("output", caution) for output in outputs for caution in output.cautions)
     if layout.playback:
         yield "playback", "The stream is a playback, so limits go by its time and not the clock's."
+    wants_ledger = trigger.mode == "live" and RULES[engine.config.rules].warns_without_ledger
+    if wants_ledger and outputs and engine.config.ledger is None:
+        yield (
+            "no-ledger",
+            "No patient is named, so the caps start afresh, whatever earlier runs have sent. Set "
+            "ledger.patient to count across runs, or go on with an earlier run by --resume.",
+        )
     if trigger.mode != "monitor" and count > 1 and not (trigger.channels or trigger.groups):
         yield (
             "every-channel",

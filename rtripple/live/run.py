@@ -1,6 +1,7 @@
 """A run at the bedside, from opening its parts to closing them."""
 
 import gc
+import json
 import math
 import time
 from collections.abc import Callable
@@ -14,26 +15,40 @@ from rtripple.detect.chain import compiled_chain
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
+from rtripple.live.allowance import Allowance, max_per_day, why_rehearsal
 from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.live.commands import Commands
+from rtripple.live.ledger import Ledger, ledger_path
 from rtripple.live.loop import Loop
 from rtripple.live.markers import MarkerAligner
 from rtripple.live.preflight import FirstSeconds, cautions, check_playback, check_rules
 from rtripple.live.priority import responsive
+from rtripple.live.resuming import Resumption, described
 from rtripple.live.timing import REPORT_S
 from rtripple.live.watchdog import Watchdog
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.outputs.base import Output, Trigger
 from rtripple.policy.assignment import with_drawn_seed
 from rtripple.recordings.hints import config_for
+from rtripple.runlog.checkpoint import Checkpoints
+from rtripple.runlog.claim import RUN, claim
+from rtripple.runlog.folder import check_unused, create_run_folder
 from rtripple.runlog.live import LiveLog, check_room
 from rtripple.runlog.records import header_line
-from rtripple.runlog.starting import keep_final_baseline, starting_point
+from rtripple.runlog.signal import start_signal
+from rtripple.runlog.starting import (
+    LATEST_BASELINE,
+    StartingPoint,
+    keep_final_baseline,
+    starting_point,
+)
 from rtripple.sources import open_marker_sources, open_source
-from rtripple.system import give_way, monotonic, outlasting_the_console
+from rtripple.sources.base import StreamLayout
+from rtripple.system import give_way, monotonic, outlasting_the_console, staying_awake
 
 _WAIT_S = 0.004
 _CHORES_S, _SLOW_CHORES_S = 0.0018, 0.25
+_CHECKPOINT_S = 60.0  # the background drifts more slowly than this
 
 
 class LiveRun:
@@ -47,11 +62,14 @@ class LiveRun:
     config
         It must have a `[source]`.
     out
-        The run folder to create.
+        The run folder to create or, with `resume`, to go on with.
     duration_s
         End after this much signal, gaps included.
     on_trigger
         One more output: called with each `Trigger`, on a thread of its own.
+    resume
+        Go on with the run in `out`, which must have the same config and stream. `duration_s` then
+        counts from here.
 
     Attributes
     ----------
@@ -68,6 +86,7 @@ class LiveRun:
         *,
         duration_s: float | None = None,
         on_trigger: Callable[[Trigger], object] | None = None,
+        resume: bool = False,
     ) -> None:
         if duration_s is not None and not 0 < duration_s < math.inf:
             raise RtrippleError(f"The duration is {duration_s:g} s; expected a number above 0.")
@@ -76,7 +95,7 @@ class LiveRun:
         self._stopping = self._spent = False
         self._outputs: list[Output] = []
         with ExitStack() as self._closing:
-            self._open(on_trigger)
+            self._open(on_trigger, resume)
             self._closing = self._closing.pop_all()
         self._watchdog, self._warmer = Watchdog(self._loop), CacheWarmer()
         self._commands = Commands(self._loop, self._watchdog, self._folder)
@@ -90,7 +109,7 @@ class LiveRun:
         self._spent = True
         loop, reason = self._loop, "error"
         try:
-            with responsive(self._config.performance) as refused:
+            with staying_awake(), responsive(self._config.performance) as refused:
                 for message in refused:
                     loop.warn("performance", message)
                 if arm:
@@ -119,7 +138,12 @@ class LiveRun:
     def summary(self) -> list[str]:
         """Lines that sum up the run so far."""
         engine = self._loop.engine
-        return self._loop.journal.tally.summary(engine.position, len(engine.channels))
+        lines = self._loop.journal.tally.summary(engine.position, len(engine.channels))
+        return lines + self._allowance_lines()
+
+    def introduction(self) -> list[str]:
+        """Lines that say what the run inherits from earlier ones."""
+        return self._inherited + self._allowance_lines()
 
     def close(self) -> None:
         self._spent = True
@@ -132,11 +156,16 @@ class LiveRun:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self, on_trigger: Callable[[Trigger], object] | None) -> None:
+    def _open(self, on_trigger: Callable[[Trigger], object] | None, resume: bool) -> None:
         config, folder, closing = self._config, self._folder, self._closing
         check_rules(config)
+        earlier = Resumption(folder, config, closing) if resume else None
+        if earlier:
+            config = earlier.run.config
+        else:
+            check_unused(folder)
         check_room(folder, config.log)
-        start = starting_point(config)
+        start = starting_point(config, earlier.run if earlier else None)
         closing.enter_context(outlasting_the_console(self.stop))
         closing.callback(self._close_outputs)
         self._outputs += open_outputs(config)
@@ -149,9 +178,12 @@ class LiveRun:
         compiled_chain()  # before samples start to queue up
         self._source = open_source(config)
         closing.callback(self._source.close)
-        layout = self._source.layout
+        layout, opened = self._source.layout, monotonic()
         check_playback(config, layout)
-        config = with_drawn_seed(config_for(layout, config))
+        if earlier:
+            earlier.check_layout(layout)
+        else:
+            config = with_drawn_seed(config_for(layout, config))
         self._first_seconds = FirstSeconds(config, layout)
         if config.log.signal and self._duration_s < math.inf:
             check_room(
@@ -160,36 +192,79 @@ class LiveRun:
         engine = Engine(config, layout.rate, layout.channels, *start)
         engine.warm_up()
         markers = MarkerAligner(config, self._source, streams)
-        header = header_line(
+        header = self._header(engine, layout)
+        started = (earlier.run.header if earlier else json.loads(header))["started"]
+        allowance = self._open_ledger(config, layout, started)
+        if earlier:
+            earlier.prepare(allowance.entered if allowance else 0)
+        else:
+            self._create_folder(header, layout, start)
+        has_signal = earlier.progress.has_signal if earlier else config.log.signal
+        log = LiveLog(folder, config.log.model_copy(update={"signal": has_signal}))
+        closing.callback(log.close)
+        self._checkpoints = Checkpoints(folder / LATEST_BASELINE)
+        closing.callback(self._checkpoints.close)
+        self._loop = loop = Loop(engine, log, markers, self._outputs, layout.playback, allowance)
+        self._inherited = [earlier.go_on(loop, opened)] if earlier else []
+        if allowance:
+            loop.write(allowance.tell(engine))
+        elif config.ledger and config.trigger.mode != "monitor":  # a rehearsal has a day of its own
+            loop.write(engine.allow(max_per_day(config) - engine.status()["triggers"]))
+        for reason, message in cautions(engine, layout, self._outputs):
+            loop.warn(reason, message)
+        self._control.announce(folder)
+
+    def _header(self, engine: Engine, layout: StreamLayout) -> bytes:
+        return header_line(
             origin="live",
             rate=layout.rate,
             channels=layout.channels,
             detection_channels=engine.channels,
-            described=[
-                {"type": c.type, "unit": c.unit, "group": c.group, "bad": c.bad}
-                for c in layout.described
-            ],
-            config=config.model_dump(mode="json"),
+            described=described(layout),
+            config=engine.config.model_dump(mode="json"),
             decimation_delay_ms=engine.decimation_delay_ms,
             playback=layout.playback,
             control=self._control.address,
             unix_minus_host_time=time.time() - monotonic(),
         )
-        log = LiveLog(folder, header, layout, config.log)
-        closing.callback(log.close)
-        start.keep(folder)
-        self._loop = Loop(engine, log, markers, self._outputs, layout.playback)
-        for reason, message in cautions(engine, layout, self._outputs):
-            self._loop.warn(reason, message)
-        self._control.announce(folder)
+
+    def _create_folder(self, header: bytes, layout: StreamLayout, start: StartingPoint) -> None:
+        create_run_folder(self._folder, header)
+        self._closing.enter_context(claim(self._folder, RUN))
+        if self._config.log.signal:
+            start_signal(self._folder, layout.rate, layout.channels)
+        start.keep(self._folder)
+
+    def _open_ledger(self, config: Config, layout: StreamLayout, run: str) -> Allowance | None:
+        self._rehearsal = why_rehearsal(config, layout.playback, bool(self._outputs))
+        if config.ledger is None or self._rehearsal:
+            return None
+        ledger = Ledger(ledger_path(config.ledger))
+        self._closing.callback(ledger.close)
+        return Allowance(ledger, config, run)
+
+    def _allowance_lines(self) -> list[str]:
+        config, allowance = self._config, self._loop.allowance
+        if config.ledger is None or config.trigger.mode == "monitor":
+            return []
+        patient = config.ledger.patient
+        if allowance is None:
+            return [f"The run {self._rehearsal}, so it spends nothing of patient {patient}'s cap."]
+        return [
+            f"Patient {patient} has {allowance.left} of {max_per_day(config)} triggers and shams "
+            f"left for 24 hours, by the {'new ' if allowance.ledger.is_new else ''}ledger "
+            f"{allowance.ledger.path}."
+        ]
 
     def _cycle(self) -> None:
         source, loop, engine = self._source, self._loop, self._loop.engine
         is_awake = is_always_awake = self._config.performance.busy_poll
-        last = round(min(self._duration_s * engine.rate, NEVER))
+        self._first = engine.position
+        last = self._first + round(min(self._duration_s * engine.rate, NEVER))
         loop.attend(started := monotonic())
         chores_due = self._slow_chores_due = started
         self._report_due = started + REPORT_S
+        self._checkpoint_due = -math.inf  # which also says that none holds now
         while not self._stopping and engine.position < last:
             chunk = source.read(0.0 if is_awake else _WAIT_S)
             if source.notices:
@@ -221,7 +296,7 @@ class LiveRun:
 
     def _is_overdue(self, now: float, started: float) -> bool:
         """Whether the duration is over, now that the clock must stand in for the signal."""
-        signal_s = self._loop.engine.position / self._loop.engine.rate
+        signal_s = (self._loop.engine.position - self._first) / self._loop.engine.rate
         return max(now - started, signal_s + now - self._loop.lost_at) > self._duration_s
 
     def _chores(self, now: float) -> None:
@@ -234,6 +309,7 @@ class LiveRun:
         self._watchdog.check(now)
         loop.log.flush(now)
         loop.journal.catch_up()
+        self._keep_checkpoint(now)
         if now >= self._slow_chores_due:
             self._slow_chores_due = now + _SLOW_CHORES_S
             self.status = self._commands.status()
@@ -243,12 +319,23 @@ class LiveRun:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
 
+    def _keep_checkpoint(self, now: float) -> None:
+        engine = self._loop.engine
+        if not engine.calibrated:
+            if self._checkpoint_due > -math.inf:
+                self._checkpoints.keep(None)
+            self._checkpoint_due = -math.inf
+        elif now >= self._checkpoint_due and not engine.is_deciding:
+            self._checkpoint_due = now + _CHECKPOINT_S
+            self._checkpoints.keep(engine.baseline())
+
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine
         loop.markers.poll(monotonic())
         loop.mark(loop.markers.place(monotonic(), last=True))
         loop.handle_notices(loop.markers.notices)
         loop.write([*engine.finish(), *loop.timing.report(engine.position)])
+        self._checkpoints.close()
         try:
             keep_final_baseline(self._folder, engine)
         except OSError as error:

@@ -1,10 +1,11 @@
-"""Watches what lies outside the engine: outputs, disk, sleep and the task's heartbeat."""
+"""Watches what lies outside the engine: outputs, disk, ledger, sleep and the task's heartbeat."""
 
 from rtripple.errors import RtrippleError
 from rtripple.live.loop import Loop
 from rtripple.system import monotonic
 
 _OWN_STALL_S = 0.5
+_LEDGER_S = 0.05  # between two looks at what other runs have spent
 
 
 class Watchdog:
@@ -16,6 +17,7 @@ class Watchdog:
         self._heartbeat_s = None if limit_ms is None else limit_ms / 1000
         self._beat_at: float | None = None
         self._troubles: dict[str, str] = {}
+        self._ledger_due, self._ledger_trouble = 0.0, ""
         self._checked_at = self._stalled_at = monotonic()
 
     def beat(self) -> None:
@@ -37,6 +39,10 @@ class Watchdog:
         # After a stall of this process, the writers' reports are still on their way.
         if now - self._stalled_at > _OWN_STALL_S and (disk := self._loop.log.problem(now)):
             troubles[disk[0]] = disk[1]
+        if now >= self._ledger_due:
+            self._ledger_due, self._ledger_trouble = now + _LEDGER_S, self._follow_ledger()
+        if self._ledger_trouble:
+            troubles["ledger"] = self._ledger_trouble
         # The task may start later than the run, but not later than the arming.
         if self._is_task_silent(now) and (self._beat_at or self._loop.engine.armed):
             troubles["heartbeat"] = "The task's heartbeat has stopped."
@@ -54,6 +60,19 @@ class Watchdog:
         if engine.calibrated and self._is_task_silent(monotonic()):
             return "The task sends no heartbeat."
         return next(iter(self._troubles.values()), None)
+
+    def _follow_ledger(self) -> str:
+        """Return what is wrong with it, if anything."""
+        loop, allowance = self._loop, self._loop.allowance
+        if allowance is None:
+            return ""
+        try:
+            loop.write(allowance.tell(loop.engine))
+        except RtrippleError as error:
+            return str(error)
+        while allowance.ledger.remarks:
+            loop.warn("ledger", allowance.ledger.remarks.pop(0))
+        return ""
 
     def _is_task_silent(self, now: float) -> bool:
         if self._heartbeat_s is None:

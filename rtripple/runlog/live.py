@@ -6,18 +6,15 @@ from pathlib import Path
 from rtripple.arrays import Block
 from rtripple.config.runtime import LogConfig
 from rtripple.errors import RtrippleError
-from rtripple.runlog.folder import check_unused, create_run_folder
 from rtripple.runlog.pipe import DiskPipe
 from rtripple.runlog.records import LOG_NAME
-from rtripple.runlog.signal import SAMPLES_NAME, start_signal
-from rtripple.sources.base import StreamLayout
+from rtripple.runlog.signal import SAMPLES_NAME
 
 _BATCH_S, _BATCH_BYTES = 0.02, 2**16
 _MOST_SIGNAL_BACKLOG, _MOST_LOG_BACKLOG = 2**28, 2**26
 
 
 def check_room(folder: Path, config: LogConfig, needed_bytes: float = 0) -> None:
-    check_unused(folder)
     whole = folder.resolve()
     disk = next(place for place in (whole, *whole.parents) if place.exists())
     free_mb, needed_mb = shutil.disk_usage(disk).free / 1e6, config.min_free_mb + needed_bytes / 1e6
@@ -29,25 +26,29 @@ def check_room(folder: Path, config: LogConfig, needed_bytes: float = 0) -> None
 
 
 class LiveLog:
-    def __init__(self, folder: Path, header: bytes, layout: StreamLayout, config: LogConfig):
-        create_run_folder(folder, header)
+    """Adds to a folder whose log, and whose signal if `config` asks for one, have been started."""
+
+    def __init__(self, folder: Path, config: LogConfig) -> None:
         self._folder = folder
         self._batch: list[Block] = []
         self._batch_bytes, self._batch_due = 0, 0.0
         self._recording = config.signal
-        if config.signal:
-            start_signal(folder, layout.rate, layout.channels)
         self._log = DiskPipe(folder / LOG_NAME)
         self.write = self._log.write
         reserve = round(config.min_free_mb * 1e6 / 2)  # kept for the log
         self._signal = DiskPipe(folder / SAMPLES_NAME, reserve) if config.signal else None
 
-    def record(self, samples: Block, now: float) -> None:
+    def record(self, samples: Block, now: float, *, at_once: bool = False) -> None:
         if self._recording:
             self._batch.append(samples)
             self._batch_bytes += samples.nbytes
-            if self._batch_bytes >= _BATCH_BYTES or now >= self._batch_due:
+            if at_once or self._batch_bytes >= _BATCH_BYTES or now >= self._batch_due:
                 self._hand_over(now)
+
+    def hand_over_signal(self) -> None:
+        """Make the samples so far safe from a kill, as those behind a logged event must be."""
+        if self._recording and self._batch:
+            self._hand_over(self._batch_due - _BATCH_S)
 
     def flush(self, now: float) -> None:
         self._log.flush()

@@ -17,14 +17,13 @@ from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
 from rtripple.live.loop import Loop
 from rtripple.recordings.hints import config_for
-from rtripple.runlog.checkpoint import save_whole
 from rtripple.runlog.claim import RUN, claim
 from rtripple.runlog.folder import Run
 from rtripple.runlog.inputs import apply_input
 from rtripple.runlog.progress import Progress
 from rtripple.runlog.records import LOG_NAME, end_on_a_whole_line, read_header
 from rtripple.runlog.signal import SAMPLES_NAME
-from rtripple.runlog.starting import last_baseline, part_baseline, part_baseline_path
+from rtripple.runlog.starting import keep_part_baseline, last_baseline, part_baseline
 from rtripple.sources.base import StreamLayout
 from rtripple.system import monotonic
 
@@ -95,8 +94,7 @@ class Resumption:
             id=progress.parts + 1,
             details=details,
         )
-        if self._baseline is not None:
-            save_whole(self._baseline, part_baseline_path(folder, self._command))
+        keep_part_baseline(folder, self._command, self._baseline)
         end_on_a_whole_line(folder)
         if progress.has_signal:
             with (folder / SAMPLES_NAME).open("r+b") as file:

@@ -1,4 +1,4 @@
-"""Keeps a live run's baseline.json fresh, so that a killed run leaves one too.
+"""Saves a live run's baseline now and then, so that a killed run leaves one too.
 
 Writing JSON would hold up detection, so a process of its own does that.
 """

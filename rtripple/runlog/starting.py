@@ -13,8 +13,8 @@ from rtripple.events import Event
 from rtripple.runlog.checkpoint import save_whole
 from rtripple.runlog.folder import Run
 
-LATEST_BASELINE = "baseline.json"
-_AT_START, _MODEL = "baseline-start.json", "model.json"
+LATEST_BASELINE = "baseline-latest.json"  # of a live run that has not reached its end
+_AT_START, _AT_END, _MODEL = "baseline-start.json", "baseline.json", "model.json"
 
 
 class StartingPoint(NamedTuple):
@@ -62,12 +62,24 @@ def part_baseline(folder: Path, resume: Event) -> Baseline | None:
 def keep_final_baseline(folder: Path, engine: Engine) -> None:
     """Raises OSError if it cannot be written, and then leaves no part of it."""
     if engine.calibrated:
-        save_whole(engine.baseline(), folder / LATEST_BASELINE)
+        save_whole(engine.baseline(), folder / _AT_END)
+        (folder / LATEST_BASELINE).unlink(missing_ok=True)
+
+
+def keep_part_baseline(folder: Path, resume: Event, baseline: Baseline | None) -> None:
+    """Keep what a resumed run goes on from. It is also the latest, since the run has not ended."""
+    if baseline is None:
+        (folder / LATEST_BASELINE).unlink(missing_ok=True)
+    else:
+        save_whole(baseline, part_baseline_path(folder, resume))
+        save_whole(baseline, folder / LATEST_BASELINE)
+    (folder / _AT_END).unlink(missing_ok=True)
 
 
 def last_baseline(folder: Path, was_recalibrated: bool) -> Baseline | None:
     """The newest baseline that a run has left, if one can be read."""
-    for name in [LATEST_BASELINE] if was_recalibrated else [LATEST_BASELINE, _AT_START]:
+    names = [LATEST_BASELINE, _AT_END]
+    for name in names if was_recalibrated else [*names, _AT_START]:
         with suppress(RtrippleError, OSError):
             return Baseline.load(folder / name)
     return None

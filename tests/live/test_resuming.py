@@ -39,7 +39,7 @@ def test_a_run_that_is_killed_twice_goes_on_as_one(tmp_path):
         rig.launch().calibrate()
         rig.operator.set_min_chance(0.4)
         assert "still going on" in rtripple("run", "--resume", rig.folder, ok=False).stderr
-        wait_for((rig.folder / "baseline.json").exists)
+        wait_for((rig.folder / "baseline-latest.json").exists)
         for done in 1, 2:
             rig.ripple()
             rig.kill()

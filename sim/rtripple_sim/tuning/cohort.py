@@ -59,5 +59,5 @@ def scored_parts(parts: Sequence[Scored], channels: Sequence[str] | None = None)
 
 
 def pooled(parts: Sequence[Scored], rig: Rig, seed: int) -> Outcomes:
-    found = [judge(labels, decisions, rig, seed, within) for labels, decisions, within in parts]
+    found = [judge(part.labels, part.decisions, rig, seed, part.within) for part in parts]
     return Outcomes.pool(found, whole=len(found) >= _ENOUGH_RECORDINGS)

@@ -48,6 +48,9 @@ def test_lockout_and_caps_by_hand():
     assert found["triggers_per_hour"] == 1200 and found["run_cap_after_min"] == 25
     assert found["minute_cap_after_min"] == pytest.approx(30.25 / 60, rel=1e-4)
     assert (found["precision"], found["recall"]) == pytest.approx((1, 40 / 240), rel=1e-4)
+    held = Scored(Labels(ripples), decisions, (0, 120), np.array([[3.0, 120]]))
+    found = dose([held], TriggerConfig(), Rig())
+    assert (found["triggers_per_hour"], found["held_share"]) == (60, 0.975)
 
 
 def test_the_predicted_dose_is_that_of_a_sham_run(path, tmp_path):

@@ -9,8 +9,8 @@ from scipy import signal
 from rtripple.arrays import Array, Block
 from rtripple.config import Config
 from rtripple.dsp.decimation import plan_decimation
-from rtripple.dsp.montage import resolve_montage
-from rtripple.recordings import ArrayRecording, Segment
+from rtripple.dsp.montage import Montage, as_recorded, resolve_montage
+from rtripple.recordings import ArrayRecording, Recording, Segment
 
 _MOST_VALUES = 2**27  # 512 MiB
 _BATCH_VALUES = 2**16  # short enough not to disturb the timing of a live stream
@@ -19,11 +19,19 @@ _BATCH_VALUES = 2**16  # short enough not to disturb the timing of a live stream
 class Stretch:
     """Takes blocks as recorded, and keeps the detection channels in microvolts.
 
-    It holds `seconds` of them or, if that is too much for memory, `most_s`.
+    It holds `seconds` of them or, if that is too much for memory, `most_s`. A `montage` replaces
+    the config's.
     """
 
-    def __init__(self, config: Config, rate: float, channels: list[str], seconds: float) -> None:
-        self._montage = resolve_montage(config.montage, channels)
+    def __init__(
+        self,
+        config: Config,
+        rate: float,
+        channels: list[str],
+        seconds: float,
+        montage: Montage | None = None,
+    ) -> None:
+        self._montage = montage or resolve_montage(config.montage, channels)
         self._decimation = plan_decimation(rate, math.sqrt(math.prod(config.detector.band_hz)))
         self.names = list(self._montage.names)
         self.rate = self._decimation.rate
@@ -38,6 +46,20 @@ class Stretch:
         self._waiting: list[Block] = []
         self._filter_state: Array | None = None
         self._rails = _Rails(len(channels))
+
+    def fill(self, recording: Recording, start: int = 0) -> None:
+        """Read from the sample `start` of the recording's timeline, until there is no room."""
+        stored = end = 0
+        for segment in recording.segments:
+            if self.room:
+                self.gap(segment.start - end)
+            first, stop = stored + max(0, start - segment.start), stored + segment.length
+            for at in range(first, stop, 4 * self.batch):
+                if not self.room:
+                    break
+                self.add(recording.read(at, min(stop, at + 4 * self.batch)))
+            stored, end = stop, sum(segment)
+        self.flush()
 
     def add(self, block: Block) -> None:
         self._waiting.append(block[: self.room])
@@ -97,6 +119,27 @@ class Stretch:
         block, self._filter_state = signal.sosfilt(sos, block, axis=0, zi=self._filter_state)
         block[spoilt] = np.nan
         return block
+
+
+class StretchWithContacts(Stretch):
+    """Also keeps every channel as it was recorded, since the seizure guard watches them all."""
+
+    def __init__(self, config: Config, rate: float, channels: list[str], seconds: float) -> None:
+        super().__init__(config, rate, channels, seconds)
+        self.contacts = Stretch(config, rate, channels, self.most_s, as_recorded(channels))
+
+    def add(self, block: Block) -> None:
+        self.contacts.add(block)
+        super().add(block)
+
+    def gap(self, missing: int) -> None:
+        if self.contacts.room:
+            self.contacts.gap(missing)
+        super().gap(missing)
+
+    def flush(self) -> None:
+        self.contacts.flush()
+        super().flush()
 
 
 class _Rails:

@@ -1,6 +1,7 @@
 """`rtripple check`."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from rtripple.config import Config
     from rtripple.config.editing import Original
     from rtripple_sim.check import Findings
+    from rtripple_sim.validation.wording import Table
 
 
 def check(
@@ -26,8 +28,9 @@ def check(
     duration: Annotated[float, typer.Option(help="Seconds of signal to check.")] = 60.0,
     start: Annotated[float, typer.Option(help="Where in a recording to start, in seconds.")] = 0.0,
     against: Annotated[
-        str, typer.Option(metavar="METHOD", help="The offline method that scores each dose.")
-    ] = "consensus",
+        str | None,
+        typer.Option(metavar="METHOD", help="The offline method to score against. Default: peak."),
+    ] = None,
     write_config: Annotated[Path | None, typer.Option(help="Write a starting config.")] = None,
     write_baseline: Annotated[Path | None, typer.Option(help="Write the baseline.")] = None,
     config: ConfigFile = None,
@@ -42,7 +45,7 @@ def check(
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
     from rtripple_sim.check import check_recording, check_stream
-    from rtripple_sim.check.outcome import verdict
+    from rtripple_sim.check.outcome import told, verdict
 
     _check_unwritten(write_config, write_baseline)
     is_config = source.lower().endswith(".toml")
@@ -66,7 +69,9 @@ def check(
     if as_json:
         print(json.dumps(findings.as_json(), indent=2))
     else:
-        _show(findings)
+        show(told(findings))
+        for warning in findings.warnings:
+            warn(warning)
     if not findings.fit:
         raise RtrippleError(f"Not fit. {' '.join(findings.problems)}")
     _write(findings, chosen, original, write_config, write_baseline)
@@ -100,23 +105,12 @@ def _check_unwritten(config: Path | None, baseline: Path | None) -> None:
             )
 
 
-def _show(findings: "Findings") -> None:
-    from rtripple_sim.check import outcome
-
-    for line in outcome.overview(findings):
-        say(line)
-    for line in findings.montage:
-        say(line)
-    if findings.ranking:
-        show_table(outcome.COLUMNS, map(outcome.row, findings.ranking))
-    if any(channel.dose for channel in findings.ranking):
-        say("")
-        say("The dose if one channel triggers, while armed and in a task window:")
-        show_table(*outcome.doses(findings))
-    for line in outcome.advice(findings):
-        say(line)
-    for warning in findings.warnings:
-        warn(warning)
+def show(parts: "Iterable[str | Table]") -> None:
+    for part in parts:
+        if isinstance(part, str):
+            say(part)
+        else:
+            show_table(*part)
 
 
 def _write(

@@ -5,16 +5,16 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rtripple.detect.baseline import Baseline
+from rtripple_sim.check.ranking import Standing
 
 FORMAT_VERSION = 1
-_LEAST_CLEAR_PER_MIN = 3  # steady noise has under one
 # Flags that rule a channel out. The others only advise.
 FAULTS = ("non-finite", "flat", "clipped", "too-small", "too-large")
 
 
 @dataclass
 class ChannelFindings:
-    """One detection channel. What could not be measured is None; see docs/reference/scores.md."""
+    """One detection channel. What could not be measured is None; see docs/reference/choosing.md."""
 
     name: str
     flags: list[str] = field(default_factory=list)
@@ -33,6 +33,10 @@ class ChannelFindings:
     peak_hz: float | None = None
     clear_per_min: float | None = None
     dose: list[dict[str, Any]] = field(default_factory=list)
+    clear_floor_per_min: float | None = None
+    hits: int = 0
+    evidence_per_min: float | None = None
+    fit_to_trigger: bool = False
 
     @property
     def usable(self) -> bool:
@@ -40,9 +44,13 @@ class ChannelFindings:
 
     @property
     def is_promising(self) -> bool:
-        """Whether both the detector and hindsight find ripples, and spikes do not prevail."""
-        has_ripples = self.above_floor and (self.clear_per_min or 0) >= _LEAST_CLEAR_PER_MIN
-        return has_ripples and "spikes" not in self.flags
+        return self.fit_to_trigger
+
+    def stand(self, standing: Standing) -> None:
+        self.hits, self.evidence_per_min = standing.hits, standing.evidence_per_min
+        self.fit_to_trigger = standing.is_fit
+        if standing.is_ruled_by_spikes:
+            self.flags.append("spikes")
 
 
 @dataclass(frozen=True)
@@ -58,7 +66,7 @@ class Timing:
 
 @dataclass(kw_only=True)
 class Findings:
-    """The result of a check. `ranking` has the best channel first; see docs/reference/scores.md."""
+    """The result of a check. `ranking` has the best channel first."""
 
     source: str
     format: str
@@ -75,6 +83,8 @@ class Findings:
     montage: list[str] = field(default_factory=list)  # in words
     ranking: list[ChannelFindings] = field(default_factory=list)
     trigger_channels: list[str] = field(default_factory=list)  # if the config names any
+    reference: str | None = None
+    guard: dict[str, Any] | None = None
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     baseline: Baseline | None = None
@@ -85,9 +95,8 @@ class Findings:
 
     @property
     def best(self) -> list[str]:
-        """Up to four promising channels; flagged ones only if there are no others."""
-        rich = [channel for channel in self.ranking if channel.is_promising]
-        return [channel.name for channel in [c for c in rich if not c.flags] or rich][:4]
+        """The first four channels that are fit to trigger on."""
+        return [channel.name for channel in self.ranking if channel.is_promising][:4]
 
     @property
     def unfit_trigger_channels(self) -> list[str]:

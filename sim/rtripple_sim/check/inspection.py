@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,13 +18,17 @@ from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording
 from rtripple.recordings.hints import config_for
-from rtripple_sim.check.findings import FAULTS, ChannelFindings, Findings
+from rtripple.rules import RULES
+from rtripple_sim.check.findings import FAULTS, Findings
 from rtripple_sim.check.listening import listen
 from rtripple_sim.check.outputs import output_problems
 from rtripple_sim.check.quality import LEAST_UV, MOST_UV, measure_channels
+from rtripple_sim.check.rehearsal import forecast, rehearse
 from rtripple_sim.check.ripples import survey
-from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.methods.papers import CONSENSUS, method_named
+from rtripple_sim.check.stretch import StretchWithContacts
+from rtripple_sim.check.surrogate import calibrating_within
+from rtripple_sim.methods.papers import method_named
+from rtripple_sim.validation.dose import chooses_channels
 
 _LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
 _TYPICAL_UV = 50
@@ -35,7 +40,7 @@ def check_recording(
     *,
     seconds: float = 60.0,
     start_s: float = 0.0,
-    against: str = CONSENSUS,
+    against: str | None = None,
 ) -> Findings:
     """Check a stretch of a recording.
 
@@ -48,13 +53,15 @@ def check_recording(
     seconds, start_s
         How much signal to read, and from when.
     against
-        The offline method that each dose is scored against.
+        The offline method that the detector is scored against. By default that of the
+        config's rules.
 
     Returns
     -------
     Findings
         Also for a recording that is unfit; its `problems` then say why.
     """
+    against = against or RULES[config.rules].reference
     _check_options(seconds, against)
     if not 0 <= start_s < recording.duration_s:
         raise RtrippleError(
@@ -69,6 +76,7 @@ def check_recording(
         duration=recording.duration_s,
         gaps=len(recording.segments) - 1,
         gaps_s=sum(b.start - sum(a) for a, b in pairwise(recording.segments)) / recording.rate,
+        reference=against,
         warnings=list(recording.warnings),
     )
     with _as_problem(findings):
@@ -76,18 +84,19 @@ def check_recording(
         config = config_for(recording, config)
         _judge_layout(recording, config, findings)
         _judge_length(recording.stored_samples / recording.rate, config, findings)
-        stretch = Stretch(
+        stretch = StretchWithContacts(
             config, recording.rate, recording.channels, min(seconds, findings.duration)
         )
-        _read(recording, round(start_s * recording.rate), stretch)
-        _examine(stretch, config, findings, against)
+        stretch.fill(recording, round(start_s * recording.rate))
+        _examine(stretch, config, findings)
     return findings
 
 
-def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSENSUS) -> Findings:
+def check_stream(config: Config, *, seconds: float = 60.0, against: str | None = None) -> Findings:
     """Listen to the config's source for `seconds`, and check it. Nothing is sent to an output."""
     from rtripple.sources import open_source
 
+    against = against or RULES[config.rules].reference
     _check_options(seconds, against)
     with closing(open_source(config)) as source:
         assert config.source is not None
@@ -98,15 +107,16 @@ def check_stream(config: Config, *, seconds: float = 60.0, against: str = CONSEN
             rate=layout.rate,
             channels=layout.channels,
             unit_stated=layout.unit_stated,
+            reference=against,
         )
         config = config_for(layout, config)
         findings.warnings += layout.warnings
         _judge_layout(layout, config, findings)
-        stretch = Stretch(config, layout.rate, layout.channels, seconds)
+        stretch = StretchWithContacts(config, layout.rate, layout.channels, seconds)
         listen(source, stretch, findings)
         findings.problems += output_problems(config)
     with _as_problem(findings):
-        _examine(stretch, config, findings, against)
+        _examine(stretch, config, findings)
     return findings
 
 
@@ -142,19 +152,7 @@ def _judge_length(seconds: float, config: Config, findings: Findings) -> None:
         )
 
 
-def _read(recording: Recording, start: int, stretch: Stretch) -> None:
-    stored = end = 0
-    for segment in recording.segments:
-        stretch.gap(segment.start - end)
-        first, stop = stored + max(0, start - segment.start), stored + segment.length
-        for at in range(first, stop, 4 * stretch.batch):
-            stretch.add(recording.read(at, min(stop, at + 4 * stretch.batch)))
-            if not stretch.room:
-                return
-        stored, end = stop, sum(segment)
-
-
-def _examine(stretch: Stretch, config: Config, findings: Findings, against: str) -> None:
+def _examine(stretch: StretchWithContacts, config: Config, findings: Findings) -> None:
     stretch.flush()
     findings.checked_s = stretch.seconds
     if findings.gaps:
@@ -175,17 +173,40 @@ def _examine(stretch: Stretch, config: Config, findings: Findings, against: str)
                 f"{stretch.seconds:g} s is too little to check; give {_LEAST_CHECK_S} s."
             )
     elif any(channel.usable for channel in findings.ranking):
-        findings.baseline, findings.band_hz = survey(stretch, findings.ranking, config, against)
-        findings.ranking.sort(key=_merit, reverse=True)
-        if findings.baseline is None:
-            raise RtrippleError(
-                "The detector could not calibrate: no channel has enough unbroken signal. "
-                "Look for gaps and dropouts, or check a longer stretch."
-            )
+        _rank(stretch, config, findings)
+
+
+def _rank(stretch: StretchWithContacts, config: Config, findings: Findings) -> None:
+    """Rank the channels, rehearse a run on the first or on the config's own, and add the doses."""
+    assert findings.reference
+    trigger, named = config.trigger, []
+    with _as_problem(findings):
         # Trigger channels and a saved baseline must fit this signal too.
-        engine = Engine(config, findings.rate, findings.channels)
-        if config.trigger.channels or config.trigger.groups:
-            findings.trigger_channels = engine.trigger_channels
+        named = Engine(config, findings.rate, findings.channels).trigger_channels
+    findings.trigger_channels = named if trigger.channels or trigger.groups else []
+    found = survey(stretch, findings.ranking, config, findings.reference, findings.trigger_channels)
+    if found is None:
+        raise RtrippleError(
+            "The detector could not calibrate: no channel has enough unbroken signal. "
+            "Look for gaps and dropouts, or check a longer stretch."
+        )
+    places = {name: place for place, name in enumerate(found.order)}
+    findings.ranking.sort(key=lambda channel: places.get(channel.name, len(places)))
+    findings.baseline, findings.band_hz = found.baseline, found.band_hz
+    held = np.empty((0, 2))
+    if named:
+        contacts = stretch.contacts.recording()
+        config = calibrating_within(config, stretch.contacts.seconds)
+        chosen = [] if chooses_channels(trigger) else found.order[:1]
+        rehearsal, engine = rehearse(contacts, config, chosen)
+        held, findings.guard = rehearsal.held(stretch.recording().duration_s), forecast([rehearsal])
+        if engine.calibrated:
+            # Only this engine's guard has seen every contact, but its shams blanked the ripples.
+            spectra, envelopes = found.baseline.spectra, found.baseline.envelopes
+            findings.baseline = replace(engine.baseline(), spectra=spectra, envelopes=envelopes)
+    for channel in findings.ranking:
+        if channel.ripples_per_min is not None:
+            channel.dose = found.doses(channel.name, trigger, held)
 
 
 def _judge_channels(findings: Findings) -> None:
@@ -210,8 +231,3 @@ def _judge_channels(findings: Findings) -> None:
         findings.warnings.append(
             "No unit is stated. The amplitudes are believable as they are read."
         )
-
-
-def _merit(channel: ChannelFindings) -> tuple[bool, bool, bool, float]:
-    excess = (channel.ripples_per_min or 0) - (channel.floor_per_min or 0)
-    return channel.usable, channel.is_promising, channel.is_promising and not channel.flags, excess

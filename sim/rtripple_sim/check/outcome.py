@@ -1,5 +1,6 @@
 """Findings as lines and rows to show, and as a config to start from."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,33 @@ from rtripple.config.editing import Original
 from rtripple.errors import listing
 from rtripple.rules import RULES
 from rtripple_sim.check.findings import ChannelFindings, Findings
-from rtripple_sim.validation.wording import Table, dose_table, settings_words
+from rtripple_sim.check.ranking import LEAST_HITS
+from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
+from rtripple_sim.validation.dose import chooses_channels
+from rtripple_sim.validation.wording import Table, settings_words
 
 _MOST_DOSES = 8
-COLUMNS = (
-    *("channel", "ripples/min", "floor/min", "clear/min", "peak Hz", "spikes/min"),
-    *("uV", "mains uV", "kurtosis", "flags"),
+_COLUMNS = (
+    *("channel", "evidence/min", "ripples/min (floor)", "clear/min (floor)", "peak Hz"),
+    *("spikes/min", "uV", "mains uV", "kurtosis", "flags"),
 )
 
 
-def overview(findings: Findings) -> list[str]:
+def told(findings: Findings) -> Iterator[str | Table]:
+    """The lines and tables of a check, in order."""
+    yield from _overview(findings)
+    yield from findings.montage
+    if findings.ranking:
+        yield list(_COLUMNS), [_row(channel) for channel in findings.ranking]
+    if any(channel.dose for channel in findings.ranking):
+        yield ""
+        yield f"The dose if one channel triggers, {DOSE_HEADING}"
+        yield _doses(findings)
+    yield from guard_parts(findings.guard)
+    yield from _advice(findings)
+
+
+def _overview(findings: Findings) -> list[str]:
     unit = "read as microvolts" if findings.unit_stated else "no unit stated"
     mains = f"mains at {findings.mains_hz} Hz" if findings.mains_hz else "no mains found"
     lines = [
@@ -32,15 +50,20 @@ def overview(findings: Findings) -> list[str]:
     return lines + ([f"Checked {findings.checked_s:g} s; {mains}."] if findings.ranking else [])
 
 
-def row(channel: ChannelFindings) -> list[str]:
-    measures = (
-        *(channel.ripples_per_min, channel.floor_per_min, channel.clear_per_min, channel.peak_hz),
-        *(channel.spikes_per_min, channel.amplitude_uv, channel.mains_uv, channel.kurtosis),
-    )
-    return [channel.name, *map(_cell, measures), ", ".join(channel.flags)]
+def _row(channel: ChannelFindings) -> list[str]:
+    evidence = channel.evidence_per_min
+    return [
+        channel.name,
+        "-" if evidence is None else f"{max(evidence, 0):.1f}",
+        beside(_rate(channel.ripples_per_min), _rate(channel.floor_per_min)),
+        beside(_rate(channel.clear_per_min), _rate(channel.clear_floor_per_min)),
+        *map(_cell, (channel.peak_hz, channel.spikes_per_min)),
+        *map(_cell, (channel.amplitude_uv, channel.mains_uv, channel.kurtosis)),
+        ", ".join(channel.flags),
+    ]
 
 
-def doses(findings: Findings) -> Table:
+def _doses(findings: Findings) -> Table:
     """For the channels that rank first; the JSON has them all."""
     rows = [
         ([channel.name, settings_words(dose["settings"])], dose)
@@ -50,12 +73,15 @@ def doses(findings: Findings) -> Table:
     return dose_table(["Channel", "Setting"], rows)
 
 
-def advice(findings: Findings) -> list[str]:
+def _advice(findings: Findings) -> list[str]:
     if findings.baseline is None:
         return []
     best = f"Best channels: {listing(findings.best)}."
     if not findings.best:
-        best = "No channel is fit to trigger on: each has too few ripples, or too many spikes."
+        best = (
+            "No channel is fit to trigger on: each has too few ripples, or too many spikes. It "
+            f"takes {LEAST_HITS} ripples to tell, so a longer --duration may show one."
+        )
     band = "There are too few ripples to suggest a band; try a longer --duration."
     if findings.band_hz:
         band = "Suggested band: {:g}-{:g} Hz.".format(*findings.band_hz)
@@ -89,10 +115,7 @@ def starting_config(
     if config.source is None:
         notes.append("For a live run, add a [source].")
     faulty = [channel.name for channel in findings.ranking if not channel.usable]
-    trigger, montage = config.trigger, config.montage
-    is_chosen = (
-        trigger.channels or trigger.groups or trigger.veto_channels or trigger.min_channels > 1
-    )
+    is_chosen, montage = chooses_channels(config.trigger), config.montage
     if montage.reference == "none" and not (montage.pairs or is_chosen):
         settings["montage.bad"] = [*montage.bad, *faulty]
     elif faulty:
@@ -110,6 +133,10 @@ def starting_config(
     if baseline:
         settings["baseline.file"] = str(baseline.resolve())
     return (original or Original()).edited(with_settings(config, settings), folder, "check", notes)
+
+
+def _rate(per_min: float | None) -> str:
+    return "-" if per_min is None else f"{per_min:.1f}"
 
 
 def _cell(value: float | None) -> str:

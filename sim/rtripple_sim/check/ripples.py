@@ -1,98 +1,111 @@
-"""Runs the real detector over a stretch, and over surrogates of it for the noise floor."""
+"""Runs the real detector over a stretch, and over surrogates of it for the chance levels."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
+from rtripple.config.trigger import TriggerConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.engine import Engine
 from rtripple.recordings import Recording
 from rtripple_sim.analysis import spans
-from rtripple_sim.analysis.floor import noise_floor
+from rtripple_sim.check.chance import Tallies, dose_beside_chance, noise_of, tally
 from rtripple_sim.check.findings import ChannelFindings
+from rtripple_sim.check.ranking import contenders, ranked
 from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.methods import detect_ripples
-from rtripple_sim.methods.papers import CONSENSUS
-from rtripple_sim.methods.spans import merge
+from rtripple_sim.check.surrogate import SURROGATE_S, as_derived, calibrating_within, surrogate_of
 from rtripple_sim.replay import drive, recorded_inputs
 from rtripple_sim.validation.decisions import DecisionLog, Decisions
-from rtripple_sim.validation.dose import Scored, any_channel, dose
-from rtripple_sim.validation.labels import Labels, labels_of
+from rtripple_sim.validation.dose import Scored, any_channel
+from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.rig import Rig
 
-_CALIBRATION_SHARE = 0.8
-_MOST_SURROGATES = 16
+_MOST_SURROGATES = 16  # each costs as much as its channel
+_CONTENDERS = 12  # the other surrogates go to the busiest channels, whose floors may be highest
 _SIGNIFICANCE = 0.05  # over all channels together
-_MANY_SPIKES_PER_MIN = 10
-_SAME_SPIKE_S = 0.1
 _OTHER_CHANCES = (0.3, 0.7)
 _WIDE_BAND_HZ = (70.0, 200.0)
 _LEAST_FOR_A_PEAK, _LEAST_FOR_A_BAND = 3, 10
 _BAND_MARGIN_HZ, _LEAST_HALF_BAND_HZ = 15, 20
 
 
-@dataclass(frozen=True)
-class _Replay:
+class _Replay(NamedTuple):
     decisions: Decisions
     frequencies: dict[str | None, list[float]]  # of the confirmed ripples
 
     def minutes(self, name: str) -> float:
-        return spans.total(self.decisions.watched[name]) / 60
+        return spans.total(self.decisions.watched.get(name, np.empty((0, 2)))) / 60
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`real` has the stretch's detections at each of the `settings`, and `noise` a surrogate's."""
+
+    baseline: Baseline
+    band_hz: tuple[float, float] | None
+    order: list[str]  # the channels, the best first
+    settings: list[dict[str, float]]
+    real: list[Scored]
+    noise: list[Scored]
+
+    def doses(self, channel: str, trigger: TriggerConfig, held: Array) -> list[dict[str, object]]:
+        """If this channel alone triggers."""
+        doses = []
+        for setting, real, noise in zip(self.settings, self.real, self.noise, strict=True):
+            part = real._replace(decisions=real.decisions.on([channel]), held=held)
+            found = dose_beside_chance([part], [noise], any_channel(trigger), Rig())
+            doses.append({"settings": setting} | found)
+        return doses
 
 
 def survey(
-    stretch: Stretch, channels: list[ChannelFindings], config: Config, against: str
-) -> tuple[Baseline | None, tuple[float, float] | None]:
-    """Fill in the channels' rates, doses and peaks. Return the baseline and a band, if any."""
+    stretch: Stretch,
+    channels: list[ChannelFindings],
+    config: Config,
+    against: str,
+    wanted: Collection[str],
+) -> Survey | None:
+    """Fill in the channels' rates, evidence and peaks. None if the detector cannot calibrate.
+
+    The `wanted` channels get a surrogate of their own, however few ripples they have.
+    """
     recording = stretch.recording()
     usable = [channel for channel in channels if channel.usable]
-    plain = _as_derived(config, recording, [channel.name for channel in usable])
-    baseline = _calibrate(recording, plain)
-    if baseline is None:
-        return None, None
-    replay = _replay(recording, plain, baseline)
-    searched = [channel for channel in usable if replay.minutes(channel.name)]
+    plain = calibrating_within(as_derived(config, [c.name for c in usable]), stretch.seconds)
+    settings = _settings(config)
+    if (baseline := _calibrate(recording, plain)) is None:
+        return None
+    real = _scored(recording, plain, baseline, settings, against)
+    real_tallies = [tally([part], Rig()) for part in real]
+    own = [with_settings(plain, setting) for setting in settings].index(plain)
+    busiest = sorted(real_tallies[own], key=lambda name: -real_tallies[own][name].decisions)
+    names = dict.fromkeys([*contenders(real_tallies, _CONTENDERS, wanted), *busiest])
+    surrogate = surrogate_of(stretch, list(names)[:_MOST_SURROGATES])
+    noise_config = calibrating_within(as_derived(plain, surrogate.channels), SURROGATE_S)
+    noise_baseline = _calibrate(surrogate, noise_config) or baseline
+    noise = _scored(surrogate, noise_config, noise_baseline, settings, against)
+    tallies = list(zip(real_tallies, (tally([part], Rig()) for part in noise), strict=True))
+
+    watched = real[0].decisions.watched
+    searched = [channel for channel in usable if spans.total(watched[channel.name])]
+    _add_rates(searched, *tallies[own], config)
+    standings = {standing.channel: standing for standing in ranked(tallies)}
     for channel in searched:
-        channel.ripples_per_min = replay.decisions.on([channel.name]).per_minute
-    _add_floors(stretch, searched, plain, replay)
-    labels = _add_hindsight(recording, searched, plain)
-    if against != CONSENSUS:
-        labels = replace(labels_of(detect_ripples(recording, against, plain)), spikes=labels.spikes)
-    for setting in _settings(config):
-        changed = with_settings(plain, setting)
-        decisions = (
-            replay if changed == plain else _replay(recording, changed, baseline)
-        ).decisions
-        for channel in searched:
-            part = Scored(labels, decisions.on([channel.name]), decisions.extent)
-            channel.dose.append(
-                {"settings": setting} | dose([part], any_channel(config.trigger), Rig())
-            )
+        channel.stand(standings[channel.name])
+
     # Peaks come from a wider band, or they could only ever confirm the band that was set.
-    wide = _replay(recording, _widened(plain, stretch.rate), baseline).frequencies
-    for channel in searched:
-        if len(found := wide[channel.name]) >= _LEAST_FOR_A_PEAK:
-            channel.peak_hz = float(np.median(found))
-    rich = [wide[c.name] for c in searched if _beats(len(wide[c.name]), c, config, replay)]
+    wide = _replay(recording, _widened(plain, stretch.rate), baseline)
+    wide_noise = _replay(surrogate, _widened(noise_config, stretch.rate), noise_baseline)
+    band_hz = _band(_add_peaks(searched, wide, wide_noise, config))
     spectra = dict.fromkeys(stretch.names) | baseline.spectra
     baseline = replace(baseline, reference=config.montage.reference, spectra=spectra)
-    return baseline, _band([hz for found in rich for hz in found])
-
-
-def _as_derived(config: Config, recording: Recording, names: list[str]) -> Config:
-    """The detector's settings, for channels to which the montage has already been applied."""
-    seconds = _CALIBRATION_SHARE * recording.stored_samples / recording.rate
-    settings = {
-        "montage.channels": names,
-        "baseline.file": None,
-        "detector.calibration_s": min(config.detector.calibration_s, seconds),
-    }
-    sections = ("mains", "detector", "baseline", "gates")
-    return with_settings(Config(**{name: getattr(config, name) for name in sections}), settings)
+    return Survey(baseline, band_hz, list(standings), settings, real, noise)
 
 
 def _settings(config: Config) -> list[dict[str, float]]:
@@ -101,6 +114,18 @@ def _settings(config: Config) -> list[dict[str, float]]:
         return [{}]
     chances = sorted({config.detector.min_chance, *_OTHER_CHANCES})
     return [{"detector.min_chance": chance} for chance in chances]
+
+
+def _scored(
+    recording: Recording,
+    config: Config,
+    baseline: Baseline,
+    settings: list[dict[str, float]],
+    against: str,
+) -> list[Scored]:
+    labels = Reference("method", against).labels(recording, config)
+    replays = [_replay(recording, with_settings(config, setting), baseline) for setting in settings]
+    return [Scored(labels, decisions, decisions.extent) for decisions, _ in replays]
 
 
 def _widened(config: Config, rate: float) -> Config:
@@ -133,52 +158,45 @@ def _replay(recording: Recording, config: Config, baseline: Baseline) -> _Replay
     return _Replay(log.decisions(), frequencies)
 
 
-def _add_hindsight(recording: Recording, channels: list[ChannelFindings], config: Config) -> Labels:
-    detection = detect_ripples(recording, CONSENSUS, config)
-    labels = labels_of(detection)
-    minutes = {found.channel: found.seconds / 60 for found in detection.channels}
-    for channel in channels:
-        if minutes[channel.name] and labels.spikes:
-            spikes = len(merge(labels.spikes[channel.name], _SAME_SPIKE_S))
-            clear = len(labels.ripples[channel.name])
-            channel.spikes_per_min = spikes / minutes[channel.name]
-            channel.clear_per_min = clear / minutes[channel.name]
-            # The sharp waves of large ripples count as spikes too, so a rich channel has some.
-            if channel.spikes_per_min >= _MANY_SPIKES_PER_MIN and spikes > 2 * clear:
-                channel.flags.append("spikes")
-    return labels
-
-
-def _add_floors(
-    stretch: Stretch, channels: list[ChannelFindings], config: Config, replay: _Replay
+def _add_rates(
+    channels: list[ChannelFindings], real: Tallies, surrogates: Tallies, config: Config
 ) -> None:
-    """Surrogates are slow to make, so the channels with few ripples share the others' mean."""
-    counts = {name: len(made) for name, made in replay.decisions.made.items()}
-    own = [c.name for c in sorted(channels, key=lambda c: -counts[c.name])[:_MOST_SURROGATES]]
-    if not own:
-        return
-    samples = np.column_stack([_joined(stretch, name) for name in own])
-    floors = noise_floor(samples, stretch.rate, config).per_min
     for channel in channels:
-        channel.floor_is_own = channel.name in own
-        floor = floors[own.index(channel.name)] if channel.floor_is_own else floors.mean()
-        channel.floor_per_min = float(floor)
-        channel.above_floor = _beats(counts[channel.name], channel, config, replay)
+        counts, noise = real[channel.name], noise_of([channel.name], surrogates)
+        channel.ripples_per_min = counts.decisions / counts.minutes
+        channel.clear_per_min = counts.ripples / counts.minutes
+        channel.spikes_per_min = counts.spikes / counts.minutes
+        if noise.minutes:
+            channel.floor_per_min = noise.decisions / noise.minutes
+            channel.clear_floor_per_min = noise.ripples / noise.minutes
+        channel.floor_is_own = channel.name in surrogates
+        floor = channel.floor_per_min or 0
+        channel.above_floor = _beats(counts.decisions, counts.minutes, floor, config, len(real))
 
 
-def _joined(stretch: Stretch, name: str) -> Array:
-    """One channel without the jumps at its gaps, and without what is not finite."""
-    pieces = stretch.pieces(stretch.names.index(name))
-    with np.errstate(invalid="ignore"):
-        steps = np.concatenate([np.diff(piece, prepend=piece[:1]) for piece in pieces])
-    return np.cumsum(np.where(np.isfinite(steps), steps, 0))
+def _add_peaks(
+    channels: list[ChannelFindings], wide: _Replay, noise: _Replay, config: Config
+) -> list[float]:
+    """Return the frequencies of the ripples on those channels that have more than noise would."""
+    rich = []
+    for channel in channels:
+        found, name = wide.frequencies[channel.name], channel.name
+        if len(found) >= _LEAST_FOR_A_PEAK:
+            channel.peak_hz = float(np.median(found))
+        if not (noise_min := noise.minutes(name)):
+            continue
+        floor = len(noise.frequencies[name]) / noise_min
+        is_above = _beats(len(found), wide.minutes(name), floor, config, len(channels))
+        if channel.fit_to_trigger or is_above:
+            rich += found
+    return rich
 
 
-def _beats(count: int, channel: ChannelFindings, config: Config, replay: _Replay) -> bool:
+def _beats(count: int, minutes: float, floor_per_min: float, config: Config, channels: int) -> bool:
     """Whether so many events are unlikely from noise. One surrogate may by chance show none."""
-    per_min = max(channel.floor_per_min or 0, config.detector.false_per_min)
-    chance = special.pdtrc(count - 1, per_min * replay.minutes(channel.name)) if count else 1
-    return bool(chance < _SIGNIFICANCE / len(replay.decisions.made))
+    per_min = max(floor_per_min, config.detector.false_per_min)
+    chance = special.pdtrc(count - 1, per_min * minutes) if count else 1
+    return bool(chance < _SIGNIFICANCE / channels)
 
 
 def _band(frequencies: list[float]) -> tuple[float, float] | None:

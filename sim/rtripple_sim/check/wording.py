@@ -1,0 +1,65 @@
+"""What `check` and `tune` both show: figures beside their chance levels, and the guard's holds."""
+
+from collections.abc import Iterator
+
+from rtripple_sim.validation import wording
+from rtripple_sim.validation.scores import Json
+from rtripple_sim.validation.wording import Table, figure, measure
+
+DOSE_HEADING = "in a task window, under the holds, lockout and caps. In brackets: by chance alone."
+_SHARES_OF_A_DOSE = ("precision", "recall", "spike_share")
+_MOST_CAUSES = 5
+
+
+def beside(cell: str, chance: str) -> str:
+    return cell if "n/a" in (cell, chance) or "-" in (cell, chance) else f"{cell} ({chance})"
+
+
+def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> Table:
+    headings, rows = wording.dose_table(titles, doses)
+    for row, (_, dose) in zip(rows, doses, strict=True):
+        if chance := dose["chance"]:
+            levels = [figure(chance["triggers_per_hour"], decimals=0)]
+            levels += [measure(key, chance[key]) for key in _SHARES_OF_A_DOSE]
+            for column, level in enumerate(levels, len(titles)):
+                row[column] = beside(row[column], level)
+    return headings, rows
+
+
+def guard_parts(guard: Json | None) -> Iterator[str | Table]:
+    if guard:
+        yield ""
+        yield _guard_sentence(guard)
+        if guard["causes"]:
+            yield _causes_table(guard)
+        yield ""
+
+
+def _guard_sentence(guard: Json) -> str:
+    opening = f"Armed for {guard['seconds']:.0f} s, the seizure guard"
+    if not guard["causes"]:
+        return f"{opening} would neither hold a trigger nor disarm the run."
+    disarms = "the run would stay armed"
+    if count := guard["disarms"]:
+        disarms = (
+            f"the run would disarm {count} time(s), or {guard['disarms_per_hour']:.0f} an hour"
+        )
+    return (
+        f"{opening} would hold triggers for {guard['held_share']:.0%} of the time, and {disarms}."
+    )
+
+
+def _causes_table(guard: Json) -> Table:
+    headings = ["Contact", "Time lost %", "Holds", "Disarms", "Longest at s", "Why"]
+    rows = [
+        [
+            cause["contact"] or "-",
+            figure(cause["lost_share"], 100),
+            str(cause["holds"]),
+            str(cause["disarms"]),
+            figure(cause["longest_at_s"]),
+            ", ".join(cause["reasons"]),
+        ]
+        for cause in guard["causes"][:_MOST_CAUSES]
+    ]
+    return headings, rows

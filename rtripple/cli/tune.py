@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rtripple.cli.check import show
 from rtripple.cli.options import ArrayRate, ConfigFile, Preset, Settings
-from rtripple.cli.terminal import progress_bar, say, show_table
+from rtripple.cli.terminal import progress_bar, say
 from rtripple.cli.validate import Against, BlockMs, ComputeMs, DelayMs, JitterMs, Seed
 from rtripple.errors import RtrippleError
 
 if TYPE_CHECKING:
     from rtripple.config import Config
 
-_MOST_ROWS = 30
+_REFINEMENTS = 2  # each is one more replay; the first nearly always comes close enough
 
 Recordings = Annotated[list[Path], typer.Argument(help="Recordings, or run folders.")]
 HeldOutShare = Annotated[float, typer.Option(help="The share that is kept for the final score.")]
@@ -68,6 +69,7 @@ def tune(
 ) -> None:
     """Sweep settings over recordings, pick the best under your limits, and write its config."""
     from rtripple.config.editing import Original
+    from rtripple.rules import RULES
     from rtripple.runlog.folder import default_folder
     from rtripple_sim.tuning.cohort import HoldOut
     from rtripple_sim.tuning.goal import Goal
@@ -80,18 +82,21 @@ def tune(
     chosen = config_of(recordings, config, preset, settings)
     best = best or ("f1" if max_false_per_min is None and min_precision is None else "recall")
     limits = (max_false_per_min, min_recall, max_latency_ms, max_spike_share, min_precision)
+    default = RULES[chosen.rules].reference
+    if not (triggers_per_hour or choose_channels):  # added ripples say nothing of either
+        default = default_reference(chosen, INJECTED)
     tuning = Tuning(
         recordings=recordings,
         config=chosen,
         sweep=parse_sweep(sweep or (), chosen),
-        against=against
-        or ("consensus" if triggers_per_hour else default_reference(chosen, INJECTED)),
+        against=against or default,
         goal=Goal(best, *limits, triggers_per_hour),
         hold_out=HoldOut(hold_out_by, hold_out),
         rig=Rig(block_ms or 0, compute_ms or 0, delay_ms or 0, jitter_ms or 0),
         seed=seed,
         rate=rate,
         choose_channels=choose_channels,
+        refinements=0 if sweep else _REFINEMENTS,
         original=Original.read(config, preset, settings or ()),
     )
     out = out or default_folder("tune")
@@ -116,54 +121,14 @@ def config_of(
 
 def _show(result: dict[str, Any], out: Path) -> None:
     from rtripple_sim.tuning.figure import front_figure
+    from rtripple_sim.tuning.outcome import told
     from rtripple_sim.tuning.tune import CONFIG_NAME, FIGURE_NAME, FILE_NAME
-    from rtripple_sim.validation.wording import scores_across, scores_down, settings_words
 
-    say("{run} replays were run and {reused} reused.".format(**result["replays"]))
-    points = result["points"]
-    shown = points if len(points) <= _MOST_ROWS else [p for p in points if p["on_front"]]
-    if shown:
-        show_table(*scores_down("Setting", [(settings_words(p["settings"]), p) for p in shown]))
-        _show_doses(shown, result["best"])
-    if best := result["best"]:
-        say("")
-        channels = f" on {', '.join(best['chosen_channels'])}" if best["chosen_channels"] else ""
-        say(f"Best: {settings_words(best['settings'])}{channels}")
-        show_table(*scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]}))
-    for note in result["notes"]:
-        say(note)
+    show(told(result))
     try:
         front_figure(result).savefig(out / FIGURE_NAME, dpi=120)
     except RtrippleError as missing:
         say(f"No figure was drawn. {missing}")
-    if not best:
-        raise RtrippleError(
-            f"No setting both hits a ripple and keeps your limits, so no config was written. See "
-            f"{out / FILE_NAME}; widen --sweep or loosen a limit, and finished work is reused."
-        )
+    if not result["best"]:
+        raise RtrippleError(f"{result['refusal']} No config was written; see {out / FILE_NAME}.")
     say(f"Wrote {out / CONFIG_NAME}")
-
-
-def _show_doses(points: list[dict[str, Any]], best: dict[str, Any] | None) -> None:
-    from rtripple_sim.validation.wording import dose_table, settings_words
-
-    together = [
-        (
-            [", ".join(p["chosen_channels"] or ["as configured"]), settings_words(p["settings"])],
-            p["dose"],
-        )
-        for p in points
-        if p["dose"]
-    ]
-    if not together:
-        return
-    many = len(points) * len(points[0]["channels"]) > 2 * _MOST_ROWS
-    detailed = [p for p in points if not many or (best and p["settings"] == best["settings"])]
-    alone = [
-        ([f"{row['channel']} alone", settings_words(p["settings"])], row["dose"])
-        for rows in zip(*(p["channels"] for p in detailed), strict=True)
-        for p, row in zip(detailed, rows, strict=True)
-    ]
-    say("")
-    say("The dose while armed and in a task window, under the config's lockout and caps:")
-    show_table(*dose_table(["Trigger channels", "Setting"], together + alone))

@@ -14,8 +14,10 @@ from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.validate import write_json
 
 _FOLDER = "cache-v1"
-_DETECTION_SECTIONS = {"montage", "mains", "detector", "baseline", "gates"}
+_DETECTION_SECTIONS = {"rules", "montage", "mains", "detector", "baseline", "gates"}
 _SAMPLES_HASHED = 1024
+
+Key = dict[str, Any] | str | None
 
 
 def claim(out: Path) -> None:
@@ -26,7 +28,10 @@ def claim(out: Path) -> None:
 
 
 class Cache:
-    """One recording's labels (for the point None), and its decisions at each point."""
+    """One recording's labels (for the point None), and its decisions at each point.
+
+    A text stands for other work on it, which may depend on the whole config.
+    """
 
     def __init__(self, out: Path, job: Job) -> None:
         self.job, self._folder = job, out / _FOLDER
@@ -40,14 +45,14 @@ class Cache:
         ]
         self._labels = [*self._signal, repr(reference), table and _stamp(table), self._config({})]
 
-    def get(self, point: dict[str, Any] | None) -> Json | None:
+    def get(self, point: Key) -> Json | None:
         try:
             stored: Json = json.loads(self._path(point).read_bytes())
         except (FileNotFoundError, ValueError):
             return None
         return stored
 
-    def need(self, point: dict[str, Any] | None) -> Json:
+    def need(self, point: Key) -> Json:
         if (stored := self.get(point)) is None:
             raise RtrippleError(f"A file vanished from {self._folder}. Run the command again.")
         return stored
@@ -55,12 +60,14 @@ class Cache:
     def labels_to_inject(self) -> Json | None:
         return self.need(None) if self.job.reference.kind == INJECTED else None
 
-    def put(self, point: dict[str, Any] | None, result: Json) -> None:
+    def put(self, point: Key, result: Json) -> None:
         write_json(self._path(point), result, strict=False)
 
-    def _path(self, point: dict[str, Any] | None) -> Path:
+    def _path(self, point: Key) -> Path:
         key: list[Any] = self._labels
-        if point is not None:
+        if isinstance(point, str):
+            key = [key, point, self.job.config.model_dump_json()]
+        elif point is not None:
             # Only injection makes the decisions depend on the reference.
             key = [
                 key if self.job.reference.kind == INJECTED else self._signal,

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from rtripple.errors import RtrippleError
 from rtripple_sim.validation.scores import Json
 
+_DOSE_TOLERANCE = 0.2  # of the dose asked for: about half a step of the default sweep
 # The measure that each limit bears on, and +1 if more of it is worse.
 _LIMITS = {
     "max_false_per_min": ("false_per_min", 1),
@@ -58,10 +59,13 @@ class Goal:
         fit = [i for i, point in enumerate(points) if point["recall"] and not self.broken_by(point)]
         return min(fit, key=lambda i: self._cost(points[i]), default=None)
 
-    def ranked(self, channels: list[Json]) -> list[Json]:
-        """The channels that hit something, by F1; those that keep the limits come first."""
-        hitting = [channel for channel in channels if channel["recall"]]
-        return sorted(hitting, key=lambda c: (bool(self.broken_by(c)), _costs(c, _ORDERS["f1"])))
+    def is_on_dose(self, point: Json) -> bool:
+        """Also if no dose was asked for."""
+        if not (asked := self.triggers_per_hour):
+            return True
+        return bool(
+            abs((point["dose"]["triggers_per_hour"] or 0) - asked) <= _DOSE_TOLERANCE * asked
+        )
 
     def _cost(self, point: Json) -> list[float]:
         costs = _costs(point, _ORDERS[self.best])

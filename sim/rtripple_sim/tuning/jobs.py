@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from rtripple.arrays import Block
 from rtripple.config import Config, with_settings
+from rtripple.dsp.montage import resolve_montage
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.version import __version__
+from rtripple_sim.check.quality import measure_channels
+from rtripple_sim.check.rehearsal import rehearse
+from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.surrogate import SURROGATE_S, as_derived, calibrating_within, surrogate_of
 from rtripple_sim.replay import drive, recorded_inputs
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.injection import RecordingView
@@ -40,18 +45,36 @@ class Job:
         with self.opened() as (recording, config):
             if to_inject:
                 recording = self.reference.signal(recording, config, Labels.from_json(to_inject))
-            signal = _LastRead(recording)
             # Without triggers there is no blanking, which would hide ripples from some points.
-            configs = [
-                with_settings(config, point | {"trigger": {}, "markers": []}) for point in points
-            ]
-            engines = [Engine(c, signal.rate, signal.channels) for c in configs]
-            logs = [DecisionLog(signal.rate, engine.channels) for engine in engines]
-            drives = [drive(e, signal, recorded_inputs(signal, e.config)) for e in engines]
-            for batches in zip(*drives, strict=True):
-                for log, events in zip(logs, batches, strict=True):
-                    log.add(events)
-        return [log.decisions().to_json() for log in logs]
+            alone: dict[str, Any] = {"trigger": {}, "markers": []}
+            return _side_by_side(recording, [with_settings(config, p | alone) for p in points])
+
+    def surrogate(self, names: list[str], points: list[dict[str, Any]]) -> Json:
+        """The decisions in a surrogate of these channels, and a method's labels of it.
+
+        It also names the `faulty` channels, since it has the signal at hand.
+        """
+        with self.opened() as (recording, config):
+            seconds = min(SURROGATE_S, recording.duration_s)
+            stretch = Stretch(config, recording.rate, recording.channels, seconds)
+            stretch.fill(recording)
+        faulty = [channel.name for channel in measure_channels(stretch)[0] if not channel.usable]
+        found: Json = {"faulty": faulty, "labels": None, "decisions": None}
+        if names := [name for name in names if name in stretch.names and name not in faulty]:
+            noise = surrogate_of(stretch, names, self.reference.seed)
+            config = as_derived(config, names)
+            if self.reference.kind == "method":
+                found["labels"] = self.reference.labels(noise, config).to_json()
+            configs = [with_settings(config, point) for point in points]
+            configs = [calibrating_within(config, stretch.seconds) for config in configs]
+            found["decisions"] = [_side_by_side(noise, [config])[0] for config in configs]
+        return found
+
+    def rehearse(self, channels: list[str]) -> Json:
+        """On those of the trigger `channels` that the recording has, or else the config's own."""
+        with self.opened() as (recording, config):
+            names = resolve_montage(config.montage, recording.channels).names
+            return asdict(rehearse(recording, config, [c for c in channels if c in names])[0])
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Recording, Config]]:
@@ -83,6 +106,17 @@ def jobs_for(
             "--against '{folder}/{stem}.truth.tsv'."
         )
     return [Job(path, rate, config, ref) for path, ref in zip(paths, references, strict=True)]
+
+
+def _side_by_side(recording: Recording, configs: list[Config]) -> list[Json]:
+    signal = _LastRead(recording)
+    engines = [Engine(config, signal.rate, signal.channels) for config in configs]
+    logs = [DecisionLog(signal.rate, engine.channels) for engine in engines]
+    drives = [drive(e, signal, recorded_inputs(signal, e.config)) for e in engines]
+    for batches in zip(*drives, strict=True):
+        for log, events in zip(logs, batches, strict=True):
+            log.add(events)
+    return [log.decisions().to_json() for log in logs]
 
 
 class _LastRead(RecordingView):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 from rtripple.config import Config, with_settings
@@ -52,6 +52,19 @@ def points_of(sweep: Sweep, config: Config) -> list[dict[str, Any]]:
     for point in points:
         with_settings(config, point)
     return points
+
+
+def refined(sweep: Sweep, doses: list[float], asked: float) -> Sweep | None:
+    """Add a value between the two whose doses lie on either side of the one that was asked for.
+
+    The sweep has one key, whose values are numbers in order.
+    """
+    ((key, values),) = sweep.items()
+    for (first, before), (second, after) in pairwise(zip(values, doses, strict=True)):
+        if (before - asked) * (after - asked) < 0:
+            between = float(f"{first + (second - first) * (asked - before) / (after - before):.3g}")
+            return None if between in values else {key: sorted([*values, between])}
+    return None
 
 
 def edges_reached(sweep: Sweep, point: dict[str, Any]) -> Iterator[tuple[str, str]]:

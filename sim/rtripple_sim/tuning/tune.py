@@ -1,36 +1,41 @@
 """Scores each point on one part of the recordings, and the best one on the rest."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from rtripple.config import Config, with_settings
 from rtripple.config.editing import Original
 from rtripple.errors import RtrippleError
+from rtripple.rules import RULES
+from rtripple_sim.check.ranking import LEAST_HITS, Standing
 from rtripple_sim.tuning.cache import Cache, claim
-from rtripple_sim.tuning.cohort import HoldOut, pooled, scored_parts
+from rtripple_sim.tuning.choice import best_channels, is_allowed
+from rtripple_sim.tuning.cohort import HoldOut, scored_parts
 from rtripple_sim.tuning.goal import Goal, on_front
 from rtripple_sim.tuning.jobs import jobs_for
-from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of
+from rtripple_sim.tuning.scoring import MEASURES, Trial
+from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of, refined
+from rtripple_sim.tuning.trials import Trials
 from rtripple_sim.tuning.workers import Progress, Workers
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored, any_channel, dose, vetoing_channels
-from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.dose import (
+    chooses_channels,
+    vetoing_channels,
+)
 from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json, score
+from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.validate import file_header, write_json
 
 FILE_NAME, CONFIG_NAME, FIGURE_NAME = "tuning.json", "tuned.toml", "front.png"
-_MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latency_ms")
-_DOSE_TOLERANCE = 0.2  # a dose further than this share from the one asked for gets a note
 
 
 @dataclass(frozen=True)
 class Tuning:
     """A sweep. `against` is the reference as typed, and `rate` that of arrays which state none.
 
-    With `choose_channels`, each point is scored on that many of its best channels.
+    With `choose_channels`, that many trigger channels are chosen too, and scored alone.
+    A sweep that steps over the dose is given a value in between, up to `refinements` times.
     `original` is how the user wrote the config.
     """
 
@@ -44,37 +49,35 @@ class Tuning:
     seed: int = 0
     rate: float | None = None
     choose_channels: int | None = None
+    refinements: int = 0
     original: Original = field(default_factory=Original)
 
     def run(self, out: Path, workers: Workers, progress: Progress = lambda _: None) -> Json:
         """Write tuning.json and, if a point keeps the limits, tuned.toml. Return the former."""
         self._check()
+        return self._run(out, workers, progress, replayed=0)
+
+    def _run(self, out: Path, workers: Workers, progress: Progress, replayed: int) -> Json:
         points = points_of(self.sweep, self.config)
         held = self.hold_out.recordings(len(self.recordings), self.seed)
         jobs = jobs_for(self.recordings, self.rate, self.config, self.against, self.seed)
         caches = [Cache(out, job) for job in jobs]
         claim(out)
-        replayed = workers.fill(caches, points, progress)
-        labels = [Labels.from_json(cache.need(None)) for cache in caches]
-        slowest = max(points, key=lambda point: point.get("detector.calibration_s", 0))
-        splits = [
-            self.hold_out.split(cache.job.path, Decisions.from_json(cache.need(slowest)), i in held)
-            for i, cache in enumerate(caches)
-        ]
-
-        def parts(point: dict[str, Any], held_out: bool) -> list[Scored]:
-            decisions = [Decisions.from_json(cache.need(point)) for cache in caches]
-            spans = [split[held_out] for split in splits]
-            return scored_parts(
-                [Scored(*three) for three in zip(labels, decisions, spans, strict=True)]
-            )
-
-        rows = [self._row(point, parts(point, held_out=False)) for point in points]
-        index, best = self.goal.pick(rows), None
-        if index is not None:
-            both = (parts(points[index], held_out) for held_out in (False, True))
-            best = {"index": index} | self._best(rows[index], *both)
-        notes = list(dict.fromkeys(note for found in labels for note in found.notes))
+        replayed += workers.fill(caches, points, progress)
+        choosing = self.choose_channels or 0
+        trials = Trials(caches, points, self.hold_out, held, self.rig, workers, choosing)
+        ranking = trials.ranking()
+        chosen = self._channels(trials, ranking)
+        guard = trials.rehearse(chosen or self._likeliest(ranking))
+        rows = [self._row(point, trials.of(point), chosen) for point in points]
+        best = None
+        if (index := self._pick(rows, chosen)) is not None:
+            if self.refinements and not self.goal.is_on_dose(rows[index]):
+                doses = [row["dose"]["triggers_per_hour"] or 0 for row in rows]
+                if finer := refined(self.sweep, doses, self.goal.triggers_per_hour or 0):
+                    again = replace(self, sweep=finer, refinements=self.refinements - 1)
+                    return again._run(out, workers, progress, replayed)
+            best = {"index": index} | self._best(rows[index], trials)
         result = {
             **file_header("rtripple-tuning"),
             "recordings": [str(job.path) for job in jobs],
@@ -84,12 +87,15 @@ class Tuning:
             "goal": asdict(self.goal),
             "hold_out": asdict(self.hold_out) | {"recordings": [str(jobs[i].path) for i in held]},
             "replays": {"run": replayed, "reused": len(points) * len(caches) - replayed},
+            "ranking": [standing.as_json() for standing in ranking],
+            "guard": guard,
             "points": [
                 row | {"on_front": front, "within_limits": not self.goal.broken_by(row)}
                 for row, front in zip(rows, on_front(rows), strict=True)
             ],
             "best": best,
-            "notes": notes + (self._cautions(best, rows[best["index"]]) if best else []),
+            "refusal": None if best else self._refusal(rows, chosen),
+            "notes": trials.notes + (self._cautions(best, rows[best["index"]]) if best else []),
         }
         self._write(out, result)
         return result
@@ -97,7 +103,8 @@ class Tuning:
     def _check(self) -> None:
         if self.against == INJECTED and self.goal.triggers_per_hour:
             raise RtrippleError(
-                "Added ripples would count toward --triggers-per-hour. Use --against consensus."
+                "Added ripples would count toward --triggers-per-hour. Use --against "
+                f"{RULES[self.config.rules].reference}."
             )
         trigger = self.config.trigger
         if self.choose_channels and (trigger.groups or trigger.min_channels > self.choose_channels):
@@ -106,48 +113,70 @@ class Tuning:
                 "Remove one or the other."
             )
 
-    def _row(self, point: dict[str, Any], parts: list[Scored]) -> Json:
+    def _channels(self, trials: Trials, ranking: list[Standing]) -> list[str] | None:
+        """None if they are not to be chosen, and empty if too few are fit."""
+        if not self.choose_channels:
+            return None
+        vetoing = vetoing_channels(self.config.trigger, [s.channel for s in ranking])
+        fit = [s for s in ranking if s.is_fit and s.channel not in vetoing]
+        if len(fit) < self.config.trigger.min_channels:
+            return []
+        if self.goal.triggers_per_hour:
+            trials.rehearse([s.channel for s in fit[: self.choose_channels]])
+        rows: dict[str, list[Json]] = {standing.channel: [] for standing in fit}
+        for trial in map(trials.of, trials.points):
+            for name, own in rows.items():
+                own.append(trial.figures([name], alone=True))
+        return best_channels(fit, rows, self.goal, self.choose_channels)
+
+    def _likeliest(self, ranking: list[Standing]) -> list[str]:
+        """Where the guard is keenest if the config does not say: as in `check`."""
+        return [] if chooses_channels(self.config.trigger) else [s.channel for s in ranking[:1]]
+
+    def _row(self, point: dict[str, Any], trial: Trial, chosen: list[str] | None) -> Json:
         """One point's figures: on all channels or the chosen ones, and on each by itself."""
-        names = list(dict.fromkeys(name for part in parts for name in part.decisions.made))
-        alone = [{"channel": name} | self._figures(parts, [name], alone=True) for name in names]
-        chosen = None
-        if self.choose_channels:
-            vetoing = vetoing_channels(self.config.trigger, names)
-            ranked = self.goal.ranked([row for row in alone if row["channel"] not in vetoing])
-            chosen = [row["channel"] for row in ranked[: self.choose_channels]]
-        figures = self._figures(parts, chosen)
+        alone = [{"channel": name} | trial.figures([name], alone=True) for name in trial.real]
+        figures = trial.figures(chosen or None)
         return {"settings": point, **figures, "chosen_channels": chosen, "channels": alone}
 
-    def _figures(
-        self, parts: list[Scored], channels: list[str] | None, alone: bool = False
-    ) -> Json:
-        parts = scored_parts(parts, channels)
-        if not parts:
-            return dict.fromkeys([*_MEASURES, "dose"])
-        scores = score(pooled(parts, self.rig, self.seed), draws=0)
-        figures = {name: scores[name]["value"] for name in _MEASURES}
-        if self.against == INJECTED:
-            return figures | {"dose": None}
-        trigger = self.config.trigger
-        if channels is not None:
-            trigger = any_channel(trigger, 1 if alone else min(trigger.min_channels, len(channels)))
-        return figures | {"dose": dose(parts, trigger, self.rig, self.seed)}
+    def _pick(self, rows: list[Json], chosen: list[str] | None) -> int | None:
+        allowed = [i for i, row in enumerate(rows) if chosen != [] and is_allowed(row, self.goal)]
+        index = self.goal.pick([rows[i] for i in allowed])
+        return None if index is None else allowed[index]
 
-    def _best(self, row: Json, tuning: list[Scored], held_out: list[Scored]) -> Json:
+    def _refusal(self, rows: list[Json], chosen: list[str] | None) -> str:
+        if chosen == []:
+            return (
+                "Too few channels are fit to trigger on. One needs ripples beyond chance, "
+                f"{LEAST_HITS} hits or more, and few spikes. Tune on a longer recording."
+            )
+        if (most := max(row["hits"] for row in rows)) < LEAST_HITS:
+            return (
+                f"No setting hits more than {most} ripple(s), and it takes {LEAST_HITS} to choose. "
+                "Tune on a longer recording."
+            )
+        return (
+            f"No setting both hits {LEAST_HITS} ripples and keeps your limits. Widen --sweep or "
+            "loosen a limit, and finished work is reused."
+        )
+
+    def _best(self, row: Json, trials: Trials) -> Json:
         chosen = row["chosen_channels"]
-        if not (held_out := scored_parts(held_out, chosen)):
+        tuning, held_out = (trials.of(row["settings"], held_out) for held_out in (False, True))
+        if not scored_parts(held_out.parts, chosen):
             raise RtrippleError(
                 "The held-out recordings have none of the chosen channels. Choose channels on one "
                 "patient's recordings, or hold out time."
             )
+        figures = held_out.figures(chosen)
         return {
             "settings": row["settings"],
             "chosen_channels": chosen,
-            "tuning": score(
-                pooled(scored_parts(tuning, chosen), self.rig, self.seed), seed=self.seed
-            ),
-            "held_out": score(pooled(held_out, self.rig, self.seed), seed=self.seed),
-            "held_out_dose": self._figures(held_out, chosen)["dose"],
+            "tuning": tuning.scores(chosen),
+            "held_out": held_out.scores(chosen),
+            "held_out_dose": figures["dose"],
+            "held_out_chance": figures["chance"],
+            "held_out_evidence_per_min": figures["evidence_per_min"],
             "config": CONFIG_NAME,
         }
 
@@ -157,14 +186,17 @@ class Tuning:
             "--sweep."
             for key, end in edges_reached(self.sweep, best["settings"])
         ]
-        if asked := self.goal.triggers_per_hour:
-            reached = row["dose"]["triggers_per_hour"] or 0
-            if abs(reached - asked) > _DOSE_TOLERANCE * asked:
-                notes.append(
-                    f"The best setting gives {reached:.0f} triggers an hour, not {asked:g}. Try "
-                    "other values in --sweep, or another channel from the table of doses."
-                )
-        held_out = {name: best["held_out"][name]["value"] for name in _MEASURES}
+        if not self.goal.is_on_dose(row):
+            notes.append(
+                f"The best setting gives {row['dose']['triggers_per_hour'] or 0:.0f} triggers an "
+                f"hour, not {self.goal.triggers_per_hour:g}. Try other values in --sweep, or "
+                "another channel from the table of doses."
+            )
+        if len(chosen := row["chosen_channels"] or ()) < (self.choose_channels or 0):
+            notes.append(f"Only {len(chosen)} channel(s) are fit to trigger on.")
+        if (best["held_out_evidence_per_min"] or 0) <= 0:
+            notes.append("The held-out part has too few hits to tell them from chance.")
+        held_out = {name: best["held_out"][name]["value"] for name in MEASURES}
         if broken := self.goal.broken_by(held_out):
             notes.append(f"On the held-out part, the best setting breaks {', '.join(broken)}.")
         if self.config.source is None:

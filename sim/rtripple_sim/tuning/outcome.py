@@ -1,0 +1,93 @@
+"""A tuning's result as lines and tables to show."""
+
+from collections.abc import Iterator
+
+from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
+from rtripple_sim.validation.scores import Json
+from rtripple_sim.validation.wording import (
+    MEASURES,
+    Table,
+    measure,
+    scores_across,
+    scores_down,
+    settings_words,
+)
+
+_MOST_POINTS = 30  # of more, only those on the front are shown
+_MOST_CHANNELS = 8  # the JSON has them all
+_MOST_DOSES = 30
+
+
+def told(result: Json) -> Iterator[str | Table]:
+    yield "{run} replays were run and {reused} reused.".format(**result["replays"])
+    ranking, best = result["ranking"][:_MOST_CHANNELS], result["best"]
+    if ranking:
+        yield _ranking_table(ranking)
+    points = result["points"]
+    if shown := points if len(points) <= _MOST_POINTS else [p for p in points if p["on_front"]]:
+        channels = ", ".join(shown[0]["chosen_channels"] or ["all channels"])
+        yield ""
+        yield f"On {channels}, against {result['reference']['name']}. In brackets: by chance alone."
+        yield _settings_table(shown)
+        yield from _doses(shown, [standing["channel"] for standing in ranking], best)
+    yield from guard_parts(result["guard"]) if result["guard"] else [""]
+    if best:
+        channels = f" on {', '.join(best['chosen_channels'])}" if best["chosen_channels"] else ""
+        yield f"Best: {settings_words(best['settings'])}{channels}"
+        yield _best_table(best)
+    yield from result["notes"]
+
+
+def _ranking_table(ranking: list[Json]) -> Table:
+    rows = []
+    for standing in ranking:
+        evidence = max(standing["evidence_per_min"] or 0, 0)
+        fault = "too many spikes" if standing["is_ruled_by_spikes"] else "too few ripples"
+        fitness = "yes" if standing["fit_to_trigger"] else f"no: {fault}"
+        rows.append([standing["channel"], f"{evidence:.1f}", str(standing["hits"]), fitness])
+    return ["Channel", "Evidence/min", "Hits", "Fit to trigger on"], rows
+
+
+def _settings_table(points: list[Json]) -> Table:
+    headings, rows = scores_down("Setting", [(settings_words(p["settings"]), p) for p in points])
+    for row, point in zip(rows, points, strict=True):
+        for title, level in _by_title(point["chance"]).items():
+            column = headings.index(title)
+            row[column] = beside(row[column], level)
+    return headings, rows
+
+
+def _best_table(best: Json) -> Table:
+    headings, rows = scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]})
+    levels = _by_title(best["held_out_chance"])
+    return [*headings, "Held out, by chance"], [[*row, levels.get(row[0], "")] for row in rows]
+
+
+def _by_title(chance: Json | None) -> dict[str, str]:
+    known = {key: level for key, level in (chance or {}).items() if key in MEASURES}
+    return {MEASURES[key][0]: measure(key, level) for key, level in known.items()}
+
+
+def _doses(points: list[Json], channels: list[str], best: Json | None) -> Iterator[str | Table]:
+    together = [
+        (
+            [", ".join(p["chosen_channels"] or ["as configured"]), settings_words(p["settings"])],
+            p["dose"],
+        )
+        for p in points
+        if p["dose"]
+    ]
+    if not together:
+        return
+    are_many = len(points) * len(channels) > _MOST_DOSES
+    detailed = [p for p in points if not are_many or (best and p["settings"] == best["settings"])]
+    alone = [
+        ([f"{name} alone", settings_words(point["settings"])], row["dose"])
+        for name in channels
+        for point in detailed
+        for row in point["channels"]
+        if row["channel"] == name and [name] != point["chosen_channels"]
+    ]
+    yield ""
+    yield f"The dose {DOSE_HEADING}"
+    yield dose_table(["Trigger channels", "Setting"], together + alone)

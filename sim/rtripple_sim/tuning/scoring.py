@@ -1,0 +1,68 @@
+"""Each point's figures on one part of the recordings, beside their chance levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from rtripple.config.trigger import TriggerConfig
+from rtripple_sim.check.chance import (
+    Tallies,
+    Tally,
+    chance_levels,
+    dose_beside_chance,
+    evidence_per_min,
+    noise_of,
+    tally,
+)
+from rtripple_sim.tuning.cohort import pooled, scored_parts
+from rtripple_sim.validation.dose import Scored, any_channel
+from rtripple_sim.validation.rig import Rig
+from rtripple_sim.validation.scores import Json, number, score
+
+MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latency_ms")
+
+
+@dataclass
+class Trial:
+    """One point: the parts, their tallies and their surrogates. Without `trigger`, no dose."""
+
+    parts: Sequence[Scored]
+    real: Tallies
+    surrogates: Sequence[Scored]
+    trigger: TriggerConfig | None
+    rig: Rig
+    seed: int
+
+    @cached_property
+    def noise(self) -> Tallies:
+        return tally(self.surrogates, self.rig, self.seed)
+
+    def scores(self, channels: list[str] | None) -> Json:
+        """With intervals."""
+        return score(
+            pooled(scored_parts(self.parts, channels), self.rig, self.seed), seed=self.seed
+        )
+
+    def figures(self, channels: list[str] | None, alone: bool = False) -> Json:
+        """On these channels, or on all. A channel that is `alone` needs no other to trigger."""
+        parts = scored_parts(self.parts, channels)
+        if not parts:
+            return dict.fromkeys([*MEASURES, "dose", "evidence_per_min", "chance"]) | {"hits": 0}
+        scores = score(pooled(parts, self.rig, self.seed), draws=0)
+        names = [name for name in channels or self.real if name in self.real]
+        counts, noise = Tally.of(self.real[name] for name in names), noise_of(names, self.noise)
+        return {
+            **{name: scores[name]["value"] for name in MEASURES},
+            "dose": self._dose(parts, channels, alone),
+            "hits": scores["hits"],
+            "evidence_per_min": number(evidence_per_min(counts, noise)),
+            "chance": chance_levels(counts, noise),
+        }
+
+    def _dose(self, parts: list[Scored], channels: list[str] | None, alone: bool) -> Json | None:
+        trigger = self.trigger
+        if trigger is None:
+            return None
+        if channels is not None:
+            trigger = any_channel(trigger, 1 if alone else min(trigger.min_channels, len(channels)))
+        return dose_beside_chance(parts, self.surrogates, trigger, self.rig, self.seed)

@@ -1,7 +1,6 @@
 """The noise floor: what a detector finds in a signal that holds no ripples, after Chen (2021)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,14 +8,10 @@ from scipy.fft import prev_fast_len
 
 from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
-from rtripple.dsp.montage import resolve_montage
 from rtripple.events import Event
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.methods import detect_ripples
-from rtripple_sim.methods.detection import search
-from rtripple_sim.methods.loading import Loader
-from rtripple_sim.methods.mains import mains_of
-from rtripple_sim.methods.papers import method_named
+from rtripple_sim.methods.detection import search_each
 from rtripple_sim.methods.trace import Baseline
 from rtripple_sim.surrogates import iaaft
 
@@ -88,16 +83,7 @@ def noise_floor(
 def _method_floor(
     surrogate: ArrayRecording, config: Config, method: str, baselines: Sequence[Baseline | None]
 ) -> NoiseFloor:
-    paper = method_named(method, config.detector.band_hz)
-    montage = resolve_montage(config.montage, surrogate.channels)
-    loader, mains_hz = (
-        Loader(surrogate, montage, paper.rate),
-        mains_of(surrogate, montage, config.mains),
-    )
-    found = [
-        search(paper, replace(channel, baseline=baseline), loader, mains_hz)
-        for channel, baseline in zip(loader.channels(), baselines, strict=True)
-    ]
+    found = search_each(surrogate, method, config, baselines)
     counts = np.array([channel.ripple_count for channel in found])
     return NoiseFloor(counts, counts, float(np.mean([f.seconds for f in found])) or np.nan)
 

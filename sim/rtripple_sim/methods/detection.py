@@ -1,16 +1,16 @@
 """Runs a method over a recording."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from rtripple.config import Config
 from rtripple.detect.definition import SAME_SPIKE_S
-from rtripple.dsp.montage import NO_REFERENCE, Montage, resolve_montage
+from rtripple.dsp.montage import NO_REFERENCE, Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
 from rtripple.limits import check_band, check_stream
@@ -24,6 +24,7 @@ from rtripple_sim.methods.mains import mains_of
 from rtripple_sim.methods.method import Findings, Method
 from rtripple_sim.methods.papers import REFERENCES, method_named
 from rtripple_sim.methods.spans import merge, outside
+from rtripple_sim.methods.trace import Baseline
 
 _LEAST_S = 1.0
 _FAULTS = {
@@ -212,6 +213,18 @@ def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None
     for fault in channel.faults:
         found.flags[fault] = f"{_FAULTS[fault]}; {found.seconds:.1f} s could be searched."
     return found
+
+
+def search_each(
+    signal: Recording, method: str, config: Config, baselines: Sequence[Baseline | None] = ()
+) -> list[Findings]:
+    """Search a signal whose montage is already applied. `baselines` replace its channels' own."""
+    paper, montage = method_named(method, config.detector.band_hz), as_recorded(signal.channels)
+    loader, mains_hz = Loader(signal, montage, paper.rate), mains_of(signal, montage, config.mains)
+    return [
+        search(paper, replace(channel, baseline=baseline), loader, mains_hz)
+        for channel, baseline in zip_longest(loader.channels(), baselines)
+    ]
 
 
 def _blind_events(found: Findings, end: int) -> Iterator[Event]:

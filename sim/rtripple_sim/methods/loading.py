@@ -37,7 +37,10 @@ class Channel:
 
 
 class Loader:
-    """Resamples to about `rate`, never upward, and maps the result back to the timeline."""
+    """Resamples to about `rate`, never upward, and maps the result back to the timeline.
+
+    `starts` says where in a trace each of the recording's segments begins.
+    """
 
     def __init__(self, recording: Recording, montage: Montage, rate: float) -> None:
         self._recording, self._montage = recording, montage
@@ -52,13 +55,13 @@ class Loader:
                 end += max(round(gap_s * self.rate), 1)
             starts.append(end)
             end, previous = end + math.ceil(length * ratio), start + length
-        self._starts, self._length = np.array(starts), max(end, 1)
+        self.starts, self._length = np.array(starts), max(end, 1)
 
     def on_timeline(self, spans: Array) -> Array:
         """Convert spans of a trace to samples of the recording, gaps included."""
-        segment = np.searchsorted(self._starts, spans[:, :1], side="right") - 1
+        segment = np.searchsorted(self.starts, spans[:, :1], side="right") - 1
         origins = np.array([start for start, _ in self._recording.segments])[segment]
-        offsets = (spans - self._starts[segment]) * self._down / self._up
+        offsets = (spans - self.starts[segment]) * self._down / self._up
         return np.asarray(origins + np.round(offsets).astype(np.int64))
 
     def channels(self, averaged: list[int] | None = None) -> Iterator[Channel]:
@@ -96,7 +99,7 @@ class Loader:
         # A deep stop band: a shallow one turns an electrode's offset into tones in the ripple band.
         taps = signal.firwin(48 * down + 1, 0.999 / down, window=("kaiser", 10.0))
         stored = 0
-        for start, (_, length) in zip(self._starts, recording.segments, strict=True):
+        for start, (_, length) in zip(self.starts, recording.segments, strict=True):
             for offset in range(0, length, size):
                 first, last = max(offset - context, 0), min(offset + size + context, length)
                 block = columns(recording.read(stored + first, stored + last))

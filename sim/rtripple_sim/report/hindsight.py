@@ -1,4 +1,4 @@
-"""What was truly in a run's signal: by `consensus`, and by the reviewer where there was one."""
+"""What was truly in a run's signal: by its reference method, and by any review."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,13 +7,10 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.config import Config
-from rtripple.dsp.montage import as_recorded
 from rtripple.recordings import Recording
+from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
-from rtripple_sim.methods.consensus import Consensus
-from rtripple_sim.methods.detection import search
-from rtripple_sim.methods.loading import Loader
-from rtripple_sim.methods.mains import mains_of
+from rtripple_sim.methods.detection import search_each
 from rtripple_sim.reviewing.marks import STRETCH, Mark, judged_time, spans_of
 
 
@@ -33,19 +30,16 @@ class Hindsight(NamedTuple):
 
 def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> dict[str, Hindsight]:
     """`signal` holds detection channels. Those with no usable stretch are left out."""
-    method, montage = Consensus(config.detector.band_hz), as_recorded(signal.channels)
-    loader, mains_hz = Loader(signal, montage, method.rate), mains_of(signal, montage, config.mains)
     results = {}
-    for channel in loader.channels():
-        found = search(method, channel, loader, mains_hz)
+    for found in search_each(signal, RULES[config.rules].reference, config):
         if found.clear is not None and found.spikes is not None:
             every, is_ripple = found.spans / signal.rate, found.is_ripple
-            results[channel.name] = _with_review(
+            results[found.channel] = _with_review(
                 every[is_ripple & found.clear],
                 every[is_ripple & ~found.clear],
                 found.spikes / signal.rate,
                 marks,
-                channel.name,
+                found.channel,
             )
     return results
 

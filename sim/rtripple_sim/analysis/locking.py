@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import convolve1d
 
 from rtripple.arrays import Array
+from rtripple_sim.analysis.beyond_floor import less_floor, p_beyond_floor
 from rtripple_sim.analysis.spans import as_spans, as_times, contains, count_between, covered
 from rtripple_sim.analysis.statistics import known_mean, ratio, share_as_large
 
@@ -115,17 +116,43 @@ def pre_recall_contrast(
     recalls = as_times(recalls_s)
     if not len(recalls):
         return Contrast(0, np.nan, np.nan, np.nan)
+    excess, late_hz, early_hz = _before_recalls(ripples_s, searched, recalls)
+    return Contrast(len(recalls), late_hz, early_hz, _p_by_swapping(excess, permutations, seed))
+
+
+def pre_recall_p_beyond_floor(
+    ripples_s: Sequence[ArrayLike],
+    noise_s: Sequence[ArrayLike],
+    recalls_s: ArrayLike,
+    searched: Sequence[ArrayLike],
+) -> float:
+    """The test of `pre_recall_contrast`, given what was found in a surrogate of the same time."""
+    real, noise = (
+        _before_recalls(times, searched, as_times(recalls_s))[0] for times in (ripples_s, noise_s)
+    )
+    rest = less_floor(real, noise)
+    return p_beyond_floor(real.sum(), _p_by_swapping(real), rest.sum(), _p_by_swapping(rest))
+
+
+def _before_recalls(
+    ripples_s: Sequence[ArrayLike], searched: Sequence[ArrayLike] | None, recalls: Array
+) -> tuple[Array, float, float]:
+    """Each trial's excess of ripples in the later window, and the rates in it and the earlier."""
     (late, late_s), (early, early_s) = (
         _counts_and_seconds(ripples_s, searched, recalls + start, recalls + end)
         for start, end in (PRE_RECALL_S, BASELINE_S)
     )
-    excess = np.nan_to_num(late - (late + early) * ratio(late_s, late_s + early_s)).round(6)
+    excess = np.nan_to_num(late - (late + early) * ratio(late_s, late_s + early_s))
+    rates = (float(ratio(n.sum(), s.sum())) for n, s in ((late, late_s), (early, early_s)))
+    return excess, next(rates), next(rates)
+
+
+def _p_by_swapping(excess: Array, permutations: int = 9999, seed: int = 0) -> float:
+    excess = excess.round(6)
     # Trials with the same excess are swapped together, by drawing how many keep their sign.
     sizes, repeats = np.unique(np.abs(excess), return_counts=True)
     kept = np.random.default_rng(seed).binomial(repeats, 0.5, (permutations, len(sizes)))
-    p = share_as_large(abs(excess.sum()) - 1e-9, np.abs((2 * kept - repeats) @ sizes))
-    rates = (float(ratio(n.sum(), s.sum())) for n, s in ((late, late_s), (early, early_s)))
-    return Contrast(len(recalls), next(rates), next(rates), p)
+    return share_as_large(abs(excess.sum()) - 1e-9, np.abs((2 * kept - repeats) @ sizes))
 
 
 def _counts_and_seconds(

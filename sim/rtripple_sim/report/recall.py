@@ -1,10 +1,13 @@
 """The section on ripples before recall, after Sakon and Kahana (2021)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from rtripple.arrays import Array
 from rtripple_sim import analysis
+from rtripple_sim.analysis.locking import Contrast
 from rtripple_sim.analysis.recalls import FIRST, INTRUSION, LATER, Recall
 from rtripple_sim.analysis.statistics import LEVEL, holm
 from rtripple_sim.report.page import LackingError, Part, Table, Text, number
@@ -12,11 +15,27 @@ from rtripple_sim.report.study import Study
 from rtripple_sim.report.task import (
     ALL,
     LEAST_TRIALS,
+    floor_note,
     marker_names,
     need_task,
     recalls_of,
     split_by_text,
 )
+from rtripple_sim.report.task_floor import Counted, TaskFloor
+
+_COLUMNS = {
+    "condition": "Condition",
+    "channel": "Channel",
+    "trials": "Trials",
+    "pre_recall_hz": "Before recall (/s)",
+    "baseline_hz": "A second earlier (/s)",
+    "p": "p",
+    "p_holm": "p, corrected for channels",
+    "floor_pre_recall_hz": "Floor before (/s)",
+    "floor_baseline_hz": "Floor earlier (/s)",
+    "p_beyond_floor": "p beyond the floor",
+    "p_beyond_floor_holm": "Corrected",
+}
 
 
 def usable_recalls(study: Study) -> list[Recall]:
@@ -38,46 +57,66 @@ def section(study: Study) -> Iterator[Part]:
             f"needed. Name them with --recall; the markers are {marker_names(study)}."
         )
     split |= {ALL: np.array([recall.time_s for recall in recalls])} | split_by_text(recalls)
-    peaks, searched = list(study.peaks.values()), list(study.watched_on.values())
-    pooled = {
-        kind: analysis.pre_recall_contrast(peaks, times, searched=searched)
-        for kind, times in split.items()
-        if len(times)
-    }
-    overall = pooled[tested]
-    change = "higher than" if overall.pre_recall_hz > overall.baseline_hz else "lower than"
-    which = (
-        "correct recalls after a list's first" if tested == LATER else "each list's first recall"
-    )
-    yield Text(
-        f"For {which}, the rate from 600 to 100 ms before was "
-        f"{change if overall.p < LEVEL else 'not clearly different from'} that a second earlier "
-        f"(p = {number(overall.p)}, by swapping the two within trials)."
-    )
+    every, floor = study.counted, study.task_floor
+    pooled = {kind: _test(every, floor, times) for kind, times in split.items() if len(times)}
+    yield from _finding(tested, pooled[tested])
     if tested == FIRST:
         yield Text(
             "Sakon and Kahana found the rise only before later recalls, and this run has too few. "
             "If its lists were parted wrongly, name their first marker with --list.",
             "warning",
         )
-    single = [
-        analysis.pre_recall_contrast([times], split[tested], searched=[own])
-        for times, own in zip(peaks, searched, strict=True)
-    ]
-    rows = [(kind, ALL, *contrast, None) for kind, contrast in pooled.items()]
+    single = [_test(every.on([name]), floor.on([name]), split[tested]) for name in study.channels]
+    rows = [(kind, ALL, *test.real, None, *test.of_floor, None) for kind, test in pooled.items()]
+    corrected = holm([test.real.p for test in single])
+    corrected_beyond = holm([test.p_beyond_floor for test in single])
     rows += [
-        (tested, name, *contrast, corrected)
-        for name, contrast, corrected in zip(
-            study.channels, single, holm([c.p for c in single]), strict=True
-        )
+        (tested, name, *test.real, corrected[i], *test.of_floor, corrected_beyond[i])
+        for i, (name, test) in enumerate(zip(study.channels, single, strict=True))
     ]
-    columns = {
-        "condition": "Condition",
-        "channel": "Channel",
-        "trials": "Trials",
-        "pre_recall_hz": "Before recall (/s)",
-        "baseline_hz": "A second earlier (/s)",
-        "p": "p",
-        "p_holm": "p, corrected for channels",
-    }
-    yield Table(columns, rows, "pre-recall")
+    yield Table(_COLUMNS, rows, "pre-recall")
+    yield floor_note(study)
+
+
+class _Test(NamedTuple):
+    real: Contrast
+    noise: Contrast
+    p_beyond_floor: float
+
+    @property
+    def of_floor(self) -> tuple[float, float, float]:
+        return self.noise.pre_recall_hz, self.noise.baseline_hz, self.p_beyond_floor
+
+
+def _test(ripples: Counted, floor: TaskFloor, times: Array) -> _Test:
+    return _Test(
+        ripples.before_recall(times), floor.noise.before_recall(times), floor.p_before_recall(times)
+    )
+
+
+def _finding(kind: str, test: _Test) -> Iterator[Text]:
+    real, noise, p = test
+    change = "higher than" if real.pre_recall_hz > real.baseline_hz else "lower than"
+    which = "correct recalls after a list's first" if kind == LATER else "each list's first recall"
+    yield Text(
+        f"For {which}, the rate from 600 to 100 ms before was "
+        f"{change if real.p < LEVEL else 'not clearly different from'} that a second earlier "
+        f"(p = {number(real.p)}, by swapping the two within trials)."
+    )
+    if np.isnan(p):
+        return
+    floor = (
+        f"The noise floor went from {number(noise.baseline_hz)} to {number(noise.pre_recall_hz)} "
+        "a second."
+    )
+    if p < LEVEL:
+        yield Text(f"{floor} The change holds beyond it (p = {number(p)}): a ripple effect.")
+    elif real.p < LEVEL:
+        yield Text(
+            f"{floor} The change does not hold beyond it (p = {number(p)}), so no ripple effect "
+            "was found. Broadband high gamma can explain it, but may also hide a true one: to "
+            "tell, make a report on rtripple detect --method peak.",
+            "warning",
+        )
+    else:
+        yield Text(f"{floor} So no ripple effect was found.")

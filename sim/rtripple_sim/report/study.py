@@ -18,22 +18,27 @@ from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
 from rtripple_sim.analysis import noise_floor, spans
 from rtripple_sim.analysis.attributes import middles
+from rtripple_sim.methods.detection import search_each
 from rtripple_sim.methods.papers import band_of
 from rtripple_sim.report.hindsight import Hindsight, look_back
 from rtripple_sim.report.options import ReportOptions
 from rtripple_sim.report.page import LackingError
+from rtripple_sim.report.task_floor import NO_FLOOR, Counted, TaskFloor
 from rtripple_sim.review import load_events
 from rtripple_sim.reviewing.correction import corrected_ripples
 from rtripple_sim.reviewing.marks import REVIEW_NAME, Mark, read_marks
 from rtripple_sim.traces import Traces
 from rtripple_sim.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
 from rtripple_sim.validation.dose import trigger_channels
+from rtripple_sim.validation.noise import FalseRipples, SurrogateRecording, run_detector
 
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
 _FLOOR_CHANNELS = 4
 _LEAST_FLOOR_S = 5.0
 _HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS = 16, 3
+_TASK_CHANNELS = 32  # that get a floor for the rates in a task
+_TASK_CHANNEL_HOURS = 12  # of surrogate, which take about a minute
 _ARTIFACT_OVER_BACKGROUND = 5
 
 
@@ -165,16 +170,74 @@ class Study:
 
     @cached_property
     def hindsight(self) -> dict[str, Hindsight]:
-        """For the channels with most triggers and shams, and then with most ripples."""
+        chosen = self.audited_channels
+        if not chosen:
+            return {}
+        return look_back(self.traces.whole(chosen, self.artifacts), self.config, self.marks)
+
+    @cached_property
+    def audited_channels(self) -> list[str]:
+        """Those with most triggers and shams, and then with most ripples."""
         fired = self.of_kind("trigger", "sham")["channel"].value_counts()
         names = self.triggering_channels if len(fired) else self.channels
         ranked = sorted(names, key=lambda name: (-fired.get(name, 0), -len(self.peaks[name])))
-        most = 3600 * _HINDSIGHT_CHANNEL_HOURS / max(spans.total(self.traces.stored), 1)
-        chosen = ranked[: int(np.clip(most, 1, _HINDSIGHT_CHANNELS))]
+        chosen = ranked[: self._affordable(_HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS)]
+        return [name for name in names if name in chosen]
+
+    @cached_property
+    def surrogate(self) -> SurrogateRecording:
+        """Of the audited channels and, if there was a task, of the busiest."""
+        if not self.options.noise_floor_s:
+            raise LackingError("The noise floor was not asked for.")
+        chosen = set(self.audited_channels)
+        if self.markers or self.trials:
+            chosen.update(self.busiest(self._affordable(_TASK_CHANNELS, _TASK_CHANNEL_HOURS)))
         if not chosen:
-            return {}
-        signal = self.traces.whole([name for name in names if name in chosen], self.artifacts)
-        return look_back(signal, self.config, self.marks)
+            raise LackingError("No chosen channel could trigger.")
+        names = [name for name in self.channels if name in chosen]
+        return SurrogateRecording(self.traces.whole(names, self.artifacts))
+
+    @cached_property
+    def false_ripples(self) -> FalseRipples:
+        """What the run's engine finds in `surrogate`."""
+        surrogate = self.surrogate
+        try:
+            model = model_for(self.config, self.run)
+            return run_detector(surrogate, self.config, model, self.run.events(), self.run.rate)
+        except RtrippleError as error:
+            raise LackingError(str(error)) from error
+
+    @cached_property
+    def counted(self) -> Counted:
+        return Counted(self.peaks, self.watched_on)
+
+    @cached_property
+    def task_floor(self) -> TaskFloor:
+        """It has no channels if there is no signal, or no floor was asked for."""
+        try:
+            noise = self._found_by_method() if self.method else self._found_by_engine()
+        except LackingError:
+            return NO_FLOOR
+        return TaskFloor.of(self.counted, noise)
+
+    def _found_by_engine(self) -> Counted:
+        found = self.false_ripples
+        peaks = found.confirmed_peaks if self.options.confirmed_only else found.peaks
+        return Counted(peaks, found.decisions.watched)
+
+    def _found_by_method(self) -> Counted:
+        """A method keeps the thresholds that it had on the real signal."""
+        surrogate, logged = self.surrogate, self.run.header.get("envelope_baselines") or {}
+        baselines = [logged.get(name) for name in surrogate.channels]
+        findings = search_each(surrogate, self.method or "", self.config, baselines)
+        return Counted(
+            {f.channel: f.spans[f.is_ripple].mean(axis=1) / surrogate.rate for f in findings},
+            {f.channel: f.searched / surrogate.rate for f in findings},
+        )
+
+    def _affordable(self, most_channels: int, most_channel_hours: float) -> int:
+        channels = 3600 * most_channel_hours / max(spans.total(self.traces.stored), 1)
+        return int(np.clip(channels, 1, most_channels))
 
     @property
     def has_signal(self) -> bool:

@@ -39,19 +39,21 @@ class _Trials(NamedTuple):
 
 def marker_locked(study: Study) -> Iterator[Part]:
     groups, rows = trial_groups(study), []
-    peaks, searched = list(study.peaks.values()), list(study.watched_on.values())
+    every, floor = study.counted, study.task_floor
     reach_s = study.options.psth_s
     for first in range(0, len(groups), 3):
         figure, axes = charts.panels(3, 3.7, 2, sharex=True)
         for column, group in enumerate(groups[first : first + 3]):
             split = group.conditions or {ALL: group.times}
-            rates = {
-                text: analysis.marker_locked_rate(peaks, times, reach_s, searched)
-                for text, times in split.items()
-            }
-            _raster_and_psth(axes[column], axes[column + 3], group.name, rates)
+            rates, real, noise = (
+                {text: side.locked(times, reach_s) for text, times in split.items()}
+                for side in (every, *floor)
+            )
+            drawn = (real, noise) if floor.channels else (rates, {})
+            _raster_and_psth(axes[column], axes[column + 3], group.name, *drawn)
             for text, rate in rates.items():
-                bins = zip(*rate[:3], strict=True)
+                above = real[text].rate_hz - noise[text].rate_hz
+                bins = zip(*rate[:3], noise[text].rate_hz, above, strict=True)
                 rows += [(group.name, text, rate.trials, *values) for values in bins]
         for column in range(len(groups) - first, 3):
             axes[column].set_axis_off()
@@ -61,19 +63,45 @@ def marker_locked(study: Study) -> Iterator[Part]:
         top = max(panel.get_ylim()[1] for panel in axes[3 : 3 + len(groups) - first])
         for panel in axes[3:]:
             panel.set_ylim(0, top)
-        yield charts.picture(figure, "")
-    method = "All channels, in 100 ms bins under a 5-bin triangle, with the standard error."
+        yield charts.picture(figure, "Dashed: the noise floor." if floor.channels else "")
+    yield floor_note(study)
+    method = "In 100 ms bins under a 5-bin triangle, with the standard error."
     yield Text(f"{method} {_TRIAL_RULE.format(reach_s)}", "note")
-    columns = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
+    columns: tuple[str, ...] = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
+    columns += ("floor_hz", "above_floor_hz")
     yield Table(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
 
 
-def _raster_and_psth(raster: Axes, psth: Axes, name: str, rates: dict[str, LockedRate]) -> None:
+def floor_note(study: Study) -> Text:
+    covered, every = study.task_floor.channels, study.channels
+    if not covered:
+        return Text(
+            "There is no noise floor here: it needs the run's signal, and --noise-floor-s above 0. "
+            "A task's high gamma alone can raise these rates.",
+            "warning",
+        )
+    text = (
+        "The noise floor is the run's detector on a surrogate that swells when the signal does, "
+        "but holds no ripples. A rate that rises with its floor is no sign of more ripples."
+    )
+    if len(covered) < len(every):
+        text += (
+            f" The figure, the floor and all that is compared with it cover {len(covered)} of "
+            f"{len(every)} channels: {listing(covered, 8)}. Choose others with --channel."
+        )
+    return Text(text, "note")
+
+
+def _raster_and_psth(
+    raster: Axes, psth: Axes, name: str, rates: dict[str, LockedRate], floors: dict[str, LockedRate]
+) -> None:
     first = 1
     for (text, rate), colour in zip(rates.items(), charts.SERIES, strict=False):
         charts.ticks(raster, rate.lag_s, first + rate.trial, colour)
         first += rate.trials
         charts.band(psth, *rate[:3], colour, f"{charts.label(text)} ({rate.trials})")
+        if text in floors:
+            psth.plot(rate.time_s, floors[text].rate_hz, "--", color=colour, linewidth=0.9)
     raster.set(title=charts.label(name, 34), ylim=(first - 0.5, 0.5), yticks=[1, first - 1])
     headroom = 1 + 0.2 * len(rates)
     psth.set(
@@ -95,18 +123,19 @@ def phases_of(study: Study) -> dict[str, Array]:
 def phases(study: Study) -> Iterator[Part]:
     if not (study.trials and study.trials.phases):
         need_task(study)
-    results = analysis.rate_by_phase(study.ripples, phases_of(study), study.watched_on)
+    stretches, floor = phases_of(study), study.task_floor
+    results = analysis.rate_by_phase(study.ripples, stretches, study.watched_on)
     if not any(result.seconds for result in results.values()):
         raise LackingError(
             "No task phase was found in the searched time. Give them as --phase NAME=OPEN,CLOSE; "
             f"the markers are {marker_names(study)}."
         )
-    per_min = np.array([60 * result.rate_hz for result in results.values()])
-    errors = per_min / np.sqrt([max(result.ripples, 1) for result in results.values()])
-    figure, (axes,) = charts.panels(1, 0.7 + 0.25 * len(results))
-    axes.barh(range(len(results)), per_min, 0.65, xerr=errors, color=charts.BLUE)
-    charts.name_rows(axes, list(results))
-    axes.set_xlabel("Ripples per channel and minute")
+    real, noise = (np.array([side.per_min(own) for own in stretches.values()]) for side in floor)
+    drawn = floor.real if floor.channels else study.counted
+    per_min = np.array([drawn.per_min(own) for own in stretches.values()])
+    errors = per_min / np.sqrt([max(drawn.during(own).count, 1) for own in stretches.values()])
+    figure, (axes,) = charts.panels(1, 0.7 + 0.35 * len(results))
+    charts.beside_floor(axes, list(results), per_min, noise, errors)
     yield charts.picture(figure, "Whiskers are the Poisson standard error.")
     columns = {
         "phase": "Phase",
@@ -116,9 +145,15 @@ def phases(study: Study) -> Iterator[Part]:
         "duration_ms": "Duration (ms)",
         "amplitude_uv": "Amplitude (µV)",
         "frequency_hz": "Frequency (Hz)",
+        "floor_per_min": "Noise floor",
+        "above_floor_per_min": "Above the floor",
     }
-    rows = [(name, *r[:2], 60 * r.rate_hz, *r[3:6]) for name, r in results.items()]
+    rows = [
+        (name, *r[:2], 60 * r.rate_hz, *r[3:6], noise[i], real[i] - noise[i])
+        for i, (name, r) in enumerate(results.items())
+    ]
     yield Table(columns, rows, "phases")
+    yield floor_note(study)
 
 
 def redundant(study: Study) -> Iterator[Part]:

@@ -1,0 +1,23 @@
+"""Whether a change in the rate of ripples is more than the noise would bring.
+
+A surrogate gives the floor only roughly, so subtracting it would leave an error that enough trials
+make significant. An effect therefore counts only if it is there, in one direction, both with the
+floor left in and with more than the floor taken out.
+"""
+
+from typing import Any
+
+import numpy as np
+
+FLOOR_MARGIN = 1.5  # the floor may be this much too low; see docs/reference/report.md
+
+
+def less_floor(rate: Any, floor: Any) -> Any:
+    return rate - FLOOR_MARGIN * floor
+
+
+def p_beyond_floor(effect: float, p: float, effect_less_floor: float, p_less_floor: float) -> float:
+    """The larger p-value, or 1 if the two effects differ in sign. NaN if either is unknown."""
+    if np.isnan(p + p_less_floor):
+        return np.nan
+    return max(p, p_less_floor) if effect * effect_less_floor > 0 else 1.0

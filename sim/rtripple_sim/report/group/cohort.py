@@ -1,6 +1,7 @@
 """The runs' tidy tables put together, and what the group's sections have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
+from rtripple_sim.analysis.beyond_floor import p_beyond_floor
 from rtripple_sim.analysis.patients import Effect, mean_over_patients
 from rtripple_sim.analysis.statistics import LEVEL, fdr, fisher_z, known_mean
 from rtripple_sim.report import charts
 from rtripple_sim.report.group.roster import Roster
-from rtripple_sim.report.page import LackingError, Part, Table, Text
+from rtripple_sim.report.page import LackingError, Table, Text
 
+NO_FLOOR = (
+    "Too few runs have a noise floor, which needs their signals and --noise-floor-s above 0. "
+    "A task's high gamma alone can change these rates."
+)
 EFFECT_COLUMNS = {
     "difference": "Difference",
     "low": "95% from",
@@ -43,18 +49,44 @@ def tidy(rows: Any, name: str, shown: int = 0) -> Table:
     return Table(headings, rows.to_numpy(object).tolist(), name, shown)
 
 
-def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) -> Iterator[Part]:
+def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) -> tuple[Text, Table]:
     """A table of tests, each row ending in an `Effect`, with the false discovery rate over all."""
     corrected = fdr([row[-2] for row in rows])
     if np.isfinite(corrected).any():
-        yield Text(
+        summary = Text(
             f"{np.sum(corrected < LEVEL)} of {np.isfinite(corrected).sum()} tests pass a false "
             f"discovery rate of {LEVEL:.0%}."
         )
     else:
-        yield Text("There are too few patients for a test.", "warning")
+        summary = Text("There are too few patients for a test.", "warning")
     table = [(*row, q) for row, q in zip(rows, corrected, strict=True)]
-    yield Table(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+    return summary, Table(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+
+
+def tested_beyond_floor(
+    columns: dict[str, str], tests: Sequence[tuple[Sequence[Any], Effect, Effect]], name: str
+) -> tuple[Text, Table]:
+    """Like `tested`. A test is its first cells, its effect, and the effect less the noise floor."""
+    summary, table = tested(columns, [(*key, *effect) for key, effect, _ in tests], name)
+    p_values = [p_beyond_floor(a.difference, a.p, b.difference, b.p) for _, a, b in tests]
+    if summary.style == "plain" and np.isnan(p_values).all():
+        summary = Text(f"{summary.text} {NO_FLOOR}", "warning")
+    elif summary.style == "plain":
+        corrected = fdr(p_values)
+        summary = Text(
+            f"{summary.text} Of {np.isfinite(corrected).sum()} tests of rates, "
+            f"{np.sum(corrected < LEVEL)} pass beyond the noise floor. Only those are ripple "
+            "effects."
+        )
+    return summary, with_floor_columns(table, p_values)
+
+
+def with_floor_columns(table: Table, p_values: Sequence[float]) -> Table:
+    columns = {"p_beyond_floor": "p beyond the floor", "p_beyond_floor_fdr": "The same, FDR"}
+    rows = zip(table.rows, p_values, fdr(p_values), strict=True)
+    return replace(
+        table, columns=table.columns | columns, rows=[(*row, p, q) for row, p, q in rows]
+    )
 
 
 def mean_r(rows: Any, column: str) -> Effect:
@@ -70,13 +102,16 @@ def patient_means(rows: Any, column: str = "y") -> Array:
 
 
 def patient_lines(axes: Axes, rows: Any, column: str, value: str) -> None:
-    """A thin line for each patient across the levels of a column, and their mean."""
+    """A thin line for each patient across the levels of a column, their mean, and its floor."""
     levels = list(dict.fromkeys(rows[column]))
     if not levels:
         return
     wide = rows.pivot_table(value, "patient", column, dropna=False).reindex(columns=levels)
     axes.plot(wide.to_numpy(float).T, "o-", color=charts.GREY, linewidth=0.6, markersize=2.5)
     axes.plot(known_mean(wide), "o-", color=charts.BLUE, linewidth=2)
+    if f"floor_{value}" in rows:
+        floors = rows.pivot_table(f"floor_{value}", "patient", column, dropna=False)
+        axes.plot(known_mean(floors.reindex(columns=levels)), "s--", color=charts.INK, markersize=3)
     slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, levels)) > 24 else {}
     axes.set_xticks(range(len(levels)), [charts.label(name, 14) for name in levels], **slant)
     axes.set_xlim(-0.4, len(levels) - 0.6)

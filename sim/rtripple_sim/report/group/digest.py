@@ -23,6 +23,7 @@ from rtripple_sim.analysis.behaviour import (
     rate_and_performance,
     rate_model,
 )
+from rtripple_sim.analysis.beyond_floor import less_floor
 from rtripple_sim.analysis.delta import delta_vectors
 from rtripple_sim.analysis.locking import BASELINE_S, PRE_RECALL_S
 from rtripple_sim.analysis.recalls import INTRUSION, LATER
@@ -43,6 +44,7 @@ from rtripple_sim.report.study import Study
 from rtripple_sim.report.trigger_locked import TriggerLocked
 
 Rows = Iterator[dict[str, Any]]
+_ByPhase = dict[str, PhaseTrials]
 _RECALL_WINDOWS = {"base": BASELINE_S, "pre": PRE_RECALL_S, "post": (0.2, 0.7)}
 
 
@@ -121,6 +123,7 @@ def _attributes(study: Study, regions: dict[str, str], during: Array) -> Rows:
             "duration_ms": found.duration_ms,
             "amplitude_uv": found.amplitude_uv,
             "frequency_hz": found.frequency_hz,
+            "floor_per_min": study.task_floor.noise.on([name]).per_min(during),
         }
 
 
@@ -144,45 +147,47 @@ def _phases(study: Study, regions: dict[str, str]) -> Rows:
             yield {"phase": phase} | row | {"artifact_percent": 100 * share}
 
 
-def _rates(
-    study: Study, channel: str, starts: Array, ends: Array, within: Array | None = None
-) -> Array:
-    """Ripples a second in each stretch, or NaN if it was not searched."""
-    watched, peaks = study.watched_on[channel], study.peaks[channel]
-    if within is not None:
-        watched, peaks = spans.overlap(watched, within), peaks[spans.contains(within, peaks)]
-    seconds = spans.covered(watched, starts, ends)
-    return ratio(spans.count_between(peaks, starts, ends), np.where(seconds > 0.05, seconds, 0))
+def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, _ByPhase, _ByPhase]]:
+    """For each outcome and channel: as counted, and less the floor.
 
-
-def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, dict[str, PhaseTrials]]]:
-    """For each outcome and channel. Rates are a minute, and artifacts in percent of the time."""
+    Rates are a minute, and artifacts in percent of the time.
+    """
     phases = task.phases_of(study) or {"whole trial": spans.as_spans([0, study.end_s])}
     for (name, outcome), channel in product(study.outcomes.items(), study.channels):
         starts, ends, values, _ = outcome
-        artifacts, by_phase = _artifacts(study, channel), {}
+        artifacts, by_phase, beyond = _artifacts(study, channel), {}, {}
         for phase, during in phases.items():
             share = np.full(len(starts), np.nan)
             if artifacts is not None:
                 spoilt = spans.covered(spans.overlap(artifacts, during), starts, ends)
                 share = ratio(spoilt, spans.covered(during, starts, ends))
-            rates = _rates(study, channel, starts, ends, during)
-            by_phase[phase] = PhaseTrials(60 * rates, 100 * share, values)
-        yield name, channel, by_phase
+            rates, floors = (
+                60 * side.on([channel]).during(during).hz_between(channel, starts, ends)
+                for side in (study.counted, study.task_floor.noise)
+            )
+            by_phase[phase] = PhaseTrials(rates, 100 * share, values)
+            beyond[phase] = by_phase[phase]._replace(rate=less_floor(rates, floors))
+        yield name, channel, by_phase, beyond
 
 
 def _performance(study: Study, regions: dict[str, str]) -> Rows:
-    for outcome, channel, by_phase in _trials_by_phase(study):
+    for outcome, channel, by_phase, beyond in _trials_by_phase(study):
         for phase, own in by_phase.items():
             if (count := int(own.usable.sum())) >= LEAST_TRIALS:
                 where = {"channel": channel, "region": regions[channel], "phase": phase}
-                yield where | {"outcome": outcome, "trials": count, "r": rate_and_performance(own)}
+                row = where | {"outcome": outcome, "trials": count, "r": rate_and_performance(own)}
+                has_floor = beyond[phase].usable.sum() >= LEAST_TRIALS
+                yield row | {
+                    "r_less_floor": rate_and_performance(beyond[phase]) if has_floor else np.nan
+                }
 
 
 def _rate_model(study: Study, regions: dict[str, str]) -> Rows:
-    for outcome, channel, by_phase in _trials_by_phase(study):
+    for outcome, channel, by_phase, beyond in _trials_by_phase(study):
         where = {"channel": channel, "region": regions[channel], "outcome": outcome}
-        yield from (where | {"term": t, "value": v} for t, v in rate_model(by_phase).items())
+        rest = rate_model(beyond)
+        for term, value in rate_model(by_phase).items():
+            yield where | {"term": term, "value": value, "value_less_floor": rest.get(term, np.nan)}
 
 
 def _recalls(study: Study, regions: dict[str, str]) -> Rows:
@@ -191,7 +196,9 @@ def _recalls(study: Study, regions: dict[str, str]) -> Rows:
     recalled = Counter(one.list_number for one in task.recalls_of(study) if one.kind != INTRUSION)
     for name in study.channels if usable else ():
         rates = {
-            w: _rates(study, name, times + a, times + b) for w, (a, b) in _RECALL_WINDOWS.items()
+            prefix + window: side.hz_between(name, times + start, times + end)
+            for prefix, side in (("", study.counted), ("floor_", study.task_floor.noise))
+            for window, (start, end) in _RECALL_WINDOWS.items()
         }
         for index, one in enumerate(usable):
             yield {
@@ -216,16 +223,19 @@ def _psths(study: Study, regions: dict[str, str]) -> Rows:
         by_region[regions[name]].append(name)
     for marker, times in groups.items():
         for region, names in by_region.items():
-            peaks, searched = (
-                [of[name] for name in names] for of in (study.peaks, study.watched_on)
+            sides = (study.counted.on(names), *study.task_floor.on(names))
+            curves = [side.locked(times, study.options.psth_s) for side in sides]
+            every, real, noise = (
+                curve.rate_hz - side.per_min() / 60
+                for curve, side in zip(curves, sides, strict=True)
             )
-            found = analysis.marker_locked_rate(peaks, times, study.options.psth_s, searched)
-            usual = study.per_min(names) / 60
             yield {
                 "marker": marker,
                 "region": region,
-                "x": found.time_s,
-                "y": found.rate_hz - usual,
+                "x": curves[0].time_s,
+                "y": every,
+                "floor": noise,
+                "y_less_floor": less_floor(real, noise),
             }
 
 

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from typing import Any
 
+import numpy as np
+
+from rtripple_sim.analysis.beyond_floor import less_floor, p_beyond_floor
 from rtripple_sim.analysis.patients import (
     Effect,
     anova_over_patients,
@@ -13,7 +16,14 @@ from rtripple_sim.analysis.patients import (
 )
 from rtripple_sim.analysis.recalls import FIRST, INTRUSION, LATER
 from rtripple_sim.report import charts
-from rtripple_sim.report.group.cohort import Cohort, mean_r, patient_lines, tested, tidy
+from rtripple_sim.report.group.cohort import (
+    Cohort,
+    mean_r,
+    patient_lines,
+    tested,
+    tested_beyond_floor,
+    tidy,
+)
 from rtripple_sim.report.group.roster import COVARIATES
 from rtripple_sim.report.page import LackingError, Part, Table, Text
 
@@ -24,6 +34,8 @@ _ATTRIBUTES = {
     "frequency_hz": "Frequency (Hz)",
 }
 _MOST_LEVELS = 8
+_RECALL_RATES = ("base_hz", "pre_hz", "post_hz")
+_LINES = "Blue: their mean. Dashed: its noise floor, where there is one."
 _PAIR = {"region": "Region", "measure": "Measure", "first": "First", "second": "Less"}
 _RUN_CHANNEL = ["patient", "run", "channel", "region"]
 
@@ -52,7 +64,7 @@ def phases(cohort: Cohort) -> Iterator[Part]:
     if rows["phase"].nunique() > 1:
         yield from _between_levels(rows, "phase", "phase-tests")
         anovas = [
-            (region, measure, *anova_over_patients(own.assign(value=own[measure]), "phase"))
+            (region, measure, *_anova(own, measure))
             for region, own in rows.groupby("region", sort=False)
             for measure in _measures(rows)
         ]
@@ -63,6 +75,7 @@ def phases(cohort: Cohort) -> Iterator[Part]:
             "f": "F",
             "p": "p",
             "patients": "Patients",
+            "p_beyond_floor": "p beyond the floor",
         }
         yield Table(columns, anovas, "phase-anova")
     else:
@@ -70,13 +83,28 @@ def phases(cohort: Cohort) -> Iterator[Part]:
     yield tidy(rows, "phases")
 
 
+def _anova(rows: Any, measure: str) -> tuple[float, float, int, float]:
+    f, p, patients = anova_over_patients(rows.assign(value=rows[measure]), "phase")
+    if measure != "per_min":
+        return f, p, patients, np.nan
+    rest = rows.assign(value=less_floor(rows[measure], rows["floor_per_min"])).dropna(
+        subset="value"
+    )
+    if rest.empty:
+        return f, p, patients, np.nan
+    f_rest, p_rest, _ = anova_over_patients(rest, "phase")
+    # F has no sign, so the phases' departures from their mean must point the same way.
+    means = rest.groupby("phase")[[measure, "value"]].mean()
+    agreement = (means - means.mean()).prod(axis=1).sum()
+    return f, p, patients, p_beyond_floor(f, p, agreement * f_rest, p_rest)
+
+
 def performance(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("performance", "No run has enough trials with an outcome; see --outcome.")
     groups = rows.groupby(["outcome", "region", "phase"], sort=False)
-    table = [(*key, *mean_r(own, "r")) for key, own in groups]
-    yield from tested(
-        {"outcome": "Outcome", "region": "Region", "phase": "Phase"}, table, "performance-tests"
-    )
+    tests = [(key, mean_r(own, "r"), mean_r(own, "r_less_floor")) for key, own in groups]
+    columns = {"outcome": "Outcome", "region": "Region", "phase": "Phase"}
+    yield from tested_beyond_floor(columns, tests, "performance-tests")
     yield Text(
         "The difference is the correlation of a trial's ripple rate with its outcome, given the "
         "trial's number and their product (Kunz 2022). Stimulation that changes both also "
@@ -89,9 +117,16 @@ def performance(cohort: Cohort) -> Iterator[Part]:
 def rate_model(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("rate model", "No run has enough trials with an outcome; see --outcome.")
     groups = rows.groupby(["outcome", "region", "term"], sort=False)
-    table = [(*key, *mean_over_patients(own)) for key, own in groups]
+    tests = [
+        (
+            key,
+            mean_over_patients(own),
+            mean_over_patients(own.assign(value=own["value_less_floor"])),
+        )
+        for key, own in groups
+    ]
     columns = {"outcome": "Outcome", "region": "Region", "term": "Term"}
-    yield from tested(columns, table, "rate-model-tests")
+    yield from tested_beyond_floor(columns, tests, "rate-model-tests")
     yield Text(
         "Kunz's model, rate ~ artifact share + performance * trial * phase, is fitted on each "
         "channel. A term is in ripples a minute: for each percent of the time within a second of "
@@ -133,21 +168,12 @@ def covariates(cohort: Cohort) -> Iterator[Part]:
 
 def recalls(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("recalls", "No run has usable recall markers. Name them with --recall.")
-    rises = rows.assign(rise_hz=rows["pre_hz"] - rows["base_hz"])
-    means = rises.groupby([*_RUN_CHANNEL, "kind"], sort=False).mean(numeric_only=True).reset_index()
-    later, names = means[means["kind"] == LATER], list(dict.fromkeys(rows["region"]))
-    table = [
-        (region, contrast, *effect)
-        for region in names
-        for contrast, effect in _sakon(*(of[of["region"] == region] for of in (means, rises)))
-    ]
-    for first, second in combinations(names[:_MOST_LEVELS], 2):
-        for column, when in ("pre_hz", "before"), ("post_hz", "after"):
-            effect = difference_over_patients(
-                later.assign(value=later[column]), "region", first, second
-            )
-            table.append((f"{first} less {second}", f"rate {when} later recalls", *effect))
-    summary, listed = tested({"region": "Region", "contrast": "Contrast"}, table, "recall-tests")
+    rest = rows.assign(**{hz: less_floor(rows[hz], rows[f"floor_{hz}"]) for hz in _RECALL_RATES})
+    beyond = dict(_recall_effects(rest))
+    tests = [(key, effect, beyond[key]) for key, effect in _recall_effects(rows)]
+    columns = {"region": "Region", "contrast": "Contrast"}
+    summary, listed = tested_beyond_floor(columns, tests, "recall-tests")
+    means, names = _rises(rows)[0], list(dict.fromkeys(rows["region"]))
     yield summary
     figure, axes = charts.panels(4, 2.3, sharey=True)
     ordered = means.sort_values(
@@ -159,7 +185,7 @@ def recalls(cohort: Cohort) -> Iterator[Part]:
         panel.set_title(charts.label(region))
     charts.hide(axes[len(names) :])
     axes[0].set_ylabel("Rise before recall (/s)")
-    yield charts.picture(figure, "Grey: each patient. Blue: their mean.")
+    yield charts.picture(figure, f"Grey: each patient. {_LINES}")
     yield listed
     yield Text(
         "Rates are ripples a second on one channel, from 600 to 100 ms before a recall or from 200 "
@@ -167,6 +193,30 @@ def recalls(cohort: Cohort) -> Iterator[Part]:
         "note",
     )
     yield tidy(rows, "recalls")
+
+
+def _rises(rows: Any) -> tuple[Any, Any]:
+    """The means for each channel and kind of recall, and the single recalls."""
+    single = rows.assign(
+        rise_hz=rows["pre_hz"] - rows["base_hz"],
+        floor_rise_hz=rows["floor_pre_hz"] - rows["floor_base_hz"],
+    )
+    means = single.groupby([*_RUN_CHANNEL, "kind"], sort=False).mean(numeric_only=True)
+    return means.reset_index(), single
+
+
+def _recall_effects(rows: Any) -> Iterator[tuple[tuple[str, str], Effect]]:
+    means, single = _rises(rows)
+    later, names = means[means["kind"] == LATER], list(dict.fromkeys(rows["region"]))
+    for region in names:
+        for contrast, effect in _sakon(*(of[of["region"] == region] for of in (means, single))):
+            yield (region, contrast), effect
+    for first, second in combinations(names[:_MOST_LEVELS], 2):
+        for column, when in ("pre_hz", "before"), ("post_hz", "after"):
+            effect = difference_over_patients(
+                later.assign(value=later[column]), "region", first, second
+            )
+            yield (f"{first} less {second}", f"rate {when} later recalls"), effect
 
 
 def _sakon(means: Any, single: Any) -> Iterator[tuple[str, Effect]]:
@@ -199,18 +249,17 @@ def _between_levels(rows: Any, column: str, name: str) -> Iterator[Part]:
     measures = _measures(rows)
     levels = list(dict.fromkeys(rows[column]))
     groups = [("all", rows)] if column == "region" else rows.groupby("region", sort=False)
-    table = [
-        (
-            region,
-            measure,
-            *pair,
-            *difference_over_patients(own.assign(value=own[measure]), column, *pair),
-        )
-        for region, own in groups
-        for measure in measures
-        for pair in combinations(levels[:_MOST_LEVELS], 2)
-    ]
-    summary, listed = tested(_PAIR, table, name)
+    tests = []
+    for (region, own), measure, pair in product(
+        list(groups), measures, combinations(levels[:_MOST_LEVELS], 2)
+    ):
+        effect = difference_over_patients(own.assign(value=own[measure]), column, *pair)
+        beyond = Effect()
+        if measure == "per_min":
+            rest = own.assign(value=less_floor(own[measure], own["floor_per_min"]))
+            beyond = difference_over_patients(rest, column, *pair)
+        tests.append(((region, measure, *pair), effect, beyond))
+    summary, listed = tested_beyond_floor(_PAIR, tests, name)
     yield summary
     if len(levels) > _MOST_LEVELS:
         yield Text(f"Only the first {_MOST_LEVELS} of {len(levels)} are compared.", "warning")
@@ -218,5 +267,5 @@ def _between_levels(rows: Any, column: str, name: str) -> Iterator[Part]:
     for panel, (measure, title) in zip(axes, measures.items(), strict=True):
         patient_lines(panel, rows[rows[column].isin(levels[:_MOST_LEVELS])], column, measure)
         panel.set_title(title)
-    yield charts.picture(figure, "Grey: each patient, over all channels. Blue: their mean.")
+    yield charts.picture(figure, f"Grey: each patient, over all channels. {_LINES}")
     yield listed

@@ -1,0 +1,118 @@
+"""High gamma raises the rate of detections, and the floor says that ripples did not rise."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from methods_support import RATE, swelling
+from rtripple import Config
+from rtripple.recordings import ArrayRecording, open_recording
+from rtripple.runlog.folder import open_run
+from rtripple_sim.analysis.beyond_floor import p_beyond_floor
+from rtripple_sim.methods import detect_ripples
+from rtripple_sim.replay import Replay
+from rtripple_sim.report import ReportOptions, charts, recall, task
+from rtripple_sim.report.group import courses, digest
+from rtripple_sim.report.group import task as group_task
+from rtripple_sim.report.group.cohort import Cohort
+from rtripple_sim.report.page import Table, Text
+from rtripple_sim.report.study import Study
+from rtripple_sim.validation import noise
+from validation_support import simulated
+
+GAMMA = {
+    "broadband_markers": ("recall/correct",),
+    "broadband_lag_ms": -750,
+    "broadband_ms": (700, 900),
+}
+RIPPLES = {"recall_gain": 6}
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory):
+    settings = {"duration_s": 240, "channels": 6, "ripples_per_min": 15}
+    return {
+        name: simulated(tmp_path_factory.mktemp(name), **settings | effect)
+        for name, effect in (("gamma", GAMMA), ("ripples", RIPPLES))
+    }
+
+
+@pytest.fixture
+def study_of(recordings, tmp_path):
+    def make(name, rules=3, method=None, **options):
+        out = tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}"
+        with open_recording(recordings[name]) as recording:
+            if method:
+                detect_ripples(recording, method, Config(montage={"channels": ["LH1"]})).write(out)
+            else:
+                config = Config(rules=rules, detector={"calibration_s": 8})
+                Replay(recording, config).write(out, [], None, lambda _: None)
+        return Study(open_run(out), ReportOptions(**{"channels": "LH1"} | options), files)
+
+    with ExitStack() as files:
+        yield make
+
+
+def read(section):
+    """A section's words, and its first table."""
+    with charts.house_style():
+        parts = list(section)
+    table = next(part for part in parts if isinstance(part, Table))
+    words = " ".join(part.text for part in parts if isinstance(part, Text))
+    return words, pd.DataFrame(table.rows, columns=list(table.columns))
+
+
+@pytest.mark.parametrize("detector", [{"rules": 3}, {"rules": 2}, {"method": "consensus"}])
+def test_only_a_rise_of_ripples_is_a_ripple_effect(study_of, detector):
+    words, table = read(recall.section(study_of("gamma", **detector)))
+    assert "no ripple effect" in words and table["p_beyond_floor"][0] > 0.05
+    if detector != {"rules": 3}:  # nothing but the floor tells these from ripples
+        assert table["p"][0] < 0.05
+        assert table["floor_pre_recall_hz"][0] > 0.5 * table["pre_recall_hz"][0]
+    words, table = read(recall.section(study_of("ripples", **detector)))
+    assert ": a ripple effect" in words and table["p_beyond_floor"][0] < 0.05
+
+
+def test_every_rate_in_a_task_has_its_floor_or_a_warning(study_of):
+    study = study_of("gamma", rules=2, markers="recall/correct")
+    phases = read(task.phases(study))[1].set_index("phase")
+    assert phases["floor_per_min"]["retrieve"] > 5 * phases["floor_per_min"]["encode"]
+    curve = read(task.marker_locked(study))[1].query("marker == 'recall/correct'")
+    assert -0.7 < curve["time_s"][curve["floor_hz"].idxmax()] < 0
+    words, phases = read(task.phases(study_of("gamma", noise_floor_s=0)))
+    assert "no noise floor" in words and phases["floor_per_min"].isna().all()
+
+
+@pytest.mark.parametrize(("name", "is_effect"), [("gamma", False), ("ripples", True)])
+def test_a_groups_tests_allow_for_the_floor(study_of, name, is_effect):
+    """Each channel stands for a patient."""
+    study = study_of(name, rules=2, channels=(), markers="recall/correct")
+    own = {channel: channel for channel in study.channels}
+    tables = {k: pd.DataFrame(digest._TABLES[k](study, own)) for k in ("recalls", "psths")}
+    patients = [
+        {k: rows.assign(patient=rows["region"], run=0, region="all") for k, rows in tables.items()}
+    ]
+    for section in group_task.recalls, courses.marker_locked:
+        first = read(section(Cohort(None, patients)))[1].iloc[0]
+        assert first["p"] < 0.05
+        assert (first["p_beyond_floor"] < 0.05) == is_effect
+
+
+def test_a_floor_that_is_too_high_makes_no_effect():
+    assert p_beyond_floor(2.0, 0.001, -1.0, 0.001) == 1
+    assert p_beyond_floor(-0.1, 0.7, -1.0, 0.001) == 0.7
+
+
+def test_a_surrogate_keeps_the_timeline_across_gaps_pieces_and_rates(monkeypatch):
+    monkeypatch.setattr(noise, "_PIECE_S", 10)
+    x, is_raised = swelling(0, slope=0, rate=4 * RATE, seconds=30)
+    segments = [(0, 50_000), (400_000, 70_000)]
+    surrogate = noise.SurrogateRecording(ArrayRecording(x, 4 * RATE, segments=segments))
+    assert (surrogate.rate, surrogate.segments) == (2 * RATE, [(0, 25_000), (200_000, 35_000)])
+    steps = np.diff(surrogate.read(0, 60_000)[:, 0], prepend=np.nan)
+    assert np.isfinite(steps).mean() > 0.99
+    for part in slice(0, 25_000), slice(25_000, None):
+        raised = is_raised[::2][part]
+        assert np.nanstd(steps[part][raised]) > 1.7 * np.nanstd(steps[part][~raised])

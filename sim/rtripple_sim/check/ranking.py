@@ -10,7 +10,9 @@ from rtripple_sim.validation.scores import Json, number
 LEAST_HITS = 10  # fewer are a handful: their rate is not known within a factor of two
 _LEAST_EVIDENCE_PER_MIN = 1  # among a hundred empty channels, a bound above 0 comes by chance
 _MANY_SPIKES_PER_MIN = 10
-_SPIKES_FOR_EACH_RIPPLE = 2  # a rich channel has some: the sharp waves of large ripples count
+# For each clear ripple. Ripple-rich contacts had up to 2.5, since the sharp waves of large ripples
+# count as spikes too, and contacts with dense spikes had 4.5 or more.
+_SPIKES_FOR_EACH_RIPPLE = 3.5
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def test_decisions_at_random_times_score_their_chance_levels():
 
 
 def test_only_many_hits_beyond_chance_make_a_channel_fit():
-    real = {"one": counts(1), "noisy": counts(200), "spiky": counts(300, spikes=900)}
+    real = {"one": counts(1), "noisy": counts(200), "spiky": counts(300, spikes=1500)}
     real |= {"handful": counts(9, minutes=0.5), "modest": counts(40), "rich": counts(140)}
     noise = dict.fromkeys(real, counts(0)) | {"noisy": counts(190)}
     assert [s.channel for s in ranked([(real, noise)]) if s.is_fit] == ["rich", "modest"]

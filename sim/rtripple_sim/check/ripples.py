@@ -88,7 +88,7 @@ def survey(
     names = dict.fromkeys([*contenders(real_tallies, _CONTENDERS, wanted), *busiest])
     surrogate = surrogate_of(stretch, list(names)[:_MOST_SURROGATES])
     noise_config = calibrating_within(as_derived(plain, surrogate.channels), SURROGATE_S)
-    noise_baseline = _calibrate(surrogate, noise_config) or baseline
+    noise_baseline = _calibrate(surrogate, noise_config)
     noise = _scored(surrogate, noise_config, noise_baseline, settings, against)
     tallies = list(zip(real_tallies, (tally([part], Rig()) for part in noise), strict=True))
 
@@ -101,7 +101,7 @@ def survey(
 
     # Peaks come from a wider band, or they could only ever confirm the band that was set.
     wide = _replay(recording, _widened(plain, stretch.rate), baseline)
-    wide_noise = _replay(surrogate, _widened(noise_config, stretch.rate), noise_baseline)
+    wide_noise = _replay(surrogate, _widened(noise_config, surrogate.rate), noise_baseline)
     band_hz = _band(_add_peaks(searched, wide, wide_noise, config))
     spectra = dict.fromkeys(stretch.names) | baseline.spectra
     baseline = replace(baseline, reference=config.montage.reference, spectra=spectra)
@@ -119,7 +119,7 @@ def _settings(config: Config) -> list[dict[str, float]]:
 def _scored(
     recording: Recording,
     config: Config,
-    baseline: Baseline,
+    baseline: Baseline | None,
     settings: list[dict[str, float]],
     against: str,
 ) -> list[Scored]:
@@ -145,7 +145,7 @@ def _calibrate(recording: Recording, config: Config) -> Baseline | None:
     return engine.baseline() if engine.calibrated else None
 
 
-def _replay(recording: Recording, config: Config, baseline: Baseline) -> _Replay:
+def _replay(recording: Recording, config: Config, baseline: Baseline | None) -> _Replay:
     """With a baseline at hand, the whole stretch counts and not only its end."""
     engine = Engine(config, recording.rate, recording.channels, baseline)
     log = DecisionLog(recording.rate, engine.channels)

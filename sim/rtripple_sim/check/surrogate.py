@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
-from rtripple.recordings import ArrayRecording
+from rtripple.recordings import ArrayRecording, Recording
 from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.surrogates import broadband_surrogate
+from rtripple_sim.validation.noise import SurrogateRecording
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
 _CALIBRATION_SHARE = 0.8  # of a short signal, at most
@@ -27,24 +24,13 @@ def calibrating_within(config: Config, seconds: float) -> Config:
     return with_settings(config, shortened)
 
 
-def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> ArrayRecording:
+def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> Recording:
     """The stretch's first `SURROGATE_S`, on its own timeline."""
-    room, segments = round(SURROGATE_S * stretch.rate), []
-    for start, length in stretch.recording().segments:
+    whole, room, segments = stretch.recording(), round(SURROGATE_S * stretch.rate), []
+    for start, length in whole.segments:
         if room:
             segments.append((start, min(length, room)))
             room -= segments[-1][1]
-    samples = np.empty((sum(length for _, length in segments), len(names)), np.float32)
-    for column, index in enumerate(map(stretch.names.index, names)):
-        real = _joined(list(stretch.pieces(index)))[: len(samples)]
-        rng = np.random.default_rng([seed, index])
-        samples[:, column] = broadband_surrogate(real, stretch.rate, rng)
-    return ArrayRecording(samples, stretch.rate, names, segments=segments)
-
-
-def _joined(pieces: list[Array]) -> Array:
-    """One channel without the jumps at its gaps. What is not finite stays missing."""
-    with np.errstate(invalid="ignore"):
-        steps = np.concatenate([np.diff(piece, prepend=piece[:1]) for piece in pieces])
-    joined = np.cumsum(np.where(np.isfinite(steps), steps, 0))
-    return np.where(np.isfinite(np.concatenate(pieces)), joined, np.nan)
+    picks = [stretch.names.index(name) for name in names]
+    samples = whole.read(0, sum(length for _, length in segments), picks)
+    return SurrogateRecording(ArrayRecording(samples, whole.rate, names, segments=segments), seed)

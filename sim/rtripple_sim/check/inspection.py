@@ -11,6 +11,7 @@ import numpy as np
 from rtripple import limits
 from rtripple.channels import Layout
 from rtripple.config import Config
+from rtripple.config.detection import MontageConfig
 from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
 from rtripple.dsp.montage import resolve_montage, shaft_doubts
 from rtripple.dsp.montage_words import montage_lines
@@ -32,6 +33,7 @@ from rtripple_sim.validation.dose import chooses_channels
 
 _LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
 _TYPICAL_UV = 50
+_UNITS = {-1: "nV", 0: "uV", 1: "mV", 2: "V"}  # by their power of a thousand microvolts
 
 
 def check_recording(
@@ -163,7 +165,7 @@ def _examine(stretch: StretchWithContacts, config: Config, findings: Findings) -
         findings.warnings.append(f"Only {stretch.most_s:.0f} s of so many channels fit in memory.")
     if stretch.seconds >= 1:
         findings.ranking, findings.mains_hz = measure_channels(stretch)
-        _judge_channels(findings)
+        _judge_channels(findings, config)
         columns = sampled_columns(range(len(stretch.names)))
         samples = stretch.recording().read(0, round(4 * SAMPLED_S * stretch.rate), columns)
         findings.warnings += spectral_remarks(samples, stretch.rate, config.detector.band_hz)
@@ -209,7 +211,7 @@ def _rank(stretch: StretchWithContacts, config: Config, findings: Findings) -> N
             channel.dose = found.doses(channel.name, trigger, held)
 
 
-def _judge_channels(findings: Findings) -> None:
+def _judge_channels(findings: Findings, config: Config) -> None:
     channels = findings.ranking
     for fault in FAULTS:
         if names := [channel.name for channel in channels if fault in channel.flags]:
@@ -218,12 +220,10 @@ def _judge_channels(findings: Findings) -> None:
     typical = sorted(amplitudes)[(len(amplitudes) - 1) // 2] if amplitudes else _TYPICAL_UV
     is_scaled = LEAST_UV <= typical <= MOST_UV
     if not is_scaled:
-        units = {"nV": 1e-3, "mV": 1e3, "V": 1e6}
-        unit = min(units, key=lambda name: abs(np.log(typical * units[name] / _TYPICAL_UV)))
         findings.problems.append(
             f"A typical channel measures {typical:.2g} uV, where 5 to 500 is usual, so the unit "
-            f"is wrong. If the samples are in {unit}, add --set montage.unit={unit}; if they are "
-            "counts, set montage.gain."
+            f"is wrong. {_unit_advice(typical, config.montage)}; if they are counts, set "
+            "montage.gain."
         )
     elif not any(channel.usable for channel in channels):
         findings.problems.append("No channel is usable. Check the leads and the amplifier's range.")
@@ -231,3 +231,13 @@ def _judge_channels(findings: Findings) -> None:
         findings.warnings.append(
             "No unit is stated. The amplitudes are believable as they are read."
         )
+
+
+def _unit_advice(typical_uv: float, montage: MontageConfig) -> str:
+    """Samples can be further off than any unit reaches, as when microvolts were stored as volts."""
+    missing = round(math.log(_TYPICAL_UV / typical_uv, 1000))
+    stated = next(power for power, unit in _UNITS.items() if unit == montage.unit)
+    if unit := _UNITS.get(stated + missing):
+        return f"If the samples are in {unit}, add --set montage.unit={unit}"
+    gain = montage.gain * 1000.0**missing
+    return f"If the samples are not in their stated unit, add --set montage.gain={gain:g}"

@@ -99,11 +99,14 @@ def test_outliers_are_flagged_but_stay_usable():
     assert all(channel.usable for channel in channels.values())
 
 
-@pytest.mark.parametrize(("factor", "unit"), [(1e-6, "V"), (1e-3, "mV"), (1e3, "nV")])
-def test_a_wrong_unit_is_unfit_and_the_advice_mends_it(factor, unit):
+@pytest.mark.parametrize(
+    ("factor", "setting"),
+    [(1e-6, "unit=V"), (1e-3, "unit=mV"), (1e3, "unit=nV"), (1e6, "gain=1e-06")],
+)
+def test_a_wrong_unit_is_unfit_and_the_advice_mends_it(factor, setting):
     x = _signal(duration_s=10, channels=2) * factor
-    assert f"montage.unit={unit};" in _check(x)[0].problems[0]
-    mended = load_config(settings=[f"montage.unit={unit}"], base=CONFIG)
+    assert f"montage.{setting};" in _check(x)[0].problems[0]
+    mended = load_config(settings=[f"montage.{setting}"], base=CONFIG)
     assert _check(x, config=mended)[0].fit
 
 

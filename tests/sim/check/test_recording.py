@@ -181,10 +181,12 @@ def test_a_line_that_one_of_many_channels_shows_by_chance_is_not_mains():
 
 
 def test_a_channel_ruled_by_spikes_or_without_ripples_is_never_offered(tmp_path):
-    x = _signal(channels=2, duration_s=60)
-    x[:, 0] = _signal(channels=1, duration_s=60, ripples_per_min=25, spikes_per_min=60)[:, 0]
-    findings, channels = _check(x)
-    assert channels["LH1"].above_floor and "spikes" in channels["LH1"].flags
+    x = _signal(channels=2, duration_s=150)
+    x[:, 0] = _signal(channels=1, duration_s=150, ripples_per_min=25, spikes_per_min=60)[:, 0]
+    findings, channels = _check(x, seconds=150)
+    spiky = channels["LH1"]
+    assert spiky.above_floor and spiky.hits >= 10 and spiky.evidence_per_min > 1
+    assert "spikes" in spiky.flags
     assert findings.best == [] and "no channel is fit" in verdict(findings, CONFIG, is_live=True)
     live = load_config(settings=["trigger.mode=live"], base=CONFIG)
     (tmp_path / "c.toml").write_text(starting_config(findings, live, None))

@@ -55,6 +55,7 @@ if sys.platform == "win32":
     _ESCAPES = 4
     _UNTIL_FURTHER_NOTICE, _SYSTEM_REQUIRED = 0x80000000, 1
     _LOCKED_BYTE = 2**30  # a lock here also bars reading, so it lies past the end of the file
+    _LOCK_VIOLATION = 33
     _BOOT_KEY = (
         r"SYSTEM\CurrentControlSet\Control\Session Manager\Memory Management\PrefetchParameters"
     )
@@ -150,16 +151,15 @@ if sys.platform == "win32":
         return False
 
     def try_lock(descriptor: int) -> bool:
-        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
-        try:
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError:
+        file = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
+        is_locked = _kernel.LockFile(file, _LOCKED_BYTE, 0, 1, 0)
+        if not is_locked and ctypes.get_last_error() == _LOCK_VIOLATION:
             return False
-        return True
+        return bool(_checked(is_locked))
 
     def unlock(descriptor: int) -> None:
-        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
-        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+        file = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
+        _checked(_kernel.UnlockFile(file, _LOCKED_BYTE, 0, 1, 0))
 
     def sync_folder(folder: Path) -> None:
         pass  # a folder cannot be opened here, and syncing a file also keeps its name

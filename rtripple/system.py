@@ -20,6 +20,7 @@ from typing import Any
 Clock = Callable[[], float]
 
 _PIPE_BYTES = 2**20
+HAS_LARGE_PIPES = sys.platform == "linux"  # of that size, and so fit for a reader that polls
 _TICKS_WATCHED_S = 0.05
 _LOCK_POLL_S = 0.0005
 

@@ -63,20 +63,15 @@ class Loop:
         if self.playback or not is_on_pace:
             fresh = count if is_on_pace and fresh >= 0 else -1
         stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
-        events = engine.process(samples)
-        # A killed run replays only if it has kept the samples behind its events. They wait until a
-        # trigger has left, unless that must wait for the ledger's disk anyway.
-        is_signal_first = self.allowance is not None and bool(events)
-        if is_signal_first:
-            self.log.record(samples, monotonic(), at_once=True)
-        if events:
+        self.log.record(samples)
+        if events := engine.process(samples):
+            self.log.hand_over_signal()
             # Staleness is logged only where it changed something; replay needs no more.
             if stale and any(event.reason == "stale" for event in events):
                 events = stale + events
             self._act(events, chunk, first + count - 1)
         now = monotonic()
-        if not is_signal_first:
-            self.log.record(samples, now, at_once=bool(events))
+        self.log.hand_over_if_due(now)
         self.timing.blocks.extend((count, received - acquired, now - received))
         if fresh < 0:
             self._note_lateness(now, now - acquired if is_on_pace else None)

@@ -288,6 +288,8 @@ class LiveRun:
                 continue
             # A core that has slept is slow, so the run stays awake while a trigger may be near.
             is_awake = is_always_awake or engine.is_deciding
+            if is_awake:  # which leaves a trigger only its own block to hand over
+                loop.log.hand_over_signal()
             if now >= chores_due:
                 chores_due = now + _CHORES_S
                 self._chores(now)

@@ -38,15 +38,17 @@ class LiveLog:
         reserve = round(config.min_free_mb * 1e6 / 2)  # kept for the log
         self._signal = DiskPipe(folder / SAMPLES_NAME, reserve) if config.signal else None
 
-    def record(self, samples: Block, now: float, *, at_once: bool = False) -> None:
+    def record(self, samples: Block) -> None:
         if self._recording:
             self._batch.append(samples)
             self._batch_bytes += samples.nbytes
-            if at_once or self._batch_bytes >= _BATCH_BYTES or now >= self._batch_due:
-                self._hand_over(now)
+
+    def hand_over_if_due(self, now: float) -> None:
+        if self._recording and (self._batch_bytes >= _BATCH_BYTES or now >= self._batch_due):
+            self._hand_over(now)
 
     def hand_over_signal(self) -> None:
-        """Make the samples so far safe from a kill, as those behind a logged event must be."""
+        """Make the samples safe from a kill. Without them, the event that follows cannot replay."""
         if self._recording and self._batch:
             self._hand_over(self._batch_due - _BATCH_S)
 

@@ -17,7 +17,7 @@ from rtripple.errors import RtrippleError
 from rtripple.runlog.claim import claim
 from rtripple.runlog.folder import rebuild
 from rtripple.runlog.records import LOG_NAME
-from rtripple.system import ending_signals, stay_out_of_the_way
+from rtripple.system import HAS_LARGE_PIPES, ending_signals, stay_out_of_the_way
 
 _REPORT_S = 0.2
 _READ_BYTES = 2**16  # more would map fresh memory for every read
@@ -50,7 +50,7 @@ class _Sink:
         return not self._held
 
     def _read(self) -> bytes:
-        """The log's pipe is polled, since waking its reader would cost a trigger tens of us."""
+        """The pipe is polled, since waking its reader would cost a trigger tens of us."""
         while True:
             try:
                 return os.read(0, _READ_BYTES)
@@ -90,7 +90,7 @@ def main() -> int:
     for number in ending_signals():
         signal.signal(number, signal.SIG_IGN)  # the end of the input is what stops it
     path = Path(sys.argv[1])
-    stay_out_of_the_way(poll_input=path.name == LOG_NAME)
+    stay_out_of_the_way(poll_input=HAS_LARGE_PIPES or path.name == LOG_NAME)
     try:
         with claim(path.parent, path.name):
             complete = _Sink(path, int(sys.argv[2])).drain()

@@ -14,45 +14,48 @@ from contextlib import suppress
 from pathlib import Path
 
 from rtripple.detect.baseline import Baseline
+from rtripple.runlog.claim import claim
 from rtripple.runlog.pipe import helper_environment
 from rtripple.system import ending_signals, start_apart
 
-_CLOSING_S = 10.0
+_CLOSING_S = 2.0
 
 
 class Checkpoints:
     """A checkpoint that cannot be written is passed over; the disk has guards of its own."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._writer = start_apart(
+            [sys.executable, "-Pm", __name__, str(path)],
+            humble=True,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env=helper_environment() | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._has_work = False
         self._waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._writer: subprocess.Popen[bytes] | None = None
         self._feeder = threading.Thread(target=self._feed, name="checkpoints", daemon=True)
         self._feeder.start()
 
     def keep(self, baseline: Baseline | None) -> None:
         """None removes the file, whose baseline no longer holds."""
+        self._has_work = True
         self._waiting.put(pickle.dumps(baseline))
 
     def close(self) -> None:
         """After this, nothing more is written."""
         self._waiting.put(b"")
+        if self._has_work:
+            self._feeder.join(_CLOSING_S)
+        self._writer.kill()
         self._feeder.join(_CLOSING_S)
-        if self._feeder.is_alive() and self._writer is not None:
-            self._writer.kill()
 
     def _feed(self) -> None:
-        if not (pickled := self._waiting.get()):
-            return
-        command = [sys.executable, "-Pm", __name__, str(self._path)]
-        environment = helper_environment() | {"OPENBLAS_NUM_THREADS": "1"}
-        options = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "env": environment}
-        with suppress(OSError), start_apart(command, humble=True, **options) as self._writer:
-            assert self._writer.stdin is not None
-            while pickled:
-                self._writer.stdin.write(pickled)
-                self._writer.stdin.flush()
-                pickled = self._waiting.get()
+        with suppress(OSError), self._writer as writer:
+            assert writer.stdin is not None
+            while pickled := self._waiting.get():
+                writer.stdin.write(pickled)
+                writer.stdin.flush()
 
 
 def save_whole(baseline: Baseline, path: Path) -> None:
@@ -74,7 +77,7 @@ def main() -> None:
     with suppress(EOFError, pickle.UnpicklingError):  # the run has ended, or was killed
         while True:
             baseline = pickle.load(sys.stdin.buffer)
-            with suppress(OSError):
+            with suppress(OSError), claim(path.parent, path.name):
                 if baseline is None:
                     path.unlink()
                 else:

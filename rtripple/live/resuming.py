@@ -23,7 +23,12 @@ from rtripple.runlog.inputs import apply_input
 from rtripple.runlog.progress import Progress
 from rtripple.runlog.records import LOG_NAME, end_on_a_whole_line, read_header
 from rtripple.runlog.signal import SAMPLES_NAME
-from rtripple.runlog.starting import keep_part_baseline, last_baseline, part_baseline
+from rtripple.runlog.starting import (
+    LATEST_BASELINE,
+    keep_part_baseline,
+    last_baseline,
+    part_baseline,
+)
 from rtripple.sources.base import StreamLayout
 from rtripple.system import monotonic
 
@@ -140,6 +145,8 @@ class Resumption:
                 f"The last {1000 * self._lost / self.run.rate:.0f} ms of signal before the break "
                 "were lost. They are stored as not a number, so a replay differs there."
             )
+        if self.progress.disarmed_because not in (None, "operator", "resumed"):
+            yield f"Before the break, the run had disarmed ({self.progress.disarmed_because})."
         if self._baseline is None:
             yield "The run had no baseline when it ended, so it calibrates afresh."
         if self.run.config.log.signal and not self.progress.has_signal:
@@ -160,7 +167,7 @@ def _live_run(folder: Path) -> Run:
 def _take_over(folder: Path, closing: ExitStack) -> None:
     if not closing.enter_context(claim(folder, RUN)) or _is_listed(folder):
         raise RtrippleError(f"Cannot resume {folder}: its run is still going on. End that first.")
-    for name in LOG_NAME, SAMPLES_NAME:
+    for name in LOG_NAME, SAMPLES_NAME, LATEST_BASELINE:
         with claim(folder, name, _WRITERS_S) as is_free:
             if not is_free:
                 raise RtrippleError(

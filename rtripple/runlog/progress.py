@@ -38,6 +38,7 @@ class Progress:
         self.tally = Tally(run.rate, trigger)
         self.parts, self.ending = 1, KILLED
         self.position = self.missing = 0
+        self.disarmed_because: str | None = None
         self.settings: list[Event] = []
         self.is_recalibrating = self.was_recalibrated = False
         self.has_signal = run.config.log.signal
@@ -92,7 +93,7 @@ class Progress:
         elif kind in ("ripple", "rejected"):
             standing.detections = event.id or 0
         elif kind in ("armed", "disarmed"):
-            standing.armed = kind == "armed"
+            standing.armed, self.disarmed_because = kind == "armed", event.reason
         elif kind in ("hold", "released"):
             standing.held = kind == "hold"
         elif kind == "window":

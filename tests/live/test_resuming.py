@@ -148,6 +148,13 @@ def test_a_baseline_that_the_operator_gave_up_does_not_come_back(rig):
     assert not rig.status()["calibrated"]
 
 
+def test_the_operator_is_reminded_why_the_run_had_disarmed(rig):
+    _go_on(rig).feed(rig.block(2))
+    rig.ripple(skip=RATE)
+    rig.finish()
+    assert "had disarmed (gap)" in _go_on(rig).await_event("warning", "resumed").value
+
+
 def test_another_stream_or_config_is_refused_and_the_folder_left_alone(rig):
     before = {path.name: path.read_bytes() for path in rig.folder.iterdir()}
     for key, value in ("trigger.max_per_run", 501), ("montage.bad", ["B1"]), ("trigger.seed", 1):

@@ -95,3 +95,19 @@ class Allowance:
 
     def _end_of(self, entry: Entry) -> float:
         return entry.at + max(entry.busy_s, self._busy_s) + self._slack_s
+
+
+def allowance_lines(
+    config: Config, allowance: Allowance | None, rehearsal: str | None
+) -> list[str]:
+    """What the operator reads at a run's start and end. `rehearsal` is from `why_rehearsal`."""
+    if config.ledger is None or config.trigger.mode == "monitor":
+        return []
+    patient = config.ledger.patient
+    if allowance is None:
+        return [f"The run {rehearsal}, so it spends nothing of patient {patient}'s cap."]
+    which = "the new ledger" if allowance.ledger.is_new else "the ledger"
+    return [
+        f"Patient {patient} has {allowance.left} of {max_per_day(config)} triggers and shams left "
+        f"for 24 hours, by {which} {allowance.ledger.path}."
+    ]

@@ -15,7 +15,7 @@ from rtripple.detect.chain import compiled_chain
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
-from rtripple.live.allowance import Allowance, max_per_day, why_rehearsal
+from rtripple.live.allowance import Allowance, allowance_lines, max_per_day, why_rehearsal
 from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.live.commands import Commands
 from rtripple.live.ledger import Ledger, ledger_path
@@ -48,7 +48,6 @@ from rtripple.system import give_way, monotonic, outlasting_the_console, staying
 
 _WAIT_S = 0.004
 _CHORES_S, _SLOW_CHORES_S = 0.0018, 0.25
-_CHECKPOINT_S = 60.0  # the background drifts more slowly than this
 
 
 class LiveRun:
@@ -139,11 +138,13 @@ class LiveRun:
         """Lines that sum up the run so far."""
         engine = self._loop.engine
         lines = self._loop.journal.tally.summary(engine.position, len(engine.channels))
-        return lines + self._allowance_lines()
+        return lines + allowance_lines(self._config, self._loop.allowance, self._rehearsal)
 
     def introduction(self) -> list[str]:
         """Lines that say what the run inherits from earlier ones."""
-        return self._inherited + self._allowance_lines()
+        return self._inherited + allowance_lines(
+            self._config, self._loop.allowance, self._rehearsal
+        )
 
     def close(self) -> None:
         self._spent = True
@@ -243,19 +244,6 @@ class LiveRun:
         self._closing.callback(ledger.close)
         return Allowance(ledger, config, run)
 
-    def _allowance_lines(self) -> list[str]:
-        config, allowance = self._config, self._loop.allowance
-        if config.ledger is None or config.trigger.mode == "monitor":
-            return []
-        patient = config.ledger.patient
-        if allowance is None:
-            return [f"The run {self._rehearsal}, so it spends nothing of patient {patient}'s cap."]
-        return [
-            f"Patient {patient} has {allowance.left} of {max_per_day(config)} triggers and shams "
-            f"left for 24 hours, by the {'new ' if allowance.ledger.is_new else ''}ledger "
-            f"{allowance.ledger.path}."
-        ]
-
     def _cycle(self) -> None:
         source, loop, engine = self._source, self._loop, self._loop.engine
         is_awake = is_always_awake = self._config.performance.busy_poll
@@ -264,7 +252,6 @@ class LiveRun:
         loop.attend(started := monotonic())
         chores_due = self._slow_chores_due = started
         self._report_due = started + REPORT_S
-        self._checkpoint_due = -math.inf  # which also says that none holds now
         while not self._stopping and engine.position < last:
             chunk = source.read(0.0 if is_awake else _WAIT_S)
             if source.notices:
@@ -311,7 +298,7 @@ class LiveRun:
         self._watchdog.check(now)
         loop.log.flush(now)
         loop.journal.catch_up()
-        self._keep_checkpoint(now)
+        self._checkpoints.follow(loop.engine, now)
         if now >= self._slow_chores_due:
             self._slow_chores_due = now + _SLOW_CHORES_S
             self.status = self._commands.status()
@@ -320,16 +307,6 @@ class LiveRun:
         elif now >= self._report_due:
             self._report_due = now + REPORT_S
             loop.write(loop.timing.report(loop.engine.position))
-
-    def _keep_checkpoint(self, now: float) -> None:
-        engine = self._loop.engine
-        if not engine.calibrated:
-            if self._checkpoint_due > -math.inf:
-                self._checkpoints.keep(None)
-            self._checkpoint_due = -math.inf
-        elif now >= self._checkpoint_due and not engine.is_deciding:
-            self._checkpoint_due = now + _CHECKPOINT_S
-            self._checkpoints.keep(engine.baseline())
 
     def _finish(self, reason: str) -> None:
         loop, engine = self._loop, self._loop.engine

@@ -12,12 +12,17 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtripple.detect.baseline import Baseline
 from rtripple.runlog.claim import claim
 from rtripple.runlog.pipe import helper_environment
 from rtripple.system import ending_signals, start_apart
 
+if TYPE_CHECKING:  # the writer should not wait for numba
+    from rtripple.engine import Engine
+
+_INTERVAL_S = 60.0  # the background drifts more slowly than this
 _CLOSING_S = 2.0
 
 
@@ -33,11 +38,22 @@ class Checkpoints:
             env=helper_environment() | {"OPENBLAS_NUM_THREADS": "1"},
         )
         self._has_work = False
+        self._due: float | None = None  # None until this calibration has had a checkpoint
         self._waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._feeder = threading.Thread(target=self._feed, name="checkpoints", daemon=True)
         self._feeder.start()
 
-    def keep(self, baseline: Baseline | None) -> None:
+    def follow(self, engine: "Engine", now: float) -> None:
+        """Take a baseline when one is due, but never while a trigger may be near."""
+        if not engine.calibrated:
+            if self._due is not None:
+                self._keep(None)
+            self._due = None
+        elif (self._due is None or now >= self._due) and not engine.is_deciding:
+            self._due = now + _INTERVAL_S
+            self._keep(engine.baseline())
+
+    def _keep(self, baseline: Baseline | None) -> None:
         """None removes the file, whose baseline no longer holds."""
         self._has_work = True
         self._waiting.put(pickle.dumps(baseline))

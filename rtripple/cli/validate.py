@@ -14,7 +14,7 @@ Against = Annotated[
     str | None,
     typer.Option(
         metavar="REFERENCE",
-        help="consensus (the default for the learned detector), a paper's method (see detect), "
+        help="peak (the default), consensus, a paper's method (see detect), "
         "a table of labels, 'review' for the run's own, or 'injected' to add ripples.",
     ),
 ]

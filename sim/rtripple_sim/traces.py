@@ -82,7 +82,7 @@ class Traces:
 
     def whole(self, channels: Sequence[str], hidden: Array) -> Recording:
         """Some channels as a recording at the run's own rate, NaN in the `hidden` stretches."""
-        return _Derived(self.recording, *_narrowed(self._montage, channels), hidden)
+        return masked(derived(self.recording, self._montage, channels), hidden)
 
     @property
     def _unreferenced(self) -> Montage:
@@ -112,16 +112,21 @@ class Traces:
         return result
 
 
+def derived(recording: Recording, montage: Montage, channels: Sequence[str]) -> Recording:
+    """Some of a montage's channels, as a recording of their own."""
+    return _Derived(recording, *_narrowed(montage, channels))
+
+
+def masked(recording: Recording, hidden: Array) -> Recording:
+    """NaN in the `hidden` stretches, which are in seconds."""
+    return _Masked(recording, hidden) if len(hidden) else recording
+
+
 class _Derived(RecordingView):
-    def __init__(
-        self, source: Recording, picks: list[int], montage: Montage, hidden: Array
-    ) -> None:
+    def __init__(self, source: Recording, picks: list[int], montage: Montage) -> None:
         super().__init__(source)
         self.channels = list(montage.names)
-        self._picks, self._montage, self._hidden = picks, montage, hidden
-        starts, lengths = np.array(source.segments).T
-        self._firsts = np.cumsum(lengths) - lengths
-        self._skipped = starts - self._firsts
+        self._picks, self._montage = picks, montage
 
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
         size = max(_BLOCK_VALUES // len(self._picks), 1)
@@ -129,10 +134,23 @@ class _Derived(RecordingView):
             derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
             for first in range(start, stop, size)
         )
-        block, stored = np.vstack(list(blocks)).astype(np.float32), np.arange(start, stop)
+        block = np.vstack(list(blocks)).astype(np.float32)
+        return block if picks is None else block[:, list(picks)]
+
+
+class _Masked(RecordingView):
+    def __init__(self, source: Recording, hidden: Array) -> None:
+        super().__init__(source)
+        self._hidden = hidden
+        starts, lengths = np.array(source.segments).T
+        self._firsts = np.cumsum(lengths) - lengths
+        self._skipped = starts - self._firsts
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        block, stored = self.source.read(start, stop, picks).copy(), np.arange(start, stop)
         timeline = stored + self._skipped[np.searchsorted(self._firsts, stored, "right") - 1]
         block[contains(self._hidden, timeline / self.rate)] = np.nan
-        return block if picks is None else block[:, list(picks)]
+        return block
 
 
 def _narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:

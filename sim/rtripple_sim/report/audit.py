@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtripple.errors import listing
+from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
 from rtripple_sim.report import charts, gallery
 from rtripple_sim.report.page import LackingError, Part, Table, Text, Tile, Tiles, number
@@ -127,6 +128,7 @@ def _tiles(figures: list[Figure]) -> Iterator[Tile]:
 
 def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
     fired, every = verdicts.fired, len(study.of_kind("trigger", "sham"))
+    unsent = len(study.of_kind("unsent"))
     hidden = int((fired["hindsight"] == HIDDEN).sum())
     if hidden and verdicts.has_enough_shams:
         yield Text(
@@ -140,17 +142,18 @@ def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
             "triggered nothing, which may be of another kind. Set trigger.sham_share.",
             "warning",
         )
-    if len(fired) < every:
+    if len(fired) < every - unsent:
         yield Text(
             f"This covers {len(fired):,} of {every:,} triggers and shams. Choose the channels of "
             "the others with --channel.",
             "warning",
         )
-    if unsent := len(study.of_kind("unsent")):
-        yield Text(f"{unsent:,} triggers were logged and not sent.", "warning")
+    if unsent:
+        yield Text(f"{unsent:,} triggers were logged and not sent. They are not judged.", "warning")
     reviewed = int((fired if len(fired) else verdicts.detections)["reviewed"].sum())
+    method = RULES[study.config.rules].reference
     yield Text(
-        f"Hindsight is the consensus method on {listing(study.hindsight, 8)}"
+        f"Hindsight is the {method} method on {listing(study.hindsight, 8)}"
         + f", and the review for {reviewed:,} decisions" * bool(reviewed)
         + ". A decision is in a ripple if it came before the end"
         + (", with the rig's measured delays. " if verdicts.rig.measured else "; no rig is timed. ")

@@ -12,6 +12,7 @@ from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
 from rtripple_sim.methods.detection import search_each
 from rtripple_sim.reviewing.marks import STRETCH, Mark, judged_time, spans_of
+from rtripple_sim.validation.labels import CONSENSUS_LEAD_S, Labels
 
 
 class Hindsight(NamedTuple):
@@ -21,11 +22,6 @@ class Hindsight(NamedTuple):
     faint: Array
     spikes: Array
     reviewed: Array
-
-    @property
-    def ripples(self) -> Array:
-        """The clear ones first."""
-        return np.vstack([self.clear, self.faint])
 
 
 def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> dict[str, Hindsight]:
@@ -42,6 +38,18 @@ def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> dict[
                 found.channel,
             )
     return results
+
+
+def as_labels(hindsight: dict[str, Hindsight]) -> Labels:
+    def without_sizes(ripples: Array) -> Array:
+        return np.column_stack([ripples, np.full(len(ripples), np.nan)])
+
+    return Labels(
+        ripples={name: without_sizes(own.clear) for name, own in hindsight.items()},
+        spikes={name: own.spikes for name, own in hindsight.items()},
+        faint={name: without_sizes(own.faint) for name, own in hindsight.items()},
+        lead_s=CONSENSUS_LEAD_S,
+    )
 
 
 def _with_review(

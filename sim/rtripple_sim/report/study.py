@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.recordings import Marker, Recording, open_recording
-from rtripple.runlog.folder import Run, run_in
+from rtripple.runlog.folder import Run
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
 from rtripple_sim.analysis import noise_floor, spans
@@ -29,6 +28,7 @@ from rtripple_sim.reviewing.correction import corrected_ripples
 from rtripple_sim.reviewing.marks import REVIEW_NAME, Mark, read_marks
 from rtripple_sim.traces import Traces
 from rtripple_sim.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
+from rtripple_sim.validation.artifacts import after_triggers, artifacts_of, bridged
 from rtripple_sim.validation.dose import trigger_channels
 from rtripple_sim.validation.noise import FalseRipples, SurrogateRecording, run_detector
 
@@ -39,7 +39,6 @@ _LEAST_FLOOR_S = 5.0
 _HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS = 16, 3
 _TASK_CHANNELS = 32  # that get a floor for the rates in a task
 _TASK_CHANNEL_HOURS = 12  # of surrogate, which take about a minute
-_ARTIFACT_OVER_BACKGROUND = 5
 
 
 class Excerpt(NamedTuple):
@@ -132,18 +131,11 @@ class Study:
     @cached_property
     def stimulated(self) -> Array:
         """Where the signal may hold a stimulation artifact; these stretches can overlap."""
-        return _after_triggers(self.of_kind("trigger")["decided"].to_numpy(), self.run)
+        return after_triggers(self.of_kind("trigger")["decided"].to_numpy(), self.run)
 
     @cached_property
     def artifacts(self) -> Array:
-        """Where a stimulator may truly have fired. A replay's own triggers leave no trace."""
-        if self.run.header["origin"] not in ("replay", "detect") or self._shows_artifacts():
-            return spans.union(self.stimulated)
-        source = run_in(Path(self.run.header.get("recording") or self.run.folder / "none"))
-        if source is None:
-            return spans.as_spans([])
-        samples = [event.sample for event in source.events() if event.kind == "trigger"]
-        return spans.union(_after_triggers(np.array(samples) / source.rate, source))
+        return artifacts_of(self.run, self.traces if self.has_signal else None)
 
     @cached_property
     def armed(self) -> Array:
@@ -302,7 +294,7 @@ class Study:
             chosen = sorted(names, key=lambda name: -len(self.peaks[name]))[:_FLOOR_CHANNELS]
             picks = sorted(map(names.index, chosen))
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
-            clean = _bridged(samples[:, picks], (self.stimulated - start_s) * rate)
+            clean = bridged(samples[:, picks], (self.stimulated - start_s) * rate)
             model = model_for(self.config, self.run)
             logged = self.run.header.get("envelope_baselines")
             baselines = logged and [logged.get(names[i]) for i in picks]
@@ -369,32 +361,8 @@ class Study:
     def _in_seconds(self, samples: list[tuple[int, int]]) -> Array:
         return spans.as_spans(samples) / self.run.rate
 
-    def _shows_artifacts(self) -> bool:
-        """Whether the signal jumps after the triggers, as in the recording of a stimulated run."""
-        ratios = []
-        length_s = max(self.config.trigger.train_ms / 1000, 0.05)
-        for row in self.of_kind("trigger")[:50].itertuples() if self.has_signal else ():
-            trace = self.traces.around(row.channel, row.decided, length_s)
-            if trace is not None and (before := np.ptp(trace[: len(trace) // 2])):
-                ratios.append(np.ptp(trace[len(trace) // 2 :]) / before)
-        return bool(ratios and np.quantile(ratios, 0.25) > _ARTIFACT_OVER_BACKGROUND)
-
     def _stored_end_s(self) -> float:
         """A killed live run watched until its signal ends, which is after its last event."""
         if self.run.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
-
-
-def _after_triggers(times_s: Array, run: Run) -> Array:
-    trigger = run.config.trigger
-    # The sample of a decision was still watched, so blanking starts just after it.
-    starts = times_s + 0.5 / run.rate
-    return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
-
-
-def _bridged(samples: Array, holes: Array) -> Array:
-    """Draw straight lines across stretches, in place, lest a surrogate spread their artifacts."""
-    for first, last in np.clip(holes, 0, len(samples) - 1).astype(int):
-        samples[first:last] = np.linspace(samples[first], samples[last], last - first)
-    return samples

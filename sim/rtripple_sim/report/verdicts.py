@@ -1,6 +1,7 @@
-"""Judges a run's decisions by hindsight, and infers what stimulation has hidden."""
+"""The scorer's verdicts on a run's decisions, as the audit shows them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,18 +9,21 @@ import pandas as pd
 
 from rtripple.arrays import Array
 from rtripple_sim.analysis import spans
-from rtripple_sim.analysis.statistics import ratio, share_interval
-from rtripple_sim.report.hindsight import Hindsight
+from rtripple_sim.analysis.statistics import share_interval
+from rtripple_sim.report.hindsight import as_labels
 from rtripple_sim.report.study import Study
-from rtripple_sim.validation.labels import CONSENSUS_LEAD_S
-from rtripple_sim.validation.matching import AFTERMATH_S, BEFORE_SPIKE_S, HIT, LATE, match
+from rtripple_sim.validation.matching import HIT, LATE
 from rtripple_sim.validation.rig import Rig
+from rtripple_sim.validation.scorer import Judged, Scorer
+from rtripple_sim.validation.scores import score
 
 IN_RIPPLE, HIDDEN = "in a ripple", "hidden by stimulation"
 SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES = "in a ripple", "clear ripples hit", "spikes fired on"
 DELAY = "delay from onset"
-LEAST_STAND_INS = 5
-_NEEDED_S = 0.15  # of intact signal on either side, to judge an event
+_NO_RIPPLE = (np.nan, np.nan, np.nan)  # its onset and end, and the delay
+# The scorer's measures, by their names in the audit.
+_OF_DECISIONS = {SHARE_IN_RIPPLE: "precision", "late": "late_share", "on a spike": "on_spike_share"}
+_OF_EVENTS = {SHARE_HIT: ("recall", "ripples"), SHARE_OF_SPIKES: ("spike_share", "spikes")}
 
 
 class Figure(NamedTuple):
@@ -38,117 +42,89 @@ class Figure(NamedTuple):
 class Verdicts:
     """`fired` (triggers and shams) and `detections` are rows of the log, with these columns more.
 
-    `hindsight` is the verdict in words, `true_onset` and `true_end` the edges of the ripple, and
-    `delay_ms` the time from its onset to the sending. `clear` says that it was a clear one, which
-    began where a trigger was allowed, and `spike` numbers the spike that it fell on, or is -1.
+    `hindsight` is the verdict in words, `true_onset` and `true_end` the edges of the ripple,
+    `delay_ms` the time from its onset to the sending, and `reviewed` whether a review judged it.
     """
 
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self.rig = Rig.of_live_run(study.run.events(), study.run.rate)
-        near = study.artifacts + np.array([-_NEEDED_S, _NEEDED_S])
-        self._intact = spans.without([0, study.end_s + 1], near)
-        self._allowed = spans.overlap(spans.overlap(study.armed, study.in_windows), self._intact)
-        self.fired = self._judged(study.of_kind("trigger", "sham"), self._allowed)
-        self.detections = self._judged(study.detected, self._intact)
-        shams = self.fired[
-            (self.fired["trial_type"] == "sham") & (self.fired["hindsight"] != HIDDEN)
-        ]
-        self.has_enough_shams = len(shams) >= LEAST_STAND_INS
-        self._shams = shams
+        self._study, run, channels = study, study.run, list(study.hindsight)
+        self.rig = Rig.of_live_run(run.events(), run.rate)
+        triggering = [name for name in channels if name in study.triggering_channels]
+        self._scorer = Scorer(
+            run.events(),
+            run.rate,
+            channels,
+            triggering,
+            study.config.trigger,
+            as_labels(study.hindsight),
+            study.artifacts,
+            self.rig,
+        )
+        self.has_enough_shams = self._scorer.has_enough_shams
+        self._fired, self._detections = self._scorer.fired(), self._scorer.detections()
+        self.fired = self._in_words(study.of_kind("trigger", "sham"), self._fired)
+        self.detections = self._in_words(study.detected, self._detections)
 
     def figures(self) -> Iterator[Figure]:
         """The first group is the run's headline."""
-        seen = self.detections[self.detections["hindsight"] != HIDDEN]
-        of_shams = seen[seen["id"].isin(self._shams["detection"])]
-        stand_ins = self._shams if self.has_enough_shams else seen
         if len(self.fired):
-            yield from self._of("triggers and shams", self.fired, stand_ins, self._allowed)
+            yield from _figures("triggers and shams", self._fired, with_events=True)
         if self.fired["trial_type"].nunique() > 1:
-            for kind, rows in self.fired.groupby("trial_type"):
-                yield from self._of(f"{kind}s", rows, stand_ins, None)
+            for name, is_sham in ("shams", True), ("triggers", False):
+                yield from _figures(name, self._arm(is_sham), with_events=False)
         if len(self.detections):
-            stand_ins = of_shams if self.has_enough_shams and len(of_shams) else seen
-            yield from self._of("all detections", self.detections, stand_ins, self._intact)
+            yield from _figures("all detections", self._detections, with_events=True)
 
-    def _of(self, name: str, rows: Any, stand_ins: Any, scored: Array | None) -> Iterator[Figure]:
-        """Each hidden decision is taken to have fared as the `stand_ins` did on average."""
-        seen = rows[rows["hindsight"] != HIDDEN]
-        hidden = len(rows) - len(seen)
-        basis = "judged" if not hidden else "partly inferred" if len(seen) else "inferred"
-        cases = seen if len(seen) else stand_ins
+    def _arm(self, is_sham: bool) -> Judged:
+        def is_own(times_s: Array) -> Array:
+            return np.asarray(np.isin(times_s, self._scorer.sham_times) == is_sham)
 
-        def inferred(is_so: Any) -> float:
-            return hidden * float(ratio(is_so.sum(), len(is_so))) if hidden else 0.0
-
-        def share(measure: str, count: float, of: float, judged: int) -> Figure:
-            value = float(ratio(count, of))
-            low, high = share_interval(value, judged)
-            return Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, judged, basis)
-
-        for verdict in IN_RIPPLE, "late", "on a spike":
-            count = (seen["hindsight"] == verdict).sum() + inferred(
-                stand_ins["hindsight"] == verdict
-            )
-            yield share(verdict, count, len(rows), len(cases))
-        if scored is not None:
-            clear, spikes = (self._count(scored, kind) for kind in ("clear", "spikes"))
-            more = inferred(stand_ins["clear"])
-            yield share(SHARE_HIT, seen["clear"].sum() + more, clear + more, clear)
-            fired_on = len(seen[seen["spike"] >= 0].drop_duplicates(["channel", "spike"]))
-            more = inferred(stand_ins["spike"] >= 0)
-            yield share(SHARE_OF_SPIKES, fired_on + more, spikes + more, spikes)
-        delays = np.sort(cases["delay_ms"][cases["hindsight"] == IN_RIPPLE])
-        if len(delays):
-            low, high = np.quantile(delays, share_interval(0.5, len(delays)))
-            yield Figure(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)
-
-    def _count(self, scored: Array, kind: str) -> int:
-        return sum(
-            int(self._is_scored(getattr(truth, kind), channel, scored).sum())
-            for channel, truth in self._study.hindsight.items()
+        outcomes, hidden = self._fired.outcomes, self._fired.hidden
+        decisions = outcomes.decisions[is_own(outcomes.decisions["time_s"])]
+        return replace(
+            self._fired,
+            outcomes=replace(outcomes, decisions=decisions),
+            hidden={name: times[is_own(times)] for name, times in hidden.items()},
         )
 
-    def _is_scored(self, events: Array, channel: str, scored: Array) -> Array:
-        # Before the onset, or an early decision would blank its own event out of the count.
-        before = events[:, 0] - BEFORE_SPIKE_S
-        watched = self._study.watched_on[channel]
-        return np.asarray(spans.contains(scored, before) & spans.contains(watched, before))
-
-    def _judged(self, rows: Any, scored: Array) -> Any:
-        parts = [
-            self._on_channel(rows[rows["channel"] == channel], channel, truth, scored)
-            for channel, truth in self._study.hindsight.items()
-        ]
-        return pd.concat(parts).sort_values("decided")
-
-    def _on_channel(self, rows: Any, channel: str, truth: Hindsight, scored: Array) -> Any:
-        rows = rows.sort_values("decided")
-        decided = rows["decided"].to_numpy(float)
-        made = np.column_stack([decided, np.full((len(rows), 2), np.nan)])
-        late_ms = self.rig.delays_ms(made, self._study.run.rate, np.random.default_rng(0))
-        arrived, ripples = decided + late_ms.sum(axis=1) / 1000, truth.ripples
-        outcomes, partners = match(ripples, decided, arrived, CONSENSUS_LEAD_S)
-        # The last spike to have begun; the row after the last stands for there being none.
-        spike = np.searchsorted(truth.spikes[:, 0] - BEFORE_SPIKE_S, decided) - 1
-        is_on_spike = decided < np.r_[truth.spikes[:, 1], -np.inf][spike] + AFTERMATH_S
-        is_counted = np.r_[self._is_scored(truth.spikes, channel, scored), False][spike]
-        words = np.where(is_on_spike, "on a spike", "in no ripple").astype(object)
-        edges, is_clear = np.full((len(rows), 2), np.nan), np.zeros(len(rows), bool)
-        for outcome, word in (HIT, IN_RIPPLE), (LATE, "late"):
-            words[partners[outcomes == outcome]] = word
-            edges[partners[outcomes == outcome]] = ripples[outcomes == outcome]
-        is_hit = outcomes[: len(truth.clear)] == HIT
-        is_clear[
-            partners[: len(is_hit)][is_hit & self._is_scored(truth.clear, channel, scored)]
-        ] = True
-        words[~spans.contains(self._intact, decided)] = HIDDEN
-        return rows.assign(
-            hindsight=words,
-            true_onset=edges[:, 0],
-            true_end=edges[:, 1],
-            delay_ms=1000 * (arrived - edges[:, 0]),
-            clear=is_clear,
-            spike=np.where(is_on_spike & is_counted, spike, -1),
-            reviewed=spans.contains(truth.reviewed, decided),
+    def _in_words(self, rows: Any, judged: Judged) -> Any:
+        """A row that the scorer left out, such as a trigger that was never sent, is dropped."""
+        seen, names, rate = judged.outcomes.decisions, list(judged.hidden), self._study.run.rate
+        is_paired = np.isin(seen["outcome"], (HIT, LATE))
+        words = np.select(
+            [seen["outcome"] == HIT, seen["outcome"] == LATE, seen["on_spike"]],
+            [IN_RIPPLE, "late", "on a spike"],
+            "in no ripple",
         )
+        verdicts: dict[tuple[str, int], tuple[str, float, float, float]] = {}
+        for row, word, paired in zip(seen, words.tolist(), is_paired, strict=True):
+            edges = (row["onset_s"], row["end_s"], row["delay_ms"]) if paired else _NO_RIPPLE
+            verdicts[names[row["channel"]], round(row["time_s"] * rate)] = (word, *edges)
+        for name, times in judged.hidden.items():
+            verdicts |= {(name, round(time_s * rate)): (HIDDEN, *_NO_RIPPLE) for time_s in times}
+        keys = [(row.channel, round(row.decided * rate)) for row in rows.itertuples()]
+        rows = rows.loc[np.array([key in verdicts for key in keys], bool)]
+        known = [verdicts[key] for key in keys if key in verdicts]
+        columns = ["hindsight", "true_onset", "true_end", "delay_ms"]
+        rows = rows.join(pd.DataFrame(known, rows.index, columns)).assign(reviewed=False)
+        for name, truth in self._study.hindsight.items():
+            is_inside = spans.contains(truth.reviewed, rows["decided"].to_numpy(float))
+            rows["reviewed"] |= (rows["channel"] == name) & is_inside
+        return rows.sort_values("decided")
+
+
+def _figures(name: str, judged: Judged, with_events: bool) -> Iterator[Figure]:
+    seen, hidden = judged.outcomes.decisions, judged.hidden_on()
+    scores = score(judged.outcomes, draws=0, hidden=hidden)
+    basis = "judged" if not hidden.count else "partly inferred" if len(seen) else "inferred"
+    cases = seen if len(seen) else hidden.stand_ins
+    shares = {measure: (key, len(cases)) for measure, key in _OF_DECISIONS.items()}
+    if with_events:
+        shares |= {measure: (key, scores[of]) for measure, (key, of) in _OF_EVENTS.items()}
+    for measure, (key, count) in shares.items():
+        value = np.nan if scores[key]["value"] is None else scores[key]["value"]
+        low, high = share_interval(value, count)
+        yield Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis)
+    if len(delays := cases["delay_ms"][cases["hit_clear"]]):
+        low, high = np.quantile(delays, share_interval(0.5, len(delays)))
+        yield Figure(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)

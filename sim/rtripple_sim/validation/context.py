@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array, Block
 from rtripple.config import Config, with_settings
@@ -11,10 +12,12 @@ from rtripple.detect.model import Model
 from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import ArrayRecording, Recording, Segment
 from rtripple_sim.analysis.floor import noise_floor
+from rtripple_sim.analysis.spans import as_spans
 from rtripple_sim.methods import Detection, detect_ripples
 from rtripple_sim.methods.loading import Loader
 from rtripple_sim.methods.papers import PAPERS
 from rtripple_sim.replay import replay_events
+from rtripple_sim.validation.artifacts import bridged
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.injection import RecordingView
 from rtripple_sim.validation.labels import labels_of
@@ -32,13 +35,14 @@ def context(
     seconds: float,
     seed: int,
     model: Model | None = None,
+    artifacts: ArrayLike = (),
 ) -> Json:
     """The noise floor and the agreement, from an excerpt that leaves `seconds` after calibration.
 
-    Both are None if no channel has enough unbroken signal.
+    Stimulation's `artifacts` are bridged. Both are None if no channel has enough unbroken signal.
     """
     calibration_s = config.detector.calibration_s
-    real = _excerpt(recording, config, seconds + calibration_s)
+    real = _excerpt(recording, config, seconds + calibration_s, as_spans(artifacts))
     if real is None or real.duration_s < calibration_s + _LEAST_S:
         return {"noise_floor": None, "agreement": None}
     already_derived = {"montage": {"channels": real.channels}, "trigger": {}, "baseline.file": None}
@@ -108,22 +112,27 @@ class _Stretch(RecordingView):
         lengths = [length for _, length in source.segments]
         longest = int(np.argmax(lengths))
         self._first = sum(lengths[:longest])
+        self.start_s = source.segments[longest].start / source.rate
         self.segments = [Segment(0, min(lengths[longest], round(seconds * source.rate)))]
 
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
         return self.source.read(self._first + start, self._first + stop, picks)
 
 
-def _excerpt(recording: Recording, config: Config, seconds: float) -> ArrayRecording | None:
+def _excerpt(
+    recording: Recording, config: Config, seconds: float, artifacts: Array
+) -> ArrayRecording | None:
     """A few faultless detection channels, spread over the montage."""
     montage = resolve_montage(config.montage, recording.channels)
     rate = recording.rate / math.ceil(recording.rate / _RATE_HZ)
-    loader = Loader(_Stretch(recording, seconds), montage, rate)
+    stretch = _Stretch(recording, seconds)
+    loader = Loader(stretch, montage, rate)
     spacing = math.ceil(len(montage.names) / _MOST_CHANNELS)
     traces: dict[str, Array] = {}
     for index, channel in enumerate(loader.channels()):
         if not channel.faults and index >= spacing * len(traces):
             samples = channel.trace.read(0, len(channel.trace))
+            samples = bridged(samples, (artifacts - stretch.start_s) * loader.rate)
             traces[channel.name] = samples[np.isfinite(samples)]
     if not traces:
         return None

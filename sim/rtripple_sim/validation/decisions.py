@@ -45,6 +45,11 @@ class Decisions:
         made = {name: self.made[name] for name in channels if name in self.made}
         return Decisions(self.rate, made, {name: self.watched[name] for name in made})
 
+    def during(self, stretches: Array) -> "Decisions":
+        """The same, but watched only within the stretches."""
+        watched = {name: spans.overlap(own, stretches) for name, own in self.watched.items()}
+        return Decisions(self.rate, self.made, watched)
+
     @property
     def extent(self) -> tuple[float, float]:
         """From the first watched moment to the last."""
@@ -59,9 +64,10 @@ class Decisions:
 
 
 class DecisionLog:
-    """Gathers a run's ripples or, with `triggers`, its triggers and shams while it was armed.
+    """Gathers a run's ripples or, with `triggers`, its triggers and shams while it could send them.
 
-    `limits` are the run's own, and say how long each trigger was followed by blanking.
+    `limits` are the run's own. They say how long each trigger was followed by blanking, and whether
+    it needed an open task window.
     """
 
     def __init__(
@@ -76,7 +82,8 @@ class DecisionLog:
         self._by_id: dict[int | None, list[float]] = {}
         self._searched = SearchedTime(rate, limits)
         self._arming: list[tuple[float, bool]] = []
-        self._end = 0
+        self._windows: list[tuple[float, bool]] = [] if limits and limits.windows else [(0, True)]
+        self._open_windows = self._end = 0
 
     def add(self, events: Iterable[Event]) -> Self:
         for event in events:
@@ -93,14 +100,22 @@ class DecisionLog:
                 self._made[event.channel or ""].remove(unsent)
             elif event.kind in ("armed", "disarmed"):
                 self._arming.append((event.sample, event.kind == "armed"))
+            elif event.kind == "window":
+                self._open_windows += 1 if event.reason == "opened" else -1
+                self._windows.append((event.sample, self._open_windows > 0))
         return self
 
     def decisions(self) -> Decisions:
         searched = spans.as_spans(self._searched.spans(self._end))
-        if self._triggers:
-            searched = spans.overlap(searched, spans.between(self._arming, self._end))
-        watched = {
-            name: spans.without(searched, self._searched.outages(name)) / self._rate
-            for name in self._made
-        }
-        return Decisions(self._rate, as_arrays(self._made, 3), watched)
+        for edges in (self._arming, self._windows) if self._triggers else ():
+            searched = spans.overlap(searched, spans.between(edges, self._end))
+        made, watched = as_arrays(self._made, 3), {}
+        for name, rows in made.items():
+            own = spans.without(searched, self._searched.outages(name))
+            # A delayed trigger may leave after its window has closed, and is scored all the same.
+            samples = np.round(rows[:, 0] * self._rate)
+            stray = samples[~spans.contains(own, samples), None] + np.array([0, 1])
+            watched[name] = (
+                spans.union(np.vstack([own, stray])) if len(stray) else own
+            ) / self._rate
+        return Decisions(self._rate, made, watched)

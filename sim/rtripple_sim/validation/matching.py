@@ -25,7 +25,11 @@ _PLACE = [("channel", np.int32), ("block", np.int32), ("complete", bool)]
 _RIPPLE = np.dtype(
     [*_PLACE, ("outcome", np.int8), ("size_uv", "f8"), ("remaining", "f8"), ("delays_ms", "f8", 4)]
 )
-_DECISION = np.dtype([*_PLACE, ("outcome", np.int8), ("on_spike", bool)])
+# A decision that has a ripple also has its edges, and the delay from its onset; the others, NaN.
+_PARTNER = [("onset_s", "f8"), ("end_s", "f8"), ("delay_ms", "f8"), ("hit_clear", bool)]
+_DECISION = np.dtype(
+    [*_PLACE, ("time_s", "f8"), ("outcome", np.int8), ("on_spike", bool), *_PARTNER]
+)
 _SPIKE = np.dtype([*_PLACE, ("fired", bool)])
 _TIME = np.dtype([*_PLACE, ("minutes", "f8")])
 
@@ -156,20 +160,26 @@ def _judge_channel(
     parts, remaining = np.full((len(ripples), 4), np.nan), np.full(len(ripples), np.nan)
     parts[found] = np.column_stack([1000 * (decided[theirs] - onsets[found]), delays_ms[theirs]])
     remaining[found] = np.clip((ends[found] - arrived[theirs]) / (ends - onsets)[found], 0, 1)
-    # A decision is counted wherever its ripple is, so that no boundary parts the two.
-    counted_at, verdicts = decided.copy(), np.full(len(decided), UNMATCHED)
-    counted_at[theirs], verdicts[theirs] = onsets[found], outcomes[found]
+    # A ripple is counted wherever its decision is, so that no boundary parts the two. After an
+    # early trigger, its onset lies in that trigger's own blanking.
+    counted_at, verdicts = onsets.copy(), np.full(len(decided), UNMATCHED)
+    counted_at[found], verdicts[theirs] = decided[theirs], outcomes[found]
+    partner, hit_clear = np.full((len(decided), 3), np.nan), np.zeros(len(decided), bool)
+    partner[theirs] = np.column_stack([onsets, ends, parts.sum(axis=1)])[found]
+    hit_clear[partners[: len(clear)][outcomes[: len(clear)] == HIT]] = True
     spikes = merge(spikes + np.array([-BEFORE_SPIKE_S, AFTERMATH_S]), 0)
     moments = np.column_stack([decided, decided])
     excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
     scored = ~excused | np.isin(verdicts, (HIT, LATE))
     measures = {"outcome": outcomes, "size_uv": sizes, "remaining": remaining, "delays_ms": parts}
-    on_spike = overlapping(moments[scored], spikes)
+    columns = {"time_s": decided, "outcome": verdicts, "on_spike": overlapping(moments, spikes)}
+    columns |= dict(zip(("onset_s", "end_s", "delay_ms"), partner.T, strict=True))
+    columns["hit_clear"] = hit_clear
     return Outcomes(
         frame.table(
-            _RIPPLE, onsets[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
+            _RIPPLE, counted_at[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
         ),
-        frame.table(_DECISION, counted_at[scored], outcome=verdicts[scored], on_spike=on_spike),
+        frame.table(_DECISION, decided[scored], **{k: v[scored] for k, v in columns.items()}),
         frame.table(_SPIKE, spikes[:, 0], fired=overlapping(spikes, moments)),
         frame.time(),
     )

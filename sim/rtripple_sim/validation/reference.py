@@ -10,6 +10,7 @@ from rtripple.dsp.montage import resolve_montage
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.recordings import Recording
 from rtripple.recordings.remarks import remarks_on
+from rtripple.rules import RULES
 from rtripple.runlog.table import TABLE_NAME
 from rtripple_sim.methods import METHODS, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
@@ -26,8 +27,9 @@ def are_reviewed(sources: Sequence[Path]) -> bool:
 
 
 def default_reference(config: Config, otherwise: str) -> str:
-    """The learned detector aims at `consensus`, so it is scored against that."""
-    return CONSENSUS if config.detector.kind == "learned" else otherwise
+    """Under the rules whose reference is `consensus`, only the learned detector aimed at it."""
+    reference = RULES[config.rules].reference
+    return otherwise if reference == CONSENSUS and config.detector.kind != "learned" else reference
 
 
 @dataclass(frozen=True)

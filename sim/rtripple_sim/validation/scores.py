@@ -1,6 +1,8 @@
 """Figures from outcomes, with intervals from a bootstrap over blocks of time."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,23 @@ _MEDIAN_VALUES = 2**22  # worked on at once
 Json = dict[str, Any]
 
 
-def score(outcomes: Outcomes, draws: int = DRAWS, seed: int = 0) -> Json:
-    """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval."""
-    minutes, counts, measures = _bootstrap(outcomes, draws, seed)
+@dataclass(frozen=True)
+class Hidden:
+    """Decisions that cannot be judged, and rows of the judged ones that stand in for them."""
+
+    count: int
+    stand_ins: Array
+
+
+def score(
+    outcomes: Outcomes, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
+) -> Json:
+    """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval.
+
+    The counts are of what was seen. The measures take each `hidden` decision to have fared as its
+    stand-ins did on average.
+    """
+    minutes, counts, measures = _bootstrap(outcomes, draws, seed, hidden)
     return {
         "minutes": number(minutes[0]),
         **{name: int(count[0]) for name, count in counts.items()},
@@ -33,7 +49,7 @@ def f1_gain(outcomes: Outcomes, over: Outcomes, seed: int = 0) -> Json:
 
 
 def _bootstrap(
-    outcomes: Outcomes, draws: int, seed: int
+    outcomes: Outcomes, draws: int, seed: int, hidden: Hidden | None = None
 ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
     """The minutes, the counts and the measures, each for the whole and then for every draw."""
     ripples, decisions, spikes, time = outcomes.tables
@@ -46,7 +62,19 @@ def _bootstrap(
     def total(rows: Array, of: Array | None = None) -> Array:
         return np.asarray(weights @ np.bincount(rows["block"], of, minlength=blocks))
 
-    is_false = np.isin(decisions["outcome"], (UNMATCHED, EARLY))
+    hidden = hidden or Hidden(0, decisions[:0])
+    stand_ins = hidden.stand_ins
+
+    def inferred(test: Callable[[Array], Array]) -> Array:
+        if not hidden.count:
+            return np.zeros(len(weights))
+        return hidden.count * _ratio(total(stand_ins, test(stand_ins)), total(stand_ins))
+
+    def share(test: Callable[[Array], Array]) -> Array:
+        count = total(decisions, test(decisions)) + inferred(test)
+        return _ratio(count, total(decisions) + hidden.count)
+
+    is_false = _is_false(decisions)
     spikes = spikes[spikes["complete"]]
     counts = {
         "ripples": total(ripples),
@@ -59,8 +87,16 @@ def _bootstrap(
         "on_spikes": total(decisions, decisions["on_spike"]),
     }
     minutes = total(time, time["minutes"])
-    recall = _ratio(total(hits, hits["complete"]), total(ripples, ripples["complete"]))
-    precision = _ratio(total(decisions, decisions["outcome"] == HIT), counts["decisions"])
+    more_hits, more_spikes = inferred(itemgetter("hit_clear")), inferred(itemgetter("on_spike"))
+    recall = _ratio(
+        total(hits, hits["complete"]) + more_hits, total(ripples, ripples["complete"]) + more_hits
+    )
+    precision = share(lambda rows: rows["outcome"] == HIT)
+    latency = _medians(hits["delays_ms"].sum(axis=1), hits["block"], weights)
+    if hidden.count and not len(decisions):
+        timed = stand_ins[stand_ins["hit_clear"]]
+        latency = _medians(timed["delay_ms"], timed["block"], weights)
+    false = total(decisions, is_false & decisions["complete"]) + inferred(_is_false)
     countable = total(ripples, ripples["complete"]) + total(decisions, decisions["complete"])
     no_hits = _ratio(np.zeros(len(weights)), countable)
     harmonic = _ratio(2 * recall * precision, recall + precision)
@@ -68,12 +104,20 @@ def _bootstrap(
         "recall": recall,
         "precision": precision,
         "f1": np.where(recall > 0, harmonic, no_hits),
-        "false_per_min": _ratio(total(decisions, is_false & decisions["complete"]), minutes),
-        "spike_share": _ratio(total(spikes, spikes["fired"]), counts["spikes"]),
-        "latency_ms": _medians(hits["delays_ms"].sum(axis=1), hits["block"], weights),
+        "false_per_min": _ratio(false, minutes),
+        "spike_share": _ratio(
+            total(spikes, spikes["fired"]) + more_spikes, counts["spikes"] + more_spikes
+        ),
+        "latency_ms": latency,
         "remaining_share": _medians(hits["remaining"], hits["block"], weights),
+        "late_share": share(lambda rows: rows["outcome"] == LATE),
+        "on_spike_share": share(lambda rows: rows["on_spike"] & _is_false(rows)),
     }
     return minutes, counts, measures
+
+
+def _is_false(decisions: Array) -> Array:
+    return np.isin(decisions["outcome"], (UNMATCHED, EARLY))
 
 
 def by_size(outcomes: Outcomes, seed: int = 0) -> list[Json]:

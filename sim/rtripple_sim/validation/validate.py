@@ -1,28 +1,34 @@
 """Scores a run, or a recording that it replays, against a reference."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.dsp.montage import resolve_montage
 from rtripple.errors import RtrippleError
+from rtripple.events import Event
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
-from rtripple.runlog.folder import Run
+from rtripple.runlog.folder import Run, run_in
 from rtripple.runlog.starting import model_for, starting_point
 from rtripple.version import __version__
+from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.tsv import replacing
 from rtripple_sim.replay import replay_events
+from rtripple_sim.traces import Traces, masked
 from rtripple_sim.validation import scores
+from rtripple_sim.validation.artifacts import artifacts_of
 from rtripple_sim.validation.context import context
-from rtripple_sim.validation.decisions import DecisionLog, Decisions
 from rtripple_sim.validation.dose import trigger_channels
 from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.matching import judge
+from rtripple_sim.validation.matching import Outcomes
 from rtripple_sim.validation.reference import INJECTED, Reference
 from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json
+from rtripple_sim.validation.scorer import Scorer
+from rtripple_sim.validation.scores import Hidden, Json
 
 FILE_NAME = "validation.json"
 FORMAT = "rtripple-validation"
@@ -67,15 +73,33 @@ class Validation:
             return self._from_the_log_alone()
         with recording:
             config = self.config if self.run else config_for(recording, self.config)
-            labels = self.reference.labels(recording, config)
-            result = self._summary(labels, self._decisions(recording, config, labels))
+            source = self.run or run_in(self.source)
+            artifacts = spans.as_spans([])
+            if source:
+                artifacts = artifacts_of(source, Traces(source, recording))
+            labels = self._labels(recording, config, artifacts)
+            # A table says for itself what lay under the artifacts.
+            unknown = artifacts[:0] if self.reference.kind == "labels" else artifacts
+            events = self._events(recording, config, labels)
+            scorer = self._scorer(
+                events, recording.rate, recording.channels, config, labels, unknown
+            )
+            result = self._summary(scorer)
             if self.excerpt_s:
                 methods = [self.reference.name] if self.reference.kind == "method" else []
                 seed, model = self.reference.seed, model_for(config, self.run)
-                result |= context(recording, config, methods, self.excerpt_s, seed, model)
+                result |= context(
+                    recording, config, methods, self.excerpt_s, seed, model, artifacts
+                )
                 if result["noise_floor"] is None:
                     result["notes"].append("There is too little unbroken signal for a noise floor.")
             return result
+
+    def _labels(self, recording: Recording, config: Config, artifacts: Array) -> Labels:
+        labels = self.reference.labels(masked(recording, artifacts), config)
+        for flags in labels.flags.values() if len(artifacts) else ():
+            flags[:] = [flag for flag in flags if flag != "non-finite"]  # the mask's own doing
+        return labels
 
     def _open(self) -> Recording | None:
         if self.run is None:
@@ -96,36 +120,50 @@ class Validation:
         labels.notes.append(
             "The signal is not there, so no spikes or noise floor were found in it."
         )
-        log = self._log(self.run.rate, contacts, self.config)
-        return self._summary(labels, log.add(self.run.events()).decisions())
+        scorer = self._scorer(
+            self.run.events(), self.run.rate, contacts, self.config, labels, spans.as_spans([])
+        )
+        return self._summary(scorer)
 
-    def _decisions(self, recording: Recording, config: Config, labels: Labels) -> Decisions:
-        log = self._log(recording.rate, recording.channels, config)
+    def _events(self, recording: Recording, config: Config, labels: Labels) -> Iterable[Event]:
         if self.run and self.reference.kind != INJECTED:
-            return log.add(self.run.events()).decisions()
+            return self.run.events()
         signal = self.reference.signal(recording, config, labels)
         baseline, model = starting_point(config, self.run)
-        return log.add(replay_events(signal, config, baseline=baseline, model=model)).decisions()
+        return replay_events(signal, config, baseline=baseline, model=model)
 
-    def _log(self, rate: float, contacts: list[str], config: Config) -> DecisionLog:
-        names = resolve_montage(config.montage, contacts).names
-        scored = trigger_channels(config.trigger, names) if self.triggers else names
-        return DecisionLog(rate, scored, self.triggers, config.trigger)
+    def _scorer(
+        self,
+        events: Iterable[Event],
+        rate: float,
+        contacts: list[str],
+        config: Config,
+        labels: Labels,
+        artifacts: Array,
+    ) -> Scorer:
+        names, limits = resolve_montage(config.montage, contacts).names, config.trigger
+        triggering, seed = trigger_channels(limits, names), self.reference.seed
+        return Scorer(events, rate, names, triggering, limits, labels, artifacts, self.rig, seed)
 
-    def _summary(self, labels: Labels, decisions: Decisions) -> Json:
-        if decisions.per_minute is None:
-            state = "armed" if self.triggers else "past calibration"
+    def _summary(self, scorer: Scorer) -> Json:
+        judged, labels = scorer.fired() if self.triggers else scorer.detections(), scorer.labels
+        if judged.seen.per_minute is None:
+            armed = "armed in a task window" if self.config.trigger.windows else "armed"
+            state = armed if self.triggers else "past calibration"
             raise RtrippleError(
                 f"There is nothing to score: {self.source} was never {state}. Calibration takes "
                 f"{self.config.detector.calibration_s:g} s of good signal (detector.calibration_s)."
             )
-        seed = self.reference.seed
-        outcomes = judge(labels, decisions, self.rig, seed)
-        overall = scores.score(outcomes, seed=seed)
+        seed, outcomes = self.reference.seed, judged.outcomes
+
+        def scored(outcomes: Outcomes, hidden: Hidden) -> Json:
+            return scores.score(outcomes, seed=seed, hidden=hidden) | {"hidden": hidden.count}
+
+        overall = scored(outcomes, judged.hidden_on())
         channels = [
             {"channel": name, "flags": labels.flags.get(name, [])}
-            | scores.score(outcomes.on_channel(index), seed=seed)
-            for index, name in enumerate(decisions.made)
+            | scored(outcomes.on_channel(index), judged.hidden_on(index))
+            for index, name in enumerate(judged.seen.made)
         ]
         return {
             **file_header(FORMAT),
@@ -140,11 +178,17 @@ class Validation:
             "latency_histogram": scores.latency_histogram(outcomes),
             "noise_floor": None,
             "agreement": None,
-            "notes": [*labels.notes, *self._cautions(overall)],
+            "notes": [*labels.notes, *self._cautions(overall, scorer)],
         }
 
-    def _cautions(self, overall: Json) -> list[str]:
+    def _cautions(self, overall: Json, scorer: Scorer) -> list[str]:
         notes = []
+        if overall["hidden"]:
+            others = "shams" if scorer.has_enough_shams else "detections that triggered nothing"
+            notes.append(
+                f"Stimulation hides the event of {overall['hidden']:,} decisions, which are in no "
+                f"count. The shares and rates take them to have fared as the {others} did."
+            )
         if self.reference.kind == "method":
             notes.append("The reference is another detector, which also finds events in noise.")
         if not overall["ripples"]:

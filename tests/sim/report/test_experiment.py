@@ -2,6 +2,7 @@
 
 import shutil
 from collections import Counter
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -9,8 +10,13 @@ import pytest
 from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
+from rtripple.runlog.folder import open_run
 from rtripple_sim.report import ReportOptions, write_group_report, write_report
+from rtripple_sim.report.study import Study
+from rtripple_sim.report.verdicts import Verdicts
 from rtripple_sim.synthetic.study import Effects, simulate_cohort
+from rtripple_sim.validation.reference import Reference
+from rtripple_sim.validation.validate import Validation
 from support import rtripple, table
 
 QUICK = ReportOptions(noise_floor_s=0)
@@ -41,6 +47,27 @@ def test_the_audit_judges_shams_and_infers_the_triggers(cohort):
     assert 10 < float(by_measure(run, "audit")["delay from onset"]["value"]) < 40
     assert float(by_measure(run)["recalled"]["p"]) < 0.05
     assert len(page.pictures["Stimulation against sham"]) == 2
+
+
+def test_validate_and_the_audit_agree_on_a_stimulated_run(cohort):
+    folder = cohort.parent / "patient-1"
+    run, reference = open_run(folder), Reference.parse("peak", folder)
+    result = Validation(folder, run.config, reference, run, triggers=True, excerpt_s=0).result()
+    with ExitStack() as files:
+        figures = Verdicts(Study(run, QUICK, files)).figures()
+        audit = {f.measure: f.value for f in figures if f.decisions == "triggers and shams"}
+    scores = result["overall"]
+    assert scores["hidden"] >= len(table(folder, "trigger")) > 10
+    assert "Stimulation hides" in " ".join(result["notes"])
+    assert not any(channel["flags"] for channel in result["channels"])
+    same = {
+        "in a ripple": "precision",
+        "clear ripples hit": "recall",
+        "spikes fired on": "spike_share",
+    }
+    for measure, key in same.items():
+        assert audit[measure] == pytest.approx(100 * scores[key]["value"])
+    assert audit["delay from onset"] == pytest.approx(scores["latency_ms"]["value"])
 
 
 def test_a_replay_of_a_stimulated_run_knows_where_the_artifacts_are(cohort, tmp_path):

@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from rtripple import Event, RtrippleError
+from rtripple import Config, Event, RtrippleError
 from rtripple_sim.validation import scores
 from rtripple_sim.validation.context import agreement
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.labels import Labels, as_arrays
 from rtripple_sim.validation.matching import HIT, TOLERANCE_S, judge, match
 from rtripple_sim.validation.rig import Rig
+from rtripple_sim.validation.scorer import Scorer
 
 RATE = 1000
 
@@ -58,6 +59,8 @@ def test_every_figure_of_one_minute():
         "spike_share": 0.5,
         "latency_ms": pytest.approx(40),
         "remaining_share": pytest.approx(0.6),
+        "late_share": pytest.approx(1 / 6, rel=1e-5),
+        "on_spike_share": pytest.approx(1 / 6, rel=1e-5),
     }
 
 
@@ -150,6 +153,42 @@ def test_time_without_detection_is_not_scored():
     ).watched
     assert watched["A"].tolist() == [[10, 20], [25, 30], [32, 40], [50, 70]]
     assert watched["B"].tolist() == [[15, 20], [25, 40], [50, 60]]
+
+
+def scorer(events, ripples, artifacts=(), **trigger):
+    events = [Event("calibrated", 0), Event("armed", 0), *events, Event("end", 200_000)]
+    labels = Labels(as_arrays({"A": [[t, t + 0.1, 1] for t in ripples]}, 3))
+    limits = Config(trigger={"mode": "sham"} | trigger).trigger
+    ordered = sorted(events, key=lambda event: event.sample)
+    return Scorer(ordered, RATE, "A", "A", limits, labels, np.reshape(artifacts, (-1, 2)), Rig())
+
+
+def test_an_early_trigger_is_scored_though_its_ripple_begins_in_the_blanking():
+    shams = [Event("sham", at, "A") for at in (19_995, 29_950)]
+    found = values(scorer(shams, [20, 30]).fired().outcomes)
+    assert [found[key] for key in ("decisions", "ripples", "hits", "early")] == [2, 2, 1, 1]
+
+
+def test_triggers_are_scored_within_task_windows_and_a_delayed_one_beyond():
+    events = [Event("window", 10_000, reason="opened"), Event("window", 40_000, reason="closed")]
+    events += [Event("sham", 40_020, "A")]
+    judged = scorer(events, [20, 40, 50], windows=[{"open": "a", "close": "b"}]).fired()
+    found = values(judged.outcomes)
+    assert [found[key] for key in ("decisions", "ripples", "hits")] == [1, 2, 1]
+    assert found["minutes"] == pytest.approx(0.5, abs=0.001)
+
+
+@pytest.mark.parametrize("kind", ["sham", "ripple"])
+def test_hidden_triggers_fare_as_the_shams_or_else_as_the_detections(kind):
+    seen = [Event(kind, 1000 * t + 30, "A") for t in range(10, 90, 10)]  # the last two are false
+    triggers = [Event("trigger", 1000 * t, "A") for t in (100, 110, 120, 130)]
+    artifacts = [(t, t + 0.4) for t in (100, 110, 120, 130)]
+    judged = scorer(seen + triggers, [*range(10, 70, 10), 150], artifacts).fired()
+    found = scores.score(judged.outcomes, hidden=judged.hidden_on())
+    assert (judged.hidden_on().count, found["precision"]["value"]) == (4, 0.75)
+    hits = 6 * (kind == "sham") + 3
+    assert found["recall"]["value"] == pytest.approx(hits / (7 + 3))
+    assert found["latency_ms"]["value"] == pytest.approx(30)
 
 
 def test_sizes_are_thirds():

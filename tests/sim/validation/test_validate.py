@@ -120,7 +120,7 @@ def test_each_method_has_a_causal_preset(name, tmp_path):
 def test_a_recordings_own_ripples_are_not_false_beside_injected_ones(recording):
     overall = validate(recording, "--against", "injected", *NO_CONTEXT)["overall"]
     own = validate(recording, *NO_CONTEXT)
-    assert own["reference"]["name"] == "consensus" and own["overall"]["hits"] > 20
+    assert own["reference"]["name"] == "peak" and own["overall"]["hits"] > 20
     assert overall["false"] < own["overall"]["hits"] / 4
 
 

@@ -43,7 +43,9 @@ def validate(
     jitter_ms: JitterMs = None,
     excerpt_s: Annotated[
         float,
-        typer.Option(min=0, max=3600, help="Signal for noise floor and agreement; 0 skips them."),
+        typer.Option(
+            min=0, max=3600, help="Signal for noise floor and agreement; 0 skips them, and chance."
+        ),
     ] = 300,
     seed: Seed = 0,
     rate: ArrayRate = None,

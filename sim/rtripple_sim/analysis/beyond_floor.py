@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-FLOOR_MARGIN = 1.5  # the floor may be this much too low; see docs/reference/report.md
+FLOOR_MARGIN = 2  # real high gamma is burstier than its surrogate, whose rate may be half as high
 
 
 def less_floor(rate: Any, floor: Any) -> Any:

@@ -30,6 +30,7 @@ COLUMNS = {
     "high": "to",
     "judged": "Cases seen",
     "basis": "Basis",
+    "chance": "By chance",
 }
 _TRIGGER_COLUMNS = (
     *("decided", "trial_type", "id", "channel", "hindsight"),
@@ -75,7 +76,7 @@ def section(study: Study) -> Iterator[Part]:
 def verdicts_of(study: Study) -> Verdicts:
     if study.detected.empty and study.of_kind("trigger", "sham").empty:
         raise LackingError("Nothing was detected.")
-    if not study.hindsight:
+    if not study.hindsight.reviewed:
         raise LackingError("No channel that could trigger has usable signal.")
     verdicts = Verdicts(study)
     if verdicts.fired.empty and verdicts.detections.empty:
@@ -123,6 +124,8 @@ def _tiles(figures: list[Figure]) -> Iterator[Tile]:
             yield Tile(measure.capitalize(), number(None), "nothing to judge by")
         else:
             detail = f"{figure.low:.0f} to {figure.high:.0f}; {figure.judged:,} cases seen"
+            if np.isfinite(figure.chance):
+                detail = f"{figure.chance:.0f} % by chance; {detail}"
             yield Tile(measure.capitalize(), f"{figure.value:.0f} {figure.unit}", detail)
 
 
@@ -150,10 +153,18 @@ def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
         )
     if unsent:
         yield Text(f"{unsent:,} triggers were logged and not sent. They are not judged.", "warning")
+    if isinstance(verdicts.noise, str):
+        yield Text(f"These figures have no chance level. {verdicts.noise}", "warning")
+    else:
+        yield Text(
+            "By chance is the part of a figure that needs no ripples: what the detector and "
+            "hindsight agree on in a surrogate of the same noise, and what lucky timing gives.",
+            "note",
+        )
     reviewed = int((fired if len(fired) else verdicts.detections)["reviewed"].sum())
     method = RULES[study.config.rules].reference
     yield Text(
-        f"Hindsight is the {method} method on {listing(study.hindsight, 8)}"
+        f"Hindsight is the {method} method on {listing(study.hindsight.reviewed, 8)}"
         + f", and the review for {reviewed:,} decisions" * bool(reviewed)
         + ". A decision is in a ripple if it came before the end"
         + (", with the rig's measured delays. " if verdicts.rig.measured else "; no rig is timed. ")

@@ -63,11 +63,11 @@ def contrasts(study: Study, arms: Arms, locked: TriggerLocked | None) -> list[Co
 
 def _rates(study: Study, arms: Arms) -> Iterator[Contrast]:
     own = study.triggering_channels
-    hindsight = study.hindsight if study.has_signal else {}
+    spikes = study.hindsight.spikes if study.has_signal else {}
     sources = {
         "ripple rate": detected_on(study, own),
         "ripple rate elsewhere": detected_on(study, [c for c in study.channels if c not in own]),
-        "spike rate": Events(study, {c: found.spikes[:, 0] for c, found in hindsight.items()}),
+        "spike rate": Events(study, {c: found[:, 0] for c, found in spikes.items()}),
     }
     stretches = {
         "after": (arms.blind_s, arms.blind_s + AFTER_S),

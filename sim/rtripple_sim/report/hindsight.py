@@ -12,61 +12,44 @@ from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
 from rtripple_sim.methods.detection import search_each
 from rtripple_sim.reviewing.marks import STRETCH, Mark, judged_time, spans_of
-from rtripple_sim.validation.labels import CONSENSUS_LEAD_S, Labels
+from rtripple_sim.validation.labels import Labels, labels_of_findings
 
 
 class Hindsight(NamedTuple):
-    """One channel's events as spans in seconds. `reviewed` is where the reviewer's word holds."""
+    """The labels of some channels, and for each the spans in which the reviewer's word holds."""
 
-    clear: Array
-    faint: Array
-    spikes: Array
-    reviewed: Array
+    labels: Labels
+    reviewed: dict[str, Array]
+
+    @property
+    def spikes(self) -> dict[str, Array]:
+        return self.labels.spikes or {}
 
 
-def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> dict[str, Hindsight]:
+def look_back(signal: Recording, config: Config, marks: Sequence[Mark]) -> Hindsight:
     """`signal` holds detection channels. Those with no usable stretch are left out."""
-    results = {}
-    for found in search_each(signal, RULES[config.rules].reference, config):
-        if found.clear is not None and found.spikes is not None:
-            every, is_ripple = found.spans / signal.rate, found.is_ripple
-            results[found.channel] = _with_review(
-                every[is_ripple & found.clear],
-                every[is_ripple & ~found.clear],
-                found.spikes / signal.rate,
-                marks,
-                found.channel,
-            )
-    return results
+    method = RULES[config.rules].reference
+    usable = [found for found in search_each(signal, method, config) if found.spikes is not None]
+    labels = labels_of_findings(usable, signal.rate, method)
+    reviewed = {name: judged_time(marks, name) for name in labels.ripples}
+    for name, judged in reviewed.items():
+        _add_review(labels, name, marks, judged)
+    return Hindsight(labels, reviewed)
 
 
-def as_labels(hindsight: dict[str, Hindsight]) -> Labels:
-    def without_sizes(ripples: Array) -> Array:
-        return np.column_stack([ripples, np.full(len(ripples), np.nan)])
+def _add_review(labels: Labels, channel: str, marks: Sequence[Mark], reviewed: Array) -> None:
+    def replaced(events: Array, marked: Array) -> Array:
+        unreviewed = events[~spans.contains(reviewed, events[:, :2].mean(axis=1))]
+        sizes = np.full((len(marked), events.shape[1] - 2), np.nan)
+        return np.vstack([unreviewed, np.hstack([marked, sizes])])
 
-    return Labels(
-        ripples={name: without_sizes(own.clear) for name, own in hindsight.items()},
-        spikes={name: own.spikes for name, own in hindsight.items()},
-        faint={name: without_sizes(own.faint) for name, own in hindsight.items()},
-        lead_s=CONSENSUS_LEAD_S,
-    )
-
-
-def _with_review(
-    clear: Array, faint: Array, spikes: Array, marks: Sequence[Mark], channel: str
-) -> Hindsight:
-    reviewed, marked = judged_time(marks, channel), spans_of(marks, channel, "ripple")
-
-    def unreviewed(events: Array) -> Array:
-        return np.asarray(events[~spans.contains(reviewed, events.mean(axis=1))])
-
+    assert labels.spikes is not None
+    clear, marked = labels.ripples[channel], spans_of(marks, channel, "ripple")
     # A single event was reviewed because the detector had found it. Were each one called clear,
     # the share of clear ripples that were hit would rise with the length of the review.
-    is_clear = spans.covered(spans.union(clear), *marked.T) > 0
+    is_clear = spans.covered(spans.union(clear[:, :2]), *marked.T) > 0
     is_clear |= spans.contains(spans.union(spans_of(marks, channel, STRETCH)), marked[:, 0])
-    return Hindsight(
-        clear=np.vstack([unreviewed(clear), marked[is_clear]]),
-        faint=np.vstack([unreviewed(faint), marked[~is_clear]]),
-        spikes=spans.union(np.vstack([unreviewed(spikes), spans_of(marks, channel, "spike")])),
-        reviewed=reviewed,
-    )
+    labels.ripples[channel] = replaced(clear, marked[is_clear])
+    labels.faint[channel] = replaced(labels.faint[channel], marked[~is_clear])
+    spikes = replaced(labels.spikes[channel], spans_of(marks, channel, "spike"))
+    labels.spikes[channel] = spans.union(spikes)

@@ -73,7 +73,7 @@ def _validation(result: Result) -> Iterator[Part]:
         f"Of {overall['ripples']:,} reference ripples, {overall['hits']:,} were hit and "
         f"{overall['late']:,} found late; {overall['false']:,} decisions matched none."
     )
-    yield _scores({"Value (95% interval)": overall})
+    yield _beside_chance(_scores({"Value (95% interval)": overall}), overall.get("chance"))
     figure, (recall, latency, delays) = charts.panels(3, 2.4)
     groups = {"all": overall} | {size["size"]: size for size in result["sizes"]}
     _intervals(recall, {name: score["recall"] for name, score in groups.items()})
@@ -98,11 +98,12 @@ def _validation(result: Result) -> Iterator[Part]:
             c["channel"],
             c["ripples"],
             *(c[key]["value"] for key in list(columns)[2:]),
+            (c.get("chance") or {}).get("precision"),
             ", ".join(c["flags"]),
         )
         for c in result["channels"]
     ]
-    yield Table(columns | {"flags": "Flags"}, rows)
+    yield Table(columns | {"chance": "Precision by chance", "flags": "Flags"}, rows)
 
 
 def _comparisons(result: Result) -> Iterator[Part]:
@@ -150,6 +151,13 @@ def _scores(scores: dict[str, Result]) -> Table:
 
     rows = [(title, *(told(s[key]) for s in scores.values())) for key, title in _ESTIMATES.items()]
     return Table({"measure": "Measure"} | {name: name for name in scores}, rows)
+
+
+def _beside_chance(table: Table, chance: Result | None) -> Table:
+    if not chance:
+        return table
+    rows = [(*row, chance.get(key)) for row, key in zip(table.rows, _ESTIMATES, strict=True)]
+    return Table(table.columns | {"chance": "By chance"}, rows)
 
 
 def _intervals(axes: Axes, estimates: dict[str, Result]) -> None:

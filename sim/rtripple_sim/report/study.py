@@ -30,7 +30,8 @@ from rtripple_sim.traces import Traces
 from rtripple_sim.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
 from rtripple_sim.validation.artifacts import after_triggers, artifacts_of, bridged
 from rtripple_sim.validation.dose import trigger_channels
-from rtripple_sim.validation.noise import FalseRipples, SurrogateRecording, run_detector
+from rtripple_sim.validation.labels import Labels
+from rtripple_sim.validation.noise import FalseRipples, SurrogateRecording, affordable, run_detector
 
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
@@ -161,10 +162,10 @@ class Study:
         return [name for name in self.channels if name in counted]
 
     @cached_property
-    def hindsight(self) -> dict[str, Hindsight]:
+    def hindsight(self) -> Hindsight:
         chosen = self.audited_channels
         if not chosen:
-            return {}
+            return Hindsight(Labels({}), {})
         return look_back(self.traces.whole(chosen, self.artifacts), self.config, self.marks)
 
     @cached_property
@@ -173,7 +174,9 @@ class Study:
         fired = self.of_kind("trigger", "sham")["channel"].value_counts()
         names = self.triggering_channels if len(fired) else self.channels
         ranked = sorted(names, key=lambda name: (-fired.get(name, 0), -len(self.peaks[name])))
-        chosen = ranked[: self._affordable(_HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS)]
+        chosen = ranked[
+            : affordable(self.traces.recording, _HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS)
+        ]
         return [name for name in names if name in chosen]
 
     @cached_property
@@ -183,7 +186,9 @@ class Study:
             raise LackingError("The noise floor was not asked for.")
         chosen = set(self.audited_channels)
         if self.markers or self.trials:
-            chosen.update(self.busiest(self._affordable(_TASK_CHANNELS, _TASK_CHANNEL_HOURS)))
+            chosen.update(
+                self.busiest(affordable(self.traces.recording, _TASK_CHANNELS, _TASK_CHANNEL_HOURS))
+            )
         if not chosen:
             raise LackingError("No chosen channel could trigger.")
         names = [name for name in self.channels if name in chosen]
@@ -226,10 +231,6 @@ class Study:
             {f.channel: f.spans[f.is_ripple].mean(axis=1) / surrogate.rate for f in findings},
             {f.channel: f.searched / surrogate.rate for f in findings},
         )
-
-    def _affordable(self, most_channels: int, most_channel_hours: float) -> int:
-        channels = 3600 * most_channel_hours / max(spans.total(self.traces.stored), 1)
-        return int(np.clip(channels, 1, most_channels))
 
     @property
     def has_signal(self) -> bool:

@@ -82,7 +82,8 @@ def floor_note(study: Study) -> Text:
         )
     text = (
         "The noise floor is the run's detector on a surrogate that swells when the signal does, "
-        "but holds no ripples. A rate that rises with its floor is no sign of more ripples."
+        "but holds no ripples. Real noise can give twice the floor, so a rate that rises with its "
+        "floor is no sign of more ripples."
     )
     if len(covered) < len(every):
         text += (

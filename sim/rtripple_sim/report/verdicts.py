@@ -2,20 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rtripple.arrays import Array
+from rtripple.dsp.montage import as_recorded
+from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.statistics import share_interval
-from rtripple_sim.report.hindsight import as_labels
+from rtripple_sim.report.page import LackingError
 from rtripple_sim.report.study import Study
+from rtripple_sim.traces import derived
+from rtripple_sim.validation.by_chance import ByChance, Noise, noise_labels
 from rtripple_sim.validation.matching import HIT, LATE
 from rtripple_sim.validation.rig import Rig
 from rtripple_sim.validation.scorer import Judged, Scorer
-from rtripple_sim.validation.scores import score
+from rtripple_sim.validation.scores import Json, score
 
 IN_RIPPLE, HIDDEN = "in a ripple", "hidden by stimulation"
 SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES = "in a ripple", "clear ripples hit", "spikes fired on"
@@ -27,7 +32,10 @@ _OF_EVENTS = {SHARE_HIT: ("recall", "ripples"), SHARE_OF_SPIKES: ("spike_share",
 
 
 class Figure(NamedTuple):
-    """One line of the audit. `judged` is the number of cases that were seen in full."""
+    """One line of the audit. `judged` is the number of cases that were seen in full.
+
+    `chance` is the value that noise and lucky timing would give without any ripple.
+    """
 
     decisions: str
     measure: str
@@ -37,6 +45,7 @@ class Figure(NamedTuple):
     high: float
     judged: int
     basis: str
+    chance: float = np.nan
 
 
 class Verdicts:
@@ -47,7 +56,7 @@ class Verdicts:
     """
 
     def __init__(self, study: Study) -> None:
-        self._study, run, channels = study, study.run, list(study.hindsight)
+        self._study, run, channels = study, study.run, list(study.hindsight.reviewed)
         self.rig = Rig.of_live_run(run.events(), run.rate)
         triggering = [name for name in channels if name in study.triggering_channels]
         self._scorer = Scorer(
@@ -56,7 +65,7 @@ class Verdicts:
             channels,
             triggering,
             study.config.trigger,
-            as_labels(study.hindsight),
+            study.hindsight.labels,
             study.artifacts,
             self.rig,
         )
@@ -67,13 +76,34 @@ class Verdicts:
 
     def figures(self) -> Iterator[Figure]:
         """The first group is the run's headline."""
+        chance = self._by_chance(self._fired) if len(self.fired) else {}
         if len(self.fired):
-            yield from _figures("triggers and shams", self._fired, with_events=True)
+            yield from _figures("triggers and shams", self._fired, chance, with_events=True)
         if self.fired["trial_type"].nunique() > 1:
             for name, is_sham in ("shams", True), ("triggers", False):
-                yield from _figures(name, self._arm(is_sham), with_events=False)
+                yield from _figures(name, self._arm(is_sham), chance, with_events=False)
         if len(self.detections):
-            yield from _figures("all detections", self._detections, with_events=True)
+            chance = self._by_chance(self._detections)
+            yield from _figures("all detections", self._detections, chance, with_events=True)
+
+    @cached_property
+    def noise(self) -> Noise | str:
+        """What hindsight and the detector find in the surrogate, or why there is none."""
+        study, config = self._study, self._study.config
+        try:
+            decisions = study.false_ripples.decisions
+        except LackingError as lack:
+            return str(lack)
+        surrogate, labels = study.surrogate, study.hindsight.labels
+        audited = derived(surrogate, as_recorded(surrogate.channels), list(labels.ripples))
+        return Noise(
+            noise_labels(audited, RULES[config.rules].reference, config, labels), decisions
+        )
+
+    def _by_chance(self, judged: Judged) -> Json:
+        if isinstance(self.noise, str):
+            return {}
+        return ByChance(self._scorer, judged, self.noise).levels() or {}
 
     def _arm(self, is_sham: bool) -> Judged:
         def is_own(times_s: Array) -> Array:
@@ -107,13 +137,13 @@ class Verdicts:
         known = [verdicts[key] for key in keys if key in verdicts]
         columns = ["hindsight", "true_onset", "true_end", "delay_ms"]
         rows = rows.join(pd.DataFrame(known, rows.index, columns)).assign(reviewed=False)
-        for name, truth in self._study.hindsight.items():
-            is_inside = spans.contains(truth.reviewed, rows["decided"].to_numpy(float))
+        for name, reviewed in self._study.hindsight.reviewed.items():
+            is_inside = spans.contains(reviewed, rows["decided"].to_numpy(float))
             rows["reviewed"] |= (rows["channel"] == name) & is_inside
         return rows.sort_values("decided")
 
 
-def _figures(name: str, judged: Judged, with_events: bool) -> Iterator[Figure]:
+def _figures(name: str, judged: Judged, chance: Json, with_events: bool) -> Iterator[Figure]:
     seen, hidden = judged.outcomes.decisions, judged.hidden_on()
     scores = score(judged.outcomes, draws=0, hidden=hidden)
     basis = "judged" if not hidden.count else "partly inferred" if len(seen) else "inferred"
@@ -124,7 +154,8 @@ def _figures(name: str, judged: Judged, with_events: bool) -> Iterator[Figure]:
     for measure, (key, count) in shares.items():
         value = np.nan if scores[key]["value"] is None else scores[key]["value"]
         low, high = share_interval(value, count)
-        yield Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis)
+        level = 100 * chance[key] if chance.get(key) is not None else np.nan
+        yield Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis, level)
     if len(delays := cases["delay_ms"][cases["hit_clear"]]):
         low, high = np.quantile(delays, share_interval(0.5, len(delays)))
         yield Figure(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)

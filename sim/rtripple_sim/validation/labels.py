@@ -15,7 +15,9 @@ from rtripple.recordings import Recording
 from rtripple.recordings.markers import misplaced
 from rtripple.tables import Row, Table, read_table
 from rtripple_sim.methods import Detection
+from rtripple_sim.methods.method import Findings
 from rtripple_sim.methods.papers import REFERENCES
+from rtripple_sim.methods.trace import Baseline
 from rtripple_sim.timed_rows import ONSETS, span_of
 
 TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
@@ -51,6 +53,8 @@ class Labels:
         can be counted. None if that holds throughout.
     artifacts
         (count, 2), from a review.
+    baselines
+        From which a method set its thresholds. They are not stored.
     """
 
     ripples: dict[str, Array]
@@ -62,6 +66,7 @@ class Labels:
     lead_s: float = TOLERANCE_S
     complete: dict[str, Array] | None = None
     artifacts: dict[str, Array] = field(default_factory=dict)
+    baselines: dict[str, Baseline | None] = field(default_factory=dict)
 
     @property
     def every_ripple(self) -> dict[str, Array]:
@@ -96,17 +101,22 @@ def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
 
 
 def labels_of(detection: Detection) -> Labels:
-    labels, rate = Labels({}, notes=list(detection.warnings)), detection.recording.rate
-    for found in detection.channels:
+    labels = labels_of_findings(detection.channels, detection.recording.rate, detection.method)
+    labels.notes[:0] = detection.warnings
+    return labels
+
+
+def labels_of_findings(channels: list[Findings], rate: float, method: str) -> Labels:
+    labels = Labels({})
+    for found in channels:
+        labels.baselines[found.channel] = found.baseline
         rows = np.column_stack([found.spans / rate, found.measures[:, 0]])
         clear = found.is_ripple if found.clear is None else found.is_ripple & found.clear
         labels.ripples[found.channel] = rows[clear]
         labels.faint[found.channel] = rows[found.is_ripple & ~clear]
         labels.flags[found.channel] = list(found.flags)
-    if detection.method in REFERENCES:
-        labels.spikes = {
-            f.channel: f.spikes / rate for f in detection.channels if f.spikes is not None
-        }
+    if method in REFERENCES:
+        labels.spikes = {f.channel: f.spikes / rate for f in channels if f.spikes is not None}
         labels.lead_s = CONSENSUS_LEAD_S
         labels.notes.append(_CONSENSUS_NOTE)
     return labels

@@ -37,6 +37,12 @@ _ALONE: dict[str, Any] = {
 }
 
 
+def affordable(recording: Recording, most_channels: int, most_channel_hours: float) -> int:
+    """How many channels can be worked on over the whole recording; at least one."""
+    hours = max(recording.stored_samples / recording.rate, 1) / 3600
+    return int(np.clip(most_channel_hours / hours, 1, most_channels))
+
+
 class SurrogateRecording(RecordingView):
     """A `broadband_surrogate` of each channel of `signal`, whose montage is already applied.
 

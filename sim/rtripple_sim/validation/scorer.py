@@ -37,6 +37,7 @@ class Judged:
     outcomes: Outcomes
     hidden: dict[str, Array]
     stand_ins: Array
+    are_triggers: bool = False
 
     def hidden_on(self, channel: int | None = None) -> Hidden:
         counts = [len(times) for times in self.hidden.values()]
@@ -63,7 +64,7 @@ class Scorer:
         rig: Rig,
         seed: int = 0,
     ) -> None:
-        self.labels, self.rig, self.seed = labels, rig, seed
+        self.labels, self.limits, self.rig, self.seed = labels, limits, rig, seed
         margins = np.array([-_NEEDED_S, _NEEDED_S])
         self._intact = spans.without([0, np.inf], artifacts + margins)
         logs = (
@@ -93,7 +94,7 @@ class Scorer:
     def fired(self) -> Judged:
         """Shams were chosen by the same rule as triggers, so they are the best stand-ins."""
         within = self._fired.extent
-        judged = self._judged(self._fired, within)
+        judged = replace(self._judged(self._fired, within), are_triggers=True)
         if self.has_enough_shams:
             return replace(judged, stand_ins=self._at(judged.stand_ins, self.sham_times))
         untriggered = self._judged(self._detections.on(self._fired.made), within)

@@ -18,20 +18,24 @@ from rtripple.version import __version__
 from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.tsv import replacing
 from rtripple_sim.replay import replay_events
-from rtripple_sim.traces import Traces, masked
+from rtripple_sim.traces import Traces, derived, masked
 from rtripple_sim.validation import scores
 from rtripple_sim.validation.artifacts import artifacts_of
+from rtripple_sim.validation.by_chance import ByChance, Noise, noise_labels
 from rtripple_sim.validation.context import context
 from rtripple_sim.validation.dose import trigger_channels
 from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.matching import Outcomes
+from rtripple_sim.validation.noise import SurrogateRecording, affordable, run_detector
 from rtripple_sim.validation.reference import INJECTED, Reference
 from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scorer import Scorer
+from rtripple_sim.validation.scorer import Judged, Scorer
 from rtripple_sim.validation.scores import Hidden, Json
 
 FILE_NAME = "validation.json"
 FORMAT = "rtripple-validation"
+_CHANCE_CHANNELS = 16  # that get a surrogate, as in the audit
+_CHANCE_CHANNEL_HOURS = 3  # of surrogate, which take under a minute
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Validation:
     triggers
         Score triggers and shams in place of detections.
     excerpt_s
-        The signal to use for the noise floor and the agreement; 0 leaves them out.
+        The signal to use for the noise floor and the agreement; 0 leaves them out, and the
+        chance levels too.
     rate
         For an array that does not state its own.
     """
@@ -84,8 +89,11 @@ class Validation:
             scorer = self._scorer(
                 events, recording.rate, recording.channels, config, labels, unknown
             )
-            result = self._summary(scorer)
+            judged = self._judged(scorer)
+            result = self._summary(scorer, judged)
             if self.excerpt_s:
+                noise = self._noise(masked(recording, artifacts), config, labels, judged)
+                _add_chance(result, ByChance(scorer, judged, noise))
                 methods = [self.reference.name] if self.reference.kind == "method" else []
                 seed, model = self.reference.seed, model_for(config, self.run)
                 result |= context(
@@ -123,7 +131,7 @@ class Validation:
         scorer = self._scorer(
             self.run.events(), self.run.rate, contacts, self.config, labels, spans.as_spans([])
         )
-        return self._summary(scorer)
+        return self._summary(scorer, self._judged(scorer))
 
     def _events(self, recording: Recording, config: Config, labels: Labels) -> Iterable[Event]:
         if self.run and self.reference.kind != INJECTED:
@@ -145,8 +153,26 @@ class Validation:
         triggering, seed = trigger_channels(limits, names), self.reference.seed
         return Scorer(events, rate, names, triggering, limits, labels, artifacts, self.rig, seed)
 
-    def _summary(self, scorer: Scorer) -> Json:
-        judged, labels = scorer.fired() if self.triggers else scorer.detections(), scorer.labels
+    def _noise(self, recording: Recording, config: Config, labels: Labels, judged: Judged) -> Noise:
+        """On channels that are spread evenly from the one with most decisions to the least."""
+        made = judged.seen.made
+        ranked = sorted(made, key=lambda name: -len(made[name]))
+        count = min(affordable(recording, _CHANCE_CHANNELS, _CHANCE_CHANNEL_HOURS), len(ranked))
+        chosen = {ranked[index * len(ranked) // count] for index in range(count)}
+        montage = resolve_montage(config.montage, recording.channels)
+        signal = derived(recording, montage, [name for name in made if name in chosen])
+        surrogate, model = (
+            SurrogateRecording(signal, self.reference.seed),
+            model_for(config, self.run),
+        )
+        logged = self.run.events() if self.run else ()
+        decisions = run_detector(surrogate, config, model, logged, recording.rate).decisions
+        if self.reference.kind != "method":
+            return Noise(None, decisions)
+        return Noise(noise_labels(surrogate, self.reference.name, config, labels), decisions)
+
+    def _judged(self, scorer: Scorer) -> Judged:
+        judged = scorer.fired() if self.triggers else scorer.detections()
         if judged.seen.per_minute is None:
             armed = "armed in a task window" if self.config.trigger.windows else "armed"
             state = armed if self.triggers else "past calibration"
@@ -154,10 +180,14 @@ class Validation:
                 f"There is nothing to score: {self.source} was never {state}. Calibration takes "
                 f"{self.config.detector.calibration_s:g} s of good signal (detector.calibration_s)."
             )
-        seed, outcomes = self.reference.seed, judged.outcomes
+        return judged
+
+    def _summary(self, scorer: Scorer, judged: Judged) -> Json:
+        seed, outcomes, labels = self.reference.seed, judged.outcomes, scorer.labels
 
         def scored(outcomes: Outcomes, hidden: Hidden) -> Json:
-            return scores.score(outcomes, seed=seed, hidden=hidden) | {"hidden": hidden.count}
+            more = {"hidden": hidden.count, "chance": None}
+            return scores.score(outcomes, seed=seed, hidden=hidden) | more
 
         overall = scored(outcomes, judged.hidden_on())
         channels = [
@@ -196,6 +226,18 @@ class Validation:
         if self.rig == Rig():
             notes.append("No rig delay is included; model one with --block-ms and --delay-ms.")
         return notes
+
+
+def _add_chance(result: Json, chance: ByChance) -> None:
+    result["overall"]["chance"] = chance.levels()
+    for channel in result["channels"]:
+        channel["chance"] = chance.levels(channel["channel"])
+    if result["overall"]["chance"]:
+        covered, every = len(chance.channels), len(result["channels"])
+        result["notes"].append(
+            "By chance is what noise and lucky timing give without any ripple, as measured on a "
+            "surrogate." + f" It is that of {covered} of {every} channels." * (covered < every)
+        )
 
 
 def destination(path: Path) -> Path:

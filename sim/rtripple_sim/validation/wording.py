@@ -93,14 +93,35 @@ def validation_tables(result: Json) -> list[Table]:
         [name, figure(d["median"]), figure(d["p95"])] for name, d in result["delays_ms"].items()
     ]
     tables = [
-        scores_across({f"Against {result['reference']['name']} (95% interval)": result["overall"]}),
-        scores_down("Channel", channels),
+        _overall(f"Against {result['reference']['name']} (95% interval)", result["overall"]),
+        _with_chance_of_precision(scores_down("Channel", channels), result["channels"]),
         (["Delay", "Median ms", "95th percentile"], delays),
     ]
     if sizes := result["sizes"]:
         named = [(f"{s['size']}, {s['low_uv']:.3g}-{s['high_uv']:.3g} uV", s) for s in sizes]
         tables.insert(2, scores_down("Size", named))
     return tables + context_tables(result)
+
+
+def _overall(title: str, score: Json) -> Table:
+    headings, rows = scores_across({title: score})
+    if not (chance := score.get("chance")):
+        return headings, rows
+    cells = {MEASURES[key][0]: measure(key, chance[key]) for key in MEASURES if key in chance}
+    if chance["ripples_per_min"] is not None:
+        cells[_COUNTS["ripples"]] = figure(chance["ripples_per_min"], score["minutes"], 0)
+    return [*headings, "By chance"], [[*row, cells.get(row[0], "")] for row in rows]
+
+
+def _with_chance_of_precision(table: Table, scores: list[Json]) -> Table:
+    headings, rows = table
+    levels = [(score.get("chance") or {}).get("precision") for score in scores]
+    if any(level is not None for level in levels):
+        column = headings.index(MEASURES["precision"][0]) + 1
+        headings.insert(column, "By chance")
+        for row, level in zip(rows, levels, strict=True):
+            row.insert(column, measure("precision", level))
+    return table
 
 
 def context_tables(result: Json) -> list[Table]:

@@ -19,7 +19,11 @@ from rtripple_sim.report.group import task as group_task
 from rtripple_sim.report.group.cohort import Cohort
 from rtripple_sim.report.page import Table, Text
 from rtripple_sim.report.study import Study
+from rtripple_sim.report.verdicts import Verdicts
 from rtripple_sim.validation import noise
+from rtripple_sim.validation.reference import Reference
+from rtripple_sim.validation.validate import Validation
+from rtripple_sim.validation.wording import validation_tables
 from validation_support import simulated
 
 GAMMA = {
@@ -41,15 +45,16 @@ def recordings(tmp_path_factory):
 
 @pytest.fixture
 def study_of(recordings, tmp_path):
-    def make(name, rules=3, method=None, **options):
+    def make(name, rules=3, method=None, channels=("LH1",), **options):
+        montage = {"channels": channels}
         out = tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}"
         with open_recording(recordings[name]) as recording:
             if method:
-                detect_ripples(recording, method, Config(montage={"channels": ["LH1"]})).write(out)
+                detect_ripples(recording, method, Config(montage=montage)).write(out)
             else:
-                config = Config(rules=rules, detector={"calibration_s": 8})
+                config = Config(rules=rules, montage=montage, detector={"calibration_s": 8})
                 Replay(recording, config).write(out, [], None, lambda _: None)
-        return Study(open_run(out), ReportOptions(**{"channels": "LH1"} | options), files)
+        return Study(open_run(out), ReportOptions(**options), files)
 
     with ExitStack() as files:
         yield make
@@ -65,12 +70,16 @@ def read(section):
 
 
 @pytest.mark.parametrize("detector", [{"rules": 3}, {"rules": 2}, {"method": "consensus"}])
-def test_only_a_rise_of_ripples_is_a_ripple_effect(study_of, detector):
+def test_a_rise_of_high_gamma_is_no_ripple_effect(study_of, detector):
     words, table = read(recall.section(study_of("gamma", **detector)))
     assert "no ripple effect" in words and table["p_beyond_floor"][0] > 0.05
     if detector != {"rules": 3}:  # nothing but the floor tells these from ripples
         assert table["p"][0] < 0.05
         assert table["floor_pre_recall_hz"][0] > 0.5 * table["pre_recall_hz"][0]
+
+
+@pytest.mark.parametrize("detector", [{"rules": 3}, {"rules": 2}, {"method": "peak"}])
+def test_a_rise_of_ripples_is_one(study_of, detector):
     words, table = read(recall.section(study_of("ripples", **detector)))
     assert ": a ripple effect" in words and table["p_beyond_floor"][0] < 0.05
 
@@ -98,6 +107,19 @@ def test_a_groups_tests_allow_for_the_floor(study_of, name, is_effect):
         first = read(section(Cohort(None, patients)))[1].iloc[0]
         assert first["p"] < 0.05
         assert (first["p_beyond_floor"] < 0.05) == is_effect
+
+
+@pytest.mark.parametrize(("name", "is_noise"), [("gamma", True), ("ripples", False)])
+def test_hindsight_stands_beside_its_chance_level(study_of, name, is_noise):
+    """Both recordings have ripples. In one, the detector and `consensus` also agree on noise."""
+    study = study_of(name, rules=2)
+    in_ripple = next(Verdicts(study).figures())
+    assert in_ripple.value > 50
+    assert (in_ripple.chance > 20) == is_noise
+    reference = Reference.parse("consensus", study.run.folder)
+    result = Validation(study.run.folder, study.config, reference, study.run, excerpt_s=1).result()
+    assert 100 * result["channels"][0]["chance"]["precision"] == pytest.approx(in_ripple.chance)
+    assert validation_tables(result)[0][0][-1] == "By chance"
 
 
 def test_a_floor_that_is_too_high_makes_no_effect():

@@ -133,7 +133,7 @@ def test_held_out_recordings_do_not_sway_the_choice(tuning, tmp_path):
     (kept,) = [path for path in tuning.recordings if str(path) != held]
     config = with_settings(QUICK, both["best"]["settings"])
     alone = Validation(kept, config, Reference.parse(TRUTH, kept), excerpt_s=0).result()
-    assert both["best"]["tuning"] == alone["overall"]
+    assert both["best"]["tuning"] | {"hidden": 0, "chance": None} == alone["overall"]
 
 
 def test_an_interrupted_sweep_resumes(tuning, result, tmp_path, monkeypatch):

@@ -133,9 +133,9 @@ def _channels(study: Study, regions: dict[str, str]) -> Rows:
 
 def _artifacts(study: Study, channel: str) -> Array | None:
     """Kunz's: within a second of an interictal spike. None if the channel was not examined."""
-    if not study.has_signal or channel not in study.hindsight:
+    if not study.has_signal or channel not in study.hindsight.spikes:
         return None
-    return spans.union(study.hindsight[channel].spikes + np.array([-1, 1]) * SPIKE_MARGIN_S)
+    return spans.union(study.hindsight.spikes[channel] + np.array([-1, 1]) * SPIKE_MARGIN_S)
 
 
 def _phases(study: Study, regions: dict[str, str]) -> Rows:

@@ -49,15 +49,16 @@ def audit(cohort: Cohort) -> Iterator[Part]:
         ["decisions", "measure", "unit"], sort=False
     ):
         means = own.groupby("patient")["value"].mean().dropna()
-        table.append(
-            (decisions, measure, unit, means.median(), means.min(), means.max(), len(means))
-        )
+        chance = own.groupby("patient")["chance"].mean().dropna().median()
+        spread = means.median(), means.min(), means.max()
+        table.append((decisions, measure, unit, *spread, len(means), chance))
     columns = {"decisions": "Decisions", "measure": "Measure", "unit": "Unit"}
     columns |= {
         "median": "Median patient",
         "least": "Least",
         "most": "Most",
         "patients": "Patients",
+        "chance": "By chance, median",
     }
     yield Table(columns, table, "audit")
     yield Text(

@@ -3,14 +3,16 @@
 from rtripple.events import Event
 
 # From the gravest down. A channel can have several at once, and each ends by itself.
-_CAUSES = ("signal", "calibration", "scale", "background")
+_CAUSES = ("operator", "signal", "calibration", "scale", "background")
 _BEGINS = {
+    "left-out": "operator",
     **dict.fromkeys(("flat", "railed", "non-finite"), "signal"),
     "uncalibrated": "calibration",
     "scale": "scale",
     "baseline-shift": "background",
 }
 _ENDS = {
+    "taken-back": ("operator",),
     "recovered": ("signal",),
     "calibrated": ("calibration", "scale", "background"),
     "baseline-settled": ("background",),
@@ -51,4 +53,5 @@ class Conditions:
 
     def is_usable(self, channel: str) -> bool:
         """Whether its ripples may trigger."""
-        return self.is_searched(channel) and "scale" not in self._unwell.get(channel, ())
+        causes = self._unwell.get(channel, ())
+        return self.is_searched(channel) and "scale" not in causes and "operator" not in causes

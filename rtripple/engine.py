@@ -92,7 +92,9 @@ class Engine:
             config.trigger, self.rate, self.channels, self._out, config.rules, in_signal
         )
         if RULES[config.rules].guard != "searched":
-            self._detector.guard.start(self._policy.selection.counted)
+            repertoires = baseline.repertoires if baseline else None
+            self._detector.guard.start(self._policy.selection.counted, repertoires)
+        self._set_left_out(self._detector.guard.named(config.guard.ignore, "guard.ignore"))
         self._detector.announce_candidates(self._policy.selection.vetoing)
         self._counted = np.isin(self.channels, list(self._policy.selection.counted))
         self._early_markers: list[tuple[int, int, str, bool]] = []
@@ -217,7 +219,27 @@ class Engine:
         self._consider(self._pipeline.interrupt())
         self._log_command("recalibrate")
         self._policy.start_calibration(self.position)
+        self._policy.excuse(self._detector.guard.contacts, self.position)
         self._detector.recalibrate(self.position)
+        return self._after_input()
+
+    def leave_out(self, contact: str) -> list[Event]:
+        """Stop watching a contact, or those of a pattern, for seizures. Its ripples cannot trigger.
+
+        They are still detected and logged.
+        """
+        guard = self._detector.guard
+        contacts = guard.named([contact], "leave-out")
+        self._log_command("leave-out", contact)
+        self._set_left_out(list(dict.fromkeys([*guard.left_out, *contacts])))
+        return self._after_input()
+
+    def take_back(self, contact: str) -> list[Event]:
+        """Undo `leave_out`, or `guard.ignore`, for a contact or a pattern."""
+        guard = self._detector.guard
+        contacts = guard.named([contact], "take-back")
+        self._log_command("take-back", contact)
+        self._set_left_out([name for name in guard.left_out if name not in contacts])
         return self._after_input()
 
     def note(self, text: str) -> list[Event]:
@@ -265,6 +287,7 @@ class Engine:
             "arm_requested": policy.arm_requested,
             "disarmed_because": None if policy.armed else policy.disarmed_because,
             "hindrance": policy.hindrance(self.position),
+            "left_out": list(self._detector.guard.left_out),
             "window_open": policy.windows.is_open,
             "triggers": policy.limits.total,
             "max_per_run": trigger.max_per_run,
@@ -337,6 +360,20 @@ class Engine:
             )
         with np.errstate(over="ignore"):  # too large a value becomes infinite, and is handled so
             return samples.astype(_SINGLE, order="C")
+
+    def _set_left_out(self, contacts: list[str]) -> None:
+        guard = self._detector.guard
+        before, after = guard.channels_on(guard.left_out), guard.channels_on(contacts)
+        guard.set_left_out(contacts)
+        self._policy.excused = after | guard.driven_channels()
+        self._policy.excuse(contacts, self.position)
+        changes = [
+            Event("channel", self.position, name, "left-out" if name in after else "taken-back")
+            for name in self.channels
+            if (name in before) != (name in after)
+        ]
+        self._out += changes
+        self._policy.consider(changes, self.position)
 
     def _consider(self, reports: list[list[float]]) -> None:
         self._pass_on(list(self._detector.events(reports, self.position - 1)))

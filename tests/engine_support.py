@@ -44,7 +44,8 @@ def configured(**sections):
     """A config with a short calibration, and a threshold that noise all but never reaches."""
     settings = {"detector.calibration_s": CALIBRATION_S, "detector.threshold_sd": 7.5}
     for section, values in sections.items():
-        settings |= {f"{section}.{key}": value for key, value in values.items()}
+        is_table = isinstance(values, dict)
+        settings |= {f"{section}.{k}": values[k] for k in values} if is_table else {section: values}
     return with_settings(Config(), settings)
 
 

@@ -1,11 +1,27 @@
-"""Onsets of seizures and other troubles, each 12 s long, for a background of `engine_support`."""
+"""Onsets of seizures and other troubles, each 15 s long, for a background of `engine_support`."""
 
 import numpy as np
 from scipy import signal as dsp
 
-from engine_support import RATE, add, spike
+from engine_support import RATE, add, burst, noise, of, spike
 
-TIME = np.arange(12 * RATE) / RATE
+TIME = np.arange(15 * RATE) / RATE
+LIVE = {"mode": "live", "max_per_min": 100}
+GUARD_ALONE = LIVE | {"spike_run_count": 1000}  # no other rule may come to the guard's aid
+ONSET_S = 14
+
+
+def with_ripples(seconds=30, channels=3):
+    """The first contact has a ripple every 0.6 s from 7 s on."""
+    return add(noise(seconds, channels), burst(uv=50), np.arange(7, seconds - 1, 0.6))
+
+
+def times(events, kind):
+    return np.array([event.sample / RATE for event in of(events, kind)])
+
+
+def reasons(events, kind):
+    return [event.reason for event in of(events, kind)]
 
 
 def rhythm(uv, first_hz, last_hz):
@@ -15,7 +31,7 @@ def rhythm(uv, first_hz, last_hz):
 
 
 def spikes(uv, hz, jitter=0.08):
-    intervals = (1 + jitter * np.random.default_rng(0).uniform(-1, 1, round(11 * hz))) / hz
+    intervals = (1 + jitter * np.random.default_rng(0).uniform(-1, 1, round(14 * hz))) / hz
     return add(np.zeros((len(TIME), 1)), spike(uv), np.cumsum(intervals) - intervals[0])[:, 0]
 
 

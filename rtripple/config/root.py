@@ -1,6 +1,8 @@
 """The whole config."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from rtripple.config.connections import LslConfig, MarkersConfig, OutputConfig, SourceConfig
 from rtripple.config.detection import (
@@ -10,9 +12,11 @@ from rtripple.config.detection import (
     MainsConfig,
     MontageConfig,
 )
+from rtripple.config.guard import GuardConfig
 from rtripple.config.runtime import ControlConfig, LedgerConfig, LogConfig, PerformanceConfig
 from rtripple.config.section import Section
 from rtripple.config.trigger import TriggerConfig
+from rtripple.rules import NEWEST, RULES
 
 
 class Config(Section):
@@ -30,9 +34,20 @@ class Config(Section):
     baseline: BaselineConfig = BaselineConfig()
     gates: GatesConfig = GatesConfig()
     trigger: TriggerConfig = TriggerConfig()
+    guard: GuardConfig = GuardConfig()
     ledger: LedgerConfig | None = None
     markers: tuple[MarkersConfig, ...] = ()
     outputs: tuple[OutputConfig, ...] = ()
     control: ControlConfig = ControlConfig()
     log: LogConfig = LogConfig()
     performance: PerformanceConfig = PerformanceConfig()
+
+    @model_validator(mode="after")
+    def _guard_has_roles(self) -> Self:
+        stated = self.guard.model_dump(exclude_defaults=True, exclude={"ignore"})
+        if stated and RULES[self.rules].guard != "repertoire":
+            raise ValueError(
+                f"guard.{next(iter(stated))} means nothing to the guard of rules = {self.rules}; "
+                f"remove it, or set rules = {NEWEST}"
+            )
+        return self

@@ -88,10 +88,10 @@ class TriggerConfig(Section):
     """Only spikes of this size count toward a run, in the unit of `gates.spike_ratio`."""
     max_ripples_per_min: float = Field(180.0, ge=12, le=60_000)
     """A channel with a higher rate over 10 s holds triggers, and disarms if that goes on."""
-    sustained_ratio: float = Field(1.7, ge=1.2, le=1000)
-    """Hold triggers when any contact stays this many times above its background, in amplitude."""
-    sustained_s: float = Field(3.0, ge=0.5, le=600)
-    """Disarm when a sign of a seizure, or a change of background, lasts about this long."""
+    sustained_ratio: float | None = Field(None, ge=1.2, le=1000)
+    """Hold when any contact stays this many times above its background. Unset: its repertoire."""
+    sustained_s: float | None = Field(None, ge=0.5, le=600)
+    """Disarm when a sign lasts about this long. Unset: 10 s, or less for a very large one."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:

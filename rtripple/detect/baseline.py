@@ -9,6 +9,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError, listing
+from rtripple.guard import saved
 from rtripple.limits import MAX_TEXT_BYTES
 from rtripple.text import read_json
 
@@ -37,12 +38,15 @@ class Baseline:
         For each detection channel, uV^2/Hz; None if it had no usable signal.
     envelopes
         Where the learned detector's levels start, if its band is the same.
+    repertoires
+        What the seizure guard knows of each contact.
     """
 
     rate: float
     reference: str
     spectra: dict[str, Array | None]
     envelopes: Envelopes | None = None
+    repertoires: saved.Repertoires | None = None
 
     def save(self, path: str | Path) -> None:
         """Write the baseline as JSON."""
@@ -56,6 +60,8 @@ class Baseline:
         if self.envelopes is not None:
             seconds = {name: values.tolist() for name, values in self.envelopes.seconds.items()}
             stored["envelopes"] = {"band_hz": self.envelopes.band_hz, "seconds": seconds}
+        if self.repertoires is not None:
+            stored["guard"] = saved.to_json(self.repertoires)
         Path(path).write_text(json.dumps(stored) + "\n", encoding="utf-8")
 
     @classmethod
@@ -67,7 +73,9 @@ class Baseline:
             if version == _VERSION:
                 spectra = {name: _spectrum(values) for name, values in stored["spectra"].items()}
                 envelopes = _envelopes(stored["envelopes"]) if "envelopes" in stored else None
-                return cls(float(stored["rate"]), str(stored["reference"]), spectra, envelopes)
+                repertoires = saved.from_json(stored["guard"]) if "guard" in stored else None
+                rate, reference = float(stored["rate"]), str(stored["reference"])
+                return cls(rate, reference, spectra, envelopes, repertoires)
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
             version = None
         if version is not None:

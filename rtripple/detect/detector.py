@@ -122,7 +122,8 @@ class Detector:
         levels = self.pipeline.state.levels
         sizes = {name: seconds_at_each_size(levels, c) for c, name in enumerate(self.names)}
         envelopes = Envelopes(self._config.detector.band_hz, sizes)
-        return Baseline(self.pipeline.rate, self._config.montage.reference, spectra, envelopes)
+        reference, repertoires = self._config.montage.reference, self.guard.repertoires()
+        return Baseline(self.pipeline.rate, reference, spectra, envelopes, repertoires)
 
     def recalibrate(self, position: int) -> None:
         self.pipeline.uninstall_all()
@@ -205,6 +206,7 @@ class Detector:
         details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(self._band_uv)}
         self._news.append(Event("calibrated", self._sample, details=details))
         self._flag_scales(list(self._band_uv))
+        self._news += self.guard.calibration_warnings(self._sample)
         if is_unsearched := int(
             self.pipeline.state.channels.unsearched_samples[list(self._band_uv)].max()
         ):

@@ -26,6 +26,7 @@ from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
 from rtripple.dsp.referencing import SETTLE_S, set_up_channels
+from rtripple.guard.fixed_holds import SUSTAINED_S
 from rtripple.rules import RULES
 
 RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
@@ -103,7 +104,8 @@ class Pipeline:
         set_up_candidates(state.candidates, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
         is_guard = RULES[config.rules].guard == "searched"
-        set_up_health(state.health, config.trigger.sustained_s if is_guard else math.inf, tick_s)
+        sustained_s = (config.trigger.sustained_s or SUSTAINED_S) if is_guard else math.inf
+        set_up_health(state.health, sustained_s, tick_s)
 
     def reports(self) -> list[list[float]]:
         """What the last call of `advance` reported."""

@@ -40,6 +40,7 @@ class Montage:
     averaged: tuple[int, ...]
     scale: float
     brain: tuple[int, ...] = ()
+    is_bipolar: bool = False
 
     @property
     def contacts(self) -> list[int]:
@@ -50,6 +51,11 @@ class Montage:
     def inputs(self) -> list[int]:
         """Every input column that is used or watched."""
         return sorted({*self.contacts, *self.brain})
+
+    def contacts_of(self, name: str) -> list[int]:
+        """The input columns at which a channel lies: its own, or both of a bipolar pair."""
+        i = self.names.index(name)
+        return [self.plus[i], self.minus[i]] if self.is_bipolar else [self.plus[i]]
 
     def without_averaging(self, contacts: Collection[int]) -> "Montage":
         return replace(self, averaged=tuple(c for c in self.averaged if c not in contacts))
@@ -109,6 +115,7 @@ def resolve_montage(config: MontageConfig, channels: Sequence[str]) -> Montage:
         averaged=tuple(averaged),
         scale=config.gain * (microvolts_per(config.unit) or 1.0),
         brain=tuple(signals),
+        is_bipolar=bipolar,
     )
 
 

@@ -2,13 +2,15 @@
 
 from rtripple.dsp.kernels import INT, REAL, State, kernel, record
 
-NO_SIGN, MUSCLE_SIGN, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(6)
+# From the least grave to the gravest. UNSEEN is no sign: trains have hidden too much to tell.
+NO_SIGN, UNSEEN, MUSCLE_SIGN, BROADBAND, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(8)
 REASONS = (
-    *("", "muscle", "background-change", "railing"),
-    *("rhythmic-spikes", "sustained-activity"),
+    *("", "unseen", "muscle", "broadband-activity", "background-change"),
+    *("railing", "rhythmic-spikes", "sustained-activity"),
 )
 MOST_FINDINGS = 32
-COLUMNS = ("contact", "sign", "lasted_s")
+# `ago_s` is 0 but for a sign that has just begun: how long ago the activity behind it did.
+COLUMNS = ("contact", "sign", "lasted_s", "ago_s")
 
 FINDINGS = record(
     count=INT,
@@ -19,7 +21,7 @@ FINDINGS = record(
 
 
 @kernel
-def add_finding(findings: State, contact: int, sign: int, lasted_s: float) -> None:
-    row = findings.count
-    findings.rows[row, 0], findings.rows[row, 1], findings.rows[row, 2] = contact, sign, lasted_s
+def add_finding(findings: State, contact: int, sign: int, lasted_s: float, ago_s: float) -> None:
+    rows, row = findings.rows, findings.count
+    rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3] = contact, sign, lasted_s, ago_s
     findings.count += 1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rtripple.config import Config
-from rtripple.dsp.intake import FLAT, NON_FINITE
+from rtripple.dsp.intake import FLAT
 from rtripple.dsp.kernels import INT, REAL, State, f32, i32, kernel, per_channel, record
 from rtripple.dsp.mains import HUM_LEFT
 from rtripple.guard.findings import (
@@ -21,6 +21,7 @@ from rtripple.guard.findings import (
     SUSTAINED,
     add_finding,
 )
+from rtripple.guard.railing import follow_railing
 from rtripple.guard.roles import TRIGGERING, UNWATCHED
 from rtripple.guard.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW
 
@@ -33,11 +34,11 @@ _RAISED_SD = np.array([1.0, 1.0, 1.2, 2.5])
 _LOWERED_BY, _LOWERED_SD = math.log(3.5), 1.5
 _BURST_OVER_RAISED, _BURST_SD = math.log(1.4), 2.0
 _LONGEST_BEAT_BINS, _STEADY_BINS = 22, 25
-_RAILED_UV, _RAILINGS, _RAILING_MEMORY_S = 200.0, 2.2, 4.0
 _SETTLING_BINS = 12
 _LEAST_BINS, _ENOUGH_BINS = 50, 750  # of background: to tell a rhythm or a fall by, and to anchor
 _MOST_DRIFT = math.log(2)  # of the background from that anchor
 _LASTING_BINS = 25
+_SUSTAINED_RATIO = 1.7  # where `trigger.sustained_ratio` is not stated
 
 FIXED_SIGNS = record(
     raised_by=REAL,  # the log of the amplitude ratio that counts as raised
@@ -58,23 +59,20 @@ FIXED_SIGNS = record(
     since_burst=per_channel(of=i32),  # bins since one began
     beat=per_channel(of=i32),  # bins between the last two
     beats=per_channel(of=i32),  # intervals in a row that were as long as the one before
-    was_railed=per_channel(of=i32),  # in the last bin
-    railings=per_channel(),  # a count of them that fades
     lasted=per_channel(of=i32),  # bins with a sign, less those since without
     changed_for=INT,  # the same, for a change of background
 )
 
 
-def set_up_fixed_signs(signs: State, config: Config, roles: list[int]) -> None:
+def set_up_fixed_signs(signs: State, config: Config) -> None:
     signs.since_muted = 2**20
-    signs.raised_by = math.log(config.trigger.sustained_ratio)
+    signs.raised_by = math.log(config.trigger.sustained_ratio or _SUSTAINED_RATIO)
     signs.adaptation = BIN_S / config.baseline.adapt_s
-    signs.role[: len(roles)] = roles
 
 
 def forget_fixed_background(signs: State) -> None:
     signs.changed_for = 0
-    for name in ("learnt", "clean_bins", "history", "passed", "beats", "railings", "lasted"):
+    for name in ("learnt", "clean_bins", "history", "passed", "beats", "lasted"):
         getattr(signs, name)[:] = 0
 
 
@@ -96,15 +94,15 @@ def look_for_fixed_signs(guard: State) -> None:
         live += signs.clean_bins[c] > 0
         if signs.clean_bins[c] > 0 and _holds(signs, _LOWERED, c):
             lowered += 1
-            changed = c if changed < 0 or signs.role[c] == TRIGGERING else changed
+            changed = c if changed < 0 or signs.role[c] & TRIGGERING else changed
     if not watch.was_muted:
-        is_changed = changed >= 0 and (signs.role[changed] == TRIGGERING or 2 * lowered > live)
+        is_changed = changed >= 0 and ((signs.role[changed] & TRIGGERING) > 0 or 2 * lowered > live)
         signs.changed_for = max(signs.changed_for + (1 if is_changed else -1), 0)
         lasted = signs.lasted[worst] if sign >= RAILING else 0
         if is_changed and signs.changed_for > lasted:
             worst, sign, lasted = changed, CHANGED, signs.changed_for
         if sign != NO_SIGN:
-            add_finding(guard.findings, worst, sign, lasted * BIN_S)
+            add_finding(guard.findings, worst, sign, lasted * BIN_S, 0.0)
         if guard.findings.holds_baseline and (sign == CHANGED or lasted >= _LASTING_BINS):
             guard.findings.lasting_for = 2 * _LASTING_BINS
 
@@ -139,7 +137,7 @@ def _test(guard: State, c: int) -> int:
         _record(signs, band, c, is_raised and (is_known or band != SLOW))
         is_lowered |= band != MUSCLE and -above > max(_LOWERED_BY, _LOWERED_SD * sd)
     _record(signs, _LOWERED, c, is_lowered and is_known and signs.clean_bins[c] > 0)
-    is_rhythmic, is_railing = _follow_bursts(signs, c), _follow_railing(guard, c)
+    is_rhythmic, is_railing = _follow_bursts(signs, c), follow_railing(guard, c)
     if _holds(signs, FAST, c) or _holds(signs, BETA, c) or _holds(signs, SLOW, c):
         return SUSTAINED
     if is_railing:
@@ -178,17 +176,6 @@ def _follow_bursts(signs: State, c: int) -> bool:
     )
     is_dense = _holds(signs, _BURSTS, c) and since <= _LONGEST_BEAT_BINS // 3
     return bool((is_steady and since <= 1.25 * beat) or is_dense)
-
-
-@kernel
-def _follow_railing(guard: State, c: int) -> bool:
-    signs, watch = guard.fixed, guard.watch
-    is_railed = FLAT <= watch.worst[c] < NON_FINITE
-    begins = is_railed and not signs.was_railed[c] and abs(watch.signal_uv[c]) > _RAILED_UV
-    signs.was_railed[c] = is_railed
-    faded = signs.railings[c] * (1 - BIN_S / _RAILING_MEMORY_S) if signs.railings[c] > 0.01 else 0
-    signs.railings[c] = min(faded + (begins and guard.now > guard.excused_until), 2 * _RAILINGS)
-    return bool(signs.railings[c] > _RAILINGS)
 
 
 @kernel

@@ -3,11 +3,12 @@
 import math
 import random
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
-from rtripple.guard.fixed_holds import SeizureWatch
+from rtripple.guard.fixed_holds import FixedHolds
+from rtripple.guard.weighed_holds import WeighedHolds
 from rtripple.limits import QUIET_S
 from rtripple.policy.assignment import Assignment
 from rtripple.policy.limits import TriggerLimits
@@ -54,7 +55,9 @@ class Policy:
         self.disarmed_because = "not armed yet"
         self.stale_until = 0
         self._config, self._per_ms, self._out = config, rate / 1000, out
-        self._seizure = SeizureWatch(config, rate, out)
+        is_weighed = self._rules.guard == "repertoire"
+        self._seizure = (WeighedHolds if is_weighed else FixedHolds)(config, rate, out)
+        self.excused: set[str] = set()  # channels whose spikes and ripples are no sign
         self._markers_in_signal = markers_in_signal
         self._impediment: str | None = None
         self._calibrated = False
@@ -127,6 +130,10 @@ class Policy:
         if self._rules.guard != "searched":
             self._seizure.end_alarm()
 
+    def excuse(self, contacts: Collection[str], position: int) -> None:
+        """These contacts no longer count for the guard."""
+        self._seizure.excuse(contacts, position)
+
     def gap(self, position: int, missing: int) -> None:
         self.cancel_waiting(position, "gap")
         self.selection.forget_ripples()
@@ -172,16 +179,16 @@ class Policy:
         if event.kind == "channel":
             self._note_condition(event)
             return
-        if event.kind != "sign":  # its channel is a contact
+        if event.kind not in ("sign", "warning"):  # their channel is a contact
             self.selection.note_activity(channel, event.kind, event.sample)
         match event.kind:
             case "sign":
                 self._seizure.note_sign(event)
-            case "spike":
+            case "spike" if channel not in self.excused:
                 self._seizure.note_spike(event)
             case "sustained":
                 self._seizure.note_raised_activity(event)
-            case "ripple" if self._rules.guard != "searched":
+            case "ripple" if self._rules.guard != "searched" and channel not in self.excused:
                 self._seizure.note_ripple(event)
             case _:
                 return
@@ -243,7 +250,8 @@ class Policy:
         if self.selection.is_vetoed(sample):
             return "veto"
         lockout = "lockout" if sample < free_at else None
-        return self.windows.objection() or lockout or self.limits.cap_reached(sample)
+        unseen = "unseen" if sample <= self._seizure.unseen_until else None
+        return self.windows.objection() or lockout or self.limits.cap_reached(sample) or unseen
 
     def _schedule(self, sample: int) -> None:
         config, draw = self._config, self._timing_draws.random
@@ -274,8 +282,8 @@ class Policy:
     def _fire(self, ripple: Event, sample: int) -> None:
         self.limits.count_trigger(sample)
         self.windows.count_trigger()
-        self._seizure.note_trigger(sample)
         kind = self._window_arm or self._assignment.draw()
+        self._seizure.note_trigger(sample, kind == "trigger")
         details = {"detection": ripple.id}
         self._out.append(Event(kind, sample, ripple.channel, id=self.limits.total, details=details))
         if self.limits.total == self._config.max_per_run:

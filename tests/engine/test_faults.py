@@ -130,8 +130,8 @@ def rhythm(hz):
     ids=["spikes", "slow rhythm", "fast rhythm"],
 )
 def test_seizure_like_activity_disarms_until_an_operator_arms_again(wave, times, reasons):
-    signal = add(add(noise(24, 2), wave, times), burst(), [19, 23], 1)
-    engine = engine_for(signal, trigger=EAGER | {"channels": ["A2"]})
+    signal = add(add(noise(24, 2), wave, times), burst(), [21, 23], 1)
+    engine = engine_for(signal, trigger=EAGER | {"channels": ["A2"], "sustained_s": 3})
     events = engine.arm() + engine.process(signal[:14_500])
     assert {e.reason for e in of(events, "disarmed")} & reasons
     engine.arm()

@@ -54,7 +54,9 @@ def test_the_loop_does_not_run_away(config, delay_ms):
 
 
 def test_the_artifact_would_run_away_unguarded():
-    _, events = stimulate(CALM, with_settings(BLANKING_ALONE, {"trigger.blank_ms": 0}), LATE_MS)
+    # The guard of rules 3 would insist on a look at the signal between two trains.
+    unguarded = with_settings(BLANKING_ALONE, {"trigger.blank_ms": 0, "rules": 2})
+    _, events = stimulate(CALM, unguarded, LATE_MS)
     assert echoes(events) > 3 * len(CALM.truth)
 
 

@@ -17,6 +17,7 @@ class Rules:
     logs_blind_time: bool  # as `blind` events
     warns_when_hindered: bool  # that an armed run cannot trigger
     warns_without_ledger: bool  # that the caps of a live run start afresh
+    rejects_broadband: bool  # the learned detector does, unless `gates.broadband` is set
     reference: str  # the offline method that judges a run in hindsight, unless another is named
 
 
@@ -29,6 +30,7 @@ RULES = {
         logs_blind_time=False,
         warns_when_hindered=False,
         warns_without_ledger=False,
+        rejects_broadband=False,
         reference="consensus",
     ),
     2: Rules(
@@ -39,6 +41,7 @@ RULES = {
         logs_blind_time=True,
         warns_when_hindered=True,
         warns_without_ledger=False,
+        rejects_broadband=False,
         reference="consensus",
     ),
     3: Rules(
@@ -49,6 +52,7 @@ RULES = {
         logs_blind_time=True,
         warns_when_hindered=True,
         warns_without_ledger=True,
+        rejects_broadband=True,
         reference="peak",
     ),
 }

@@ -116,6 +116,8 @@ class GatesConfig(Section):
     """Reject unless the band stands out from the frequencies below and above it."""
     spectral_ratio: float = Field(4.0, ge=1, le=100)
     """By how much it must stand out, in power relative to the background."""
+    broadband: bool | None = None
+    """Reject the noise of a raised background. Unset: on for `learned` from `rules = 3`."""
     spike: bool = True
     """Reject during and after an interictal spike."""
     spike_ratio: float = Field(40.0, ge=3, le=10_000)

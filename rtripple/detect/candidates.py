@@ -18,6 +18,7 @@ from rtripple.arrays import Array
 from rtripple.config.detection import DetectorConfig
 from rtripple.detect import gates, reports
 from rtripple.detect.bank import strongest_row
+from rtripple.detect.broadband import is_broadband
 from rtripple.detect.measure import measure_event
 from rtripple.detect.network import judge_moment
 from rtripple.detect.reports import report
@@ -174,7 +175,7 @@ def _try_to_decide(
     if is_waiting and state.network.is_on:
         _ask_network(state, history, envelopes, c)
     elif is_waiting:
-        _ask_gates(state, envelopes, c, at_peak)
+        _ask_gates(state, history, envelopes, c, at_peak)
     elif candidates.rejections_left > 0:
         candidates.rejections_left -= 1
         _decide(state, c, candidates.gate[c])
@@ -208,16 +209,21 @@ def _interruption(memory: State, c: int, overlong: bool) -> int:
 
 
 @kernel
-def _ask_gates(state: State, envelopes: Array, c: int, at_peak: bool) -> None:
+def _ask_gates(state: State, history: Array, envelopes: Array, c: int, at_peak: bool) -> None:
     candidates, bank = state.candidates, state.bank
     # The classic rule asks only that the threshold was reached at some time in the event.
     if not bank.sections and bank.envelope[c] <= candidates.threshold[c]:
         return
     gate = gates.closed_gate(state, envelopes, c) or _last_objection(state, c)
+    if gate == gates.PASSED and state.broadband.is_on:
+        if not _take_turn(state, c):
+            return
+        if is_broadband(state, history, c):
+            gate = candidates.gate[c] = gates.BROADBAND
     if gate == gates.PASSED:
         _decide(state, c, gate)
     elif at_peak:
-        candidates.gate[c] = gate
+        _note_cause(candidates, c, gate)
         # A large ripple is still growing too fast to pass when the wait would end.
         candidates.reject_at[c] = max(candidates.reject_at[c], state.now + state.gates.cycle)
 
@@ -230,19 +236,37 @@ def _ask_network(state: State, history: Array, envelopes: Array, c: int) -> None
         candidates.gate[c] = gates.AMPLITUDE
         return
     earlier = envelopes[(state.now - state.gates.cycle) & WRAP, c]
-    is_due = state.now >= candidates.judge_at[c] and state.bank.envelope[c] > _RINGING_OUT * earlier
-    if not is_due or candidates.judgements_left == 0:
+    if not (state.bank.envelope[c] > _RINGING_OUT * earlier and _take_turn(state, c)):
         return
-    candidates.judgements_left -= 1
-    candidates.judge_at[c] = state.now + network.judge_every
     gate = judge_moment(state, history, envelopes, c)
     if gate == gates.PASSED and state.gates.common_mode and gates.is_common(state, c, _NOISE_BOOST):
         gate = gates.COMMON_MODE
     gate = gate or _last_objection(state, c)
+    if gate == gates.PASSED and state.broadband.is_on and is_broadband(state, history, c):
+        gate = candidates.gate[c] = gates.BROADBAND
     if gate == gates.PASSED or network.chance >= candidates.chance[c]:
-        candidates.gate[c], candidates.chance[c] = gate, network.chance
+        candidates.chance[c] = network.chance
+        _note_cause(candidates, c, gate)
     if gate == gates.PASSED:
         _decide(state, c, gate)
+
+
+@kernel
+def _take_turn(state: State, c: int) -> bool:
+    """Whether a network may judge this candidate on this sample."""
+    candidates = state.candidates
+    if state.now < candidates.judge_at[c] or candidates.judgements_left == 0:
+        return False
+    candidates.judgements_left -= 1
+    candidates.judge_at[c] = state.now + state.network.judge_every
+    return True
+
+
+@kernel
+def _note_cause(candidates: State, c: int, gate: int) -> None:
+    """`broadband` stays, so that it marks all that would be a ripple without that gate."""
+    if candidates.gate[c] != gates.BROADBAND:
+        candidates.gate[c] = gate
 
 
 @kernel

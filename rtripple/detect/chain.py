@@ -9,6 +9,7 @@ import numba
 from rtripple.arrays import Array, Block
 from rtripple.detect import reports
 from rtripple.detect.bank import BANK, run_bank
+from rtripple.detect.broadband import BROADBAND
 from rtripple.detect.caching import source_fingerprint
 from rtripple.detect.candidates import ACCEPTED, CANDIDATES, follow_candidates, interrupt_candidates
 from rtripple.detect.features import FEATURES
@@ -18,6 +19,7 @@ from rtripple.detect.levels import LEVELS, track_levels
 from rtripple.detect.measure import MEASURE
 from rtripple.detect.network import NETWORK
 from rtripple.detect.reports import REPORTS, report
+from rtripple.detect.surroundings import SURROUNDINGS, note_surroundings
 from rtripple.detect.tracking import TRACKING, track_background
 from rtripple.dsp.intake import INTAKE, take_sample
 from rtripple.dsp.kernels import COMPILING, INT, WRAP, State, kernel, record
@@ -41,6 +43,8 @@ CHAIN = record(
     levels=LEVELS,
     features=FEATURES,
     network=NETWORK,
+    surroundings=SURROUNDINGS,
+    broadband=BROADBAND,
     candidates=CANDIDATES,
     tracking=TRACKING,
     health=HEALTH,
@@ -73,6 +77,9 @@ def _working_sample(state: State, history: Array, envelopes: Array, unmuted: Arr
             if state.gates.since_spike[c] == 0:
                 row = report(state.reports, reports.SPIKE, c, 0)
                 state.reports.rows[row, 3] = state.gates.low_band_peak[c]
+    # One sample after the slow stages, so that no sample bears the cost of both.
+    if state.surroundings.is_on and state.now % state.surroundings.note_every == 1:
+        note_surroundings(state)
     follow_candidates(state, history, envelopes)
     if state.now % state.tick == 0:
         for c in range(channels.count):

@@ -55,22 +55,22 @@ def set_up_features(features: State, design: BankDesign, probes: Probes) -> None
 def describe_moment(state: State, history: Array, envelopes: Array, c: int) -> None:
     """Fill `state.features.values`."""
     features, levels = state.features, state.levels
-    _run_probes(features, history, state.now, c)
+    run_probes(features, history, state.now, c)
     out, values = features.outputs, features.values
     ripple, spike = levels.ripple[c], levels.spike[c]
     for k in range(COMPLEX):
         power = out[k] * out[k] + out[COMPLEX + k] * out[COMPLEX + k]
         if k < SPIKE_STOP:
             level = ripple if k < BAND_STOP else spike
-            values[k] = _log(power / (level * level), 0.02)
+            values[k] = soft_log(power / (level * level), 0.02)
         else:
             scale = state.bank.scale[features.nearest_row[k], c]
-            values[k] = _log(power * features.over_background[c, k] * scale, 0.5)
+            values[k] = soft_log(power * features.over_background[c, k] * scale, 0.5)
     # Slopes keep their signs among themselves, which gives the slow wave's shape.
     sign = f32(1) if out[2 * COMPLEX + 1] > 0 else f32(-1)
     for k in range(SLOPES):
         slope = sign * out[2 * COMPLEX + k] / spike
-        values[COMPLEX + k] = math.copysign(_log(2 * abs(slope), 1), slope)
+        values[COMPLEX + k] = math.copysign(soft_log(2 * abs(slope), 1), slope)
     _describe_context(state, envelopes, c, values[COMPLEX + SLOPES :])
 
 
@@ -81,28 +81,28 @@ def _describe_context(state: State, envelopes: Array, c: int, values: Array) -> 
     calm = background_rms(state, BAND_LEVEL_PROBE, c)
     calm_below = background_rms(state, SPIKE_LEVEL_PROBE, c)
     for k in range(3):
-        values[k] = _log(envelopes[(state.now - k * cycle) & WRAP, c], 0.5)
+        values[k] = soft_log(envelopes[(state.now - k * cycle) & WRAP, c], 0.5)
         values[3 + k] = state.features.setting[k]
-    values[6] = _log(ripple / calm, 0)
-    values[7] = _log(ripple / levels.median[c], 0)
-    values[8] = _log(spike / calm_below, 0)
-    values[9] = _log(calm_below / calm, 0)
-    values[10] = _log(levels.recent_mean[c] / ripple, 0.02)
-    values[11] = _log(levels.slow_mean[c] / ripple, 0.02)
-    values[12] = _log(levels.recent_spike[c] / spike, 0.02)
-    values[13] = _log(min(levels.ticks_since_spike[c] * levels.tick_s, 10.0), 0.02)
-    values[14] = _log(min(levels.seconds[c], 120.0), 1)
-    values[15] = _log(levels.spike_share[c], 0.005)
-    values[16] = _log(levels.busy_share[c], 0.005)
+    values[6] = soft_log(ripple / calm, 0)
+    values[7] = soft_log(ripple / levels.median[c], 0)
+    values[8] = soft_log(spike / calm_below, 0)
+    values[9] = soft_log(calm_below / calm, 0)
+    values[10] = soft_log(levels.recent_mean[c] / ripple, 0.02)
+    values[11] = soft_log(levels.slow_mean[c] / ripple, 0.02)
+    values[12] = soft_log(levels.recent_spike[c] / spike, 0.02)
+    values[13] = soft_log(min(levels.ticks_since_spike[c] * levels.tick_s, 10.0), 0.02)
+    values[14] = soft_log(min(levels.seconds[c], 120.0), 1)
+    values[15] = soft_log(levels.spike_share[c], 0.005)
+    values[16] = soft_log(levels.busy_share[c], 0.005)
     values[17] = levels.spiky_share[c]
-    values[18] = _log(gates.high_band_mean[c], 0.5)
-    values[19] = _log(gates.high_band_peak[c], 0.5)
-    values[20] = _log(state.bank.below[c], 0.5)
-    values[21] = _log(state.bank.above[c], 0.5)
+    values[18] = soft_log(gates.high_band_mean[c], 0.5)
+    values[19] = soft_log(gates.high_band_peak[c], 0.5)
+    values[20] = soft_log(state.bank.below[c], 0.5)
+    values[21] = soft_log(state.bank.above[c], 0.5)
 
 
 @kernel
-def _run_probes(features: State, history: Array, now: int, c: int) -> None:
+def run_probes(features: State, history: Array, now: int, c: int) -> None:
     for k in range(OUTPUTS):
         features.outputs[k] = ZERO
     for group in range(features.window // 4):
@@ -116,5 +116,5 @@ def _run_probes(features: State, history: Array, now: int, c: int) -> None:
 
 
 @kernel
-def _log(ratio: float, floor: float) -> float:
+def soft_log(ratio: float, floor: float) -> float:
     return math.log(f32(ratio + floor))

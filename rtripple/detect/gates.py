@@ -25,9 +25,10 @@ from rtripple.dsp.kernels import (
 )
 
 PASSED, AMPLITUDE, SPIKE, COMMON_MODE, SPECTRAL, TRANSIENT, DURATION, BAD_DATA, TOO_SMALL = range(9)
+BROADBAND = 9
 REASONS = (
     *("", "amplitude", "spike", "common-mode", "spectral", "transient", "duration", "bad-data"),
-    "too-small",
+    *("too-small", "broadband"),
 )
 
 LEVEL_CORNER_HZ = 1.0

@@ -1,26 +1,28 @@
-"""The learned detector's weights, as a file that holds numbers and no code."""
+"""The weights of the learned detector and the broadband gate, as files that hold no code."""
 
 import json
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.detect.features import FEATURE_COUNT, FEATURE_VERSION
+from rtripple.detect.surroundings import SURROUNDINGS_COUNT
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MODEL_BYTES
 from rtripple.text import read_json
 
 SHIPPED = Path(__file__).with_name("shipped-model.json")
+SHIPPED_GATE = Path(__file__).with_name("broadband-gate.json")
 # What a moment may turn out to lie in: a ripple, one that is about to end, or a cause of rejection.
 CLASSES = ("ripple", "ending", "spike", "spectral", "transient", "duration", "too-small")
 HIDDEN = (64, 32)
 SIZES = (FEATURE_COUNT, *HIDDEN, len(CLASSES))
-_FORMAT, _VERSION = "rtripple-model", 1
+_VERSION = 1
 
 Layer = tuple[Array, Array]  # (inputs, outputs) weights, and biases
 
@@ -37,6 +39,9 @@ class Model:
         What it was trained on, for people to read.
     """
 
+    FORMAT: ClassVar[str] = "rtripple-model"
+    SIZES: ClassVar[tuple[int, ...]] = SIZES
+
     centre: Array
     spread: Array
     layers: tuple[Layer, ...]
@@ -45,7 +50,7 @@ class Model:
     def save(self, path: str | Path) -> None:
         """Write the model as JSON. It loads to exactly the same numbers."""
         stored = {
-            "format": _FORMAT,
+            "format": self.FORMAT,
             "format_version": _VERSION,
             "feature_version": FEATURE_VERSION,
             "about": self.about,
@@ -58,14 +63,14 @@ class Model:
         )
 
     @classmethod
-    def load(cls, path: str | Path) -> "Model":
+    def load(cls, path: str | Path) -> Self:
         """Read what `save` wrote."""
         stored = read_json(Path(path), MAX_MODEL_BYTES)
         try:
             versions = stored["format_version"], stored["feature_version"]
-            if stored["format"] == _FORMAT and versions == (_VERSION, FEATURE_VERSION):
+            if stored["format"] == cls.FORMAT and versions == (_VERSION, FEATURE_VERSION):
                 return cls._from_json(stored)
-            is_newer = stored["format"] == _FORMAT
+            is_newer = stored["format"] == cls.FORMAT
         except (ValueError, KeyError, TypeError, OverflowError):
             is_newer = False
         if is_newer:
@@ -76,15 +81,27 @@ class Model:
         )
 
     @classmethod
-    def _from_json(cls, stored: dict[str, Any]) -> "Model":
+    def _from_json(cls, stored: dict[str, Any]) -> Self:
         layers = tuple(
             (_numbers(layer["weights"], shape), _numbers(layer["biases"], shape[1:]))
-            for layer, shape in zip(stored["layers"], pairwise(SIZES), strict=True)
+            for layer, shape in zip(stored["layers"], pairwise(cls.SIZES), strict=True)
         )
-        centre, spread = (_numbers(stored[name], SIZES[:1]) for name in ("centre", "spread"))
+        centre, spread = (_numbers(stored[name], cls.SIZES[:1]) for name in ("centre", "spread"))
         if spread.min() < 1e-6:
             raise ValueError("a spread is not positive")
         return cls(centre, spread, layers, dict(stored["about"]))
+
+
+class GateModel(Model):
+    """The broadband gate's network. Stored runs depend on the one that is shipped."""
+
+    FORMAT = "rtripple-broadband-gate"
+    SIZES = (SURROUNDINGS_COUNT, 48, 24, 2)
+
+
+@cache
+def shipped_gate() -> GateModel:
+    return GateModel.load(SHIPPED_GATE)
 
 
 def model_at(path: Path | None) -> Model:

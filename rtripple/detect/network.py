@@ -1,6 +1,7 @@
 """The learned detector's network: from a moment's features to the chance that it is a ripple."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.detect import gates
 from rtripple.detect.features import FEATURE_COUNT, describe_moment
-from rtripple.detect.model import CLASSES, HIDDEN, Model
+from rtripple.detect.model import CLASSES, Model
+from rtripple.detect.surroundings import SURROUNDINGS_COUNT, describe_surroundings
 from rtripple.dsp.kernels import INT, REAL, SINGLE, ZERO, State, f32, i32, kernel, record
 
 JUDGE_EVERY_S = 0.002
@@ -28,6 +30,23 @@ _ENDING, _SPIKE = CLASSES.index("ending"), CLASSES.index("spike")
 _DOUBT_AT_FIRST, _DOUBT_WHEN_ENDING = 0.6, 2.0
 COLLECTED_ROWS = 1536
 
+
+def layer_fields(sizes: tuple[int, ...]) -> dict[str, Any]:
+    """The fields of a record that `run_layers` works on."""
+    features, first, second, classes = sizes
+    return {
+        "first_weights": (SINGLE, (features, first)),  # with the features' scaling folded in
+        "first_biases": (SINGLE, (first,)),  # likewise
+        "second_weights": (SINGLE, (first, second)),
+        "second_biases": (SINGLE, (second,)),
+        "last_weights": (SINGLE, (second, classes)),
+        "last_biases": (SINGLE, (classes,)),
+        "first": (SINGLE, (first,)),  # the first hidden layer's outputs
+        "second": (SINGLE, (second,)),  # and the second's
+        "chances": (SINGLE, (classes,)),  # of each class
+    }
+
+
 NETWORK = record(
     is_on=INT,  # whether the detector is the learned one
     judge_every=INT,  # working samples between two judgements of a candidate
@@ -35,26 +54,22 @@ NETWORK = record(
     min_chance=REAL,  # from 0 to 1
     chance=REAL,  # of a ripple, in the latest judgement
     gate=(i32, (_CLASS_COUNT,)),  # that each class closes; PASSED if it counts as a ripple
-    first_weights=(SINGLE, (FEATURE_COUNT, HIDDEN[0])),  # with the features' scaling folded in
-    first_biases=(SINGLE, (HIDDEN[0],)),  # likewise
-    second_weights=(SINGLE, HIDDEN),  # of the second hidden layer
-    second_biases=(SINGLE, (HIDDEN[1],)),  # likewise
-    last_weights=(SINGLE, (HIDDEN[1], _CLASS_COUNT)),  # of the output layer
-    last_biases=(SINGLE, (_CLASS_COUNT,)),  # likewise
-    first=(SINGLE, (HIDDEN[0],)),  # the first hidden layer's outputs
-    second=(SINGLE, (HIDDEN[1],)),  # and the second's
-    chances=(SINGLE, (_CLASS_COUNT,)),  # of each class
+    **layer_fields(Model.SIZES),
     collects_features=INT,  # for training: keep each moment's features, and judge nothing
     collected=INT,  # moments that are kept
     collected_at=(INT, (COLLECTED_ROWS, 2)),  # each one's channel and working sample
     collected_features=(SINGLE, (COLLECTED_ROWS, FEATURE_COUNT)),  # and its features
+    collected_surroundings=(SINGLE, (COLLECTED_ROWS, SURROUNDINGS_COUNT)),  # and the gate's
 )
 
 
-def set_up_network(network: State, model: Model, config: Config, rate: float, count: int) -> None:
-    network.is_on, network.min_chance = True, config.detector.min_chance
+def pace_judgements(network: State, rate: float, count: int) -> None:
+    """For the learned detector, and for the broadband gate with any detector."""
     network.judge_every = every = max(round(JUDGE_EVERY_S * rate), 1)
     network.judgements_per_sample = math.ceil(max(_LEAST_JUDGEMENTS, count / 2) / every)
+
+
+def install_layers(network: State, model: Model) -> None:
     layers = list(model.layers)
     weights, biases = layers[0]
     weights = weights.astype(np.float64) / model.spread[:, None]
@@ -62,6 +77,11 @@ def set_up_network(network: State, model: Model, config: Config, rate: float, co
     for name, (weights, biases) in zip(("first", "second", "last"), layers, strict=True):
         getattr(network, f"{name}_weights")[:] = weights
         getattr(network, f"{name}_biases")[:] = biases
+
+
+def set_up_network(network: State, model: Model, config: Config) -> None:
+    network.is_on, network.min_chance = True, config.detector.min_chance
+    install_layers(network, model)
     # With its gate turned off, a cause no longer counts against a candidate.
     network.gate[:] = [
         _GATE_OF_CLASS.get(name, gates.PASSED)
@@ -77,19 +97,10 @@ def judge_moment(state: State, history: Array, envelopes: Array, c: int) -> int:
     network, values = state.network, state.features.values
     describe_moment(state, history, envelopes, c)
     if network.collects_features:
-        network.collected_at[network.collected, 0], network.collected_at[network.collected, 1] = (
-            c,
-            state.now,
-        )
-        for k in range(FEATURE_COUNT):
-            network.collected_features[network.collected, k] = values[k]
-        network.collected += 1
+        _collect(state, c)
         return gates.TOO_SMALL
-    _layer(values, network.first_weights, network.first_biases, network.first, False)
-    _layer(network.first, network.second_weights, network.second_biases, network.second, True)
-    _layer(network.second, network.last_weights, network.last_biases, network.chances, True)
+    run_layers(network, values)
     chances = network.chances
-    _softmax(chances)
     chance = likeliest = 0.0
     cause = gates.BAD_DATA  # stands if the chances are not numbers
     for k in range(_CLASS_COUNT):
@@ -103,6 +114,27 @@ def judge_moment(state: State, history: Array, envelopes: Array, c: int) -> int:
     spike = chances[_SPIKE] if network.gate[_SPIKE] != gates.PASSED else ZERO
     share = _DOUBT_AT_FIRST + _DOUBT_WHEN_ENDING * chances[_ENDING] / chance
     return gates.PASSED if 1 - chance + spike < share * (1 - network.min_chance) else cause
+
+
+@kernel
+def _collect(state: State, c: int) -> None:
+    network, row = state.network, state.network.collected
+    network.collected_at[row, 0], network.collected_at[row, 1] = c, state.now
+    for k in range(FEATURE_COUNT):
+        network.collected_features[row, k] = state.features.values[k]
+    describe_surroundings(state, c)
+    for k in range(SURROUNDINGS_COUNT):
+        network.collected_surroundings[row, k] = state.surroundings.values[k]
+    network.collected += 1
+
+
+@kernel
+def run_layers(network: State, features: Array) -> None:
+    """Fill `network.chances`."""
+    _layer(features, network.first_weights, network.first_biases, network.first, False)
+    _layer(network.first, network.second_weights, network.second_biases, network.second, True)
+    _layer(network.second, network.last_weights, network.last_biases, network.chances, True)
+    _softmax(network.chances)
 
 
 @kernel

@@ -43,7 +43,9 @@ class NoiseFloor(NamedTuple):
 def noise_floor(config: Config, working_rate: float) -> NoiseFloor:
     ignored = {"calibration_s": 1, "false_per_min": 1, "threshold_sd": None, "refractory_ms": 100}
     detector = config.detector.model_copy(update=ignored | {"min_chance": 0.5, "model": None})
-    gates = config.gates.model_copy(update={"common_mode": False, "amplitude": False})
+    # Without the broadband gate, so that turning it on never lowers the threshold.
+    unused = {"common_mode": False, "amplitude": False, "broadband": False}
+    gates = config.gates.model_copy(update=unused)
     if detector.kind == "learned":  # it searches the same resonators, and then rejects more
         detector = detector.model_copy(update={"kind": "resonator"})
     return _remembered(detector, gates, working_rate)

@@ -8,6 +8,7 @@ import numpy as np
 from rtripple.arrays import Array, Block
 from rtripple.config import Config
 from rtripple.detect.bank import set_up_bank
+from rtripple.detect.broadband import is_gate_on, set_up_broadband
 from rtripple.detect.candidates import UNDECIDED, set_up_candidates
 from rtripple.detect.chain import CHAIN, INTERRUPT, compiled_chain
 from rtripple.detect.design import BankDesign
@@ -16,8 +17,9 @@ from rtripple.detect.gates import set_up_gates
 from rtripple.detect.health import set_up_health
 from rtripple.detect.levels import forget_envelopes, set_up_levels
 from rtripple.detect.model import Model
-from rtripple.detect.network import set_up_network
+from rtripple.detect.network import pace_judgements, set_up_network
 from rtripple.detect.probes import design_probes
+from rtripple.detect.surroundings import set_up_surroundings
 from rtripple.detect.tracking import restart_tracking, set_up_tracking
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
@@ -99,8 +101,12 @@ class Pipeline:
         )
         set_up_levels(state.levels, config, probes, tick_s)
         set_up_features(state.features, design, probes)
+        pace_judgements(state.network, self.rate, self.count)
         if model is not None:
-            set_up_network(state.network, model, config, self.rate, self.count)
+            set_up_network(state.network, model, config)
+        if is_gate_on(config):
+            set_up_surroundings(state.surroundings, design)
+            set_up_broadband(state.broadband)
         set_up_candidates(state.candidates, config.detector, self.rate)
         set_up_tracking(state.tracking, config.baseline, tick_s)
         is_guard = RULES[config.rules].guard == "searched"

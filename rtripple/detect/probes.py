@@ -38,6 +38,13 @@ SLOPES = len(_SLOPE_LAGS_MS)
 OUTPUTS = 2 * COMPLEX + SLOPES
 BAND_PROMPT_PROBE = _BAND_LAGS_MS.index(10)
 BAND_LEVEL_PROBE, SPIKE_LEVEL_PROBE = BAND_STOP - 1, SPIKE_STOP - 1
+# One probe at each of five frequencies beside the band: one below it, and all those above.
+_FIRST_WAVELET = SPIKE_STOP + len(_FAST_LAGS_MS)
+FLANK_PROBES = (
+    _FIRST_WAVELET + _BELOW.index(0.6) * len(_WAVELET_LAGS_MS),
+    *range(COMPLEX - len(_ABOVE) * len(_WAVELET_LAGS_MS), COMPLEX, len(_WAVELET_LAGS_MS)),
+    SPIKE_STOP,
+)
 
 
 class Probes(NamedTuple):

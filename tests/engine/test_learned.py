@@ -96,7 +96,9 @@ def test_the_chance_is_what_comes_true_on_channels_that_it_never_saw():
     chances, right = [], []
     for seed in range(CHANNELS, CHANNELS + 14):
         made = lesson(seed)
-        config = load_config(settings=["detector.min_chance=0.3"], base=made.config)
+        # The chance is of a ripple by `consensus`, which knows nothing of broadband noise.
+        settings = ["detector.min_chance=0.3", "gates.broadband=false"]
+        config = load_config(settings=settings, base=made.config)
         found = of(replay_events(made.recording, config), "ripple")
         times = np.array([e.sample for e in found]) / made.recording.rate
         chances += [e.details["chance"] for e in found]

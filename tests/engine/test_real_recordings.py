@@ -65,11 +65,35 @@ def test_the_default_detector_on_added_ripples_and_artifacts():
 
 def test_the_default_detector_on_the_recordings_own_ripples():
     found = scored("native.py")["detector"]
-    for name, f1, spikes in (("ripples", 65, 25), ("spikes", 42, 10), ("muscle", 50, 10)):
+    for name, f1, spikes in (("ripples", 68, 25), ("spikes", 48, 4)):
         scores = found[f"human-{name}"]
         assert scores["F1 %"] >= f1 and scores["spikes fired %"] <= spikes, name
-    assert found["human-ripples"]["median ms"] <= 30 and found["human-muscle"]["median ms"] <= 35
+    assert found["human-ripples"]["median ms"] <= 30
     assert found["human-quiet"]["false/min"] <= 1
-    # These two are short of their aims of 33 ms and 2 a minute, and must get no worse.
+    assert found["human-beta"]["false/min"] <= 2
+    # Short of its aim of 33 ms, and it must get no worse.
     assert found["human-spikes"]["median ms"] <= 37
-    assert found["human-beta"]["false/min"] <= 4.2
+    # Most labels of this recording are muscle, so fewer decisions are better.
+    assert found["human-muscle"]["decisions/min"] <= 6
+
+
+def test_without_the_broadband_gate_the_decisions_are_those_of_rules_2():
+    """They include the muscle that the labels of `native.py` call ripples."""
+    with open_recording(shared("recordings/human-muscle.edf")) as recording:
+        gated, ungated, released = (
+            [e for e in replay_events(recording, config) if e.kind in ("ripple", "rejected")]
+            for config in (Config(), Config(gates={"broadband": False}), Config(rules=2))
+        )
+    assert ungated == released != gated
+
+
+def test_the_default_detector_in_noise_that_swells():
+    command = shlex.join([*RTRIPPLE, "replay"]) + " {recording} --out {out}"
+    table = subprocess.check_output([sys.executable, "-B", shared("broadband.py"), command])
+    rest, raised = (
+        [float(word) for word in line.split()[1:]]
+        for line in table.splitlines()
+        if line.startswith(b"detector")
+    )
+    assert raised[0] <= 3 and raised[1] >= 88
+    assert rest[0] <= 1 and rest[1] >= 94 and rest[2] <= 27

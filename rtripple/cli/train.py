@@ -19,8 +19,8 @@ def train(
         str | None,
         typer.Option(
             metavar="REFERENCE",
-            help="consensus, a paper's method, a table of labels, or 'review'. Default: review if "
-            "every run has one, else consensus.",
+            help="peak, consensus, a paper's method, a table of labels, or 'review'. Default: "
+            "review if every run has one, else peak (consensus before rules 3).",
         ),
     ] = None,
     hold_out: HeldOutShare = 0.3,
@@ -41,7 +41,7 @@ def train(
     if out.exists():
         raise RtrippleError(f"{out} already exists, and is not overwritten. Choose another --out.")
     chosen = config_of(recordings, config, None, settings)
-    against = against or (REVIEW if are_reviewed(recordings) else "consensus")
+    against = against or (REVIEW if are_reviewed(recordings) else None)
     training = Training(recordings, chosen, against, HoldOut(hold_out_by, hold_out), seed, rate)
     out.parent.mkdir(parents=True, exist_ok=True)
     count = 1 if len(recordings) == 1 else jobs

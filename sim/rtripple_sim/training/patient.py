@@ -12,6 +12,7 @@ from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import Model, model_at
 from rtripple.errors import RtrippleError
+from rtripple.rules import RULES
 from rtripple.version import __version__
 from rtripple_sim.methods import Detection, detect_ripples
 from rtripple_sim.methods.papers import CONSENSUS
@@ -41,11 +42,14 @@ _STEPS_PER_RIPPLE, _MOST_STEPS = 3, 20_000
 
 @dataclass(frozen=True)
 class Training:
-    """`against` is the reference as typed, and `rate` that of arrays which state none."""
+    """`against` is the reference as typed, by default that of the config's rules.
+
+    `rate` is that of arrays which state none.
+    """
 
     recordings: list[Path]
     config: Config
-    against: str = CONSENSUS
+    against: str | None = None
     hold_out: HoldOut = field(default_factory=HoldOut)
     seed: int = 0
     rate: float | None = None
@@ -55,10 +59,11 @@ class Training:
         if self.against == INJECTED:
             raise RtrippleError(
                 "A model trained on added ripples would learn their shape, not the patient's. "
-                "Train against consensus, a paper's method or a table of labels."
+                "Train against peak, consensus, a paper's method or a table of labels."
             )
         config = with_settings(self.config, {"detector.kind": "learned", "detector.model": None})
-        jobs = jobs_for(self.recordings, self.rate, config, self.against, self.seed)
+        against = self.against or RULES[config.rules].reference
+        jobs = jobs_for(self.recordings, self.rate, config, against, self.seed)
         held = self.hold_out.recordings(len(jobs), self.seed)
         labels = [Labels.from_json(found) for found in workers.map([job.labels for job in jobs])]
         progress(0.2)

@@ -37,12 +37,15 @@ class SwellSpectrum(NamedTuple):
         The exponent with which it grows above that, or shrinks if negative.
     beta_fall
         The share of beta's amplitude that a very large swell removes.
+    top_hz
+        The rise fades out above this frequency.
     """
 
     corner_hz: float
     steepness: float
     tilt: float
     beta_fall: float
+    top_hz: float = math.inf
 
 
 def gain_over_time(swells: Iterable[Swell], rate: float, samples: int) -> Array:
@@ -66,7 +69,8 @@ def swollen(
 
     def share(hz: Array) -> Array:
         above_corner = hz / spectrum.corner_hz
-        return np.asarray(above_corner**spectrum.tilt / (1 + above_corner**-spectrum.steepness))
+        fading = (1 + above_corner**-spectrum.steepness) * (1 + (hz / spectrum.top_hz) ** 4)
+        return np.asarray(above_corner**spectrum.tilt / fading)
 
     size = fft.next_fast_len(len(trace), real=True)
     hz = np.maximum(fft.rfftfreq(size, 1 / rate), 0.01)

@@ -26,8 +26,8 @@ class Examples(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Examples"]) -> "Examples":
-        none = (np.empty((0, SIZES[0]), np.float16), ONLY[:0])
-        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+        none = cls(np.empty((0, SIZES[0]), np.float16), ONLY[:0])
+        return cls(*map(np.concatenate, zip(*(list(parts) or [none]), strict=True)))
 
     def sample(self, count: int, rng: np.random.Generator) -> "Examples":
         drawn = rng.integers(len(self.features), size=count)

@@ -1,6 +1,6 @@
 """What the engine's network would be asked, gathered by running the engine itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import SIZES, Model
 from rtripple.detect.network import COLLECTED_ROWS
+from rtripple.detect.surroundings import SURROUNDINGS_COUNT, set_up_surroundings
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording
@@ -22,25 +23,40 @@ _BLANK = Model(
     np.ones(SIZES[0]),
     tuple((np.zeros(shape), np.zeros(shape[1])) for shape in pairwise(SIZES)),
 )
+_PLAIN = {"trigger": {}, "markers": [], "detector.kind": "learned", "gates.broadband": False}
 
 
 class Moments(NamedTuple):
-    """Each look at a candidate: the detection channel's index, the time in s, and the features."""
+    """Each look at a candidate: the detection channel's index, the time in s, and the features.
+
+    `features` are the learned detector's, and `surroundings` the broadband gate's.
+    """
 
     channels: Array
     times: Array
     features: Array
+    surroundings: Array
+
+    @classmethod
+    def join(cls, parts: Iterable["Moments"]) -> "Moments":
+        return cls(*map(np.concatenate, zip(_NONE, *parts, strict=True)))
 
 
-_NONE = Moments(np.empty(0, int), np.empty(0), np.empty((0, SIZES[0]), np.float32))
+_NONE = Moments(
+    np.empty(0, int),
+    np.empty(0),
+    np.empty((0, SIZES[0]), np.float32),
+    np.empty((0, SURROUNDINGS_COUNT), np.float32),
+)
 
 
 class FeatureCollector(Engine):
     """An engine that decides nothing, and keeps the features of every look instead."""
 
     def __init__(self, config: Config, recording: Recording) -> None:
-        plain = with_settings(config, {"trigger": {}, "markers": [], "detector.kind": "learned"})
+        plain = with_settings(config, _PLAIN)
         super().__init__(plain, recording.rate, recording.channels, model=_BLANK)
+        set_up_surroundings(self._pipeline.state.surroundings, self._pipeline.design)
         self._recording = recording
         self._network = self._pipeline.state.network
         self._network.collects_features = True
@@ -51,7 +67,7 @@ class FeatureCollector(Engine):
         """Run through the recording, a bounded piece at a time."""
         for _ in drive(self, self._recording, recorded_inputs(self._recording, self.config)):
             pages, self._pages = self._pages, []
-            yield Moments(*map(np.concatenate, zip(_NONE, *pages, strict=True)))
+            yield Moments.join(pages)
 
     def process(self, block: ArrayLike) -> list[Event]:
         samples, state, network = np.asarray(block), self._pipeline.state, self._network
@@ -63,8 +79,8 @@ class FeatureCollector(Engine):
                 channels, at = network.collected_at[:count].T.copy()
                 newest = self.position - 1 - state.intake.phase
                 times = (newest - (state.now - at) * factor) / self.rate
-                self._pages.append(
-                    Moments(channels, times, network.collected_features[:count].copy())
-                )
+                features = network.collected_features[:count].copy()
+                surroundings = network.collected_surroundings[:count].copy()
+                self._pages.append(Moments(channels, times, features, surroundings))
                 network.collected = 0
         return []

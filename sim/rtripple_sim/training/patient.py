@@ -195,7 +195,7 @@ def _examples(job: Job, labels: Labels, span: Span, most: int) -> Examples:
     with job.opened() as (recording, config):
         hindsight = list(_hindsight(detect_ripples(recording, CONSENSUS, config)))
         engine = FeatureCollector(config, recording)
-        for channels, times, features in engine.moments():
+        for channels, times, features, _ in engine.moments():
             for c in np.unique(channels):
                 mine = np.flatnonzero((channels == c) & (times < span[1] - _MARGIN_S))[::nth]
                 name = engine.channels[c]

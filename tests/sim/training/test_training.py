@@ -5,14 +5,16 @@ import pytest
 
 from engine_support import add, noise, of, run
 from rtripple import RtrippleError
-from rtripple.detect.model import Model, model_at
+from rtripple.detect.model import GateModel, Model, model_at, shipped_gate
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.training import shipped
+from rtripple_sim.training.examples import Examples
 from rtripple_sim.training.fitting import Schedule, _gradients, forward, random_layers
-from rtripple_sim.training.moments import FeatureCollector
+from rtripple_sim.training.moments import FeatureCollector, Moments
 from rtripple_sim.training.patient import Training, _objection
+from rtripple_sim.training.swelling import swelling_channel
 from rtripple_sim.tuning.workers import Workers
 from support import rtripple
 from validation_support import QUICK, simulated
@@ -41,9 +43,7 @@ def test_training_sees_the_chances_that_the_engine_decides_on(rate):
     recording = ArrayRecording(
         made.signal, rate, made.channels, segments=[(0, 20 * rate), (21 * rate, 10 * rate)]
     )
-    channels, times, features = map(
-        np.concatenate, zip(*FeatureCollector(QUICK, recording).moments(), strict=True)
-    )
+    channels, times, features, _ = Moments.join(FeatureCollector(QUICK, recording).moments())
     model = model_at(None)
     chances = forward(model.layers, (features - model.centre) / model.spread)[-1][:, :2].sum(axis=1)
     # An accepted ripple changes mains removal a little, so later looks can differ or be missing.
@@ -60,6 +60,21 @@ def test_training_sees_the_chances_that_the_engine_decides_on(rate):
 def test_the_shipped_models_recipe_gives_a_model_that_loads(tmp_path):
     shipped.build(Workers(), 2, Schedule(50, 3e-3, 0)).save(tmp_path / "m.json")
     assert Model.load(tmp_path / "m.json").about["trained_on"] == "2 simulated channels"
+
+
+def test_the_gates_recipe_gives_a_gate_that_loads_and_is_no_detector(tmp_path):
+    shipped.build_gate(Workers(), 2, Schedule(50, 3e-3, 0)).save(tmp_path / "g.json")
+    assert GateModel.load(tmp_path / "g.json").about["trained_on"] == "2 simulated channels"
+    with pytest.raises(RtrippleError, match="not an rtripple model"):
+        Model.load(tmp_path / "g.json")
+
+
+def test_the_shipped_gate_agrees_with_the_truth_of_channels_that_it_never_saw():
+    seeds, gate = range(shipped.CHANNELS, shipped.CHANNELS + 10), shipped_gate()
+    features, allowed = Examples.join(swelling_channel(seed).examples()[1] for seed in seeds)
+    verdicts = forward(gate.layers, (features - gate.centre) / gate.spread)[-1].argmax(axis=1)
+    for label in range(2):
+        assert (verdicts[~allowed[:, 1 - label]] == label).mean() > 0.75
 
 
 def test_a_labs_own_definition_is_learnt_and_recommended(tmp_path):
@@ -80,6 +95,12 @@ def test_a_labs_own_definition_is_learnt_and_recommended(tmp_path):
 
     pops = add(noise(16), 400 * np.exp(-np.arange(300) / 40), np.arange(7, 15))
     assert not of(run(pops, detector={"model": str(tmp_path / "model.json")}), "ripple")
+
+
+def test_the_default_reference_is_that_of_the_rules(tmp_path):
+    path = simulated(tmp_path, duration_s=60, ripples_per_min=40)
+    model, _ = Training([path], QUICK).run(Workers())
+    assert model.about["against"] == "peak"
 
 
 def test_only_a_clear_win_is_recommended():

@@ -30,6 +30,14 @@ class Background:
         inside = (self._canvas.hz >= low_hz) & (self._canvas.hz <= high_hz)
         return math.sqrt((self.gain[inside] ** 2 + self._amplifier**2).sum() / len(inside))
 
+    def add_steady(self) -> None:
+        """In place of `add`: a background that changes only where events excite it."""
+        canvas = self._canvas
+        is_fast = canvas.hz > _SWELL_CENTRES[0] * math.sqrt(math.prod(canvas.band_hz))
+        canvas.activity += canvas.noise(self.gain * ~is_fast)
+        canvas.activity += canvas.noise(self.gain * is_fast) * np.exp(canvas.excitability)
+        canvas.activity += self._amplifier * canvas.rng.standard_normal(canvas.samples)
+
     def add(self) -> None:
         """Call it last, once the events have raised the excitability."""
         canvas, rng = self._canvas, self._canvas.rng

@@ -1,8 +1,8 @@
 """Whether a change in the rate of ripples is more than the noise would bring.
 
 A surrogate gives the floor only roughly, so subtracting it would leave an error that enough trials
-make significant. An effect therefore counts only if it is there, in one direction, both with the
-floor left in and with more than the floor taken out.
+make significant. An effect therefore counts only if it is there, in one direction, both in the
+rate itself and "less the floor": in the events with a spectral peak, less more than their floor.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import convolve1d
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis.beyond_floor import less_floor, p_beyond_floor
+from rtripple_sim.analysis.beyond_floor import less_floor
 from rtripple_sim.analysis.spans import as_spans, as_times, contains, count_between, covered
 from rtripple_sim.analysis.statistics import known_mean, ratio, share_as_large
 
@@ -120,18 +120,18 @@ def pre_recall_contrast(
     return Contrast(len(recalls), late_hz, early_hz, _p_by_swapping(excess, permutations, seed))
 
 
-def pre_recall_p_beyond_floor(
+def pre_recall_less_floor(
     ripples_s: Sequence[ArrayLike],
     noise_s: Sequence[ArrayLike],
     recalls_s: ArrayLike,
     searched: Sequence[ArrayLike],
-) -> float:
-    """The test of `pre_recall_contrast`, given what was found in a surrogate of the same time."""
+) -> tuple[float, float]:
+    """The excess of ripples before recall, less that in a surrogate of the same time, and its p."""
     real, noise = (
         _before_recalls(times, searched, as_times(recalls_s))[0] for times in (ripples_s, noise_s)
     )
     rest = less_floor(real, noise)
-    return p_beyond_floor(real.sum(), _p_by_swapping(real), rest.sum(), _p_by_swapping(rest))
+    return float(rest.sum()), _p_by_swapping(rest)
 
 
 def _before_recalls(

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple_sim import analysis
+from rtripple_sim.analysis.beyond_floor import p_beyond_floor
 from rtripple_sim.analysis.locking import Contrast
 from rtripple_sim.analysis.recalls import FIRST, INTRUSION, LATER, Recall
 from rtripple_sim.analysis.statistics import LEVEL, holm
@@ -21,7 +22,6 @@ from rtripple_sim.report.task import (
     recalls_of,
     split_by_text,
 )
-from rtripple_sim.report.task_floor import Counted, TaskFloor
 
 _COLUMNS = {
     "condition": "Condition",
@@ -33,6 +33,8 @@ _COLUMNS = {
     "p_holm": "p, corrected for channels",
     "floor_pre_recall_hz": "Floor before (/s)",
     "floor_baseline_hz": "Floor earlier (/s)",
+    "peaked_pre_recall_hz": "With a peak, before",
+    "peaked_baseline_hz": "With a peak, earlier",
     "p_beyond_floor": "p beyond the floor",
     "p_beyond_floor_holm": "Corrected",
 }
@@ -57,8 +59,9 @@ def section(study: Study) -> Iterator[Part]:
             f"needed. Name them with --recall; the markers are {marker_names(study)}."
         )
     split |= {ALL: np.array([recall.time_s for recall in recalls])} | split_by_text(recalls)
-    every, floor = study.counted, study.task_floor
-    pooled = {kind: _test(every, floor, times) for kind, times in split.items() if len(times)}
+    pooled = {
+        kind: _test(study, study.channels, times) for kind, times in split.items() if len(times)
+    }
     yield from _finding(tested, pooled[tested])
     if tested == FIRST:
         yield Text(
@@ -66,7 +69,7 @@ def section(study: Study) -> Iterator[Part]:
             "If its lists were parted wrongly, name their first marker with --list.",
             "warning",
         )
-    single = [_test(every.on([name]), floor.on([name]), split[tested]) for name in study.channels]
+    single = [_test(study, [name], split[tested]) for name in study.channels]
     rows = [(kind, ALL, *test.real, None, *test.of_floor, None) for kind, test in pooled.items()]
     corrected = holm([test.real.p for test in single])
     corrected_beyond = holm([test.p_beyond_floor for test in single])
@@ -79,23 +82,30 @@ def section(study: Study) -> Iterator[Part]:
 
 
 class _Test(NamedTuple):
+    """The contrast of all events, of their floor, and of the events with a spectral peak."""
+
     real: Contrast
     noise: Contrast
+    peaked: Contrast
     p_beyond_floor: float
 
     @property
-    def of_floor(self) -> tuple[float, float, float]:
-        return self.noise.pre_recall_hz, self.noise.baseline_hz, self.p_beyond_floor
+    def of_floor(self) -> tuple[float, ...]:
+        return *self.noise[1:3], *self.peaked[1:3], self.p_beyond_floor
 
 
-def _test(ripples: Counted, floor: TaskFloor, times: Array) -> _Test:
-    return _Test(
-        ripples.before_recall(times), floor.noise.before_recall(times), floor.p_before_recall(times)
+def _test(study: Study, channels: list[str], times: Array) -> _Test:
+    peaked = study.peak_floor.on(channels)
+    real, noise = (
+        side.on(channels).before_recall(times) for side in (study.counted, study.task_floor.noise)
     )
+    rise = real.pre_recall_hz - real.baseline_hz
+    p = p_beyond_floor(rise, real.p, *peaked.rise_before_recall(times))
+    return _Test(real, noise, peaked.real.before_recall(times), p)
 
 
 def _finding(kind: str, test: _Test) -> Iterator[Text]:
-    real, noise, p = test
+    real, noise, peaked, p = test
     change = "higher than" if real.pre_recall_hz > real.baseline_hz else "lower than"
     which = "correct recalls after a list's first" if kind == LATER else "each list's first recall"
     yield Text(
@@ -106,16 +116,17 @@ def _finding(kind: str, test: _Test) -> Iterator[Text]:
     if np.isnan(p):
         return
     floor = (
-        f"The noise floor went from {number(noise.baseline_hz)} to {number(noise.pre_recall_hz)} "
-        "a second."
+        f"The noise floor went from {number(noise.baseline_hz)} to {number(noise.pre_recall_hz)} a "
+        f"second, and events with a spectral peak from {number(peaked.baseline_hz)} to "
+        f"{number(peaked.pre_recall_hz)}."
     )
+    holds = f"beyond the noise (p = {number(p)})"
     if p < LEVEL:
-        yield Text(f"{floor} The change holds beyond it (p = {number(p)}): a ripple effect.")
+        yield Text(f"{floor} The change holds {holds}: a ripple effect.")
     elif real.p < LEVEL:
         yield Text(
-            f"{floor} The change does not hold beyond it (p = {number(p)}), so no ripple effect "
-            "was found. Broadband high gamma can explain it, but may also hide a true one: to "
-            "tell, make a report on rtripple detect --method peak.",
+            f"{floor} The change does not hold {holds}, so no ripple effect was found. It may be "
+            "broadband high gamma.",
             "warning",
         )
     else:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.config import with_settings
 from rtripple.config.trigger import TriggerConfig
 from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
@@ -18,7 +19,7 @@ from rtripple.runlog.starting import model_for
 from rtripple_sim.analysis import noise_floor, spans
 from rtripple_sim.analysis.attributes import middles
 from rtripple_sim.methods.detection import search_each
-from rtripple_sim.methods.papers import band_of
+from rtripple_sim.methods.papers import PEAK, band_of
 from rtripple_sim.report.hindsight import Hindsight, look_back
 from rtripple_sim.report.options import ReportOptions
 from rtripple_sim.report.page import LackingError
@@ -39,7 +40,7 @@ _FLOOR_CHANNELS = 4
 _LEAST_FLOOR_S = 5.0
 _HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS = 16, 3
 _TASK_CHANNELS = 32  # that get a floor for the rates in a task
-_TASK_CHANNEL_HOURS = 12  # of surrogate, which take about a minute
+_TASK_CHANNEL_HOURS = 8  # of surrogate, which take about a minute
 
 
 class Excerpt(NamedTuple):
@@ -216,6 +217,22 @@ class Study:
         except LackingError:
             return NO_FLOOR
         return TaskFloor.of(self.counted, noise)
+
+    @cached_property
+    def peak_floor(self) -> TaskFloor:
+        """`task_floor`, with only the events that have a spectral peak. The tests count these.
+
+        Real ripples come with broadband power, which lifts the floor of all events nearly to
+        their rate. That of these events stays low.
+        """
+        if not self.task_floor.channels:
+            return NO_FLOOR
+        surrogate, (real, noise) = self.surrogate, self.task_floor
+        signal = self.traces.whole(surrogate.channels, self.artifacts)
+        config = with_settings(self.config, {"detector.band_hz": self.band_hz})
+        found = search_each(signal, PEAK, config)
+        false = search_each(surrogate, PEAK, config, [own.baseline for own in found])
+        return TaskFloor(real.with_peak(found, signal.rate), noise.with_peak(false, surrogate.rate))
 
     def _found_by_engine(self) -> Counted:
         found = self.false_ripples

@@ -45,15 +45,16 @@ def marker_locked(study: Study) -> Iterator[Part]:
         figure, axes = charts.panels(3, 3.7, 2, sharex=True)
         for column, group in enumerate(groups[first : first + 3]):
             split = group.conditions or {ALL: group.times}
-            rates, real, noise = (
+            rates, real, noise, peaked = (
                 {text: side.locked(times, reach_s) for text, times in split.items()}
-                for side in (every, *floor)
+                for side in (every, *floor, study.peak_floor.real)
             )
-            drawn = (real, noise) if floor.channels else (rates, {})
-            _raster_and_psth(axes[column], axes[column + 3], group.name, *drawn)
+            raster, psth = axes[column], axes[column + 3]
+            others = {"--": noise, ":": peaked} if floor.channels else {}
+            _raster_and_psth(raster, psth, group.name, real if others else rates, others)
             for text, rate in rates.items():
                 above = real[text].rate_hz - noise[text].rate_hz
-                bins = zip(*rate[:3], noise[text].rate_hz, above, strict=True)
+                bins = zip(*rate[:3], noise[text].rate_hz, above, peaked[text].rate_hz, strict=True)
                 rows += [(group.name, text, rate.trials, *values) for values in bins]
         for column in range(len(groups) - first, 3):
             axes[column].set_axis_off()
@@ -63,12 +64,13 @@ def marker_locked(study: Study) -> Iterator[Part]:
         top = max(panel.get_ylim()[1] for panel in axes[3 : 3 + len(groups) - first])
         for panel in axes[3:]:
             panel.set_ylim(0, top)
-        yield charts.picture(figure, "Dashed: the noise floor." if floor.channels else "")
+        lines = "Dashed: the noise floor. Dotted: the events with a spectral peak."
+        yield charts.picture(figure, lines if floor.channels else "")
     yield floor_note(study)
     method = "In 100 ms bins under a 5-bin triangle, with the standard error."
     yield Text(f"{method} {_TRIAL_RULE.format(reach_s)}", "note")
     columns: tuple[str, ...] = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
-    columns += ("floor_hz", "above_floor_hz")
+    columns += ("floor_hz", "above_floor_hz", "peaked_hz")
     yield Table(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
 
 
@@ -82,8 +84,8 @@ def floor_note(study: Study) -> Text:
         )
     text = (
         "The noise floor is the run's detector on a surrogate that swells when the signal does, "
-        "but holds no ripples. Real noise can give twice the floor, so a rate that rises with its "
-        "floor is no sign of more ripples."
+        "but holds no ripples. Where a rate rises with its floor, look at the events with a "
+        "spectral peak of their own: if those do not rise, only the noise did."
     )
     if len(covered) < len(every):
         text += (
@@ -94,15 +96,19 @@ def floor_note(study: Study) -> Text:
 
 
 def _raster_and_psth(
-    raster: Axes, psth: Axes, name: str, rates: dict[str, LockedRate], floors: dict[str, LockedRate]
+    raster: Axes,
+    psth: Axes,
+    name: str,
+    rates: dict[str, LockedRate],
+    others: dict[str, dict[str, LockedRate]],
 ) -> None:
     first = 1
     for (text, rate), colour in zip(rates.items(), charts.SERIES, strict=False):
         charts.ticks(raster, rate.lag_s, first + rate.trial, colour)
         first += rate.trials
         charts.band(psth, *rate[:3], colour, f"{charts.label(text)} ({rate.trials})")
-        if text in floors:
-            psth.plot(rate.time_s, floors[text].rate_hz, "--", color=colour, linewidth=0.9)
+        for line_style, other in others.items():
+            psth.plot(rate.time_s, other[text].rate_hz, line_style, color=colour, linewidth=1)
     raster.set(title=charts.label(name, 34), ylim=(first - 0.5, 0.5), yticks=[1, first - 1])
     headroom = 1 + 0.2 * len(rates)
     psth.set(
@@ -131,7 +137,10 @@ def phases(study: Study) -> Iterator[Part]:
             "No task phase was found in the searched time. Give them as --phase NAME=OPEN,CLOSE; "
             f"the markers are {marker_names(study)}."
         )
-    real, noise = (np.array([side.per_min(own) for own in stretches.values()]) for side in floor)
+    real, noise, peaked = (
+        [side.per_min(own) for own in stretches.values()]
+        for side in (*floor, study.peak_floor.real)
+    )
     drawn = floor.real if floor.channels else study.counted
     per_min = np.array([drawn.per_min(own) for own in stretches.values()])
     errors = per_min / np.sqrt([max(drawn.during(own).count, 1) for own in stretches.values()])
@@ -148,9 +157,10 @@ def phases(study: Study) -> Iterator[Part]:
         "frequency_hz": "Frequency (Hz)",
         "floor_per_min": "Noise floor",
         "above_floor_per_min": "Above the floor",
+        "peaked_per_min": "With a peak",
     }
     rows = [
-        (name, *r[:2], 60 * r.rate_hz, *r[3:6], noise[i], real[i] - noise[i])
+        (name, *r[:2], 60 * r.rate_hz, *r[3:6], noise[i], real[i] - noise[i], peaked[i])
         for i, (name, r) in enumerate(results.items())
     ]
     yield Table(columns, rows, "phases")

@@ -13,10 +13,12 @@ from rtripple_sim.analysis.locking import (
     LockedRate,
     marker_locked_rate,
     pre_recall_contrast,
-    pre_recall_p_beyond_floor,
+    pre_recall_less_floor,
 )
 from rtripple_sim.analysis.statistics import ratio
+from rtripple_sim.methods.method import Findings
 
+_SAME_EVENT_S = 0.025  # two methods place the same ripple about this far apart
 _LEAST_S = 0.05  # in less time, one ripple would make an absurd rate
 
 
@@ -39,6 +41,13 @@ class Counted:
 
     def during(self, stretches: Array) -> "Counted":
         return self.within(dict.fromkeys(self.peaks, stretches))
+
+    def with_peak(self, findings: list[Findings], rate: float) -> "Counted":
+        """Only the events that the `peak` method calls ripples."""
+        margins = np.array([-_SAME_EVENT_S, _SAME_EVENT_S])
+        ripples = {f.channel: spans.union(f.spans[f.is_ripple] / rate + margins) for f in findings}
+        peaks = {name: own[spans.contains(ripples[name], own)] for name, own in self.peaks.items()}
+        return Counted(peaks, self.searched)
 
     @property
     def count(self) -> int:
@@ -90,11 +99,12 @@ class TaskFloor(NamedTuple):
     def on(self, channels: Sequence[str]) -> "TaskFloor":
         return TaskFloor(self.real.on(channels), self.noise.on(channels))
 
-    def p_before_recall(self, recalls_s: Array) -> float:
+    def rise_before_recall(self, recalls_s: Array) -> tuple[float, float]:
+        """Less the floor, with its p-value."""
         if not self.channels:
-            return np.nan
+            return np.nan, np.nan
         (real, searched), (noise, _) = self.real.as_lists(), self.noise.as_lists()
-        return pre_recall_p_beyond_floor(real, noise, recalls_s, searched)
+        return pre_recall_less_floor(real, noise, recalls_s, searched)
 
 
 NO_FLOOR = TaskFloor(Counted({}, {}), Counted({}, {}))

@@ -37,9 +37,10 @@ RIPPLES = {"recall_gain": 6}
 @pytest.fixture(scope="module")
 def recordings(tmp_path_factory):
     settings = {"duration_s": 240, "channels": 6, "ripples_per_min": 15}
+    effects = {"gamma": GAMMA, "ripples": RIPPLES, "both": GAMMA | RIPPLES | {"channels": 1}}
     return {
         name: simulated(tmp_path_factory.mktemp(name), **settings | effect)
-        for name, effect in (("gamma", GAMMA), ("ripples", RIPPLES))
+        for name, effect in effects.items()
     }
 
 
@@ -82,6 +83,12 @@ def test_a_rise_of_high_gamma_is_no_ripple_effect(study_of, detector):
 def test_a_rise_of_ripples_is_one(study_of, detector):
     words, table = read(recall.section(study_of("ripples", **detector)))
     assert ": a ripple effect" in words and table["p_beyond_floor"][0] < 0.05
+
+
+def test_high_gamma_does_not_hide_a_rise_of_ripples(study_of):
+    first = read(recall.section(study_of("both", rules=2)))[1].iloc[0]
+    assert first["floor_pre_recall_hz"] > 0.5 * first["pre_recall_hz"]
+    assert first["p_beyond_floor"] < 0.05
 
 
 def test_every_rate_in_a_task_has_its_floor_or_a_warning(study_of):

@@ -124,6 +124,9 @@ def _attributes(study: Study, regions: dict[str, str], during: Array) -> Rows:
             "amplitude_uv": found.amplitude_uv,
             "frequency_hz": found.frequency_hz,
             "floor_per_min": study.task_floor.noise.on([name]).per_min(during),
+            "per_min_less_floor": less_floor(
+                *(side.per_min(during) for side in study.peak_floor.on([name]))
+            ),
         }
 
 
@@ -161,12 +164,12 @@ def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, _ByPhase, _ByPhas
             if artifacts is not None:
                 spoilt = spans.covered(spans.overlap(artifacts, during), starts, ends)
                 share = ratio(spoilt, spans.covered(during, starts, ends))
-            rates, floors = (
+            rates, peaked, floors = (
                 60 * side.on([channel]).during(during).hz_between(channel, starts, ends)
-                for side in (study.counted, study.task_floor.noise)
+                for side in (study.counted, *study.peak_floor)
             )
             by_phase[phase] = PhaseTrials(rates, 100 * share, values)
-            beyond[phase] = by_phase[phase]._replace(rate=less_floor(rates, floors))
+            beyond[phase] = by_phase[phase]._replace(rate=less_floor(peaked, floors))
         yield name, channel, by_phase, beyond
 
 
@@ -200,6 +203,11 @@ def _recalls(study: Study, regions: dict[str, str]) -> Rows:
             for prefix, side in (("", study.counted), ("floor_", study.task_floor.noise))
             for window, (start, end) in _RECALL_WINDOWS.items()
         }
+        for window, (start, end) in _RECALL_WINDOWS.items():
+            peaked = (
+                side.hz_between(name, times + start, times + end) for side in study.peak_floor
+            )
+            rates[f"less_floor_{window}"] = less_floor(*peaked)
         for index, one in enumerate(usable):
             yield {
                 "channel": name,
@@ -223,9 +231,13 @@ def _psths(study: Study, regions: dict[str, str]) -> Rows:
         by_region[regions[name]].append(name)
     for marker, times in groups.items():
         for region, names in by_region.items():
-            sides = (study.counted.on(names), *study.task_floor.on(names))
+            sides = (
+                study.counted.on(names),
+                study.task_floor.noise.on(names),
+                *study.peak_floor.on(names),
+            )
             curves = [side.locked(times, study.options.psth_s) for side in sides]
-            every, real, noise = (
+            every, noise, peaked, peaked_noise = (
                 curve.rate_hz - side.per_min() / 60
                 for curve, side in zip(curves, sides, strict=True)
             )
@@ -235,7 +247,7 @@ def _psths(study: Study, regions: dict[str, str]) -> Rows:
                 "x": curves[0].time_s,
                 "y": every,
                 "floor": noise,
-                "y_less_floor": less_floor(real, noise),
+                "y_less_floor": less_floor(peaked, peaked_noise),
             }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtripple_sim.analysis.beyond_floor import less_floor, p_beyond_floor
+from rtripple_sim.analysis.beyond_floor import p_beyond_floor
 from rtripple_sim.analysis.patients import (
     Effect,
     anova_over_patients,
@@ -87,9 +87,7 @@ def _anova(rows: Any, measure: str) -> tuple[float, float, int, float]:
     f, p, patients = anova_over_patients(rows.assign(value=rows[measure]), "phase")
     if measure != "per_min":
         return f, p, patients, np.nan
-    rest = rows.assign(value=less_floor(rows[measure], rows["floor_per_min"])).dropna(
-        subset="value"
-    )
+    rest = rows.assign(value=rows["per_min_less_floor"]).dropna(subset="value")
     if rest.empty:
         return f, p, patients, np.nan
     f_rest, p_rest, _ = anova_over_patients(rest, "phase")
@@ -168,7 +166,7 @@ def covariates(cohort: Cohort) -> Iterator[Part]:
 
 def recalls(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("recalls", "No run has usable recall markers. Name them with --recall.")
-    rest = rows.assign(**{hz: less_floor(rows[hz], rows[f"floor_{hz}"]) for hz in _RECALL_RATES})
+    rest = rows.assign(**{hz: rows[f"less_floor_{hz}"] for hz in _RECALL_RATES})
     beyond = dict(_recall_effects(rest))
     tests = [(key, effect, beyond[key]) for key, effect in _recall_effects(rows)]
     columns = {"region": "Region", "contrast": "Contrast"}
@@ -256,7 +254,7 @@ def _between_levels(rows: Any, column: str, name: str) -> Iterator[Part]:
         effect = difference_over_patients(own.assign(value=own[measure]), column, *pair)
         beyond = Effect()
         if measure == "per_min":
-            rest = own.assign(value=less_floor(own[measure], own["floor_per_min"]))
+            rest = own.assign(value=own["per_min_less_floor"])
             beyond = difference_over_patients(rest, column, *pair)
         tests.append(((region, measure, *pair), effect, beyond))
     summary, listed = tested_beyond_floor(_PAIR, tests, name)

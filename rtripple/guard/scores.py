@@ -104,14 +104,15 @@ def _meaning(guard: State, measure: int, c: int, is_near: bool) -> int:
     if measure == TILT and fast < _ALIKE:  # slow waves have only stopped
         return NO_SIGN
     # A smooth rhythm such as alpha spills into the next band, and only SLOW may judge it.
-    is_smooth = fast < _ALIKE and beta < slow and spikes < beta + 2 * _ALIKE
+    is_spiky = spikes >= beta + 2 * _ALIKE
+    is_smooth = fast < _ALIKE and beta < slow and not is_spiky
     if is_smooth and measure in (BETA, BROAD, SPIKES) and not guard.scores.stated_rise:
         return NO_SIGN
     # A fast rhythm leaves the frequencies above it alone.
     is_broadband = _excess(guard, HISS, c) > fast - 1.5 * _ALIKE and beta < _BROADBAND_BETA * fast
     if is_broadband and measure in (FAST, BROAD, TILT, LONG_FAST):
         return found.BROADBAND
-    return found.RHYTHMIC if measure == SPIKES else found.SUSTAINED
+    return found.RHYTHMIC if measure == SPIKES and is_spiky else found.SUSTAINED
 
 
 @kernel

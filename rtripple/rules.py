@@ -57,3 +57,7 @@ RULES = {
     ),
 }
 NEWEST = max(RULES)
+
+# What the guards before that of repertoires take for these keys of `[trigger]`, if unstated.
+SUSTAINED_RATIO = 1.7
+SUSTAINED_S = 3.0

@@ -28,8 +28,7 @@ from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
 from rtripple.dsp.referencing import SETTLE_S, set_up_channels
-from rtripple.guard.fixed_holds import SUSTAINED_S
-from rtripple.rules import RULES
+from rtripple.rules import RULES, SUSTAINED_S
 
 RELOCK_S = 1.0  # for mains removal to lock, at the start and after a long gap
 _TICK_S = 0.02

@@ -3,8 +3,8 @@
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import NEVER, Event
 from rtripple.guard.holds import DISCHARGES, NOTICING_S, Holds
+from rtripple.rules import SUSTAINED_S
 
-SUSTAINED_S = 3.0  # where `trigger.sustained_s` is not stated
 _AFTERMATH_S = 3.0  # after a train, in which a sign may be an afterdischarge
 _AFTERDISCHARGES = 3  # brief ones, after as many triggers in a row
 _AFTERDISCHARGE_SHARE = 2 / 3  # or one that lasts this much of the usual time

@@ -24,6 +24,7 @@ from rtripple.guard.findings import (
 from rtripple.guard.railing import follow_railing
 from rtripple.guard.roles import TRIGGERING, UNWATCHED
 from rtripple.guard.watch import BANDS, BETA, BIN_S, FAST, MUSCLE, SLOW
+from rtripple.rules import SUSTAINED_RATIO
 
 # Each test counts the bins of a window that pass it: one test for each band being raised, and two
 # more. A raised band is also so many of its own SD up, which spares a contact that often swells.
@@ -38,7 +39,6 @@ _SETTLING_BINS = 12
 _LEAST_BINS, _ENOUGH_BINS = 50, 750  # of background: to tell a rhythm or a fall by, and to anchor
 _MOST_DRIFT = math.log(2)  # of the background from that anchor
 _LASTING_BINS = 25
-_SUSTAINED_RATIO = 1.7  # where `trigger.sustained_ratio` is not stated
 
 FIXED_SIGNS = record(
     raised_by=REAL,  # the log of the amplitude ratio that counts as raised
@@ -66,7 +66,7 @@ FIXED_SIGNS = record(
 
 def set_up_fixed_signs(signs: State, config: Config) -> None:
     signs.since_muted = 2**20
-    signs.raised_by = math.log(config.trigger.sustained_ratio or _SUSTAINED_RATIO)
+    signs.raised_by = math.log(config.trigger.sustained_ratio or SUSTAINED_RATIO)
     signs.adaptation = BIN_S / config.baseline.adapt_s
 
 

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
+from rtripple.rules import NEWEST, RULES, SUSTAINED_RATIO, SUSTAINED_S
 from rtripple.runlog import table
 from rtripple.runlog.records import LOG_NAME, read_header, read_records, to_event
 from rtripple.runlog.signal import SIGNAL_NAME, write_signal_markers
 
 if TYPE_CHECKING:
     from rtripple.config import Config
+
+_FIXED_GUARD_DEFAULTS = [("sustained_ratio", SUSTAINED_RATIO), ("sustained_s", SUSTAINED_S)]
 
 
 def default_folder(prefix: str) -> Path:
@@ -67,6 +70,10 @@ class Run:
         heading = f"Cannot read the config that version {self.header['software_version']} stored"
         # Release 0.1 did not name its rules.
         stored = {"rules": 1} | self.header["config"]
+        if RULES.get(stored["rules"], RULES[NEWEST]).guard != "repertoire":
+            # Those releases stored their defaults, which under other rules would pass for a choice.
+            pairs = stored.get("trigger", {}).items()
+            stored["trigger"] = {k: v for k, v in pairs if (k, v) not in _FIXED_GUARD_DEFAULTS}
         if self.predates_channel_types:
             stored["montage"] = pinned_montage(self.header)
         return validated(stored, f"{heading} in {self.folder}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtripple.arrays import Block
+from rtripple.arrays import Array, Block
 from rtripple.config import Config, with_settings
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.detector import SIGNS, Detector
@@ -174,10 +174,10 @@ class Engine:
         All else is forgotten, so a new engine and one that saw the earlier signal agree from here.
         """
         earlier = Standing.among(command.details)
-        self._start(baseline)
         self.position = command.sample
+        self._start(baseline)
         self._detector.skip(0, self.position)
-        self._detector._detections = earlier.detections
+        self._detector.detections = earlier.detections
         self._blanked_triggers = earlier.triggers
         self._out.append(command)
         self._policy.go_on_from(self.position, earlier)
@@ -310,6 +310,13 @@ class Engine:
         return self._pipeline.traces(
             list(map(self.channels.index, channels)), since, self.position, unblanked
         )
+
+    def watched_signal(self, contact: str) -> tuple[Array, float]:
+        """The last seconds of any contact as the guard saw them, in microvolts, and their rate.
+
+        They are flat during a train, and gaps are left out. A pair's name means its first contact.
+        """
+        return self._detector.guard.signal(contact)
 
     @property
     def spike_counts(self) -> list[int]:

@@ -18,10 +18,19 @@ class Action(StrEnum):
     threshold = "threshold"
     recalibrate = "recalibrate"
     note = "note"
+    mark = "mark"
+    leave_out = "leave-out"
+    take_back = "take-back"
     keys = "keys"
 
 
-_NEEDS = {Action.note: "text", Action.keys: "folder", Action.chance: "value, such as 0.7"}
+_TAKING_TEXT = {
+    Action.note: "text",
+    Action.mark: "text",
+    Action.leave_out: "contact",
+    Action.take_back: "contact",
+}
+_NEEDS = _TAKING_TEXT | {Action.keys: "folder", Action.chance: "value, such as 0.7"}
 
 
 def control(
@@ -30,7 +39,8 @@ def control(
         str | None,
         typer.Argument(
             help="chance: the least chance of a ripple, 0.01 to 0.99. threshold: the noise floor, "
-            "as detections a minute on steady noise. note: text. keys: a folder."
+            "as detections a minute on steady noise. note, mark: text. leave-out, take-back: a "
+            "contact or a pattern. keys: a folder."
         ),
     ] = None,
     sd: Annotated[float | None, typer.Option(help="Give the threshold in SD instead.")] = None,
@@ -38,7 +48,7 @@ def control(
     keys: KeysFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Ask a live run for its status, arm or disarm it, or change how strict it is."""
+    """Ask a live run for its status, arm or disarm it, mark it, or change what it heeds."""
     from rtripple.control.client import ControlClient
     from rtripple.control.keys import make_keys
     from rtripple.control.wording import status_line
@@ -54,8 +64,8 @@ def control(
             status = client.set_threshold(false_per_min=_number(action, value), sd=sd)
         elif action == Action.chance:
             status = client.set_min_chance(_number(action, value) or 0)
-        elif action == Action.note:
-            status = client.note(value or "")
+        elif action in _TAKING_TEXT:
+            status = getattr(client, action.name)(value)
         else:
             status = getattr(client, action)()
     say(json.dumps(status) if as_json else status_line(status))

@@ -5,7 +5,7 @@ import shutil
 import sys
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rtripple.control.wording import event_words, status_line
 from rtripple.system import allow_escapes, monotonic
@@ -31,14 +31,6 @@ def showing_status(run: "LiveRun") -> Iterator[None]:
         thread.join(0.5)
 
 
-def _with_allowance(status: dict[str, Any]) -> str:
-    """It follows the state, since a narrow terminal cuts off the end of the line."""
-    parts = status_line(status).split(" | ")
-    if status["left_today"] is not None:
-        parts.insert(2, f"{status['patient']}: {status['left_today']} left")
-    return " | ".join(parts)
-
-
 def _show(run: "LiveRun", done: threading.Event) -> None:
     terminal, logged_at, last = sys.stdout.isatty(), -_LOGGED_S, False
     if terminal:
@@ -47,7 +39,7 @@ def _show(run: "LiveRun", done: threading.Event) -> None:
         last = done.wait(_REDRAW_S)
         text = _ERASE if terminal else ""
         text += "".join(printable(event_words(e, run.status["rate"])) + "\n" for e in run.news())
-        line = printable(_with_allowance(run.status))
+        line = printable(status_line(run.status))
         if terminal and not last:
             text += line[: shutil.get_terminal_size().columns - 1]
         elif last or monotonic() - logged_at >= _LOGGED_S:

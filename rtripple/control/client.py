@@ -65,6 +65,17 @@ class ControlClient:
     def note(self, text: str) -> Status:
         return self._command("note", text=text)
 
+    def mark(self, text: str) -> Status:
+        """Add a marker at the newest sample. It opens and closes task windows as any other does."""
+        return self._command("mark", text=text)
+
+    def leave_out(self, contact: str) -> Status:
+        """Stop a contact, or those of a pattern, from holding triggers and from triggering."""
+        return self._command("leave-out", contact=contact)
+
+    def take_back(self, contact: str) -> Status:
+        return self._command("take-back", contact=contact)
+
     def heartbeat(self) -> bool:
         """Say that the task is alive. Returns whether the run is armed."""
         return bool(self.request({"command": "heartbeat"})[0]["armed"])

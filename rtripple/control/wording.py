@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from rtripple.errors import listing
 from rtripple.events import Event
 
 
@@ -22,8 +23,12 @@ def status_line(status: dict[str, Any]) -> str:
     counts, timing = status["counts"], status["timing"]
     minutes, seconds = divmod(int(status["position"] / status["rate"]), 60)
     parts = [f"{minutes}:{seconds:02}", state_words(status)]
+    if status.get("left_today") is not None:  # early, as a narrow terminal cuts off the end
+        parts.append(f"{status['patient']}: {status['left_today']} left")
     if hindrance := status.get("hindrance"):
         parts.append(f"CANNOT TRIGGER: {hindrance}")
+    if left_out := status.get("left_out"):
+        parts.append(f"left out {listing(left_out, 3)}")
     if status.get("playback"):
         parts.append("playback")
     if chance := status.get("min_chance"):

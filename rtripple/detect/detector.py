@@ -55,7 +55,7 @@ class Detector:
         self.calibrated = False
         self._config, self._rate = config, rate
         self._delay = round(self.pipeline.decimation.delay_s * rate)
-        self._detections = 0
+        self.detections = 0
         self._open: dict[int, Event] = {}
         self._unbroken_from = 0
         self._sample = 0
@@ -238,11 +238,11 @@ class Detector:
         return min(max(onset, self._unbroken_from), sample)
 
     def _detection(self, c: int, gate: int, sample: int, ago: float, chance: float) -> Event:
-        self._detections += 1
+        self.detections += 1
         kind, reason = ("rejected", gates.REASONS[gate]) if gate else ("ripple", None)
         onset = self._onset(sample, ago)
         event = self._open[c] = Event(
-            kind, sample, self.names[c], reason, id=self._detections, onset=onset
+            kind, sample, self.names[c], reason, id=self.detections, onset=onset
         )
         if self.min_chance is not None:
             event.details["chance"] = round(chance, 3)

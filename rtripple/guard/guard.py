@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
+from rtripple.arrays import Array
 from rtripple.config import Config
 from rtripple.config.trigger import blanking_s
 from rtripple.dsp.kernels import State
@@ -16,7 +17,7 @@ from rtripple.guard.measures import start_measuring
 from rtripple.guard.repertoire import disturbed_contacts, forget_typical
 from rtripple.guard.roles import DRIVEN, UNWATCHED, Roles
 from rtripple.guard.signs import forget_signs, set_up_signs
-from rtripple.guard.watch import set_up_watch
+from rtripple.guard.watch import kept_signal, set_up_watch
 from rtripple.rules import RULES
 
 _LOOP_DELAY_S = 0.05  # from a trigger to its train
@@ -95,6 +96,13 @@ class Guard:
             name, reason = self.contacts[int(contact)], REASONS[int(sign)]
             details = {"lasted_s": lasted_s, "ago_s": ago_s}
             yield Event("sign", sample, name, reason, details=details)
+
+    def signal(self, contact: str) -> tuple[Array, float]:
+        watch = self._state.watch
+        if not watch.is_on:
+            raise RtrippleError(f"The guard of rules = {self._config.rules} watches no contacts.")
+        c = self.contacts.index(self.named([contact], "contact")[0])
+        return kept_signal(watch, c), self._rate / watch.factor
 
     def named(self, patterns: Sequence[str], setting: str) -> list[str]:
         """The contacts that these names and patterns mean. A pair's name means both."""

@@ -23,6 +23,7 @@ MESSAGES = {
     "sustained-activity": "Activity stays far above the background",
     "rhythmic-spikes": "Spikes come in a rhythm",
     "ripple-run": "Ripples come faster than is plausible",
+    "spike-run": "Large spikes come in quick succession",
     "railing": "The amplifier reaches its limit again and again",
     "afterdischarge": "Sustained or rhythmic activity follows the triggers",
     "background-change": "The background has fallen far; check the headbox, or recalibrate",

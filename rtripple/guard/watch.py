@@ -6,6 +6,9 @@ guard apart from the montage and the detector, and lets it go on while they are 
 
 import math
 
+import numpy as np
+
+from rtripple.arrays import Array
 from rtripple.dsp.intake import GOOD, NON_FINITE
 from rtripple.dsp.kernels import (
     INT,
@@ -28,6 +31,9 @@ BANDS = len(_BANDS_HZ)
 BIN_S = 0.04  # two ticks of mains removal
 _RATE_HZ = 500
 _OFFSET_CORNER_HZ = 1.0
+# The newest signal is kept to be shown: about 8 s, or 4 s of over 512 contacts.
+_KEPT_SAMPLES = 2**12
+_KEPT_VALUES = 2**21
 
 WATCH = record(
     is_on=INT,  # whether the seizure guard runs
@@ -53,18 +59,29 @@ WATCH = record(
     # Of the steps in each band, summed over this bin, in microvolts squared.
     power=per_channel(BANDS),
     worst=per_channel(of=i32),  # condition in this bin
+    kept_samples=INT,  # a power of two
+    kept_uv=(SINGLE, (_KEPT_VALUES,)),  # a ring of `signal_uv`, in rows without padding
 )
 
 
 def set_up_watch(watch: State, count: int, mains_hz: int | str, rate: float, scale: float) -> None:
     watch.is_on, watch.factor = True, max(int(rate // _RATE_HZ), 1)
     rate /= watch.factor
+    watch.kept_samples = (
+        _KEPT_SAMPLES if count * _KEPT_SAMPLES <= _KEPT_VALUES else _KEPT_SAMPLES // 2
+    )
     watch.tick = round(BIN_S / 2 * rate)
     watch.leak = math.exp(-2 * math.pi * _OFFSET_CORNER_HZ / rate)
     watch.band_pass[:] = [_resonator(low, high, rate) for low, high in _BANDS_HZ]
     watch.contacts.count, watch.contacts.scale = count, scale
     set_up_mains(watch.mains, mains_hz, rate, _BANDS_HZ[-1][1] + 20)
     watch.mains.learning_weight[:] = 1
+
+
+def kept_signal(watch: State, c: int) -> Array:
+    """One contact's newest samples in microvolts, the oldest first."""
+    samples = np.arange(max(watch.samples - watch.kept_samples, 0), watch.samples) + 1
+    return np.asarray(watch.kept_uv[samples % watch.kept_samples * watch.contacts.count + c])
 
 
 def _resonator(low_hz: float, high_hz: float, rate: float) -> tuple[float, float, float]:
@@ -119,6 +136,9 @@ def _filter(watch: State, count: int) -> None:
     leak = watch.leak
     for c in range(count):
         watch.signal_uv[c] = leak * watch.signal_uv[c] + watch.contacts.step[c]
+    row = np.uint64((watch.samples & (watch.kept_samples - 1)) * count)
+    for c in range(count):
+        watch.kept_uv[row + np.uint64(c)] = watch.signal_uv[c]
     for band in range(BANDS):
         gain, a1, a2 = watch.band_pass[band, 0], watch.band_pass[band, 1], watch.band_pass[band, 2]
         for c in range(count):

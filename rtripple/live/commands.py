@@ -9,13 +9,15 @@ from typing import Any
 from rtripple.control.server import ControlServer, Reply
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.events import NEVER
+from rtripple.limits import MAX_TEXT_CHARACTERS
 from rtripple.live.loop import Loop
 from rtripple.live.watchdog import Watchdog
 from rtripple.system import monotonic
 
 _COMMANDS = (
     *("status", "arm", "disarm", "chance", "threshold"),
-    *("recalibrate", "note", "heartbeat", "watch"),
+    *("recalibrate", "note", "mark", "leave-out", "take-back"),
+    *("heartbeat", "watch", "cause"),
 )
 _COUNTED = (
     *("ripple", "rejected", "withheld", "marker", "gap"),
@@ -40,6 +42,9 @@ class Commands:
                 return {"armed": engine.armed}, []
             case "watch":
                 return self._watch(request)
+            case "cause":
+                cause = self._loop.cause
+                return {"cause": cause.described}, [cause.microvolts.tobytes()]
             case "status":
                 pass
             case "arm":
@@ -55,6 +60,12 @@ class Commands:
                 write(engine.recalibrate())
             case "note":
                 write(engine.note(_optional(request, "text", str) or ""))
+            case "mark":
+                write(engine.mark(_required(request, "text")))
+            case "leave-out":
+                write(engine.leave_out(_required(request, "contact")))
+            case "take-back":
+                write(engine.take_back(_required(request, "contact")))
             case unknown:
                 raise RtrippleError(
                     f"Unknown command {unknown[:40]!r}.{suggestion(unknown[:40], _COMMANDS)} "
@@ -66,7 +77,7 @@ class Commands:
         """Answer a monitor a little longer, so that it sees the end and not a lost connection."""
 
         def answer(request: dict[str, Any]) -> Reply:
-            if request.get("command") not in ("watch", "status"):
+            if request.get("command") not in ("watch", "status", "cause"):
                 raise RtrippleError("The run has ended.")
             return self.answer(request)
 
@@ -82,6 +93,7 @@ class Commands:
         status = engine.status()
         return status | {
             "hindrance": status["hindrance"] or (loop.hindrance if engine.armed else None),
+            "cause": loop.cause.described,
             "playback": loop.playback,
             "folder": self._folder,
             "clock": monotonic(),
@@ -125,6 +137,12 @@ class Commands:
                 "spikes": engine.spike_counts,
             }
         return reply, [b"".join(lines), traces.steps.tobytes(), traces.envelope.tobytes()]
+
+
+def _required(request: dict[str, Any], key: str) -> str:
+    if not (text := _optional(request, key, str)):
+        raise RtrippleError(f"`{request['command']}` needs its {key}.")
+    return str(text)[:MAX_TEXT_CHARACTERS]
 
 
 def _optional(request: dict[str, Any], key: str, kind: type) -> Any:

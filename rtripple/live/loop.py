@@ -6,6 +6,7 @@ from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.live.allowance import Allowance
+from rtripple.live.cause import LastCause
 from rtripple.live.journal import Journal
 from rtripple.live.last_check import LastCheck
 from rtripple.live.markers import MarkerAligner
@@ -35,6 +36,7 @@ class Loop:
         self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
         self.journal = Journal(log, engine.rate, engine.config.trigger)
         self.timing = Timing(engine.rate)
+        self.cause = LastCause(engine)
         self.source_lost = False
         self.lost_at = 0.0
         self.last_latency_ms: float | None = None
@@ -70,6 +72,9 @@ class Loop:
             if stale and any(event.reason == "stale" for event in events):
                 events = stale + events
             self._act(events, chunk, first + count - 1)
+            self.cause.note(events)
+        if engine.position >= self.cause.due:
+            self.cause.renew()
         now = monotonic()
         self.log.hand_over_if_due(now)
         self.timing.blocks.extend((count, received - acquired, now - received))
@@ -91,6 +96,7 @@ class Loop:
         if events:
             self.log.hand_over_signal()
             self.journal.write(events)
+            self.cause.note(events)
 
     def count_earlier(self, earlier: Standing, now: float) -> None:
         """Tell the last check of a resumed run's triggers. The next sample is that of `now`."""

@@ -41,6 +41,10 @@ def apply_input(engine: Engine, event: Event, folder: Path = Path()) -> list[Eve
             return engine.set_min_chance(float(text))
         case "command", "note":
             return engine.note(text)
+        case "command", "leave-out":
+            return engine.leave_out(text)
+        case "command", "take-back":
+            return engine.take_back(text)
         case "command", "arm":
             return engine.arm()
         case "command", "disarm":

@@ -65,6 +65,15 @@ class Controls(QWidget):
         self._stop_asking()
         self._say("Disarming…", loud=True)
 
+    def ask_to_leave_out(self, contact: str) -> None:
+        question = (
+            f"Leave out {contact}? The guard will not see a seizure there, and it cannot trigger."
+        )
+        self._ask("leave out", question, lambda client: client.leave_out(contact))
+
+    def take_back(self, contact: str) -> None:
+        self._link.send("take back", lambda client: client.take_back(contact))
+
     def _lay_out(self) -> None:
         self._commands = QWidget()
         self._commands.setLayout(

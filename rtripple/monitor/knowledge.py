@@ -8,7 +8,7 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.events import Event
 from rtripple.monitor.histogram import Histogram
-from rtripple.monitor.polling import Update
+from rtripple.monitor.polling import Cause, Update
 from rtripple.monitor.signals import KEPT_S, CloseUp, Traces, close_up
 
 _PATIENCE_S = 1.0
@@ -32,6 +32,7 @@ class Knowledge:
         self.traces = Traces((), self.status)
         self.histogram = Histogram(self.status["rate"])
         self.last_ripple: CloseUp | None = None
+        self.cause: Cause | None = None
         self.drawn: deque[Event] = deque()
         self.news: deque[Event] = deque(maxlen=200)
         self.heard_at = self.moved_at = first.heard_at
@@ -57,6 +58,7 @@ class Knowledge:
         if update.stretch.channels != self.traces.channels:
             self.traces = Traces(update.stretch.channels, status)
         self.traces.add(update.stretch, status["threshold_power"])
+        self.cause = update.cause or self.cause
         if update.close_up:
             self.last_ripple = close_up(*update.close_up, status)
 

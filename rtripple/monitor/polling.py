@@ -30,6 +30,13 @@ class Stretch(NamedTuple):
     envelope: Block
 
 
+class Cause(NamedTuple):
+    """What is behind the guard's last hold or alarm."""
+
+    described: dict[str, Any]
+    microvolts: Array
+
+
 @dataclass(frozen=True)
 class Update:
     heard_at: float
@@ -39,6 +46,7 @@ class Update:
     missed: int  # events before these that the run no longer had
     stretch: Stretch
     close_up: tuple[Event, Stretch] | None  # a ripple's verdict, and the signal around it
+    cause: Cause | None = None  # only when it is new
 
 
 class Poller:
@@ -56,6 +64,7 @@ class Poller:
         self._channels: tuple[str, ...] = ()
         self._stop = self._after = 0
         self._overview_due = self._close_up_due = 0.0
+        self._cause: dict[str, Any] | None = None
         self._gaps: dict[int, int] = {}  # length by onset
         self._verdicts: deque[Event] = deque(maxlen=100)
 
@@ -74,14 +83,21 @@ class Poller:
         missed = reply["events"] - len(events) - self._after
         self._note(events)
         stretch = self._stretch(channels, reply, frames)
-        close_up = self._close_up(reply)
+        close_up, cause = self._close_up(reply), self._new_cause()
         # Only now, so that after a failed request the same is asked for again.
         self._channels, self._stop, self._after = channels, reply["stop"], reply["events"]
         self._in_doubt = False
         events = blind_events(events) if self._blind else events
         return Update(
-            heard_at, self._status, reply.get("overview"), events, missed, stretch, close_up
+            heard_at, self._status, reply.get("overview"), events, missed, stretch, close_up, cause
         )
+
+    def _new_cause(self) -> Cause | None:
+        if self._status.get("cause") in (None, self._cause):  # a run of release 0.2 has none
+            return None
+        reply, (frame,) = self._client.request({"command": "cause"})
+        self._cause = self._status["cause"]
+        return Cause(reply["cause"], np.frombuffer(frame, np.float32))
 
     def _watch(self, channels: Iterable[str], **more: Any) -> tuple[dict[str, Any], list[bytes]]:
         # The true signal during blanking would show which triggers stimulated.

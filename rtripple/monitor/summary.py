@@ -76,9 +76,7 @@ def figures(status: Status, detection_ms: float | None, *, has_signal: bool) -> 
     health = Figure(f"{total - unwell} / {total} ok", mains, unwell > 0)
     return [
         _against_cap(status, "triggers", "max_per_run", _arms(counts)),
-        _against_cap(
-            status, "triggers_last_min", "max_per_min", f"{counts['withheld']} withheld in run"
-        ),
+        _against_cap(status, "triggers_last_min", "max_per_min", _withheld(status)),
         Figure(str(counts["ripple"]), f"{counts['rejected']} rejected"),
         _threshold(status),
         _latency(status, detection_ms) if has_signal else Figure("?"),
@@ -95,6 +93,12 @@ def _threshold(status: Status) -> Figure:
     if chance := status.get("min_chance"):
         return Figure(f"{100 * chance:.0f}% chance", f"noise floor {floor}")
     return Figure(floor, "over steady noise")
+
+
+def _withheld(status: Status) -> str:
+    withheld = f"{status['counts']['withheld']} withheld"
+    left = status.get("left_today")
+    return f"{withheld} in run" if left is None else f"{left} left today; {withheld}"
 
 
 def _arms(counts: dict[str, int]) -> str:

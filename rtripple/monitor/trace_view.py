@@ -55,7 +55,7 @@ class TraceView(QWidget):
         self._scaled: Traces | None = None
         self._scales, self._rescale_due = np.ones((3, 0)), 0.0
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setMinimumSize(400, 240)
+        self.setMinimumSize(400, 180)
 
     @property
     def is_paused(self) -> bool:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication, QComboBox, QLayout, QPlainTextEdit, 
 from rtripple.control.wording import event_words
 from rtripple.monitor import theme
 from rtripple.monitor.banner import Banner, Figures
+from rtripple.monitor.cause_view import CauseView
 from rtripple.monitor.channel_list import ChannelList
 from rtripple.monitor.controls import Controls
 from rtripple.monitor.knowledge import Knowledge
@@ -47,6 +48,7 @@ class MonitorWindow(QWidget):
         self.traces, self.channels = TraceView(self.known), ChannelList(link)
         self.last_ripple, self.histogram = LastRipple(), MarkerHistogram(marker)
         self.controls = Controls(link, self.known.status)
+        self.cause = CauseView(self.controls)
         self.pause_button = theme.button("Pause", self._toggle_pause)
         self.scroll_back = QScrollBar(Qt.Orientation.Horizontal)
         self.scroll_back.setRange(-round(10 * (KEPT_S - _SPANS_S[0])), 0)  # in tenths of a second
@@ -82,7 +84,9 @@ class MonitorWindow(QWidget):
         side = QWidget()
         side.setLayout(theme.column((self.last_ripple, 4), (self.histogram, 4), (self.channels, 5)))
         side.setFixedWidth(430)
-        traces = theme.column(self._key(), (self.traces, 1), self._time_controls(), self.log)
+        traces = theme.column(
+            self._key(), (self.traces, 1), self._time_controls(), self.cause, self.log
+        )
         middle = theme.row((traces, 1), side)
         layout = theme.column(self.banner, self.figures, (middle, 1), self.controls)
         layout.setContentsMargins(8, 8, 8, 8)
@@ -160,5 +164,7 @@ class MonitorWindow(QWidget):
             self.channels.present(known, current=current)
         if changed or turn == 6:
             self.last_ripple.present(known, current=current)
-        if turn == 12:
+        if changed or turn % 8 == 4:
+            self.cause.present(known, connected=connected)
+        if turn == 14:
             self.histogram.present(known, self.link.channels)

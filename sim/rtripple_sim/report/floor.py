@@ -16,8 +16,10 @@ def section(study: Study) -> Iterator[Part]:
     yield Text(
         f"The run's detector on {clock(seconds)} of IAAFT surrogate for each of the channels with "
         "most ripples. A surrogate keeps the spectrum and the amplitudes, but holds no events. "
-        + "The method keeps the thresholds that it had on the real signal. " * bool(study.method)
-        + "A rate near its floor is no evidence of ripples."
+        + "The method keeps the thresholds that it had on the real signal. "
+        * bool(study.method)
+        + "A rate near its floor is no evidence of ripples. This noise is steady; the sections on "
+        "the task give the floor of noise that swells."
     )
     figure, (axes,) = charts.panels(1, 0.7 + 0.35 * len(counts))
     charts.beside_floor(axes, list(counts), real, list(floors.values()))

@@ -81,7 +81,7 @@ def test_a_rise_of_high_gamma_is_no_ripple_effect(study_of, detector):
 
 @pytest.mark.parametrize("detector", [{"rules": 3}, {"rules": 2}, {"method": "peak"}])
 def test_a_rise_of_ripples_is_one(study_of, detector):
-    words, table = read(recall.section(study_of("ripples", **detector)))
+    words, table = read(recall.section(study_of("ripples", channels=("LH1", "LH2"), **detector)))
     assert ": a ripple effect" in words and table["p_beyond_floor"][0] < 0.05
 
 
@@ -116,13 +116,12 @@ def test_a_groups_tests_allow_for_the_floor(study_of, name, is_effect):
         assert (first["p_beyond_floor"] < 0.05) == is_effect
 
 
-@pytest.mark.parametrize(("name", "is_noise"), [("gamma", True), ("ripples", False)])
-def test_hindsight_stands_beside_its_chance_level(study_of, name, is_noise):
+def test_hindsight_stands_beside_its_chance_level(study_of):
     """Both recordings have ripples. In one, the detector and `consensus` also agree on noise."""
-    study = study_of(name, rules=2)
-    in_ripple = next(Verdicts(study).figures())
-    assert in_ripple.value > 50
-    assert (in_ripple.chance > 20) == is_noise
+    study = study_of("gamma", rules=2)
+    in_ripple, calm = (next(Verdicts(s).figures()) for s in (study, study_of("ripples", rules=2)))
+    assert min(in_ripple.value, calm.value) > 50
+    assert calm.chance < 20 < in_ripple.chance
     reference = Reference.parse("consensus", study.run.folder)
     result = Validation(study.run.folder, study.config, reference, study.run, excerpt_s=1).result()
     assert 100 * result["channels"][0]["chance"]["precision"] == pytest.approx(in_ripple.chance)

@@ -3,9 +3,9 @@
 from rtripple.dsp.kernels import INT, REAL, State, kernel, record
 
 # From the least grave to the gravest. UNSEEN is no sign: trains have hidden too much to tell.
-NO_SIGN, UNSEEN, MUSCLE_SIGN, BROADBAND, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(8)
+NO_SIGN, UNSEEN, MUSCLE_SIGN, BROADBAND, HABITUAL, CHANGED, RAILING, RHYTHMIC, SUSTAINED = range(9)
 REASONS = (
-    *("", "unseen", "muscle", "broadband-activity", "background-change"),
+    *("", "unseen", "muscle", "broadband-activity", "habitual-spikes", "background-change"),
     *("railing", "rhythmic-spikes", "sustained-activity"),
 )
 MOST_FINDINGS = 32

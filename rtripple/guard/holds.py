@@ -27,6 +27,7 @@ MESSAGES = {
     "railing": "The amplifier reaches its limit again and again",
     "afterdischarge": "Sustained or rhythmic activity follows the triggers",
     "background-change": "The background has fallen far; check the headbox, or recalibrate",
+    "habitual-spikes": "The contact's usual spikes come in a slow run",
     "muscle": "There is muscle activity",
     "broadband-activity": "All high frequencies stay raised, as with muscle or a task",
 }

@@ -17,8 +17,9 @@ from rtripple.guard.watch import BIN_S
 STEP_BINS = 3
 STEP_S = STEP_BINS * BIN_S
 
-MEASURES = 11
-SLOW, BETA, FAST, BROAD, TILT, SPIKES, HISS, MUSCLE, FALL, LONG_BETA, LONG_FAST = range(MEASURES)
+MEASURES = 13
+SLOW, BETA, FAST, BROAD, TILT, SPIKES, MUSCLE, FALL = range(8)
+HISS, QUICK_SPIKES, LARGEST_SPIKE, LONG_BETA, LONG_FAST = range(8, MEASURES)
 # For each: the levels in its window, and how many of them may lie under its floor. A slower rhythm
 # needs a longer window to be told from a few waves.
 WINDOW, EXCUSED = np.array(
@@ -29,9 +30,12 @@ WINDOW, EXCUSED = np.array(
         (9, 1),  # BROAD: the mean of those three, which shows a small rise in all of them
         (9, 1),  # TILT: FAST less SLOW, the mark of a low-voltage fast onset
         (16, 0),  # SPIKES: the highest BETA of the last beat, which stays up while spikes recur
-        (9, 1),  # HISS: 160-230 Hz, which muscle and high gamma raise as much as FAST
         (16, 0),  # MUSCLE: the highest HISS of the last beat, for chewing
         (9, 1),  # FALL: SLOW and BETA turned over, for a headbox that is out
+        # These are no signs, but tell what a sign means.
+        (9, 1),  # HISS: 160-230 Hz, which muscle and high gamma raise as much as FAST
+        (16, 2),  # QUICK_SPIKES: as SPIKES, for those that come over 2.5 times a second
+        (1, 0),  # LARGEST_SPIKE: the highest BETA of the longest window
         # These take a level in every third step. They show a long bout on a contact that is given
         # to brief ones of the same size.
         (20, 2),  # LONG_BETA
@@ -42,6 +46,7 @@ LONGEST = 20
 # The levels of BROAD and the long measures are means, so that chance dips do not hide a small rise.
 _MEAN_STEPS = 3
 _BEAT_STEPS = 6  # the slowest spikes that count as a rhythm: 1.4 a second
+_QUICK_BEAT_STEPS = 3
 # After a train these steps hold the amplifier's recovery and the evoked wave, which are no spikes.
 _EVOKED_STEPS = 2
 _HIDING_BEAT_STEPS = 8  # a beat across a train, which may have hidden a spike
@@ -122,6 +127,8 @@ def take_levels(measuring: State, watch: State) -> None:
         if counts_for_beats:
             measuring.beats[0, beat_row, c], measuring.beats[1, beat_row, c] = beta, hiss
         levels[SPIKES, row, c] = _highest(measuring, 0, beat, c)
+        levels[QUICK_SPIKES, row, c] = _recent_peak(measuring, _QUICK_BEAT_STEPS, c)
+        levels[LARGEST_SPIKE, row, c] = _recent_peak(measuring, LONGEST, c)
         levels[MUSCLE, row, c] = _highest(measuring, 1, beat, c)
         hums = measuring.since_start < _LOCKING_STEPS and watch.mains.residual_hum[c] > HUM_LEFT
         is_clean = measuring.worst[c] < FLAT and not hums
@@ -188,6 +195,15 @@ def _recent_mean(measuring: State, measure: int, c: int) -> float:
         if level < _UNSEEN:
             total, count = total + level, count + 1
     return total / count
+
+
+@kernel
+def _recent_peak(measuring: State, steps: int, c: int) -> float:
+    peak = -_UNSEEN
+    for ago in range(steps):
+        level = measuring.levels[BETA, (measuring.steps - ago) % LONGEST, c]
+        peak = max(peak, level) if level < _UNSEEN else peak
+    return float(peak)
 
 
 @kernel

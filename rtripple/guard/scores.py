@@ -16,10 +16,12 @@ from rtripple.guard.measures import (
     FALL,
     FAST,
     HISS,
+    LARGEST_SPIKE,
     LONG_BETA,
     LONG_FAST,
     MEASURES,
     MUSCLE,
+    QUICK_SPIKES,
     SLOW,
     SPIKES,
     TILT,
@@ -30,17 +32,17 @@ from rtripple.guard.roles import NEAR_SCORE
 
 # The least change that means anything, however steady a contact is. Waking, sleep and closing the
 # eyes move the slow and the long measures, and a few sharp waves move SPIKES.
-_MARGIN = np.zeros(MEASURES)
+_MARGIN = np.ones(MEASURES)
 _MARGIN[[BROAD, BETA, FAST]] = 0.1, 0.15, 0.2
 _MARGIN[[SPIKES, MUSCLE]] = 0.3, 0.4
 _MARGIN[[SLOW, TILT]] = 0.5
-_MARGIN[[FALL, HISS, LONG_BETA, LONG_FAST]] = 0.7
+_MARGIN[[FALL, LONG_BETA, LONG_FAST]] = 0.7
 _SPIKES_CLUSTER = 1.5  # spikes come in clusters, so SPIKES passes its reach further than the others
 _YOUNG_MARGIN = 0.35  # the least margin after 30 s; it shrinks as the run goes on
 _YOUNG_BLOCKS = 30 / BLOCK_S
 _PEAKS_OVER_STATED = math.log(1.4)  # where the user states a ratio, spikes must pass it by this
 _ALIKE = 0.2  # two levels that differ by less are the same, as far as a second can tell
-_MUSCLE_OVER_SPIKES = math.log(2)
+_TWICE = math.log(2)
 _BROADBAND_BETA = 0.6  # muscle and high gamma raise BETA by less than this share of FAST
 
 SCORES = record(
@@ -98,7 +100,7 @@ def _meaning(guard: State, measure: int, c: int, is_near: bool) -> int:
     """What it means that this measure has risen, given the others."""
     slow, beta, fast = _excess(guard, SLOW, c), _excess(guard, BETA, c), _excess(guard, FAST, c)
     spikes = _excess(guard, SPIKES, c)
-    is_chewing = measure == SPIKES and _excess(guard, MUSCLE, c) > spikes + _MUSCLE_OVER_SPIKES
+    is_chewing = measure == SPIKES and _excess(guard, MUSCLE, c) > spikes + _TWICE
     if measure == MUSCLE or is_chewing:  # it fakes ripples, and is no seizure
         return found.MUSCLE_SIGN if is_near else NO_SIGN
     if measure == TILT and fast < _ALIKE:  # slow waves have only stopped
@@ -110,9 +112,21 @@ def _meaning(guard: State, measure: int, c: int, is_near: bool) -> int:
         return NO_SIGN
     # A fast rhythm leaves the frequencies above it alone.
     is_broadband = _excess(guard, HISS, c) > fast - 1.5 * _ALIKE and beta < _BROADBAND_BETA * fast
-    if is_broadband and measure in (FAST, BROAD, TILT, LONG_FAST):
+    has_flattened = measure == TILT and slow < -_TWICE  # further than a task makes slow waves fall
+    if is_broadband and measure in (FAST, BROAD, TILT, LONG_FAST) and not has_flattened:
         return found.BROADBAND
+    if is_spiky and measure in (SLOW, BROAD, SPIKES) and _are_habitual(guard, c):
+        return found.HABITUAL
     return found.RHYTHMIC if measure == SPIKES and is_spiky else found.SUSTAINED
+
+
+@kernel
+def _are_habitual(guard: State, c: int) -> bool:
+    """Whether spikes are of the usual size, and too slow for clinics to call a seizure."""
+    floors = guard.measuring.floors
+    is_usual = floors[SPIKES, c] < guard.repertoire.typical[LARGEST_SPIKE, c] + _TWICE
+    is_slow = floors[QUICK_SPIKES, c] < floors[SPIKES, c] - 2 * _ALIKE
+    return bool(is_usual and is_slow and not guard.scores.stated_rise)
 
 
 @kernel

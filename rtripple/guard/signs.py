@@ -33,6 +33,7 @@ LASTING_S = 10.0  # a sign this long disarms: it is what clinics call an electro
 # this many times what it needs beyond a near one, in a stream of so many contacts.
 _YOUNG_FAR = 2.0
 _MANY_CONTACTS = 100
+_FAR_HOLDS_S = 0.2  # the evidence from which a far contact holds; a near one does at once
 _GOES_ON = 0.75  # the share of the needed score at which a sign that has begun goes on
 
 # The pace of a sign: seconds of evidence in a second.
@@ -41,7 +42,7 @@ _YOUNG_LARGE = 0.5  # so much more while the repertoire is young, and so less to
 _FASTEST = 4.0  # so even the largest sign must last over 2 s
 _FAULT_PACE = 3.0  # of railing and of a fallen background, which no contact does when all is well
 _FADING_PACE = 0.5  # of a sign that only goes on
-_BROADBAND_PACE = 0.25  # of muscle and high gamma, which no seizure consists of alone
+_DOUBTFUL_PACE = 0.2  # of high gamma and of habitual spikes, which no seizure consists of alone
 _MOST_EVIDENCE = 1.2  # times what is enough, to stay so through a dip
 
 _UNLEARNT_SHARE = 0.5  # of enough evidence, from which a sign is not learnt
@@ -151,7 +152,7 @@ def _weigh_contacts(guard: State, count: int, elapsed_s: float) -> None:
         sign = NO_SIGN if is_calibrating else _sign(guard, c, is_known, is_low)
         sign = _unless_driven(signs, c, sign, elapsed_s)
         # Room is left for the worst sign, and for doubt.
-        is_new = sign >= found.RHYTHMIC and signs.evidence[c] == 0
+        is_new = sign != NO_SIGN and signs.evidence[c] == 0
         if is_new and findings.count < found.MOST_FINDINGS - 2:
             add_finding(findings, c, sign, 0.0, seconds_to_show(guard.scores.measure))
         evidence = signs.evidence[c] + _pace(guard, c, sign) * elapsed_s
@@ -160,7 +161,8 @@ def _weigh_contacts(guard: State, count: int, elapsed_s: float) -> None:
         most = max(most, signs.evidence[c])
         if not signs.role[c] & DRIVEN:
             most_undriven = max(most_undriven, signs.evidence[c])
-        if sign != NO_SIGN and (worst < 0 or signs.evidence[c] > signs.evidence[worst]):
+        holds = sign != NO_SIGN and (signs.role[c] & NEAR or signs.evidence[c] >= _FAR_HOLDS_S)
+        if holds and (worst < 0 or signs.evidence[c] > signs.evidence[worst]):
             worst, worst_sign = c, sign
     signs.most_evidence, signs.most_undriven = most, most_undriven
     signs.has_most_fallen = 2 * fallen > live
@@ -206,10 +208,12 @@ def _unless_driven(signs: State, c: int, sign: int, elapsed_s: float) -> int:
 @kernel
 def _pace(guard: State, c: int, sign: int) -> float:
     signs, score = guard.signs, guard.scores.score
-    if sign == NO_SIGN or (sign == found.MUSCLE_SIGN and signs.evidence[c] > _BROADBAND_PACE):
+    if sign == NO_SIGN or (sign == found.MUSCLE_SIGN and signs.evidence[c] > _DOUBTFUL_PACE):
         return -1.0  # so muscle holds, and never disarms
-    if sign == found.MUSCLE_SIGN or (sign == found.BROADBAND and not signs.is_timed):
-        return _BROADBAND_PACE
+    if sign == found.MUSCLE_SIGN or (
+        sign in (found.BROADBAND, found.HABITUAL) and not signs.is_timed
+    ):
+        return _DOUBTFUL_PACE
     if signs.is_timed:
         return 1.0
     if sign < found.RHYTHMIC:
@@ -226,7 +230,7 @@ def _learn(guard: State, c: int, sign: int, is_calibrating: bool) -> None:
     is_known = repertoire.learnt[c] > 0
     if not is_known and measuring.clean_steps[c] == 0:
         forget_levels(measuring, c)
-    is_huge = sign != NO_SIGN and guard.scores.score >= _UNLEARNT_SCORE
+    is_huge = sign not in (NO_SIGN, found.HABITUAL) and guard.scores.score >= _UNLEARNT_SCORE
     is_lasting = signs.evidence[c] >= _UNLEARNT_SHARE * signs.enough_s
     # A seizure on one contact may be under way on others, short of a sign.
     if is_known and (is_huge or is_lasting or signs.most_evidence >= signs.enough_s):

@@ -36,16 +36,17 @@ class WeighedHolds(Holds):
         self._real_triggers = 0
         self._train_ends: deque[tuple[int, int]] = deque(maxlen=_RECENT_TRAINS)  # with the number
         self._answers: dict[str | None, _Answers] = {}
-        self._followed: dict[str | None, int | None] = {}  # the trigger before each present sign
+        self._followed: dict[str | None, int | None] = {}  # the trigger before each one's last sign
 
     def note_sign(self, sign: Event) -> None:
         reason, evidence_s = sign.reason or "", sign.details["lasted_s"]
         if reason == "unseen":  # it is said again with every bin
             self.unseen_until = sign.sample + self._samples(1.5 * BIN_S)
             return
-        self._hold(sign, reason, min(HOLD_S + evidence_s, _LONGEST_HOLD_S))
         if sign.details.get("ago_s"):
             self._followed[sign.channel] = self._trigger_before(sign)
+            return
+        self._hold(sign, reason, min(HOLD_S + evidence_s, _LONGEST_HOLD_S))
         trigger = self._followed.get(sign.channel) if reason in DISCHARGES else None
         if evidence_s >= self._enough_s:
             self._sound(sign, "afterdischarge" if trigger else reason)
@@ -58,11 +59,6 @@ class WeighedHolds(Holds):
             self._real_triggers += 1
             end = sample + self._samples(self._config.train_ms / 1000)
             self._train_ends.append((end, self._real_triggers))
-
-    def release(self, position: int) -> None:
-        if position >= self.due:
-            self._followed.clear()
-        super().release(position)
 
     def _trigger_before(self, sign: Event) -> int | None:
         """The number of the real trigger just after whose train this new sign began, if any."""

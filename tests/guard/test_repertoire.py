@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import RATE, add, burst, engine_for, noise, of, run
+from engine_support import RATE, add, burst, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError
 from seizure_support import GUARD_ALONE, ONSETS, reasons, rhythm, spikes, times
 
@@ -41,7 +41,7 @@ def test_a_saved_baseline_brings_the_repertoire(tmp_path):
     assert of(events, "armed") and not of(events, "hold")
 
 
-@pytest.mark.parametrize("damage", [{"typical": [0]}, {"peaks": [[0] * 64] * 11}, {"peaks": "x"}])
+@pytest.mark.parametrize("damage", [{"typical": [0]}, {"peaks": [[0] * 64] * 13}, {"peaks": "x"}])
 def test_a_damaged_repertoire_is_refused(tmp_path, damage):
     engine, path = engine_for(noise(7)), tmp_path / "baseline.json"
     engine.process(noise(7))
@@ -116,3 +116,13 @@ def test_stated_limits_keep_their_meaning():
         (disarmed,) = outcome(ONSETS["strong beta"][0], sustained_s=seconds)[1]
         assert disarmed == pytest.approx(seconds, abs=0.5)
     assert outcome(ONSETS["strong beta"][0])[1][0] < 4
+
+
+def test_a_slow_run_of_a_contacts_usual_spikes_holds_and_other_runs_disarm():
+    def outcome(uv, hz):
+        signal = add(noise(65, 2), spike(400), np.arange(1, 44, 1.6), 1)
+        return run(add(signal, spike(uv), np.arange(45, 63, 1 / hz), 1), arm=True, **USUAL)
+
+    assert reasons(outcome(400, 1.6), "hold") == ["habitual-spikes"]
+    assert not of(outcome(400, 1.6), "disarmed")
+    assert of(outcome(400, 4), "disarmed") and of(outcome(1500, 1.6), "disarmed")

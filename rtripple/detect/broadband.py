@@ -17,8 +17,9 @@ from rtripple.rules import RULES
 # The network's classes: the noise of a raised background, and all else. Spikes, and noise at rest,
 # are left to the other gates.
 RAISED_NOISE, STANDS_OUT = range(2)
-# A candidate is asked about many times, and noise needs to pass only once.
-_LEAST_CHANCE = 0.75
+# High, since noise is asked about many times and needs to pass only once. Any higher, and small
+# ripples at rest are lost.
+_LEAST_CHANCE = 0.78
 
 BROADBAND = record(
     is_on=INT,  # whether the gate is

@@ -1,7 +1,7 @@
 """Rebuilds the shipped networks from the simulator alone.
 
 python -m rtripple_sim.training.shipped        the learned detector, in 15 minutes on two cores
-python -m rtripple_sim.training.shipped gate   the broadband gate, in 4 minutes
+python -m rtripple_sim.training.shipped gate   the broadband gate, in 3 minutes
 """
 
 import argparse

@@ -51,6 +51,8 @@ class ChannelFindings:
         self.fit_to_trigger = standing.is_fit
         if standing.is_ruled_by_spikes:
             self.flags.append("spikes")
+        if standing.is_barred:
+            self.flags.append("barred")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtripple import limits
+from rtripple.arrays import Array
 from rtripple.channels import Layout
 from rtripple.config import Config
 from rtripple.config.detection import MontageConfig
@@ -24,7 +25,9 @@ from rtripple_sim.check.findings import FAULTS, Findings
 from rtripple_sim.check.listening import listen
 from rtripple_sim.check.outputs import output_problems
 from rtripple_sim.check.quality import LEAST_UV, MOST_UV, measure_channels
-from rtripple_sim.check.rehearsal import forecast, rehearse
+from rtripple_sim.check.ranking import barred_channels
+from rtripple_sim.check.rehearsal import forecast, rehearse, triggering_on
+from rtripple_sim.check.remedies import remedies
 from rtripple_sim.check.ripples import survey
 from rtripple_sim.check.stretch import StretchWithContacts
 from rtripple_sim.check.surrogate import calibrating_within
@@ -179,14 +182,15 @@ def _examine(stretch: StretchWithContacts, config: Config, findings: Findings) -
 
 
 def _rank(stretch: StretchWithContacts, config: Config, findings: Findings) -> None:
-    """Rank the channels, rehearse a run on the first or on the config's own, and add the doses."""
+    """Rank the channels, and give each its doses."""
     assert findings.reference
-    trigger, named = config.trigger, []
+    trigger, named, barred = config.trigger, [], set()
     with _as_problem(findings):
         # Trigger channels and a saved baseline must fit this signal too.
         named = Engine(config, findings.rate, findings.channels).trigger_channels
-    findings.trigger_channels = named if trigger.channels or trigger.groups else []
-    found = survey(stretch, findings.ranking, config, findings.reference, findings.trigger_channels)
+        barred = barred_channels(config, findings.channels)
+    wanted = findings.trigger_channels = named if trigger.channels or trigger.groups else []
+    found = survey(stretch, findings.ranking, config, findings.reference, wanted, barred)
     if found is None:
         raise RtrippleError(
             "The detector could not calibrate: no channel has enough unbroken signal. "
@@ -197,18 +201,25 @@ def _rank(stretch: StretchWithContacts, config: Config, findings: Findings) -> N
     findings.baseline, findings.band_hz = found.baseline, found.band_hz
     held = np.empty((0, 2))
     if named:
-        contacts = stretch.contacts.recording()
-        config = calibrating_within(config, stretch.contacts.seconds)
-        chosen = [] if chooses_channels(trigger) else found.order[:1]
-        rehearsal, engine = rehearse(contacts, config, chosen)
-        held, findings.guard = rehearsal.held(stretch.recording().duration_s), forecast([rehearsal])
-        if engine.calibrated:
-            # Only this engine's guard has seen every contact, but its shams blanked the ripples.
-            spectra, envelopes = found.baseline.spectra, found.baseline.envelopes
-            findings.baseline = replace(engine.baseline(), spectra=spectra, envelopes=envelopes)
+        able = [name for name in found.order if name not in barred]
+        is_chosen = chooses_channels(trigger) and set(named) & set(able)
+        held = _rehearse(stretch, triggering_on(config, [] if is_chosen else able[:1]), findings)
     for channel in findings.ranking:
         if channel.ripples_per_min is not None:
             channel.dose = found.doses(channel.name, trigger, held)
+
+
+def _rehearse(stretch: StretchWithContacts, config: Config, findings: Findings) -> Array:
+    """Add what the guard would do, and what it has learnt. Return the time that it holds."""
+    contacts = stretch.contacts.recording()
+    config = calibrating_within(config, stretch.contacts.seconds)
+    rehearsal, engine = rehearse(contacts, config)
+    if guard := forecast([rehearsal]):
+        findings.guard = guard | {"remedies": remedies(contacts, config, guard)}
+    if engine.calibrated and (own := findings.baseline):
+        # Only this engine's guard has seen every contact, but its shams blanked the ripples.
+        findings.baseline = replace(engine.baseline(), spectra=own.spectra, envelopes=own.envelopes)
+    return rehearsal.held(stretch.recording().duration_s)
 
 
 def _judge_channels(findings: Findings, config: Config) -> None:

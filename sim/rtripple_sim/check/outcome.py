@@ -10,6 +10,8 @@ from rtripple.errors import listing
 from rtripple.rules import RULES
 from rtripple_sim.check.findings import ChannelFindings, Findings
 from rtripple_sim.check.ranking import LEAST_HITS
+from rtripple_sim.check.rehearsal import is_hampered
+from rtripple_sim.check.remedies import guard_advice
 from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
 from rtripple_sim.validation.dose import chooses_channels
 from rtripple_sim.validation.wording import Table, settings_words
@@ -32,6 +34,8 @@ def told(findings: Findings) -> Iterator[str | Table]:
         yield f"The dose if one channel triggers, {DOSE_HEADING}"
         yield _doses(findings)
     yield from guard_parts(findings.guard)
+    if findings.guard:
+        yield from guard_advice(findings.guard)
     yield from _advice(findings)
 
 
@@ -95,6 +99,8 @@ def verdict(findings: Findings, config: Config, is_live: bool) -> str:
         doubts.append("no channel is fit to trigger on")
     elif unfit := findings.unfit_trigger_channels:
         doubts.append(f"the config names {listing(unfit)}, not fit to trigger on")
+    if findings.guard and is_hampered(findings.guard):
+        doubts.append("the run would often be held or disarmed")
     if not RULES[config.rules].may_run_live:
         doubts.append(f"rules = {config.rules} may not run live, so the newest were checked")
     if config.outputs and not is_live:

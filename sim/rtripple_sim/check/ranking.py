@@ -4,7 +4,11 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 
+from rtripple.config import Config
+from rtripple.dsp.montage import resolve_montage
+from rtripple.dsp.names import find_channels
 from rtripple_sim.check.chance import Tallies, Tally, evidence_per_min, noise_of
+from rtripple_sim.validation.dose import vetoing_channels
 from rtripple_sim.validation.scores import Json, number
 
 LEAST_HITS = 10  # fewer are a handful: their rate is not known within a factor of two
@@ -24,12 +28,14 @@ class Standing:
     hits: int
     has_own_surrogate: bool
     is_ruled_by_spikes: bool
+    is_barred: bool = False
 
     @property
     def is_fit(self) -> bool:
         """Whether to trigger on it can be advised."""
         is_shown = (self.evidence_per_min or 0) >= _LEAST_EVIDENCE_PER_MIN
-        return is_shown and self.hits >= LEAST_HITS and not self.is_ruled_by_spikes
+        is_ruled_out = self.is_ruled_by_spikes or self.is_barred
+        return is_shown and self.hits >= LEAST_HITS and not is_ruled_out
 
     def as_json(self) -> Json:
         return asdict(self) | {
@@ -43,19 +49,30 @@ class Standing:
         return self.is_fit, self.is_fit and self.has_own_surrogate, evidence
 
 
-def standing(name: str, real: Tallies, surrogates: Tallies) -> Standing:
+def barred_channels(config: Config, contacts: Sequence[str]) -> set[str]:
+    """The detection channels that the config keeps from triggering, whatever their ripples."""
+    montage = resolve_montage(config.montage, contacts)
+    ignored = set(find_channels(config.guard.ignore, contacts, "guard.ignore"))
+    left_out = {name for name in montage.names if ignored.intersection(montage.contacts_of(name))}
+    return left_out | vetoing_channels(config.trigger, montage.names)
+
+
+def _standing(name: str, real: Tallies, surrogates: Tallies, is_barred: bool) -> Standing:
     """At one setting."""
     counts = real[name]
     evidence = evidence_per_min(counts, noise_of([name], surrogates))
-    return Standing(name, evidence, counts.hits, name in surrogates, _is_ruled_by_spikes(counts))
+    is_spiky = _is_ruled_by_spikes(counts)
+    return Standing(name, evidence, counts.hits, name in surrogates, is_spiky, is_barred)
 
 
-def ranked(settings: Sequence[tuple[Tallies, Tallies]]) -> list[Standing]:
+def ranked(
+    settings: Sequence[tuple[Tallies, Tallies]], barred: Collection[str] = ()
+) -> list[Standing]:
     """Every channel, the best first. Each setting has the real tallies and the surrogates'."""
     found: dict[str, list[Standing]] = {}
     for real, surrogates in settings:
         for name in real:
-            found.setdefault(name, []).append(standing(name, real, surrogates))
+            found.setdefault(name, []).append(_standing(name, real, surrogates, name in barred))
     best = [max(standings, key=lambda s: s.merit) for standings in found.values()]
     return sorted(best, key=lambda s: s.merit, reverse=True)
 

@@ -18,6 +18,8 @@ from rtripple_sim.methods.spans import merge
 from rtripple_sim.validation.scores import Json, number
 
 REARM_S = 10  # about what an operator takes to look at the signal and arm again
+_MOST_LOST_SHARE = 0.2  # a calm montage of a hundred contacts loses less
+_TELLING = ("calibrated", "hold", "released", "warning", "armed", "disarmed")
 _ENDLESS_SHAM: dict[str, Any] = {
     "trigger.mode": "sham",
     "trigger.windows": [],
@@ -65,13 +67,21 @@ class Rehearsal:
         return merge(np.vstack([once + n * self.seconds for n in range(first, last + 1)]), 1e-9)
 
 
-def rehearse(
-    recording: Recording, config: Config, channels: Sequence[str] = ()
-) -> tuple[Rehearsal, Engine]:
-    """Also return the engine, which has seen it all. `channels` replace the config's own."""
-    chosen = {"trigger.channels": list(channels)} if channels else {}
+def triggering_on(config: Config, channels: Sequence[str]) -> Config:
+    """With no `channels`, the config's own stay."""
+    needed = min(config.trigger.min_channels, len(channels))
+    rule = {
+        "trigger.channels": list(channels),
+        "trigger.groups": [],
+        "trigger.min_channels": needed,
+    }
+    return with_settings(config, rule) if channels else config
+
+
+def rehearse(recording: Recording, config: Config) -> tuple[Rehearsal, Engine]:
+    """Also return the engine, which has seen it all."""
     rate = recording.rate
-    engine = Engine(with_settings(config, _ENDLESS_SHAM | chosen), rate, recording.channels)
+    engine = Engine(with_settings(config, _ENDLESS_SHAM), rate, recording.channels)
     events, arm_at = engine.arm(), math.inf
     for first, block in recording.blocks(round(rate)):
         news = engine.gap(first - engine.position) if first > engine.position else []
@@ -82,9 +92,6 @@ def rehearse(
             arm_at = engine.position + (REARM_S - 1) * rate  # it came within the last block
         events += [event for event in news if event.kind in _TELLING]
     return _rehearsal(events, engine), engine
-
-
-_TELLING = ("calibrated", "hold", "released", "warning", "armed", "disarmed")
 
 
 def _rehearsal(events: list[Event], engine: Engine) -> Rehearsal:
@@ -150,6 +157,11 @@ def forecast(rehearsals: Sequence[Rehearsal]) -> Json | None:
         "disarms_per_hour": number(3600 * whole["disarms"] / seconds),
         "causes": sorted(map(caused_by, contacts), key=lambda cause: -cause["lost_share"]),
     }
+
+
+def is_hampered(guard: Json) -> bool:
+    """Whether a forecast is so bad that the operator should act on it."""
+    return bool(guard["disarms"] or guard["lost_share"] > _MOST_LOST_SHARE)
 
 
 def _length(stop: Stop) -> float:

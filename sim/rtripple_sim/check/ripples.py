@@ -70,10 +70,12 @@ def survey(
     config: Config,
     against: str,
     wanted: Collection[str],
+    barred: Collection[str],
 ) -> Survey | None:
     """Fill in the channels' rates, evidence and peaks. None if the detector cannot calibrate.
 
-    The `wanted` channels get a surrogate of their own, however few ripples they have.
+    The `wanted` channels get a surrogate of their own, however few ripples they have. The
+    `barred` ones are never fit to trigger on.
     """
     recording = stretch.recording()
     usable = [channel for channel in channels if channel.usable]
@@ -95,7 +97,7 @@ def survey(
     watched = real[0].decisions.watched
     searched = [channel for channel in usable if spans.total(watched[channel.name])]
     _add_rates(searched, *tallies[own], config)
-    standings = {standing.channel: standing for standing in ranked(tallies)}
+    standings = {standing.channel: standing for standing in ranked(tallies, barred)}
     for channel in searched:
         channel.stand(standings[channel.name])
 

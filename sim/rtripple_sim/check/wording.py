@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rtripple.errors import listing
 from rtripple_sim.validation import wording
 from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.wording import Table, figure, measure
@@ -36,7 +37,8 @@ def guard_parts(guard: Json | None) -> Iterator[str | Table]:
 
 
 def _guard_sentence(guard: Json) -> str:
-    opening = f"Armed for {guard['seconds']:.0f} s, the seizure guard"
+    channels = listing(guard["trigger_channels"], 3)
+    opening = f"Armed on {channels} for {guard['seconds']:.0f} s, the seizure guard"
     if not guard["causes"]:
         return f"{opening} would neither hold a trigger nor disarm the run."
     disarms = "the run would stay armed"

@@ -15,7 +15,8 @@ from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.version import __version__
 from rtripple_sim.check.quality import measure_channels
-from rtripple_sim.check.rehearsal import rehearse
+from rtripple_sim.check.ranking import barred_channels
+from rtripple_sim.check.rehearsal import rehearse, triggering_on
 from rtripple_sim.check.stretch import Stretch
 from rtripple_sim.check.surrogate import SURROGATE_S, as_derived, calibrating_within, surrogate_of
 from rtripple_sim.replay import drive, recorded_inputs
@@ -52,14 +53,15 @@ class Job:
     def surrogate(self, names: list[str], points: list[dict[str, Any]]) -> Json:
         """The decisions in a surrogate of these channels, and a method's labels of it.
 
-        It also names the `faulty` channels, since it has the signal at hand.
+        It also names the channels that are `barred` from triggering, as it has the signal at hand.
         """
         with self.opened() as (recording, config):
             seconds = min(SURROGATE_S, recording.duration_s)
             stretch = Stretch(config, recording.rate, recording.channels, seconds)
             stretch.fill(recording)
         faulty = [channel.name for channel in measure_channels(stretch)[0] if not channel.usable]
-        found: Json = {"faulty": faulty, "labels": None, "decisions": None}
+        barred = sorted(barred_channels(config, recording.channels) | {*faulty})
+        found: Json = {"barred": barred, "labels": None, "decisions": None}
         if names := [name for name in names if name in stretch.names and name not in faulty]:
             noise = surrogate_of(stretch, names, self.reference.seed)
             config = as_derived(config, names)
@@ -74,7 +76,8 @@ class Job:
         """On those of the trigger `channels` that the recording has, or else the config's own."""
         with self.opened() as (recording, config):
             names = resolve_montage(config.montage, recording.channels).names
-            return asdict(rehearse(recording, config, [c for c in channels if c in names])[0])
+            config = triggering_on(config, [name for name in channels if name in names])
+            return asdict(rehearse(recording, config)[0])
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Recording, Config]]:

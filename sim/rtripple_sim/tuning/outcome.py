@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rtripple_sim.check.rehearsal import is_hampered
 from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
 from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.wording import (
@@ -31,6 +32,8 @@ def told(result: Json) -> Iterator[str | Table]:
         yield _settings_table(shown)
         yield from _doses(shown, [standing["channel"] for standing in ranking], best)
     yield from guard_parts(result["guard"]) if result["guard"] else [""]
+    if result["guard"] and is_hampered(result["guard"]):
+        yield "`rtripple check` tries what would help against those holds."
     if best:
         channels = f" on {', '.join(best['chosen_channels'])}" if best["chosen_channels"] else ""
         yield f"Best: {settings_words(best['settings'])}{channels}"
@@ -43,6 +46,8 @@ def _ranking_table(ranking: list[Json]) -> Table:
     for standing in ranking:
         evidence = max(standing["evidence_per_min"] or 0, 0)
         fault = "too many spikes" if standing["is_ruled_by_spikes"] else "too few ripples"
+        if standing["is_barred"]:
+            fault = "faulty, a veto, or in guard.ignore"
         fitness = "yes" if standing["fit_to_trigger"] else f"no: {fault}"
         rows.append([standing["channel"], f"{evidence:.1f}", str(standing["hits"]), fitness])
     return ["Channel", "Evidence/min", "Hits", "Fit to trigger on"], rows

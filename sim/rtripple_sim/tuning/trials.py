@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.errors import listing
 from rtripple_sim.check.chance import tally
 from rtripple_sim.check.ranking import Standing, contenders, ranked
 from rtripple_sim.check.rehearsal import Rehearsal, forecast
@@ -77,12 +76,8 @@ class Trials:
         return Trial(parts, real, scored_parts(surrogates), self._trigger, self._rig, self._seed)
 
     def ranking(self) -> list[Standing]:
-        """Without the channels that `check` would call unusable."""
-        faulty = {name for found in self._surrogates for name in found["faulty"]}
-        if faulty:
-            self.notes.append(f"Not ranked, as faulty: {listing(sorted(faulty))}.")
-        standings = ranked([(trial.real, trial.noise) for trial in map(self.of, self.points)])
-        return [standing for standing in standings if standing.channel not in faulty]
+        barred = {name for found in self._surrogates for name in found["barred"]}
+        return ranked([(trial.real, trial.noise) for trial in map(self.of, self.points)], barred)
 
     def rehearse(self, channels: list[str]) -> Json | None:
         """From now on, doses have the holds of a run on these channels, or on the config's own."""

@@ -20,7 +20,6 @@ from rtripple_sim.tuning.trials import Trials
 from rtripple_sim.tuning.workers import Progress, Workers
 from rtripple_sim.validation.dose import (
     chooses_channels,
-    vetoing_channels,
 )
 from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.rig import Rig
@@ -117,8 +116,7 @@ class Tuning:
         """None if they are not to be chosen, and empty if too few are fit."""
         if not self.choose_channels:
             return None
-        vetoing = vetoing_channels(self.config.trigger, [s.channel for s in ranking])
-        fit = [s for s in ranking if s.is_fit and s.channel not in vetoing]
+        fit = [standing for standing in ranking if standing.is_fit]
         if len(fit) < self.config.trigger.min_channels:
             return []
         if self.goal.triggers_per_hour:
@@ -131,7 +129,9 @@ class Tuning:
 
     def _likeliest(self, ranking: list[Standing]) -> list[str]:
         """Where the guard is keenest if the config does not say: as in `check`."""
-        return [] if chooses_channels(self.config.trigger) else [s.channel for s in ranking[:1]]
+        if chooses_channels(self.config.trigger):
+            return []
+        return [standing.channel for standing in ranking if not standing.is_barred][:1]
 
     def _row(self, point: dict[str, Any], trial: Trial, chosen: list[str] | None) -> Json:
         """One point's figures: on all channels or the chosen ones, and on each by itself."""

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from rtripple import load_config
+from rtripple.config import with_settings
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.check import check_recording
-from rtripple_sim.check.outcome import told
+from rtripple_sim.check.outcome import told, verdict
 from rtripple_sim.check.rehearsal import Rehearsal, Stop, forecast
 from rtripple_sim.synthetic import Scenario, simulate
 
@@ -37,6 +38,26 @@ def test_a_contact_that_is_not_searched_is_named_and_lowers_the_dose(rules):
     before, after = (f.ranking[0].dose[1]["triggers_per_hour"] for f in (calm, found))
     assert 0.4 < after / before < 0.85
     assert any("would disarm 1 time" in part for part in told(found))
+    assert "often be held" in verdict(found, config, is_live=True) and not calm.guard["remedies"]
+    # The advice mends it, and a lasting sign on a contact that the task drives still counts.
+    (remedy,) = found.guard["remedies"]
+    assert remedy["settings"] == {"guard.ignore": ["RT1"]}
+    mended = check_recording(recording(True), with_settings(config, remedy["settings"]), seconds=90)
+    assert verdict(mended, config, is_live=True) == "Fit."
+
+
+@pytest.mark.parametrize("key", ["guard.onset_zone", "guard.stimulated", "trigger.channels"])
+def test_it_never_advises_to_ignore_a_contact_that_matters_most(key):
+    config = load_config(settings=["detector.calibration_s=20", f"{key}=RT1"])
+    guard = check_recording(recording(True), config, seconds=70).guard
+    assert guard["causes"][0]["contact"] == "RT1" and guard["remedies"] == []
+
+
+def test_an_ignored_contact_is_not_offered_and_the_baseline_knows_every_contact():
+    config = load_config(settings=[*SETTINGS, "montage.channels=LH*", "guard.ignore=LH1"])
+    found = check_recording(recording(False), config, seconds=90)
+    assert found.best == ["LH2"] and found.ranking[1].flags == ["barred"]
+    assert "RT1" in found.baseline.repertoires and "RT1" not in found.baseline.spectra
 
 
 def test_time_that_was_not_rehearsed_repeats_the_time_that_was():

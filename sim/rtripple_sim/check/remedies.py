@@ -1,0 +1,76 @@
+"""Settings under which the seizure guard would stop a run less. Each is tried, then advised."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from rtripple.config import Config, with_settings
+from rtripple.dsp.montage import resolve_montage
+from rtripple.dsp.names import find_channels
+from rtripple.errors import listing
+from rtripple.recordings import Recording
+from rtripple.rules import RULES
+from rtripple_sim.check.rehearsal import forecast, is_hampered, rehearse
+from rtripple_sim.validation.scores import Json
+
+_MOST_CONTACTS = 5  # to leave out more would be to switch the guard off
+_LEAST_LOST_SHARE = 0.02  # a contact that costs less is not worth the loss of its watch
+_LEAST_GAIN = 1 / 3  # of the lost time, or of the disarmings
+_WHEN = {
+    "guard.task_driven": "If the task drives {}",
+    "guard.ignore": "If the fault is in the signal of {}, and not in the brain",
+}
+
+
+def remedies(recording: Recording, config: Config, guard: Json) -> list[Json]:
+    """Rehearse again with the worst contacts named in each key, and keep what helps."""
+    contacts = _culprits(recording.channels, config, guard) if is_hampered(guard) else []
+    found = []
+    for key in _WHEN if contacts else ():
+        if key == "guard.task_driven" and RULES[config.rules].guard != "repertoire":
+            continue
+        names = [*getattr(config.guard, key.removeprefix("guard.")), *contacts]
+        trial = forecast([rehearse(recording, with_settings(config, {key: names}))[0]])
+        if trial and _helps(trial, guard):
+            figures = {name: trial[name] for name in ("held_share", "lost_share", "disarms")}
+            found.append({"contacts": contacts, "settings": {key: names}} | figures)
+    return found
+
+
+def guard_advice(guard: Json) -> Iterator[str]:
+    if not is_hampered(guard):
+        return
+    yield "Look at the signal at those times. If it may be a seizure, ask the clinician first."
+    for remedy in guard["remedies"]:
+        ((key, names),) = remedy["settings"].items()
+        yield (
+            f"{_WHEN[key].format(listing(remedy['contacts']))}, set {key} = "
+            f"{json.dumps(names, ensure_ascii=False)}. The run would then lose "
+            f"{remedy['lost_share']:.0%} of its time, and disarm {remedy['disarms']} time(s)."
+        )
+    if not guard["remedies"]:
+        yield (
+            "Leaving out a few contacts would not help, or they lie at the stimulation. Try "
+            "another trigger channel, or a calmer time."
+        )
+
+
+def _culprits(channels: Sequence[str], config: Config, guard: Json) -> list[str]:
+    """Never the contacts that trigger, that are stimulated, or at which seizures begin."""
+    montage = resolve_montage(config.montage, channels)
+    spared = {i for name in guard["trigger_channels"] for i in montage.contacts_of(name)}
+    spared |= {
+        *find_channels([*config.guard.stimulated, *config.guard.onset_zone], channels, "guard")
+    }
+    found: list[int] = []
+    for cause in guard["causes"]:
+        name = cause["contact"]
+        if name and (cause["disarms"] or cause["lost_share"] >= _LEAST_LOST_SHARE):
+            # A run of spikes or of ripples is found on a detection channel.
+            found += [channels.index(name)] if name in channels else montage.contacts_of(name)
+    return [channels[i] for i in dict.fromkeys(found) if i not in spared][:_MOST_CONTACTS]
+
+
+def _helps(trial: Json, guard: Json) -> bool:
+    keys = ("lost_share", "disarms")
+    is_better = any(trial[key] < (1 - _LEAST_GAIN) * guard[key] for key in keys)
+    return is_better and all(trial[key] <= guard[key] for key in keys)

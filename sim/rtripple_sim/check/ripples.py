@@ -19,10 +19,17 @@ from rtripple_sim.check.chance import Tallies, dose_beside_chance, noise_of, tal
 from rtripple_sim.check.findings import ChannelFindings
 from rtripple_sim.check.ranking import contenders, ranked
 from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.check.surrogate import SURROGATE_S, as_derived, calibrating_within, surrogate_of
+from rtripple_sim.check.surrogate import (
+    SURROGATE_S,
+    as_derived,
+    calibrating_within,
+    labels_in,
+    surrogate_of,
+)
 from rtripple_sim.replay import drive, recorded_inputs
 from rtripple_sim.validation.decisions import DecisionLog, Decisions
 from rtripple_sim.validation.dose import Scored, any_channel
+from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.rig import Rig
 
@@ -83,7 +90,8 @@ def survey(
     settings = _settings(config)
     if (baseline := _calibrate(recording, plain)) is None:
         return None
-    real = _scored(recording, plain, baseline, settings, against)
+    labels = Reference("method", against).labels(recording, plain)
+    real = _scored(recording, plain, baseline, settings, labels)
     real_tallies = [tally([part], Rig()) for part in real]
     own = [with_settings(plain, setting) for setting in settings].index(plain)
     busiest = sorted(real_tallies[own], key=lambda name: -real_tallies[own][name].decisions)
@@ -91,7 +99,8 @@ def survey(
     surrogate = surrogate_of(stretch, list(names)[:_MOST_SURROGATES])
     noise_config = calibrating_within(as_derived(plain, surrogate.channels), SURROGATE_S)
     noise_baseline = _calibrate(surrogate, noise_config)
-    noise = _scored(surrogate, noise_config, noise_baseline, settings, against)
+    noise_labels = labels_in(surrogate, against, noise_config, labels.baselines)
+    noise = _scored(surrogate, noise_config, noise_baseline, settings, noise_labels)
     tallies = list(zip(real_tallies, (tally([part], Rig()) for part in noise), strict=True))
 
     watched = real[0].decisions.watched
@@ -123,9 +132,8 @@ def _scored(
     config: Config,
     baseline: Baseline | None,
     settings: list[dict[str, float]],
-    against: str,
+    labels: Labels,
 ) -> list[Scored]:
-    labels = Reference("method", against).labels(recording, config)
     replays = [_replay(recording, with_settings(config, setting), baseline) for setting in settings]
     return [Scored(labels, decisions, decisions.extent) for decisions, _ in replays]
 

@@ -1,10 +1,13 @@
 """Some of a stretch's channels as noise without ripples, to be searched just as they were."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording, Recording
 from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.methods.detection import search_each
+from rtripple_sim.methods.trace import Baseline
+from rtripple_sim.validation.labels import Labels, labels_of_findings
 from rtripple_sim.validation.noise import SurrogateRecording
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
@@ -34,3 +37,11 @@ def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> Recor
     picks = [stretch.names.index(name) for name in names]
     samples = whole.read(0, sum(length for _, length in segments), picks)
     return SurrogateRecording(ArrayRecording(samples, whole.rate, names, segments=segments), seed)
+
+
+def labels_in(
+    surrogate: Recording, method: str, config: Config, baselines: Mapping[str, Baseline | None]
+) -> Labels:
+    """The method keeps the thresholds that it had on the real signal, as in `validate`."""
+    own = [baselines.get(name) for name in surrogate.channels]
+    return labels_of_findings(search_each(surrogate, method, config, own), surrogate.rate, method)

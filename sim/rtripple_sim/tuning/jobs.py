@@ -18,7 +18,13 @@ from rtripple_sim.check.quality import measure_channels
 from rtripple_sim.check.ranking import barred_channels
 from rtripple_sim.check.rehearsal import rehearse, triggering_on
 from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.check.surrogate import SURROGATE_S, as_derived, calibrating_within, surrogate_of
+from rtripple_sim.check.surrogate import (
+    SURROGATE_S,
+    as_derived,
+    calibrating_within,
+    labels_in,
+    surrogate_of,
+)
 from rtripple_sim.replay import drive, recorded_inputs
 from rtripple_sim.validation.decisions import DecisionLog
 from rtripple_sim.validation.injection import RecordingView
@@ -39,7 +45,8 @@ class Job:
 
     def labels(self) -> Json:
         with self.opened() as (recording, config):
-            return self.reference.labels(recording, config).to_json()
+            labels = self.reference.labels(recording, config)
+        return labels.to_json() | {"baselines": labels.baselines}
 
     def replay(self, to_inject: Json | None, points: list[dict[str, Any]]) -> list[Json]:
         """Run one engine for each point, side by side on the same blocks."""
@@ -50,7 +57,7 @@ class Job:
             alone: dict[str, Any] = {"trigger": {}, "markers": []}
             return _side_by_side(recording, [with_settings(config, p | alone) for p in points])
 
-    def surrogate(self, names: list[str], points: list[dict[str, Any]]) -> Json:
+    def surrogate(self, names: list[str], points: list[dict[str, Any]], baselines: Json) -> Json:
         """The decisions in a surrogate of these channels, and a method's labels of it.
 
         It also names the channels that are `barred` from triggering, as it has the signal at hand.
@@ -66,7 +73,7 @@ class Job:
             noise = surrogate_of(stretch, names, self.reference.seed)
             config = as_derived(config, names)
             if self.reference.kind == "method":
-                found["labels"] = self.reference.labels(noise, config).to_json()
+                found["labels"] = labels_in(noise, self.reference.name, config, baselines).to_json()
             configs = [with_settings(config, point) for point in points]
             configs = [calibrating_within(config, stretch.seconds) for config in configs]
             found["decisions"] = [_side_by_side(noise, [config])[0] for config in configs]

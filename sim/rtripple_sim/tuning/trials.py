@@ -1,6 +1,6 @@
 """Gathers what each point is scored on: detections, their surrogates, and the guard's holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -48,7 +48,8 @@ class Trials:
         self._seed = job.reference.seed
         # Added ripples would count toward a dose.
         self._trigger = None if job.reference.kind == INJECTED else job.config.trigger
-        self._labels = [Labels.from_json(cache.need(None)) for cache in caches]
+        stored = [cache.need(None) for cache in caches]
+        self._labels = list(map(Labels.from_json, stored))
         self.notes = list(dict.fromkeys(note for found in self._labels for note in found.notes))
         slowest = max(points, key=lambda point: point.get("detector.calibration_s", 0))
         self._splits = [
@@ -57,11 +58,12 @@ class Trials:
         ]
         self._held: list[Array] = [np.empty((0, 2))] * len(caches)
         self._real = [tally(scored_parts(self._parts(p, False)), rig, self._seed) for p in points]
-        names = list(self._real[0])
         is_named = job.config.trigger.channels or job.config.trigger.groups
         count = max(_CONTENDERS, choosing)
-        wanted = trigger_channels(job.config.trigger, names) if is_named else []
-        self._surrogates = self._each(Job.surrogate, contenders(self._real, count, wanted), points)
+        wanted = trigger_channels(job.config.trigger, list(self._real[0])) if is_named else []
+        names = contenders(self._real, count, wanted)
+        arguments = [(names, points, labels.get("baselines", {})) for labels in stored]
+        self._surrogates = self._each(Job.surrogate, arguments)
 
     def of(self, point: Point, held_out: bool = False) -> Trial:
         parts, index = self._parts(point, held_out), self.points.index(point)
@@ -83,7 +85,8 @@ class Trials:
         """From now on, doses have the holds of a run on these channels, or on the config's own."""
         if self._trigger is None:
             return None
-        rehearsals = [Rehearsal.from_json(found) for found in self._each(Job.rehearse, channels)]
+        stored = self._each(Job.rehearse, [(channels,)] * len(self._caches))
+        rehearsals = list(map(Rehearsal.from_json, stored))
         self._held = [rehearsal.held(rehearsal.end_s) for rehearsal in rehearsals]
         return forecast(rehearsals)
 
@@ -94,11 +97,14 @@ class Trials:
             for cache, labels, split, held in each
         ]
 
-    def _each(self, work: Callable[..., Json], *arguments: Any) -> list[Json]:
-        """A job's work on each recording, taken from the cache if it was done before."""
-        key = repr((work.__name__, arguments))
-        lacking = [cache for cache in self._caches if cache.get(key) is None]
-        tasks = [partial(work, cache.job, *arguments) for cache in lacking]
-        for cache, found in zip(lacking, self._workers.map(tasks), strict=True):
+    def _each(self, work: Callable[..., Json], arguments: Sequence[tuple[Any, ...]]) -> list[Json]:
+        """A job's work with each recording's arguments, from the cache if it was done before."""
+        asked = [
+            (cache, repr((work.__name__, own)), partial(work, cache.job, *own))
+            for cache, own in zip(self._caches, arguments, strict=True)
+        ]
+        lacking = [(cache, key, task) for cache, key, task in asked if cache.get(key) is None]
+        results = self._workers.map([task for *_, task in lacking])
+        for (cache, key, _), found in zip(lacking, results, strict=True):
             cache.put(key, found)
-        return [cache.need(key) for cache in self._caches]
+        return [cache.need(key) for cache, key, _ in asked]

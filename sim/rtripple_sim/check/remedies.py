@@ -1,12 +1,13 @@
 """Settings under which the seizure guard would stop a run less. Each is tried, then advised."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rtripple.config import Config, with_settings
 from rtripple.dsp.montage import resolve_montage
 from rtripple.dsp.names import find_channels
 from rtripple.errors import listing
+from rtripple.guard.roles import _shafts
 from rtripple.recordings import Recording
 from rtripple.rules import RULES
 from rtripple_sim.check.rehearsal import forecast, is_hampered, rehearse
@@ -23,11 +24,9 @@ _WHEN = {
 
 def remedies(recording: Recording, config: Config, guard: Json) -> list[Json]:
     """Rehearse again with the worst contacts named in each key, and keep what helps."""
-    contacts = _culprits(recording.channels, config, guard) if is_hampered(guard) else []
+    candidates = _candidates(recording.channels, config, guard) if is_hampered(guard) else {}
     found = []
-    for key in _WHEN if contacts else ():
-        if key == "guard.task_driven" and RULES[config.rules].guard != "repertoire":
-            continue
+    for key, contacts in candidates.items():
         names = [*getattr(config.guard, key.removeprefix("guard.")), *contacts]
         trial = forecast([rehearse(recording, with_settings(config, {key: names}))[0]])
         if trial and _helps(trial, guard):
@@ -43,7 +42,7 @@ def guard_advice(guard: Json) -> Iterator[str]:
     for remedy in guard["remedies"]:
         ((key, names),) = remedy["settings"].items()
         yield (
-            f"{_WHEN[key].format(listing(remedy['contacts']))}, set {key} = "
+            f"{_WHEN[key].format(listing(remedy['contacts'], 4))}, set {key} = "
             f"{json.dumps(names, ensure_ascii=False)}. The run would then lose "
             f"{remedy['lost_share']:.0%} of its time, and disarm {remedy['disarms']} time(s)."
         )
@@ -54,20 +53,29 @@ def guard_advice(guard: Json) -> Iterator[str]:
         )
 
 
-def _culprits(channels: Sequence[str], config: Config, guard: Json) -> list[str]:
-    """Never the contacts that trigger, that are stimulated, or at which seizures begin."""
+def _candidates(channels: Sequence[str], config: Config, guard: Json) -> dict[str, list[str]]:
+    """The contacts to name in each key. None triggers, is stimulated, or begins seizures."""
     montage = resolve_montage(config.montage, channels)
-    spared = {i for name in guard["trigger_channels"] for i in montage.contacts_of(name)}
-    spared |= {
-        *find_channels([*config.guard.stimulated, *config.guard.onset_zone], channels, "guard")
-    }
-    found: list[int] = []
+
+    def shafts(contacts: Iterable[int]) -> set[int]:
+        return _shafts(config.montage, channels, set(contacts))
+
+    triggering = {i for name in guard["trigger_channels"] for i in montage.contacts_of(name)}
+    spared = triggering | shafts(find_channels(config.guard.stimulated, channels, "guard"))
+    spared |= set(find_channels(config.guard.onset_zone, channels, "guard"))
+    blamed: list[int] = []
     for cause in guard["causes"]:
         name = cause["contact"]
         if name and (cause["disarms"] or cause["lost_share"] >= _LEAST_LOST_SHARE):
             # A run of spikes or of ripples is found on a detection channel.
-            found += [channels.index(name)] if name in channels else montage.contacts_of(name)
-    return [channels[i] for i in dict.fromkeys(found) if i not in spared][:_MOST_CONTACTS]
+            blamed += [channels.index(name)] if name in channels else montage.contacts_of(name)
+    blamed = [i for i in dict.fromkeys(blamed) if i not in spared]
+    far = [i for i in blamed if i not in shafts(triggering)][:_MOST_CONTACTS]
+    found = {"guard.ignore": far}
+    if RULES[config.rules].guard == "repertoire":
+        # A task drives a region, so the worst contact's neighbours would only take its place.
+        found = {"guard.task_driven": sorted(shafts((far or blamed)[:1]) - spared)} | found
+    return {key: [channels[i] for i in own] for key, own in found.items() if own}
 
 
 def _helps(trial: Json, guard: Json) -> bool:

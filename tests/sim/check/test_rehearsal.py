@@ -53,6 +53,14 @@ def test_it_never_advises_to_ignore_a_contact_that_matters_most(key):
     assert guard["causes"][0]["contact"] == "RT1" and guard["remedies"] == []
 
 
+def test_it_never_advises_to_ignore_a_contact_on_the_triggers_shaft():
+    shaft = 'montage.shafts=[["LH1", "RT1"]]'
+    guard = check_recording(
+        recording(True), load_config(settings=[*SETTINGS, shaft]), seconds=70
+    ).guard
+    assert guard["disarms"] and not any("guard.ignore" in r["settings"] for r in guard["remedies"])
+
+
 def test_an_ignored_contact_is_not_offered_and_the_baseline_knows_every_contact():
     config = load_config(settings=[*SETTINGS, "montage.channels=LH*", "guard.ignore=LH1"])
     found = check_recording(recording(False), config, seconds=90)

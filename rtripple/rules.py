@@ -61,3 +61,6 @@ NEWEST = max(RULES)
 # What the guards before that of repertoires take for these keys of `[trigger]`, if unstated.
 SUSTAINED_RATIO = 1.7
 SUSTAINED_S = 3.0
+SPIKE_RUN_COUNT = 10
+SPIKE_RUN_S = 5.0
+SPIKE_RUN_RATIO = 250.0

@@ -80,12 +80,12 @@ class TriggerConfig(Section):
     max_gap_ms: float = Field(100.0, ge=0, le=60_000)
     """A longer gap in the signal disarms. No gap, however short, is triggered across."""
 
-    spike_run_count: int = Field(10, ge=2, le=1000)
-    """Disarm on this many spikes on one channel within `spike_run_s`."""
-    spike_run_s: float = Field(5.0, gt=0, le=600)
-    """The window for `spike_run_count`."""
-    spike_run_ratio: float = Field(250.0, ge=3, le=1e6)
-    """Only spikes of this size count toward a run, in the unit of `gates.spike_ratio`."""
+    spike_run_count: int | None = Field(None, ge=2, le=1000)
+    """Disarm on this many spikes (10) on a searched channel. Stating a `spike_run_` key asks so."""
+    spike_run_s: float | None = Field(None, gt=0, le=600)
+    """The window for `spike_run_count` (5)."""
+    spike_run_ratio: float | None = Field(None, ge=3, le=1e6)
+    """Only spikes of this size (250) count toward a run, in the unit of `gates.spike_ratio`."""
     max_ripples_per_min: float = Field(180.0, ge=12, le=60_000)
     """A channel with a higher rate over 10 s holds triggers, and disarms if that goes on."""
     sustained_ratio: float | None = Field(None, ge=1.2, le=1000)

@@ -9,6 +9,7 @@ from collections.abc import Collection
 
 from rtripple.config.trigger import TriggerConfig, blanking_s
 from rtripple.events import NEVER, Event
+from rtripple.rules import SPIKE_RUN_COUNT, SPIKE_RUN_RATIO, SPIKE_RUN_S
 
 HOLD_S = 1.0  # after the last sign, at least
 NOTICING_S = 0.8  # a sign has been there for about this long when it is first seen
@@ -57,7 +58,8 @@ class Holds(ABC):
         self.due = NEVER
         self.unseen_until = -NEVER  # trains have hidden too much for a trigger up to this sample
         self._config, self._rate, self._out = config, rate, out
-        self._spikes = _Run(config.spike_run_count, round(config.spike_run_s * rate))
+        self._most_spikes = config.spike_run_count or SPIKE_RUN_COUNT
+        self._spikes = _Run(self._most_spikes, round((config.spike_run_s or SPIKE_RUN_S) * rate))
         self._most_ripples = config.max_ripples_per_min * _RIPPLE_RUN_S / 60
         self._ripples = _Run(round(2 * self._most_ripples), round(_RIPPLE_RUN_S * rate))
         self._blanked = 0  # samples so far
@@ -78,12 +80,9 @@ class Holds(ABC):
         self.due = max(self._held_until.values(), default=NEVER)
 
     def note_spike(self, spike: Event) -> None:
-        is_large = spike.details["size"] >= self._config.spike_run_ratio
-        if (
-            is_large
-            and self._spikes.count(spike.channel, spike.sample) >= self._config.spike_run_count
-        ):
-            message = f"{self._config.spike_run_count} spikes in quick succession"
+        is_large = spike.details["size"] >= (self._config.spike_run_ratio or SPIKE_RUN_RATIO)
+        if is_large and self._spikes.count(spike.channel, spike.sample) >= self._most_spikes:
+            message = f"{self._most_spikes} spikes in quick succession"
             self._sound(spike, "spike-run", message)
 
     def note_raised_activity(self, sign: Event) -> None:

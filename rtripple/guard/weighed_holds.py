@@ -38,6 +38,12 @@ class WeighedHolds(Holds):
         self._answers: dict[str | None, _Answers] = {}
         self._followed: dict[str | None, int | None] = {}  # the trigger before each one's last sign
 
+    def note_spike(self, spike: Event) -> None:
+        """A fixed count stops any run on a contact that is given to spikes, so it is asked for."""
+        config = self._config
+        if config.spike_run_count or config.spike_run_s or config.spike_run_ratio:
+            super().note_spike(spike)
+
     def note_sign(self, sign: Event) -> None:
         reason, evidence_s = sign.reason or "", sign.details["lasted_s"]
         if reason == "unseen":  # it is said again with every bin

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
-from rtripple.rules import NEWEST, RULES, SUSTAINED_RATIO, SUSTAINED_S
+from rtripple.rules import (
+    NEWEST,
+    RULES,
+    SPIKE_RUN_COUNT,
+    SPIKE_RUN_RATIO,
+    SPIKE_RUN_S,
+    SUSTAINED_RATIO,
+    SUSTAINED_S,
+)
 from rtripple.runlog import table
 from rtripple.runlog.records import LOG_NAME, read_header, read_records, to_event
 from rtripple.runlog.signal import SIGNAL_NAME, write_signal_markers
@@ -17,7 +25,13 @@ from rtripple.runlog.signal import SIGNAL_NAME, write_signal_markers
 if TYPE_CHECKING:
     from rtripple.config import Config
 
-_FIXED_GUARD_DEFAULTS = [("sustained_ratio", SUSTAINED_RATIO), ("sustained_s", SUSTAINED_S)]
+_FIXED_GUARD_DEFAULTS = [
+    ("sustained_ratio", SUSTAINED_RATIO),
+    ("sustained_s", SUSTAINED_S),
+    ("spike_run_count", SPIKE_RUN_COUNT),
+    ("spike_run_s", SPIKE_RUN_S),
+    ("spike_run_ratio", SPIKE_RUN_RATIO),
+]
 
 
 def default_folder(prefix: str) -> Path:

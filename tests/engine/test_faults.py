@@ -131,7 +131,8 @@ def rhythm(hz):
 )
 def test_seizure_like_activity_disarms_until_an_operator_arms_again(wave, times, reasons):
     signal = add(add(noise(24, 2), wave, times), burst(), [21, 23], 1)
-    engine = engine_for(signal, trigger=EAGER | {"channels": ["A2"], "sustained_s": 3})
+    limits = {"sustained_s": 3} if np.ndim(times) == 0 else {"spike_run_count": 10}
+    engine = engine_for(signal, trigger=EAGER | {"channels": ["A2"]} | limits)
     events = engine.arm() + engine.process(signal[:14_500])
     assert {e.reason for e in of(events, "disarmed")} & reasons
     engine.arm()

@@ -126,3 +126,10 @@ def test_a_slow_run_of_a_contacts_usual_spikes_holds_and_other_runs_disarm():
     assert reasons(outcome(400, 1.6), "hold") == ["habitual-spikes"]
     assert not of(outcome(400, 1.6), "disarmed")
     assert of(outcome(400, 4), "disarmed") and of(outcome(1500, 1.6), "disarmed")
+
+
+@pytest.mark.parametrize("stated", [{"spike_run_count": 8}, {"spike_run_s": 6}, {}], ids=str)
+def test_spikes_are_counted_against_a_fixed_limit_only_if_one_is_stated(stated):
+    signal = add(noise(40), spike(900), np.r_[np.arange(1, 30, 1.6), np.arange(31, 38, 0.5)])
+    settings = {"detector": {"calibration_s": 30}, "trigger": {"mode": "live"} | stated}
+    assert reasons(run(signal, arm=True, **settings), "disarmed") == ["spike-run"] * bool(stated)

@@ -262,7 +262,8 @@ class Engine:
         return self._detector.baseline()
 
     def warm_up(self) -> None:
-        """Do now the slow work that a later `set_threshold` could otherwise need."""
+        """Do now the slow work that a later block or `set_threshold` could otherwise need."""
+        self._pipeline.warm_up()
         self._detector.noise_floor()
 
     def status(self) -> dict[str, Any]:

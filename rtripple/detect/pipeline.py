@@ -23,7 +23,7 @@ from rtripple.detect.surroundings import set_up_surroundings
 from rtripple.detect.tracking import restart_tracking, set_up_tracking
 from rtripple.dsp.decimation import plan_decimation
 from rtripple.dsp.intake import forget_levels, set_up_intake
-from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros
+from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros, touch_pages
 from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
 from rtripple.dsp.montage import Montage
@@ -111,6 +111,10 @@ class Pipeline:
         is_guard = RULES[config.rules].guard == "searched"
         sustained_s = (config.trigger.sustained_s or SUSTAINED_S) if is_guard else math.inf
         set_up_health(state.health, sustained_s, tick_s)
+
+    def warm_up(self) -> None:
+        touch_pages(self.states)
+        touch_pages(self.rings)
 
     def reports(self) -> list[list[float]]:
         """What the last call of `advance` reported."""

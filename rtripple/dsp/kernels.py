@@ -59,8 +59,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)
     aligned = raw[-raw.ctypes.data % _HUGE_PAGE :][:size]
-    aligned[::_PAGE] = 0  # touch every page now, so that none faults during a run
     return aligned.view(dtype).reshape(shape)
+
+
+def touch_pages(array: Any) -> None:
+    """Have the system provide all of an array's memory now, so that no page faults during a run."""
+    array.reshape(-1).view(np.uint8)[::_PAGE] |= 0
 
 
 def biquad_memory(sections: int) -> np.dtype[Any]:

@@ -112,6 +112,7 @@ class Resumption:
         """Give a new run all that it inherits, and say what. `opened` is its stream's host time."""
         engine, progress, unix_lead = loop.engine, self.progress, time.time() - monotonic()
         events = engine.resume(self._command, part_baseline(self.run.folder, self._command))
+        engine.warm_up()
         missing = progress.samples_since(engine.position, opened + unix_lead)
         events += engine.gap(missing)
         for command in progress.settings:

@@ -44,14 +44,14 @@ class Roles:
         ]
 
         sources = {i for name in counted for i in montage.contacts_of(name)} & signals
-        keenest = _shafts(config.montage, channels, named("stimulated")) | named("onset_zone")
+        keenest = whole_shafts(config.montage, channels, named("stimulated")) | named("onset_zone")
         types = channel_types(config.montage, channels)
         scalp = {i for i in signals if types[i] == "scalp"}
         if config.guard.scalp or sources <= scalp:  # a run that triggers on them alone has a reason
             scalp = set()
         watched = ((sources | set(montage.brain)) - (scalp - keenest)) & signals
         driven = named("task_driven") - keenest
-        beside = (_shafts(config.montage, channels, sources) & watched) - driven
+        beside = (whole_shafts(config.montage, channels, sources) & watched) - driven
         fading = math.log(max(len(beside), 1) / _FEW) / math.log(_MANY / _FEW)
         beside_score = NEAR_SCORE + min(max(fading, 0), 1) * (FAR_SCORE - NEAR_SCORE)
         added = {TRIGGERING: sources, NEAR: keenest | beside, DRIVEN: driven}
@@ -65,7 +65,7 @@ class Roles:
         ]
 
 
-def _shafts(config: MontageConfig, channels: Sequence[str], contacts: set[int]) -> set[int]:
+def whole_shafts(config: MontageConfig, channels: Sequence[str], contacts: set[int]) -> set[int]:
     """These contacts, and all that share a shaft or a grid with one of them."""
     shaft_of: dict[int, int | str] = {
         i: contact.shaft for i, contact in enumerate(contacts_of(channels)) if contact

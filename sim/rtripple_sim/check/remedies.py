@@ -7,7 +7,7 @@ from rtripple.config import Config, with_settings
 from rtripple.dsp.montage import resolve_montage
 from rtripple.dsp.names import find_channels
 from rtripple.errors import listing
-from rtripple.guard.roles import _shafts
+from rtripple.guard.roles import whole_shafts
 from rtripple.recordings import Recording
 from rtripple.rules import RULES
 from rtripple_sim.check.rehearsal import forecast, is_hampered, rehearse
@@ -58,7 +58,7 @@ def _candidates(channels: Sequence[str], config: Config, guard: Json) -> dict[st
     montage = resolve_montage(config.montage, channels)
 
     def shafts(contacts: Iterable[int]) -> set[int]:
-        return _shafts(config.montage, channels, set(contacts))
+        return whole_shafts(config.montage, channels, set(contacts))
 
     triggering = {i for name in guard["trigger_channels"] for i in montage.contacts_of(name)}
     spared = triggering | shafts(find_channels(config.guard.stimulated, channels, "guard"))

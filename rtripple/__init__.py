@@ -1,9 +1,11 @@
 """Real-time, closed-loop ripple detection in intracranial EEG."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rtripple.errors import RtrippleError
+from rtripple.moved import MovedModules
 from rtripple.version import __version__
 
 if TYPE_CHECKING:
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from rtripple.wire.listener import TriggerListener
     from rtripple.wire.publishers import MarkerPublisher, Publisher
     from rtripple.wire.trigger import Trigger
+
+sys.meta_path.insert(0, MovedModules())
 
 # Imported on first use, so that `rtripple --help` and a task's client do not wait for numba.
 _HOMES = {

@@ -24,8 +24,8 @@ def detect(
     rate: ArrayRate = None,
 ) -> None:
     """Find ripples offline, with a published method or with what they all share."""
+    from rtripple.channels.montage import left_out_notice
     from rtripple.config import Config, load_config
-    from rtripple.dsp.montage import left_out_notice
     from rtripple.recordings import open_recording
     from rtripple.recordings.markers import markers_for
     from rtripple.runlog.folder import check_unused, default_folder, open_run

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.config.trigger import blanking_s
 from rtripple.detect import gates, reports
@@ -17,7 +18,6 @@ from rtripple.detect.noise_floor import NoiseFloor, noise_floor
 from rtripple.detect.pipeline import Pipeline
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
-from rtripple.dsp.montage import resolve_montage
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.config.detection import (
     BaselineConfig,
@@ -22,7 +23,6 @@ from rtripple.config.detection import (
 from rtripple.detect import reports
 from rtripple.detect.caching import remembered_pair
 from rtripple.detect.pipeline import Pipeline
-from rtripple.dsp.montage import resolve_montage
 
 _CHANNELS = 128
 _SURVEY_S, _MEASUREMENT_S = 6, 50

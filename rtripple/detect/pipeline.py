@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array, Block
+from rtripple.channels.montage import Montage
 from rtripple.config import Config
 from rtripple.detect.bank import set_up_bank
 from rtripple.detect.broadband import is_gate_on, set_up_broadband
@@ -26,7 +27,6 @@ from rtripple.dsp.intake import forget_levels, set_up_intake
 from rtripple.dsp.kernels import HISTORY, WRAP, State, aligned_zeros, touch_pages
 from rtripple.dsp.lanes import LANES
 from rtripple.dsp.mains import set_up_mains, skip_mains
-from rtripple.dsp.montage import Montage
 from rtripple.dsp.referencing import SETTLE_S, set_up_channels
 from rtripple.rules import RULES, SUSTAINED_S
 

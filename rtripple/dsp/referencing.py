@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtripple.channels.montage import AVERAGE_REFERENCE, NO_REFERENCE, Montage
 from rtripple.dsp.intake import FLAT, GOOD, HOLDING, NON_FINITE, stillness_limits
 from rtripple.dsp.kernels import (
     INT,
@@ -16,7 +17,6 @@ from rtripple.dsp.kernels import (
     per_channel,
     record,
 )
-from rtripple.dsp.montage import AVERAGE_REFERENCE, NO_REFERENCE, Montage
 
 SETTLE_S = 0.08  # for the filters to forget the edge of a muted stretch
 _RECOVERY_S = 0.5  # of good data before a faulty channel is searched again

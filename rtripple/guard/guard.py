@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import Montage
+from rtripple.channels.names import find_channels
 from rtripple.config import Config
 from rtripple.config.trigger import blanking_s
 from rtripple.dsp.kernels import State
-from rtripple.dsp.montage import Montage
-from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
 from rtripple.guard import saved

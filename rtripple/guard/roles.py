@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 
+from rtripple.channels.contacts import contacts_of
+from rtripple.channels.montage import Montage
+from rtripple.channels.names import find_channels, plain
+from rtripple.channels.shafts import channel_types
 from rtripple.config import Config
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.contacts import contacts_of
-from rtripple.dsp.montage import Montage
-from rtripple.dsp.names import find_channels, plain
-from rtripple.dsp.shafts import channel_types
 
 # A contact's role is UNWATCHED, or WATCHED with any of the others added.
 UNWATCHED, WATCHED, TRIGGERING, NEAR, DRIVEN = 0, 1, 2, 4, 8

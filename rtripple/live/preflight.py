@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rtripple.arrays import Block
+from rtripple.channels.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
+from rtripple.channels.montage import left_out_notice, resolve_montage
 from rtripple.config import Config
-from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
-from rtripple.dsp.montage import left_out_notice, resolve_montage
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.outputs.base import Output

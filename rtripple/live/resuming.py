@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rtripple.channels import Channel, Layout
+from rtripple.channels.description import Channel, Layout
 from rtripple.config import Config, with_settings
 from rtripple.control.registry import find_run
 from rtripple.errors import RtrippleError, listing

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from rtripple.channels.names import find_channels
 from rtripple.control.client import ControlClient, Status
-from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.monitor.polling import Poller, Update
 from rtripple.system import monotonic

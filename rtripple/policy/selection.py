@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from rtripple.conditions import Conditions
+from rtripple.channels.conditions import Conditions
+from rtripple.channels.names import find_channels
 from rtripple.config.trigger import TriggerConfig
-from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import NEVER
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtripple.arrays import Block
-from rtripple.dsp.names import unique_names
+from rtripple.channels.names import unique_names
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from rtripple.arrays import Block
-from rtripple.channels import Layout
+from rtripple.channels.description import Layout
 
 
 class Segment(NamedTuple):

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from rtripple.channels import Channel, passband
-from rtripple.dsp.names import matching
+from rtripple.channels.description import Channel, passband
+from rtripple.channels.names import matching
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings.base import Recording
 from rtripple.recordings.markers import read_markers

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtripple.channels import Channel, passband
+from rtripple.channels.description import Channel, passband
 from rtripple.recordings import blackrock_nev
 from rtripple.recordings.base import Recording
 from rtripple.recordings.binary import (

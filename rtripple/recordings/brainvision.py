@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, Planes, cut_short

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtripple.channels import Channel, brain_channels
-from rtripple.dsp.names import selected, unique_names
+from rtripple.channels.description import Channel, brain_channels
+from rtripple.channels.names import selected, unique_names
 from rtripple.errors import RtrippleError, listing
 from rtripple.limits import MIN_RATE_HZ
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import brain_channels
+from rtripple.channels.description import brain_channels
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings.base import Recording
 from rtripple.recordings.binary import BinaryFile, cut_short, field_text, overlaps

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
-from rtripple.channels import Channel, is_other_type, passband
+from rtripple.channels.description import Channel, is_other_type, passband
 from rtripple.recordings.binary import BinaryFile, field_text, unreadable
 
 _FIXED_BYTES = 256

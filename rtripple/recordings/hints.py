@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from rtripple.channels import ChannelType, Layout, types_of
-from rtripple.config import Config, with_settings
-from rtripple.config.detection import MontageConfig
-from rtripple.dsp.names import find_channels, is_pattern, matching
-from rtripple.dsp.shafts import (
+from rtripple.channels.description import ChannelType, Layout, types_of
+from rtripple.channels.names import find_channels, is_pattern, matching
+from rtripple.channels.shafts import (
     chains,
     channel_types,
     listed_contacts,
@@ -14,6 +12,8 @@ from rtripple.dsp.shafts import (
     next_contacts,
     types_by_name,
 )
+from rtripple.config import Config, with_settings
+from rtripple.config.detection import MontageConfig
 
 
 def config_for(layout: Layout, config: Config) -> Config:

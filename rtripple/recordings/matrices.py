@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings.array import checked_rate
 from rtripple.recordings.base import Recording, Segment

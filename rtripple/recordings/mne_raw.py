@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel, passband
+from rtripple.channels.description import Channel, passband
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.recordings.base import Marker, Recording, Segment

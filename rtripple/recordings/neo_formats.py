@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.limits import MAX_CONFIG_BYTES

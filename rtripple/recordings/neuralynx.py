@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel, passband
+from rtripple.channels.description import Channel, passband
 from rtripple.recordings.base import Recording, Segment
 from rtripple.recordings.binary import (
     BinaryFile,

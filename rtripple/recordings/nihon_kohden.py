@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings import nihon_kohden_log
 from rtripple.recordings.base import Recording

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.recordings.base import Recording

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from rtripple.dsp.names import unique_names
+from rtripple.channels.names import unique_names
 from rtripple.errors import RtrippleError, listing, suggestion
 from rtripple.recordings import bids, neuralynx, nihon_kohden, run
 from rtripple.recordings.base import Recording

@@ -1,8 +1,8 @@
 """What a user should be told about a recording before its results are believed."""
 
+from rtripple.channels.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
-from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
-from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings.base import Recording
 
 

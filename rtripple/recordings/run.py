@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Marker, Recording, Segment
 from rtripple.recordings.binary import BinaryFile, Extent, Frames, cut_short

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rtripple.arrays import Array, Block
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.recordings.array import checked_rate
 from rtripple.recordings.base import Recording, Segment
 from rtripple.recordings.binary import overlaps, plain_errors

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel, is_brain_type, is_other_type
+from rtripple.channels.description import Channel, is_brain_type, is_other_type
 from rtripple.errors import RtrippleError, listing
 from rtripple.extras import require
 from rtripple.recordings.base import Recording

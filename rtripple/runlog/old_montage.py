@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from rtripple.dsp.contacts import is_auxiliary
-from rtripple.dsp.shafts import chains
+from rtripple.channels.contacts import is_auxiliary
+from rtripple.channels.shafts import chains
 
 _DECORATION = re.compile(r"^(eeg|ieeg|seeg|ecog|pol|lfp)[\s_:.-]+|[\s_-]+(ref|org)$|[\s_]+")
 _AUXILIARY = re.compile(

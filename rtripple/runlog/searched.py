@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Self
 
-from rtripple.conditions import Conditions
+from rtripple.channels.conditions import Conditions
 from rtripple.config.trigger import TriggerConfig, blanking_s
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.events import NEVER, Event

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rtripple.arrays import Block
-from rtripple.channels import Layout
+from rtripple.channels.description import Layout
 
 
 @dataclass(kw_only=True, eq=False)

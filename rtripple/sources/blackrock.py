@@ -4,7 +4,7 @@ import struct
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.config.connections import BlackrockSourceConfig
 from rtripple.errors import RtrippleError, listing
 from rtripple.sources.pieces import NEW_CLOCK

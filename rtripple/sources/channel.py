@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from rtripple.arrays import Array
+from rtripple.channels.names import find_channel
 from rtripple.config.connections import ChannelMarkersConfig
-from rtripple.dsp.names import find_channel
 
 _IDLE_CODE = -1  # of Brain Products' trigger channels
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.config.connections import OpenEphysSourceConfig
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_CHANNELS

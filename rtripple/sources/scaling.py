@@ -3,9 +3,9 @@
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel, brain_channels
+from rtripple.channels.description import Channel, brain_channels
+from rtripple.channels.names import unique_names
 from rtripple.config.connections import SourceSection
-from rtripple.dsp.names import unique_names
 from rtripple.errors import RtrippleError, listing
 from rtripple.limits import check_stream
 from rtripple.sources.base import StreamLayout

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import RtrippleError
 from rtripple.limits import MAX_MESSAGE_BYTES
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 
 # mne-lsl writes a unit as its power of ten.
 _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}

@@ -6,11 +6,11 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 
 from rtripple.arrays import Block
+from rtripple.channels.montage import left_out_notice
 from rtripple.config import Config
 from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model
-from rtripple.dsp.montage import left_out_notice
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import NEVER, Event

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from rtripple.arrays import Array, Block
-from rtripple.dsp.montage import Montage, as_recorded, resolve_montage
+from rtripple.channels.montage import Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording
 from rtripple.runlog.folder import Run

@@ -8,7 +8,7 @@ import pytest
 import library_formats_support as files
 from recordings_support import GAIN, NAMES, RATE, counts, marks, microvolts, opened, whole
 from rtripple import Config, RtrippleError, load_config
-from rtripple.dsp.montage import resolve_montage
+from rtripple.channels.montage import resolve_montage
 from rtripple.recordings import open_recording
 from rtripple.recordings.hints import config_for
 from support import shared

@@ -10,12 +10,12 @@ import numpy as np
 
 from rtripple import limits
 from rtripple.arrays import Array
-from rtripple.channels import Layout
+from rtripple.channels.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
+from rtripple.channels.description import Layout
+from rtripple.channels.montage import resolve_montage, shaft_doubts
+from rtripple.channels.montage_words import montage_lines
 from rtripple.config import Config
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.bandwidth import SAMPLED_S, sampled_columns, spectral_remarks, stated_remarks
-from rtripple.dsp.montage import resolve_montage, shaft_doubts
-from rtripple.dsp.montage_words import montage_lines
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording

@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 
+from rtripple.channels.montage import resolve_montage
+from rtripple.channels.names import find_channels
 from rtripple.config import Config
-from rtripple.dsp.montage import resolve_montage
-from rtripple.dsp.names import find_channels
 from rtripple_sim.check.chance import Tallies, Tally, evidence_per_min, noise_of
 from rtripple_sim.validation.dose import vetoing_channels
 from rtripple_sim.validation.scores import Json, number

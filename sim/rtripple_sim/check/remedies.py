@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 
+from rtripple.channels.montage import resolve_montage
+from rtripple.channels.names import find_channels
 from rtripple.config import Config, with_settings
-from rtripple.dsp.montage import resolve_montage
-from rtripple.dsp.names import find_channels
 from rtripple.errors import listing
 from rtripple.guard.roles import whole_shafts
 from rtripple.recordings import Recording

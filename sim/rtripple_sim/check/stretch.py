@@ -7,9 +7,9 @@ import numpy as np
 from scipy import signal
 
 from rtripple.arrays import Array, Block
+from rtripple.channels.montage import Montage, as_recorded, resolve_montage
 from rtripple.config import Config
 from rtripple.dsp.decimation import plan_decimation
-from rtripple.dsp.montage import Montage, as_recorded, resolve_montage
 from rtripple.recordings import ArrayRecording, Recording, Segment
 
 _MOST_VALUES = 2**27  # 512 MiB

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rtripple.channels.montage import NO_REFERENCE, Montage, as_recorded, resolve_montage
 from rtripple.config import Config
 from rtripple.detect.definition import SAME_SPIKE_S
-from rtripple.dsp.montage import NO_REFERENCE, Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError, listing
 from rtripple.events import Event
 from rtripple.limits import check_band, check_stream

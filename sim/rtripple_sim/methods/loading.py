@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from rtripple.arrays import Array
-from rtripple.dsp.montage import NO_REFERENCE, Montage
+from rtripple.channels.montage import NO_REFERENCE, Montage
 from rtripple.recordings.base import Recording
 from rtripple_sim.methods.spans import true_runs
 from rtripple_sim.methods.trace import Baseline, Trace

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import Montage
 from rtripple.config.detection import MainsConfig
-from rtripple.dsp.montage import Montage
 from rtripple.recordings.base import Recording
 from rtripple_sim.methods.loading import derive
 from rtripple_sim.methods.trace import Trace

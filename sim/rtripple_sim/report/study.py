@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels.names import find_channels
 from rtripple.config import with_settings
 from rtripple.config.trigger import TriggerConfig
-from rtripple.dsp.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.recordings import Marker, Recording, open_recording

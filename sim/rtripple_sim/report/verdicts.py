@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rtripple.arrays import Array
-from rtripple.dsp.montage import as_recorded
+from rtripple.channels.montage import as_recorded
 from rtripple.rules import RULES
 from rtripple_sim.analysis import spans
 from rtripple_sim.analysis.statistics import share_interval

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtripple.dsp.names import find_channels
+from rtripple.channels.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.recordings import open_recording
 from rtripple.runlog.folder import open_run

@@ -4,7 +4,7 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtripple.dsp.names import find_channels
+from rtripple.channels.names import find_channels
 from rtripple.errors import RtrippleError, listing
 from rtripple.runlog.folder import Run
 from rtripple.runlog.table import Row

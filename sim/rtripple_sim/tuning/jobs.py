@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rtripple.arrays import Block
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config, with_settings
-from rtripple.dsp.montage import resolve_montage
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording

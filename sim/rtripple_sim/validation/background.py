@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.detect.definition import SAME_SPIKE_S
-from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import Recording
 from rtripple_sim.methods import filters, mains
 from rtripple_sim.methods.consensus import find_spikes

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array, Block
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import Model
-from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import ArrayRecording, Recording, Segment
 from rtripple_sim.analysis.floor import noise_floor
 from rtripple_sim.analysis.spans import as_spans

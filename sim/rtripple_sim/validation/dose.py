@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.channels.names import find_channels
 from rtripple.config.trigger import TriggerConfig
-from rtripple.dsp.names import find_channels
 from rtripple.dsp.referencing import SETTLE_S
 from rtripple.events import NEVER
 from rtripple.policy.limits import TriggerLimits

@@ -7,8 +7,8 @@ from dataclasses import fields
 import numpy as np
 
 from rtripple.arrays import Array, Block
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
-from rtripple.dsp.montage import resolve_montage
 from rtripple.recordings import Recording
 from rtripple_sim.methods.spans import merge, overlapping
 from rtripple_sim.synthetic import waveforms

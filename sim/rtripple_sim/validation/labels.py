@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.dsp.montage import Montage
-from rtripple.dsp.names import matching
+from rtripple.channels.montage import Montage
+from rtripple.channels.names import matching
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording
 from rtripple.recordings.markers import misplaced

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array, Block
+from rtripple.channels.montage import as_recorded
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import Model
-from rtripple.dsp.montage import as_recorded
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording, Segment

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
-from rtripple.dsp.montage import resolve_montage
 from rtripple.errors import RtrippleError, suggestion
 from rtripple.recordings import Recording
 from rtripple.recordings.remarks import remarks_on

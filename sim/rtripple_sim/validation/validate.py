@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
-from rtripple.dsp.montage import resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.recordings import Recording, open_recording

@@ -3,7 +3,7 @@ import pytest
 
 from methods_support import RATE, burst, noise
 from rtripple import Config, RtrippleError
-from rtripple.dsp.montage import resolve_montage
+from rtripple.channels.montage import resolve_montage
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.reference import Reference

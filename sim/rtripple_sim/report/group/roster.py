@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rtripple.dsp.names import find_channels
+from rtripple.channels.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import read_header
 from rtripple.tables import Row, Table, read_table

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from rtripple.arrays import Array
-from rtripple.dsp.names import matching
+from rtripple.channels.names import matching
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording, open_recording
 from rtripple_sim.analysis import spans

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.channels import Channel
+from rtripple.channels.description import Channel
 from rtripple.errors import listing
 from rtripple.limits import ADVISED_RATE_HZ
 

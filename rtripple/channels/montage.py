@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.config.detection import MontageConfig
-from rtripple.dsp.contacts import contacts_of
-from rtripple.dsp.names import find_channel, find_channels
-from rtripple.dsp.shafts import (
+from rtripple.channels.contacts import contacts_of
+from rtripple.channels.names import find_channel, find_channels
+from rtripple.channels.shafts import (
     brain_contacts,
     channel_types,
     chosen_contacts,
     listed_contacts,
     shaft_pairs,
 )
+from rtripple.config.detection import MontageConfig
 from rtripple.errors import RtrippleError, listing
 from rtripple.units import microvolts_per
 

@@ -1,8 +1,8 @@
 import pytest
 
 from rtripple import RtrippleError
+from rtripple.channels.montage import left_out_notice, resolve_montage
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.montage import left_out_notice, resolve_montage
 
 CHANNELS = ["POL LH 01-Ref", "POL LH 02-Ref", "POL LH 03-Ref", "RA1", "RA2", "RA4", "ECG1", "DC01"]
 LH1, LH2, LH3 = CHANNELS[:3]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
-from rtripple.dsp.contacts import Contact, contacts_of
+from rtripple.channels.contacts import Contact, contacts_of
 from rtripple.errors import RtrippleError, listing, suggestion
 
 _VENDOR_PREFIX = re.compile(r"^(eeg|ieeg|seeg|ecog|pol|lfp)[\s_:.-]+", re.IGNORECASE)

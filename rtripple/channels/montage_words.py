@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from rtripple.channels.contacts import contacts_of
+from rtripple.channels.montage import left_out, resolve_montage
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.contacts import contacts_of
-from rtripple.dsp.montage import left_out, resolve_montage
 from rtripple.errors import listing
 
 

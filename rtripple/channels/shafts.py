@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from rtripple.channels import ChannelType
+from rtripple.channels.contacts import Contact, contacts_of, is_auxiliary, scalp_electrodes
+from rtripple.channels.description import ChannelType
+from rtripple.channels.names import find_channels, is_pattern
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.contacts import Contact, contacts_of, is_auxiliary, scalp_electrodes
-from rtripple.dsp.names import find_channels, is_pattern
 from rtripple.errors import RtrippleError, listing
 
 

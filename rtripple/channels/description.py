@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from rtripple.dsp.contacts import is_auxiliary
-from rtripple.dsp.names import unique_names
+from rtripple.channels.contacts import is_auxiliary
+from rtripple.channels.names import unique_names
 from rtripple.errors import listing
 from rtripple.units import microvolts_per
 

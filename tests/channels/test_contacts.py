@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtripple import RtrippleError
-from rtripple.channels import Channel, types_of
+from rtripple.channels.contacts import is_auxiliary
+from rtripple.channels.description import Channel, types_of
+from rtripple.channels.montage import left_out_notice, resolve_montage
+from rtripple.channels.names import find_channel
 from rtripple.config.detection import MontageConfig
-from rtripple.dsp.contacts import is_auxiliary
-from rtripple.dsp.montage import left_out_notice, resolve_montage
-from rtripple.dsp.names import find_channel
 
 SPELLINGS = [
     *["{s}{n}", "{s} {n:02}", "{s}_{n}", "{s}-{n}", "EEG {s}{n}-Ref", "POL {s}{n}", "{s}{n}+"],

@@ -5,7 +5,7 @@ from scipy import signal
 
 from rtripple import Config
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.methods import detect_ripples
+from rtripple.study.methods import detect_ripples
 
 RATE = 1000
 SECONDS = 60

@@ -14,8 +14,8 @@ from rtripple.errors import RtrippleError
 if TYPE_CHECKING:
     from rtripple.config import Config
     from rtripple.config.editing import Original
+    from rtripple.study.scoring.wording import Table
     from rtripple_sim.check import Findings
-    from rtripple_sim.validation.wording import Table
 
 
 def check(

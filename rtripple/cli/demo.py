@@ -31,7 +31,7 @@ def demo(
     for line in outcome.lines():
         say(line)
     try:
-        from rtripple_sim.report import ReportOptions, write_report
+        from rtripple.study.report import ReportOptions, write_report
 
         say(f"Report: {write_report(show.run_folder, ReportOptions(noise_floor_s=0))}")
     except RtrippleError as error:

@@ -29,8 +29,8 @@ def detect(
     from rtripple.recordings import open_recording
     from rtripple.recordings.markers import markers_for
     from rtripple.runlog.folder import check_unused, default_folder, open_run
-    from rtripple_sim.methods import detect_ripples
-    from rtripple_sim.methods.papers import REFERENCES
+    from rtripple.study.methods import detect_ripples
+    from rtripple.study.methods.papers import REFERENCES
 
     out = out or default_folder("detect")
     check_unused(out)

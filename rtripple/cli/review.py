@@ -33,13 +33,13 @@ def review(
 ) -> None:
     """Label a run's events by keyboard, in a window. The run's log is never changed."""
     from rtripple.monitor.display import open_display, show_until_closed
-    from rtripple_sim.reviewing.opening import Review
+    from rtripple.study.review.opening import Review
 
     hidden = hide_opinion or blind, hide_arm or blind
     job = Review(folder, events, channel or (), sample, seed, *hidden, reviewer, labels, recording)
     with job.opened() as desk:
         application = open_display("The review", "Open it on a desktop.")
-        from rtripple_sim.reviewing.window import ReviewWindow
+        from rtripple.study.review.window import ReviewWindow
 
         status = show_until_closed(application, ReviewWindow(desk, folder.resolve().name, *hidden))
     saved = f" They are in {desk.marking.path}" * bool(desk.marking.marks)

@@ -33,9 +33,9 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Fit the detector to a patient's earlier recordings, and say whether that is better."""
+    from rtripple.study.workers import local_workers
     from rtripple_sim.training.patient import Training
     from rtripple_sim.tuning.cohort import HoldOut
-    from rtripple_sim.tuning.workers import local_workers
     from rtripple_sim.validation.reference import REVIEW, are_reviewed
 
     if out.exists():
@@ -55,7 +55,7 @@ def train(
 
 
 def _show(result: dict[str, Any], out: Path) -> None:
-    from rtripple_sim.validation.wording import measure, scores_across
+    from rtripple.study.scoring.wording import measure, scores_across
 
     say(
         f"Trained on {result['training_ripples']} ripples of {result['reference']['name']}. "

@@ -71,13 +71,13 @@ def tune(
     from rtripple.config.editing import Original
     from rtripple.rules import RULES
     from rtripple.runlog.folder import default_folder
+    from rtripple.study.scoring.rig import Rig
+    from rtripple.study.workers import cluster_workers, local_workers
     from rtripple_sim.tuning.cohort import HoldOut
     from rtripple_sim.tuning.goal import Goal
     from rtripple_sim.tuning.sweep import parse_sweep
     from rtripple_sim.tuning.tune import Tuning
-    from rtripple_sim.tuning.workers import cluster_workers, local_workers
     from rtripple_sim.validation.reference import INJECTED, default_reference
-    from rtripple_sim.validation.rig import Rig
 
     chosen = config_of(recordings, config, preset, settings)
     best = best or ("f1" if max_false_per_min is None and min_precision is None else "recall")
@@ -120,7 +120,7 @@ def config_of(
 
 
 def _show(result: dict[str, Any], out: Path) -> None:
-    from rtripple_sim.tuning.figure import front_figure
+    from rtripple.study.report.front import front_figure
     from rtripple_sim.tuning.outcome import told
     from rtripple_sim.tuning.tune import CONFIG_NAME, FIGURE_NAME, FILE_NAME
 

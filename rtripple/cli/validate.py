@@ -55,11 +55,11 @@ def validate(
     from rtripple.config import load_config
     from rtripple.config.loading import stated_keys
     from rtripple.runlog.folder import run_in
+    from rtripple.study.scoring.rig import Rig
+    from rtripple.study.scoring.wording import validation_tables
     from rtripple_sim.replay import overruled_commands
     from rtripple_sim.validation.reference import REVIEW, Reference, are_reviewed, default_reference
-    from rtripple_sim.validation.rig import Rig
     from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
-    from rtripple_sim.validation.wording import validation_tables
 
     run = run_in(source)
     if run and run.header["origin"] == "detect":

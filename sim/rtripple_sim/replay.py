@@ -2,23 +2,21 @@
 
 import heapq
 from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rtripple.arrays import Block
 from rtripple.channels.montage import left_out_notice
 from rtripple.config import Config
-from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model
 from rtripple.engine import Engine
-from rtripple.errors import RtrippleError, listing
-from rtripple.events import NEVER, Event
+from rtripple.errors import listing
+from rtripple.events import Event
 from rtripple.recordings.base import Marker, Recording
 from rtripple.recordings.hints import config_for
 from rtripple.recordings.remarks import remarks_on
 from rtripple.runlog.folder import Run
-from rtripple.runlog.inputs import INPUTS, apply_input, is_resume
+from rtripple.runlog.inputs import INPUTS, is_resume
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.runlog.starting import (
@@ -28,10 +26,9 @@ from rtripple.runlog.starting import (
     starting_point,
 )
 from rtripple.runlog.tally import Tally
-from rtripple.sources.channel import ChannelMarkers
+from rtripple.study.driving import arming, drive, marker_inputs, recorded_inputs, sample_of
 
 Progress = Callable[[float], None]
-_VALUES_PER_READ = 2**18
 # The config keys that each logged command would override.
 _SET_BY = {
     "threshold": {"detector.threshold_sd", "detector.false_per_min"},
@@ -101,7 +98,7 @@ class Replay:
             decimation_delay_ms=engine.decimation_delay_ms,
         )
         inputs = heapq.merge(
-            self._inputs(out), _marker_inputs(markers, recording.rate), key=_sample
+            self._inputs(out), marker_inputs(markers, recording.rate), key=sample_of
         )
         tally = Tally(recording.rate, engine.config.trigger)
         with OfflineLog(out, header, recording.rate) as log, ThreadPoolExecutor(1) as reader:
@@ -129,7 +126,7 @@ class Replay:
             return
         # A run that only monitored was never armed; replayed in another mode, it predicts.
         if self._source.config.trigger.mode == "monitor":
-            yield from _arming(config)
+            yield from arming(config)
         for event in self._source.events():
             if is_resume(event) and config != self._source.config:
                 # The stored counts and baseline are those of other settings.
@@ -166,82 +163,3 @@ def _remarks_on_commands(commands: list[Event], overruled: list[Event], rate: fl
         "These commands of the run still apply": kept,
     }
     return [f"{words}: {told(own)}." for words, own in remarks.items() if own]
-
-
-def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:
-    """A recording's gaps and markers, as the inputs that a live run would have logged."""
-    gaps = [
-        Event("gap", sum(before), length=after.start - sum(before))
-        for before, after in zip(recording.segments, recording.segments[1:], strict=False)
-    ]
-    markers = _marker_inputs(recording.markers, recording.rate)
-    edges = [list(_edges(recording, entry)) for entry in config.markers if entry.kind == "channel"]
-    return heapq.merge(_arming(config), markers, gaps, *edges, key=_sample)
-
-
-def drive(
-    engine: Engine,
-    recording: Recording,
-    inputs: Iterable[Event],
-    chunk: int | None = None,
-    reader: Executor | None = None,
-    folder: Path = Path(),
-) -> Iterator[list[Event]]:
-    """Feed every stored sample, and each input at its place, in bounded memory.
-
-    A `reader` fetches the next block meanwhile. Nothing else may then read the recording.
-    `folder` holds the baselines that a resumed run went on from.
-    """
-    if chunk is not None and chunk < 1:
-        raise RtrippleError(f"The chunk size is {chunk}; expected 1 or more samples.")
-    per_read = max(1, _VALUES_PER_READ // len(recording.channels))
-    chunk = chunk or per_read
-    per_read = max(chunk, per_read - per_read % chunk)
-    waiting = iter(inputs)
-    upcoming = next(waiting, None)
-    total = recording.stored_samples
-    blocks = (recording.read(at, min(at + per_read, total)) for at in range(0, total, per_read))
-    for block in _ahead(blocks, reader) if reader else blocks:
-        row = 0
-        events: list[Event] = []
-        while row < len(block):
-            while upcoming is not None and upcoming.sample <= engine.position:
-                events += apply_input(engine, upcoming, folder)
-                upcoming = next(waiting, None)
-            size = min(chunk, (upcoming.sample if upcoming else NEVER) - engine.position)
-            events += engine.process(block[row : row + size])
-            row += size
-        yield events
-    while upcoming is not None:
-        if upcoming.kind == "marker" or upcoming.sample <= engine.position:
-            yield apply_input(engine, upcoming, folder)
-        upcoming = next(waiting, None)
-    yield [*engine.finish(), Event("end", engine.position, reason="finished")]
-
-
-def _ahead(blocks: Iterator[Block], reader: Executor) -> Iterator[Block]:
-    coming = reader.submit(next, blocks, None)
-    while (block := coming.result()) is not None:
-        coming = reader.submit(next, blocks, None)
-        yield block
-
-
-def _edges(recording: Recording, entry: ChannelMarkersConfig) -> Iterator[Event]:
-    finder = ChannelMarkers(entry, recording.rate, recording.channels)
-    picks, finder.column = [finder.column], 0
-    for first, block in recording.blocks(round(recording.rate), picks):
-        for text, sample in finder.find(block, first):
-            yield Event("marker", sample, value=text, onset=sample)
-
-
-def _arming(config: Config) -> list[Event]:
-    return [] if config.trigger.mode == "monitor" else [Event("command", 0, reason="arm")]
-
-
-def _marker_inputs(markers: Iterable[Marker], rate: float) -> list[Event]:
-    placed = [(round(marker.time_s * rate), marker.text) for marker in markers]
-    return sorted((Event("marker", at, value=text, onset=at) for at, text in placed), key=_sample)
-
-
-def _sample(event: Event) -> int:
-    return event.sample

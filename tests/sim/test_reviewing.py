@@ -10,9 +10,9 @@ import pytest
 from monitor_support import application
 from report_support import Page, numbers
 from rtripple import RtrippleError
-from rtripple_sim.report import ReportOptions, write_report
-from rtripple_sim.reviewing.marks import Mark, read_marks, write_marks
-from rtripple_sim.reviewing.opening import Review
+from rtripple.study.report import ReportOptions, write_report
+from rtripple.study.review.marks import Mark, read_marks, write_marks
+from rtripple.study.review.opening import Review
 from rtripple_sim.synthetic.study import simulate_cohort
 from support import rtripple, table
 
@@ -37,7 +37,7 @@ def reviewing(run, **options):
     from PySide6.QtGui import QKeySequence
     from PySide6.QtTest import QTest
 
-    from rtripple_sim.reviewing.window import ReviewWindow
+    from rtripple.study.review.window import ReviewWindow
 
     review = Review(run, **options)
     with review.opened() as desk:

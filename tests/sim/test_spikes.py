@@ -12,7 +12,7 @@ from scipy.io import savemat
 from recordings_support import nev
 from rtripple import RtrippleError
 from rtripple.recordings import ArrayRecording, Marker
-from rtripple_sim.spikes import align_clocks, crossings, read_units
+from rtripple.study.spikes import align_clocks, crossings, read_units
 from support import shared
 
 TIMES = np.array([0.5, 1.0, 1.5, 2.0, 2.5, 3.0])

@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 from methods_support import RATE, detect, swelling, with_ripples
 from rtripple import RtrippleError
-from rtripple_sim.surrogates import broadband_surrogate, iaaft
+from rtripple.study.signal.surrogates import broadband_surrogate, iaaft
 
 
 def skewed_walk(count=20_000):

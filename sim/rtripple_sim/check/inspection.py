@@ -21,6 +21,8 @@ from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording
 from rtripple.recordings.hints import config_for
 from rtripple.rules import RULES
+from rtripple.study.methods.papers import method_named
+from rtripple.study.scoring.dose import chooses_channels
 from rtripple_sim.check.findings import FAULTS, Findings
 from rtripple_sim.check.listening import listen
 from rtripple_sim.check.outputs import output_problems
@@ -31,8 +33,6 @@ from rtripple_sim.check.remedies import remedies
 from rtripple_sim.check.ripples import survey
 from rtripple_sim.check.stretch import StretchWithContacts
 from rtripple_sim.check.surrogate import calibrating_within
-from rtripple_sim.methods.papers import method_named
-from rtripple_sim.validation.dose import chooses_channels
 
 _LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
 _TYPICAL_UV = 50

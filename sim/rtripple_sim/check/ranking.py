@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 from rtripple.channels.montage import resolve_montage
 from rtripple.channels.names import find_channels
 from rtripple.config import Config
-from rtripple_sim.check.chance import Tallies, Tally, evidence_per_min, noise_of
-from rtripple_sim.validation.dose import vetoing_channels
-from rtripple_sim.validation.scores import Json, number
+from rtripple.study.scoring.chance import Tallies, Tally, evidence_per_min, noise_of
+from rtripple.study.scoring.dose import vetoing_channels
+from rtripple.study.scoring.scores import Json, number
 
 LEAST_HITS = 10  # fewer are a handful: their rate is not known within a factor of two
 _LEAST_EVIDENCE_PER_MIN = 1  # among a hundred empty channels, a bound above 0 comes by chance

@@ -13,9 +13,9 @@ from rtripple.config import Config, with_settings
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording
-from rtripple_sim.analysis import spans
-from rtripple_sim.methods.spans import merge
-from rtripple_sim.validation.scores import Json, number
+from rtripple.study.scoring.scores import Json, number
+from rtripple.study.signal import spans
+from rtripple.study.signal.sample_spans import merge
 
 REARM_S = 10  # about what an operator takes to look at the signal and arm again
 _MOST_LOST_SHARE = 0.2  # a calm montage of a hundred contacts loses less

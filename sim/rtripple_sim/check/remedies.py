@@ -10,8 +10,8 @@ from rtripple.errors import listing
 from rtripple.guard.roles import whole_shafts
 from rtripple.recordings import Recording
 from rtripple.rules import RULES
+from rtripple.study.scoring.scores import Json
 from rtripple_sim.check.rehearsal import forecast, is_hampered, rehearse
-from rtripple_sim.validation.scores import Json
 
 _MOST_CONTACTS = 5  # to leave out more would be to switch the guard off
 _LEAST_LOST_SHARE = 0.02  # a contact that costs less is not worth the loss of its watch

@@ -14,8 +14,13 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.detect.baseline import Baseline
 from rtripple.engine import Engine
 from rtripple.recordings import Recording
-from rtripple_sim.analysis import spans
-from rtripple_sim.check.chance import Tallies, dose_beside_chance, noise_of, tally
+from rtripple.study.driving import drive, recorded_inputs
+from rtripple.study.scoring.chance import Tallies, dose_beside_chance, noise_of, tally
+from rtripple.study.scoring.decisions import DecisionLog, Decisions
+from rtripple.study.scoring.dose import Scored, any_channel
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.signal import spans
 from rtripple_sim.check.findings import ChannelFindings
 from rtripple_sim.check.ranking import contenders, ranked
 from rtripple_sim.check.stretch import Stretch
@@ -26,12 +31,7 @@ from rtripple_sim.check.surrogate import (
     labels_in,
     surrogate_of,
 )
-from rtripple_sim.replay import drive, recorded_inputs
-from rtripple_sim.validation.decisions import DecisionLog, Decisions
-from rtripple_sim.validation.dose import Scored, any_channel
-from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.reference import Reference
-from rtripple_sim.validation.rig import Rig
 
 _MOST_SURROGATES = 16  # each costs as much as its channel
 _CONTENDERS = 12  # the other surrogates go to the busiest channels, whose floors may be highest

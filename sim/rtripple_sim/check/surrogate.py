@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording, Recording
+from rtripple.study.methods.detection import search_each
+from rtripple.study.scoring.labels import Labels, labels_of_findings
+from rtripple.study.scoring.noise import SurrogateRecording
+from rtripple.study.signal.trace import Baseline
 from rtripple_sim.check.stretch import Stretch
-from rtripple_sim.methods.detection import search_each
-from rtripple_sim.methods.trace import Baseline
-from rtripple_sim.validation.labels import Labels, labels_of_findings
-from rtripple_sim.validation.noise import SurrogateRecording
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
 _CALIBRATION_SHARE = 0.8  # of a short signal, at most

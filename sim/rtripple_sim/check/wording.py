@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from rtripple.errors import listing
-from rtripple_sim.validation import wording
-from rtripple_sim.validation.scores import Json
-from rtripple_sim.validation.wording import Table, figure, measure
+from rtripple.study.scoring import wording
+from rtripple.study.scoring.scores import Json
+from rtripple.study.scoring.wording import Table, figure, measure
 
 DOSE_HEADING = "in a task window, under the holds, lockout and caps. In brackets: by chance alone."
 _SHARES_OF_A_DOSE = ("precision", "recall", "spike_share")

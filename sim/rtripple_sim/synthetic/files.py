@@ -7,8 +7,8 @@ import edfio
 import numpy as np
 
 from rtripple.errors import RtrippleError
+from rtripple.study.tsv import write_tsv
 from rtripple.version import __version__
-from rtripple_sim.analysis.tsv import write_tsv
 from rtripple_sim.synthetic.scenario import Simulation
 
 TRUTH_COLUMNS = (

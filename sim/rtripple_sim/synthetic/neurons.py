@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
 from rtripple.arrays import Array
-from rtripple_sim.analysis import spans
+from rtripple.study.signal import spans
 
 PHASES_S = {"cue": (1, 3), "encoding": (3, 7), "retrieval": (7, 13), "re-encoding": (13, 19)}
 ROLES = ("object", "place", "conjunctive", "plain", "plain")

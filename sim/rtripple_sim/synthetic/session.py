@@ -11,7 +11,8 @@ from rtripple.config import Config
 from rtripple.recordings import open_recording
 from rtripple.runlog.folder import check_unused
 from rtripple.runlog.signal import SAMPLES_NAME, start_signal
-from rtripple_sim.analysis.tsv import replacing, write_tsv
+from rtripple.study.analysis.trials import POSITIONS_NAME, TRIALS_NAME
+from rtripple.study.tsv import replacing, write_tsv
 from rtripple_sim.replay import Replay
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.files import save
@@ -25,7 +26,6 @@ from rtripple_sim.synthetic.neurons import (
     spike_trains,
 )
 from rtripple_sim.synthetic.scenario import Scenario
-from rtripple_sim.trials import POSITIONS_NAME, TRIALS_NAME
 
 _SORTER_HZ, _MICRO_HZ, _WIRES = 30_000, 10_000, 8
 

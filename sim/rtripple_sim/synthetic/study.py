@@ -15,11 +15,11 @@ from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.runlog.signal import SAMPLES_NAME, start_signal
 from rtripple.runlog.starting import starting_point
-from rtripple_sim.analysis.tsv import replacing, write_tsv
+from rtripple.study.analysis.trials import TRIALS_NAME
+from rtripple.study.tsv import replacing, write_tsv
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.generator import simulate
 from rtripple_sim.synthetic.scenario import Scenario, Simulation
-from rtripple_sim.trials import TRIALS_NAME
 
 _CHANNELS = ("LH1", "LH2", "LT1")
 _REGIONS = {"LH*": "hippocampus", "LT*": "temporal cortex"}

@@ -15,7 +15,7 @@ from rtripple.detect.surroundings import SURROUNDINGS_COUNT, set_up_surroundings
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording
-from rtripple_sim.replay import drive, recorded_inputs
+from rtripple.study.driving import drive, recorded_inputs
 
 # Taking notes needs no weights, so the shipped model can be built without one.
 _BLANK = Model(

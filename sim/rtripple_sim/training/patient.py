@@ -13,23 +13,23 @@ from rtripple.config import Config, with_settings
 from rtripple.detect.model import Model, model_at
 from rtripple.errors import RtrippleError
 from rtripple.rules import RULES
+from rtripple.study.methods import Detection, detect_ripples
+from rtripple.study.methods.papers import CONSENSUS
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.dose import Scored
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.matching import Outcomes
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scores import Json, f1_gain, score
+from rtripple.study.workers import Progress, Workers
 from rtripple.version import __version__
-from rtripple_sim.methods import Detection, detect_ripples
-from rtripple_sim.methods.papers import CONSENSUS
 from rtripple_sim.training.examples import Examples, Hindsight, with_review, with_ripples, within
 from rtripple_sim.training.fitting import Schedule, descend
 from rtripple_sim.training.moments import FeatureCollector
 from rtripple_sim.training.simulated import artifact_examples
 from rtripple_sim.tuning.cohort import HoldOut, Span, pooled, scored_parts
 from rtripple_sim.tuning.jobs import Job, jobs_for
-from rtripple_sim.tuning.workers import Progress, Workers
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored
-from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.matching import Outcomes
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json, f1_gain, score
 from rtripple_sim.validation.validate import file_header
 
 _CHANCES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)

@@ -11,11 +11,11 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.detect.model import SHIPPED, SHIPPED_GATE, GateModel, Layer, Model, model_at
+from rtripple.study.workers import Workers, local_workers
 from rtripple_sim.training.examples import NO_RIPPLE, Examples
 from rtripple_sim.training.fitting import Schedule, descend, forward, random_layers, rounded
 from rtripple_sim.training.simulated import lesson
 from rtripple_sim.training.swelling import swelling_channel
-from rtripple_sim.tuning.workers import Workers, local_workers
 
 CHANNELS = 2400  # their seeds count up from 0, so any later seed is a channel it has never seen
 _SCHEDULE = Schedule(steps=150_000, step_size=3e-3, pull=0.02)

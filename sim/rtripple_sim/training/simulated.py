@@ -13,10 +13,10 @@ from scipy import signal
 from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.methods.consensus import Consensus
-from rtripple_sim.methods.loading import Channel
-from rtripple_sim.methods.spans import merge, overlapping
-from rtripple_sim.methods.trace import Trace
+from rtripple.study.methods.consensus import Consensus
+from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.trace import Trace
 from rtripple_sim.synthetic.background import mains
 from rtripple_sim.synthetic.lifelike.artifacts import add_muscle, add_pops
 from rtripple_sim.synthetic.lifelike.background import Background

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rtripple.config import with_settings
 from rtripple.errors import RtrippleError
 from rtripple.recordings import open_recording
+from rtripple.study.scoring.scores import Json
+from rtripple.study.workers import Progress, Workers
 from rtripple_sim.tuning.jobs import Job
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.validate import write_json
 
 _FOLDER = "cache-v1"
@@ -25,6 +28,9 @@ def claim(out: Path) -> None:
     if out.exists() and not (out / _FOLDER).is_dir() and (out.is_file() or any(out.iterdir())):
         raise RtrippleError(f"{out} exists and is no tuning folder. Choose another --out.")
     (out / _FOLDER).mkdir(parents=True, exist_ok=True)
+
+
+_MOST_ENGINES = 16  # in one job, and so the most that an interruption loses for each worker
 
 
 class Cache:
@@ -94,3 +100,30 @@ def _fingerprint(job: Job) -> str:
         middle = r.stored_samples // 2
         samples = r.read(middle, min(middle + _SAMPLES_HASHED, r.stored_samples))
     return hashlib.sha256(described.encode() + samples.tobytes()).hexdigest()
+
+
+def fill(
+    workers: Workers, caches: list[Cache], points: list[dict[str, Any]], progress: Progress
+) -> int:
+    """Compute whatever the caches lack. Return how many replays that took."""
+    unlabelled = [cache for cache in caches if cache.get(None) is None]
+    for done, (index, labels) in enumerate(
+        workers.as_finished([c.job.labels for c in unlabelled]), 1
+    ):
+        unlabelled[index].put(None, labels)
+        progress(done / len(unlabelled) / 2)
+    missing = [[point for point in points if cache.get(point) is None] for cache in caches]
+    total = sum(map(len, missing))
+    size = min(max(math.ceil(total / workers.count), 1), _MOST_ENGINES)
+    batches = [
+        (cache, lacking[first : first + size])
+        for cache, lacking in zip(caches, missing, strict=True)
+        for first in range(0, len(lacking), size)
+    ]
+    tasks = [partial(c.job.replay, c.labels_to_inject(), batch) for c, batch in batches]
+    for done, (index, results) in enumerate(workers.as_finished(tasks), 1):
+        cache, batch = batches[index]
+        for point, decisions in zip(batch, results, strict=True):
+            cache.put(point, decisions)
+        progress(0.5 + done / len(batches) / 2)
+    return total

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from rtripple.study.scoring.scores import Json
 from rtripple_sim.check.ranking import LEAST_HITS, Standing
 from rtripple_sim.tuning.goal import Goal
-from rtripple_sim.validation.scores import Json
 
 _LEAST_SHARE_OF_BEST = 0.5  # of the evidence: a nearer dose is not worth a far poorer channel
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.errors import RtrippleError
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored
-from rtripple_sim.validation.matching import Outcomes, judge
-from rtripple_sim.validation.rig import Rig
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.dose import Scored
+from rtripple.study.scoring.matching import Outcomes, judge
+from rtripple.study.scoring.rig import Rig
 
 _ENOUGH_RECORDINGS = 8  # to bootstrap over recordings, in place of stretches of time
 

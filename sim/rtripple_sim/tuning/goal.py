@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from rtripple.errors import RtrippleError
-from rtripple_sim.validation.scores import Json
+from rtripple.study.scoring.scores import Json
 
 _DOSE_TOLERANCE = 0.2  # of the dose asked for: about half a step of the default sweep
 # The measure that each limit bears on, and +1 if more of it is worse.

@@ -13,6 +13,11 @@ from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
+from rtripple.recordings.view import RecordingView
+from rtripple.study.driving import drive, recorded_inputs
+from rtripple.study.scoring.decisions import DecisionLog
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.scores import Json
 from rtripple.version import __version__
 from rtripple_sim.check.quality import measure_channels
 from rtripple_sim.check.ranking import barred_channels
@@ -25,12 +30,7 @@ from rtripple_sim.check.surrogate import (
     labels_in,
     surrogate_of,
 )
-from rtripple_sim.replay import drive, recorded_inputs
-from rtripple_sim.validation.decisions import DecisionLog
-from rtripple_sim.validation.injection import RecordingView
-from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.reference import Reference
-from rtripple_sim.validation.scores import Json
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator
 
-from rtripple_sim.check.rehearsal import is_hampered
-from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
-from rtripple_sim.validation.scores import Json
-from rtripple_sim.validation.wording import (
+from rtripple.study.scoring.scores import Json
+from rtripple.study.scoring.wording import (
     MEASURES,
     Table,
     measure,
@@ -13,6 +11,8 @@ from rtripple_sim.validation.wording import (
     scores_down,
     settings_words,
 )
+from rtripple_sim.check.rehearsal import is_hampered
+from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
 
 _MOST_POINTS = 30  # of more, only those on the front are shown
 _MOST_CHANNELS = 8  # the JSON has them all

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rtripple.config.trigger import TriggerConfig
-from rtripple_sim.check.chance import (
+from rtripple.study.scoring.chance import (
     Tallies,
     Tally,
     chance_levels,
@@ -14,10 +14,10 @@ from rtripple_sim.check.chance import (
     noise_of,
     tally,
 )
+from rtripple.study.scoring.dose import Scored, any_channel
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scores import Json, number, score
 from rtripple_sim.tuning.cohort import pooled, scored_parts
-from rtripple_sim.validation.dose import Scored, any_channel
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json, number, score
 
 MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latency_ms")
 

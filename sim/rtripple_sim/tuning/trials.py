@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple_sim.check.chance import tally
+from rtripple.study.scoring.chance import tally
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.dose import Scored, trigger_channels
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scores import Json
+from rtripple.study.workers import Workers
 from rtripple_sim.check.ranking import Standing, contenders, ranked
 from rtripple_sim.check.rehearsal import Rehearsal, forecast
 from rtripple_sim.tuning.cache import Cache
 from rtripple_sim.tuning.cohort import HoldOut, scored_parts
 from rtripple_sim.tuning.jobs import Job
 from rtripple_sim.tuning.scoring import Trial
-from rtripple_sim.tuning.workers import Workers
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored, trigger_channels
-from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json
 
 _CONTENDERS = 8  # each one's surrogate is replayed at every point
 

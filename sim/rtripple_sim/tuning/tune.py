@@ -8,8 +8,12 @@ from rtripple.config import Config, with_settings
 from rtripple.config.editing import Original
 from rtripple.errors import RtrippleError
 from rtripple.rules import RULES
+from rtripple.study.scoring.dose import chooses_channels
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scores import Json
+from rtripple.study.workers import Progress, Workers
 from rtripple_sim.check.ranking import LEAST_HITS, Standing
-from rtripple_sim.tuning.cache import Cache, claim
+from rtripple_sim.tuning.cache import Cache, claim, fill
 from rtripple_sim.tuning.choice import best_channels, is_allowed
 from rtripple_sim.tuning.cohort import HoldOut, scored_parts
 from rtripple_sim.tuning.goal import Goal, on_front
@@ -17,13 +21,7 @@ from rtripple_sim.tuning.jobs import jobs_for
 from rtripple_sim.tuning.scoring import MEASURES, Trial
 from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of, refined
 from rtripple_sim.tuning.trials import Trials
-from rtripple_sim.tuning.workers import Progress, Workers
-from rtripple_sim.validation.dose import (
-    chooses_channels,
-)
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scores import Json
 from rtripple_sim.validation.validate import file_header, write_json
 
 FILE_NAME, CONFIG_NAME, FIGURE_NAME = "tuning.json", "tuned.toml", "front.png"
@@ -62,7 +60,7 @@ class Tuning:
         jobs = jobs_for(self.recordings, self.rate, self.config, self.against, self.seed)
         caches = [Cache(out, job) for job in jobs]
         claim(out)
-        replayed += workers.fill(caches, points, progress)
+        replayed += fill(workers, caches, points, progress)
         choosing = self.choose_channels or 0
         trials = Trials(caches, points, self.hold_out, held, self.rig, workers, choosing)
         ranking = trials.ranking()

@@ -10,10 +10,10 @@ from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.detect.definition import SAME_SPIKE_S
 from rtripple.recordings import Recording
-from rtripple_sim.methods import filters, mains
-from rtripple_sim.methods.consensus import find_spikes
-from rtripple_sim.methods.loading import Loader
-from rtripple_sim.methods.spans import merge
+from rtripple.study.methods.consensus import find_spikes
+from rtripple.study.signal import filters, mains
+from rtripple.study.signal.loading import Loader
+from rtripple.study.signal.sample_spans import merge
 
 _RATE_HZ = 1000
 _IQR_IN_SD = 1.349

@@ -11,17 +11,17 @@ from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config, with_settings
 from rtripple.detect.model import Model
 from rtripple.recordings import ArrayRecording, Recording, Segment
-from rtripple_sim.analysis.floor import noise_floor
-from rtripple_sim.analysis.spans import as_spans
-from rtripple_sim.methods import Detection, detect_ripples
-from rtripple_sim.methods.loading import Loader
-from rtripple_sim.methods.papers import PAPERS
+from rtripple.recordings.view import RecordingView
+from rtripple.study.analysis.floor import noise_floor
+from rtripple.study.methods import Detection, detect_ripples
+from rtripple.study.methods.papers import PAPERS
+from rtripple.study.scoring.artifacts import bridged
+from rtripple.study.scoring.decisions import DecisionLog
+from rtripple.study.scoring.labels import labels_of
+from rtripple.study.scoring.scores import Json, number
+from rtripple.study.signal.loading import Loader
+from rtripple.study.signal.spans import as_spans
 from rtripple_sim.replay import replay_events
-from rtripple_sim.validation.artifacts import bridged
-from rtripple_sim.validation.decisions import DecisionLog
-from rtripple_sim.validation.injection import RecordingView
-from rtripple_sim.validation.labels import labels_of
-from rtripple_sim.validation.scores import Json, number
 
 _MOST_CHANNELS = 8
 _RATE_HZ = 2048

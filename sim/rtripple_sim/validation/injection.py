@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
 
@@ -10,11 +9,12 @@ from rtripple.arrays import Array, Block
 from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.recordings import Recording
-from rtripple_sim.methods.spans import merge, overlapping
+from rtripple.recordings.view import RecordingView
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.matching import AFTERMATH_S
+from rtripple.study.signal.sample_spans import merge, overlapping
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.validation.background import Background
-from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.matching import AFTERMATH_S
 
 NOTE = (
     "Decisions in the recording's own ripples, as `consensus` finds them, are left out: they count "
@@ -49,14 +49,6 @@ def plan_ripples(backgrounds: list[Background], own: Labels, seed: int) -> Label
 def _onsets(start: float, stop: float, rng: np.random.Generator) -> Array:
     onsets = start + np.cumsum(rng.uniform(*_INTERVAL_S, int((stop - start) / _INTERVAL_S[0])))
     return np.asarray(onsets[onsets < stop - _CLEAR_S])
-
-
-class RecordingView(Recording):
-    """Another recording's description, for a subclass that changes how it is read."""
-
-    def __init__(self, source: Recording) -> None:
-        super().__init__(**{field.name: getattr(source, field.name) for field in fields(Recording)})
-        self.source = source
 
 
 class InjectedRecording(RecordingView):

@@ -12,12 +12,12 @@ from rtripple.recordings import Recording
 from rtripple.recordings.remarks import remarks_on
 from rtripple.rules import RULES
 from rtripple.runlog.table import TABLE_NAME
-from rtripple_sim.methods import METHODS, detect_ripples
-from rtripple_sim.methods.papers import CONSENSUS
-from rtripple_sim.reviewing.marks import REVIEW_NAME, is_review, labels_of_review, read_marks
+from rtripple.study.methods import METHODS, detect_ripples
+from rtripple.study.methods.papers import CONSENSUS
+from rtripple.study.review.marks import REVIEW_NAME, is_review, labels_of_review, read_marks
+from rtripple.study.scoring.labels import Labels, label_remarks, labels_of, read_labels
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
-from rtripple_sim.validation.labels import Labels, label_remarks, labels_of, read_labels
 
 INJECTED, REVIEW = "injected", "review"
 

@@ -14,23 +14,23 @@ from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.runlog.folder import Run, run_in
 from rtripple.runlog.starting import model_for, starting_point
+from rtripple.study.scoring import scores
+from rtripple.study.scoring.artifacts import artifacts_of
+from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
+from rtripple.study.scoring.dose import trigger_channels
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.matching import Outcomes
+from rtripple.study.scoring.noise import SurrogateRecording, affordable, run_detector
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scorer import Judged, Scorer
+from rtripple.study.scoring.scores import Hidden, Json
+from rtripple.study.signal import spans
+from rtripple.study.signal.traces import Traces, derived, masked
+from rtripple.study.tsv import replacing
 from rtripple.version import __version__
-from rtripple_sim.analysis import spans
-from rtripple_sim.analysis.tsv import replacing
 from rtripple_sim.replay import replay_events
-from rtripple_sim.traces import Traces, derived, masked
-from rtripple_sim.validation import scores
-from rtripple_sim.validation.artifacts import artifacts_of
-from rtripple_sim.validation.by_chance import ByChance, Noise, noise_labels
 from rtripple_sim.validation.context import context
-from rtripple_sim.validation.dose import trigger_channels
-from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.matching import Outcomes
-from rtripple_sim.validation.noise import SurrogateRecording, affordable, run_detector
 from rtripple_sim.validation.reference import INJECTED, Reference
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scorer import Judged, Scorer
-from rtripple_sim.validation.scores import Hidden, Json
 
 FILE_NAME = "validation.json"
 FORMAT = "rtripple-validation"

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtripple_sim import analysis
-from rtripple_sim.analysis.statistics import holm
+from rtripple.study import analysis
+from rtripple.study.analysis.statistics import holm
 from rtripple_sim.synthetic import Scenario, simulate, waveforms
 
 PLAIN = Scenario(duration_s=900, rate=500, channels=2, lead_in_s=0, ripples_per_min=20)

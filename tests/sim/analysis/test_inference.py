@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import ttest_1samp
 
 from rtripple.recordings import Marker
-from rtripple_sim import analysis
-from rtripple_sim.analysis.patients import anova_over_patients, trend_over_patients
-from rtripple_sim.analysis.wavelet import morlet
+from rtripple.study import analysis
+from rtripple.study.analysis.patients import anova_over_patients, trend_over_patients
+from rtripple.study.signal.wavelet import morlet
 from support import is_about_five_percent
 
 

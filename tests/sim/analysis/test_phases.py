@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtripple.recordings import Marker
-from rtripple_sim.analysis import rate_by_phase, spans, task_phases
-from rtripple_sim.analysis.markers import is_recall, kind_of
+from rtripple.study.analysis import rate_by_phase, task_phases
+from rtripple.study.analysis.markers import is_recall, kind_of
+from rtripple.study.signal import spans
 
 STRETCHES = st.lists(st.tuples(st.integers(0, 50), st.integers(0, 10)).map(np.cumsum), max_size=8)
 

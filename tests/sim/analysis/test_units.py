@@ -9,11 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import kendalltau, spearmanr
 
-from rtripple_sim import analysis
-from rtripple_sim.analysis import sequence_replay, spans
-from rtripple_sim.analysis.bimodality import bimodality
-from rtripple_sim.analysis.phase import ppc
-from rtripple_sim.analysis.trains import periods_of, pieces_of
+from rtripple.study import analysis
+from rtripple.study.analysis.bimodality import bimodality
+from rtripple.study.analysis.units import sequence_replay
+from rtripple.study.analysis.units.phase import ppc
+from rtripple.study.analysis.units.trains import periods_of, pieces_of
+from rtripple.study.signal import spans
 from rtripple_sim.synthetic.neurons import Planted, memory_task, spike_trains
 from support import is_about_five_percent
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from rtripple_sim.check.chance import Tally, chance_levels, evidence_per_min, tally
+from rtripple.study.scoring.chance import Tally, chance_levels, evidence_per_min, tally
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.dose import Scored
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.rig import Rig
 from rtripple_sim.check.ranking import contenders, ranked
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored
-from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.rig import Rig
 
 
 def counts(hits, minutes=5, spikes=0):

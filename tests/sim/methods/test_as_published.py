@@ -7,10 +7,10 @@ from methods_support import RATE, burst, noise, slow_waves
 from report_support import numbers
 from rtripple import Config, load_config
 from rtripple.recordings import ArrayRecording, Marker
-from rtripple_sim.analysis import noise_floor
-from rtripple_sim.methods import detect_ripples
+from rtripple.study.analysis import noise_floor
+from rtripple.study.methods import detect_ripples
+from rtripple.study.report import ReportOptions, write_report
 from rtripple_sim.replay import replay_events
-from rtripple_sim.report import ReportOptions, write_report
 from rtripple_sim.synthetic import Scenario, simulate
 
 CALM = {"spikes_per_min": 0, "artifacts_per_min": 0, "rate": 1000}

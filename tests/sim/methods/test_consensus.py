@@ -6,8 +6,9 @@ import pytest
 from methods_support import RATE, burst, detect, events_at, noise, outcomes
 from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.methods import detect_ripples, trace
-from rtripple_sim.methods.spans import overlapping
+from rtripple.study.methods import detect_ripples
+from rtripple.study.signal import trace
+from rtripple.study.signal.sample_spans import overlapping
 from support import shared
 
 SIGNAL = (

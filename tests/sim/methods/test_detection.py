@@ -10,10 +10,12 @@ from scipy import signal
 from methods_support import RATE, burst, detect, events_at, noise, outcomes
 from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.methods import METHODS, detect_ripples, loading, spans, trace
-from rtripple_sim.methods.papers import PAPERS
-from rtripple_sim.methods.spans import overlapping
-from rtripple_sim.methods.wavelets import Wavelets
+from rtripple.study.methods import METHODS, detect_ripples
+from rtripple.study.methods.papers import PAPERS
+from rtripple.study.signal import loading, trace
+from rtripple.study.signal import sample_spans as spans
+from rtripple.study.signal.sample_spans import overlapping
+from rtripple.study.signal.wavelets import Wavelets
 from support import rtripple, shared, table
 
 RIPPLES = noise() + burst(10, 120, 18, 95) + burst(40, 120, 18, 95)

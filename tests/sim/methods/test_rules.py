@@ -18,11 +18,11 @@ from methods_support import (
     outcomes,
     slow_waves,
 )
-from rtripple_sim.methods import chen, papers
-from rtripple_sim.methods.candidates import TOO_SHORT
-from rtripple_sim.methods.method import Findings
-from rtripple_sim.methods.papers import method_named
-from rtripple_sim.methods.trace import Trace
+from rtripple.study.methods import chen, papers
+from rtripple.study.methods.candidates import TOO_SHORT
+from rtripple.study.methods.method import Findings
+from rtripple.study.methods.papers import method_named
+from rtripple.study.signal.trace import Trace
 
 # A steady background for the band in which Sakon looks for spikes.
 GAMMA = 0.5 * SWELL * np.sin(2 * np.pi * 40 * TIME)

@@ -5,7 +5,7 @@ import numpy as np
 from methods_support import RATE, burst, noise
 from rtripple import Config, Engine
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.methods import detect_ripples
+from rtripple.study.methods import detect_ripples
 from rtripple_sim.validation.background import survey
 
 

@@ -11,9 +11,9 @@ from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.runlog.folder import open_run
-from rtripple_sim.report import ReportOptions, write_group_report, write_report
-from rtripple_sim.report.study import Study
-from rtripple_sim.report.verdicts import Verdicts
+from rtripple.study.report import ReportOptions, write_group_report, write_report
+from rtripple.study.report.study import Study
+from rtripple.study.report.verdicts import Verdicts
 from rtripple_sim.synthetic.study import Effects, simulate_cohort
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation

@@ -3,7 +3,7 @@ import pytest
 
 from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
-from rtripple_sim.report import ReportOptions, write_group_report, write_report
+from rtripple.study.report import ReportOptions, write_group_report, write_report
 from rtripple_sim.synthetic.neurons import Planted
 from rtripple_sim.synthetic.session import simulate_session
 from support import rtripple

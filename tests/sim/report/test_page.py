@@ -8,8 +8,8 @@ import pytest
 from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
-from rtripple_sim.methods import detect_ripples
-from rtripple_sim.report import ReportOptions, write_report
+from rtripple.study.methods import detect_ripples
+from rtripple.study.report import ReportOptions, write_report
 from rtripple_sim.synthetic import Scenario, save, simulate, waveforms
 
 READY, END = Event("calibrated", 10 * RATE), Event("end", 130 * RATE)

@@ -10,20 +10,20 @@ from methods_support import RATE, swelling
 from rtripple import Config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.runlog.folder import open_run
-from rtripple_sim.analysis.beyond_floor import p_beyond_floor
-from rtripple_sim.methods import detect_ripples
+from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.methods import detect_ripples
+from rtripple.study.report import ReportOptions, charts, recall, task
+from rtripple.study.report.group import courses, digest
+from rtripple.study.report.group import task as group_task
+from rtripple.study.report.group.cohort import Cohort
+from rtripple.study.report.page import Table, Text
+from rtripple.study.report.study import Study
+from rtripple.study.report.verdicts import Verdicts
+from rtripple.study.scoring import noise
+from rtripple.study.scoring.wording import validation_tables
 from rtripple_sim.replay import Replay
-from rtripple_sim.report import ReportOptions, charts, recall, task
-from rtripple_sim.report.group import courses, digest
-from rtripple_sim.report.group import task as group_task
-from rtripple_sim.report.group.cohort import Cohort
-from rtripple_sim.report.page import Table, Text
-from rtripple_sim.report.study import Study
-from rtripple_sim.report.verdicts import Verdicts
-from rtripple_sim.validation import noise
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
-from rtripple_sim.validation.wording import validation_tables
 from validation_support import simulated
 
 GAMMA = {

@@ -7,6 +7,7 @@ from engine_support import add, noise, of, run
 from rtripple import RtrippleError
 from rtripple.detect.model import GateModel, Model, model_at, shipped_gate
 from rtripple.recordings import ArrayRecording
+from rtripple.study.workers import Workers
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.training import shipped
@@ -15,7 +16,6 @@ from rtripple_sim.training.fitting import Schedule, _gradients, forward, random_
 from rtripple_sim.training.moments import FeatureCollector, Moments
 from rtripple_sim.training.patient import Training, _objection
 from rtripple_sim.training.swelling import swelling_channel
-from rtripple_sim.tuning.workers import Workers
 from support import rtripple
 from validation_support import QUICK, simulated
 

@@ -4,13 +4,13 @@ import pytest
 
 from rtripple.config import with_settings
 from rtripple.recordings import open_recording
+from rtripple.study.workers import Workers
 from rtripple_sim.check import check_recording
 from rtripple_sim.check.ranking import Standing
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.tuning.choice import best_channels
 from rtripple_sim.tuning.goal import Goal
 from rtripple_sim.tuning.tune import Tuning
-from rtripple_sim.tuning.workers import Workers
 from validation_support import QUICK
 
 KEY = "detector.min_chance"

@@ -5,16 +5,16 @@ from rtripple import RtrippleError, load_config
 from rtripple.config import with_settings
 from rtripple.config.trigger import TriggerConfig
 from rtripple.recordings import open_recording
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.dose import Scored, dose
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.workers import Workers
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.tuning.goal import Goal
 from rtripple_sim.tuning.sweep import edges_reached
 from rtripple_sim.tuning.tune import Tuning
-from rtripple_sim.tuning.workers import Workers
-from rtripple_sim.validation.decisions import Decisions
-from rtripple_sim.validation.dose import Scored, dose
-from rtripple_sim.validation.labels import Labels
-from rtripple_sim.validation.rig import Rig
 from support import rtripple
 from validation_support import QUICK
 

@@ -8,17 +8,17 @@ import pytest
 from rtripple import Config, RtrippleError, load_config
 from rtripple.config import with_settings
 from rtripple.recordings import open_recording
+from rtripple.study import workers
+from rtripple.study.report.front import front_figure
+from rtripple.study.scoring.decisions import DecisionLog
+from rtripple.study.scoring.labels import Labels
+from rtripple.study.workers import Workers
 from rtripple_sim.replay import replay_events
-from rtripple_sim.tuning import workers
 from rtripple_sim.tuning.cohort import HoldOut
-from rtripple_sim.tuning.figure import front_figure
 from rtripple_sim.tuning.goal import Goal, on_front
 from rtripple_sim.tuning.jobs import Job
 from rtripple_sim.tuning.sweep import parse_sweep, points_of
 from rtripple_sim.tuning.tune import Tuning
-from rtripple_sim.tuning.workers import Workers
-from rtripple_sim.validation.decisions import DecisionLog
-from rtripple_sim.validation.labels import Labels
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import ROOT, free_address, rtripple

@@ -8,13 +8,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from rtripple import Config, Event, RtrippleError
-from rtripple_sim.validation import scores
+from rtripple.study.scoring import scores
+from rtripple.study.scoring.decisions import DecisionLog
+from rtripple.study.scoring.labels import Labels, as_arrays
+from rtripple.study.scoring.matching import HIT, TOLERANCE_S, judge, match
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scorer import Scorer
 from rtripple_sim.validation.context import agreement
-from rtripple_sim.validation.decisions import DecisionLog
-from rtripple_sim.validation.labels import Labels, as_arrays
-from rtripple_sim.validation.matching import HIT, TOLERANCE_S, judge, match
-from rtripple_sim.validation.rig import Rig
-from rtripple_sim.validation.scorer import Scorer
 
 RATE = 1000
 

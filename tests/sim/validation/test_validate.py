@@ -8,7 +8,7 @@ from report_support import numbers
 from rtripple import RtrippleError, load_config
 from rtripple.cli.app import app
 from rtripple.recordings import open_recording
-from rtripple_sim.methods import METHODS, detect_ripples
+from rtripple.study.methods import METHODS, detect_ripples
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation

@@ -1,0 +1,77 @@
+"""How much of high-frequency power is ripples, after Tong et al. (2021)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.statistics import partial_r, ratio, share_as_large
+from rtripple.study.analysis.units.phase import FREQUENCIES_HZ
+from rtripple.study.signal import spans
+from rtripple.study.signal.wavelet import bridged, morlet
+
+_FREQUENCIES_HZ = FREQUENCIES_HZ[(FREQUENCIES_HZ >= 70) & (FREQUENCIES_HZ <= 200)]
+_CYCLES, _BIN_HZ, _SHUFFLES = 6, 200, 999
+_REACH_S = 0.04  # of the longest wavelet, 3 SD
+LEAST_TRIALS = 8
+
+
+class TrialPower(NamedTuple):
+    """By trial: ripples a second, and mean power in z with and without the ripples' samples."""
+
+    rate_hz: Array
+    power: Array
+    power_without: Array
+
+
+class PowerAndRate(NamedTuple):
+    """Correlations over trials, each with a one-sided p from shuffling the trials."""
+
+    trials: int
+    r: float
+    p: float
+    r_without: float
+    p_without: float
+
+
+def high_frequency_power(
+    trace: Array, rate: float, ripples: ArrayLike, trials: ArrayLike, usable: ArrayLike
+) -> TrialPower:
+    """Six-cycle log power at 70-200 Hz, z-scored by frequency. Times count from the trace's start.
+
+    A trial with under half of its time usable is NaN. A ripple's samples include the 40 ms on
+    either side, into which the wavelets spread it.
+    """
+    step, usable, events = max(round(rate / _BIN_HZ), 1), *map(spans.as_spans, (usable, ripples))
+    times = np.arange(0, len(trace), step) / rate
+    kept = spans.contains(usable, times, _REACH_S, _REACH_S)
+    is_calm = ~spans.contains(spans.union(events + np.array([-_REACH_S, _REACH_S])), times)
+    clean = bridged(np.where(spans.contains(usable, np.arange(len(trace)) / rate), trace, np.nan))
+    possible = _FREQUENCIES_HZ[0.45 * rate > _FREQUENCIES_HZ]
+    z = np.zeros(len(times))
+    for amplitude in morlet(clean, rate, possible, _CYCLES, step) if kept.any() else ():
+        power = np.log(np.abs(amplitude).astype(float) ** 2 + 1e-20)
+        z += ratio(power - power[kept].mean(), power[kept].std()) / len(possible)
+    starts, ends = spans.as_spans(trials).T
+    first, last = np.searchsorted(times, [starts, ends])
+
+    def mean(counted: Array) -> Array:
+        sums, counts = (np.r_[0, np.cumsum(values)] for values in (z * counted, counted))
+        return ratio(sums[last] - sums[first], counts[last] - counts[first])
+
+    peaks, seconds = spans.as_times(events.mean(axis=1)), spans.covered(usable, starts, ends)
+    found = spans.count_between(peaks[spans.contains(usable, peaks)], starts, ends)
+    rate_hz = ratio(found, np.where(seconds > (ends - starts) / 2, seconds, 0))
+    return TrialPower(rate_hz, mean(kept), mean(kept & is_calm))
+
+
+def power_against_rate(trials: TrialPower, chosen: ArrayLike = True, seed: int = 0) -> PowerAndRate:
+    """Over the `chosen` trials, if there are 8."""
+    table = np.array(trials)
+    rate, *powers = table[:, np.isfinite(table).all(axis=0) & np.asarray(chosen)]
+    if len(rate) < LEAST_TRIALS or not np.ptp(rate):
+        return PowerAndRate(len(rate), *[np.nan] * 4)
+    shuffled = np.random.default_rng(seed).permuted(np.tile(rate, (_SHUFFLES, 1)), axis=1)
+    results = [(partial_r(rate, p), share_as_large(rate @ p, shuffled @ p)) for p in powers]
+    return PowerAndRate(len(rate), *results[0], *results[1])

@@ -1,0 +1,132 @@
+"""Locking of ripples to the phase of the delta band, after Kunz (2022)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import butter, hilbert, sosfiltfilt
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.statistics import share_as_large
+from rtripple.study.analysis.units.phase import phase_locking
+from rtripple.study.signal.spans import as_times
+
+_BAND_HZ = (0.5, 2.0)
+_WORKING_HZ = 100
+_EDGE_S = 2.0  # the filter has not settled this close to either end
+LEAST_RIPPLES = 8
+
+
+class PhaseLocking(NamedTuple):
+    """Delta phases at ripples, where 0 degrees is the crest and 180 the trough.
+
+    `strength` is the length of their mean vector, from 0 to 1. `p` ranks Rayleigh's z among those
+    for shuffled intervals. With fewer than 8 ripples all but `phases_deg` are NaN.
+    """
+
+    phases_deg: Array
+    mean_deg: float
+    strength: float
+    rayleigh_z: float
+    p: float
+
+
+class CommonPhase(NamedTuple):
+    """`rayleigh_p` is against even phases, and `p` ranks `rayleigh_z` among the shuffles'.
+
+    Kuiper's test is of any difference from the shuffles' phases.
+    """
+
+    cases: int
+    mean_deg: float
+    rayleigh_z: float
+    rayleigh_p: float
+    p: float
+    kuiper_v: float
+    kuiper_p: float
+
+
+def delta_phase_locking(
+    trace: ArrayLike, rate: float, peaks_s: ArrayLike, shuffles: int = 1001, seed: int = 0
+) -> PhaseLocking:
+    """Test whether ripples prefer a phase of the 0.5-2 Hz band.
+
+    Parameters
+    ----------
+    trace
+        One channel, without gaps.
+    peaks_s
+        Times of its ripples' peaks, from the start of `trace`.
+    """
+    vectors, shuffled = delta_vectors(trace, rate, peaks_s, shuffles, seed)
+    if not len(vectors):
+        return PhaseLocking(np.empty(0), np.nan, np.nan, np.nan, np.nan)
+    mean = vectors.mean()
+    return PhaseLocking(
+        phases_deg=np.angle(vectors, deg=True),
+        mean_deg=float(np.angle(mean, deg=True)),
+        strength=float(abs(mean)),
+        rayleigh_z=float(len(vectors) * abs(mean) ** 2),
+        p=share_as_large(abs(mean), np.abs(shuffled)),
+    )
+
+
+def delta_vectors(
+    trace: ArrayLike, rate: float, peaks_s: ArrayLike, shuffles: int = 1001, seed: int = 0
+) -> tuple[Array, Array]:
+    """The phase at each ripple as a unit vector, and the mean vector of each shuffle of intervals.
+
+    Both are empty with fewer than 8 ripples.
+    """
+    samples, peaks = np.asarray(trace), as_times(peaks_s)
+    peaks = peaks[(peaks >= _EDGE_S) & (peaks <= len(samples) / rate - _EDGE_S)]
+    if len(peaks) < LEAST_RIPPLES:
+        return np.empty(0), np.empty(0)
+    step = max(int(rate // _WORKING_HZ), 1)
+    slow = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1, dtype=float)
+    band = sosfiltfilt(butter(3, _BAND_HZ, "bandpass", fs=rate / step, output="sos"), slow)
+    vectors = np.exp(1j * np.angle(hilbert(band)))
+
+    def at(times: Array) -> Array:
+        found: Array = vectors[(times * rate / step).astype(int)]
+        return found
+
+    rng, intervals = np.random.default_rng(seed), np.diff(peaks)
+    shuffled = [
+        at(np.cumsum(np.r_[peaks[0], rng.permutation(intervals)])).mean() for _ in range(shuffles)
+    ]
+    return at(peaks), np.array(shuffled)
+
+
+def common_phase(phases: ArrayLike, shuffled: ArrayLike) -> CommonPhase:
+    """Test whether channels, or patients, prefer the same phase.
+
+    Parameters
+    ----------
+    phases
+        The mean phase of each, in radians.
+    shuffled
+        (those, shuffles): the same with the ripples' intervals shuffled.
+    """
+    every = np.column_stack([phases, shuffled]) % (2 * np.pi)
+    count, mean = len(every), np.exp(1j * every).mean(axis=0)
+    if count < 2:
+        return CommonPhase(count, float(np.angle(mean[0], deg=True)), *[np.nan] * 5)
+    z, kuiper = count * np.abs(mean) ** 2, _kuiper(every)
+    return CommonPhase(
+        cases=count,
+        mean_deg=float(np.angle(mean[0], deg=True)),
+        rayleigh_z=float(z[0]),
+        rayleigh_p=phase_locking(every[:, 0]).p,
+        p=share_as_large(z[0], z[1:]),
+        kuiper_v=float(kuiper[0]),
+        kuiper_p=share_as_large(kuiper[0], kuiper[1:]),
+    )
+
+
+def _kuiper(phases: Array) -> Array:
+    """Kuiper's V of each column against all of them together."""
+    pooled, count = np.sort(phases, axis=None), len(phases)
+    below = np.searchsorted(pooled, np.sort(phases, axis=0)) / len(pooled)
+    ahead = np.arange(count)[:, None] / count - below
+    return np.asarray(np.ptp(ahead, axis=0) + 1 / count)

@@ -1,0 +1,169 @@
+"""Ripple rate around markers, after Sakon and Kahana (2021)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import convolve1d
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.beyond_floor import less_floor
+from rtripple.study.analysis.statistics import known_mean, ratio, share_as_large
+from rtripple.study.signal.spans import as_spans, as_times, contains, count_between, covered
+
+REACH_S = 2.0
+PRE_RECALL_S = (-0.6, -0.1)
+BASELINE_S = (-1.6, -1.1)
+_BIN_S = 0.1
+_TRIANGLE = np.array([1, 2, 3, 2, 1]) / 9
+_LEAST_SPACING_S = 2.0
+
+
+class LockedRate(NamedTuple):
+    """A PSTH, in ripples a second on one channel, and the raster (`trial`, `lag_s`) behind it."""
+
+    time_s: Array
+    rate_hz: Array
+    sem_hz: Array
+    trial: Array
+    lag_s: Array
+    trials: int
+
+
+class Contrast(NamedTuple):
+    """Rates on one channel just before recall and a second earlier, with a two-sided p-value."""
+
+    trials: int
+    pre_recall_hz: float
+    baseline_hz: float
+    p: float
+
+
+def usable_markers(markers_s: ArrayLike, observed: ArrayLike, reach_s: float = REACH_S) -> Array:
+    """Say which of the markers, given in order, make a trial.
+
+    One does if it comes 2 s or more after the last, and `reach_s` on either side of it lie in one
+    of the `observed` stretches (start and end, in seconds).
+    """
+    times = np.asarray(markers_s, dtype=float)
+    spaced = np.diff(times, prepend=-np.inf) >= _LEAST_SPACING_S - 1e-9
+    usable: Array = spaced & contains(as_spans(observed), times, reach_s, reach_s)
+    return usable
+
+
+def lags_within(times: Array, anchors: Array, reach_s: float) -> tuple[Array, Array]:
+    """For each of the sorted `times` near an anchor: that anchor's index, and the time since it."""
+    first = np.searchsorted(times, anchors - reach_s)
+    counts = np.searchsorted(times, anchors + reach_s) - first
+    anchor = np.repeat(np.arange(len(anchors)), counts)
+    nth = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return anchor, times[first[anchor] + nth] - anchors[anchor]
+
+
+def marker_locked_rate(
+    ripples_s: Sequence[ArrayLike],
+    markers_s: ArrayLike,
+    reach_s: float = REACH_S,
+    searched: Sequence[ArrayLike] | None = None,
+) -> LockedRate:
+    """Raster and PSTH around markers: 100 ms bins, smoothed by a 5-bin triangle.
+
+    Parameters
+    ----------
+    ripples_s
+        Ripple times, one array for each channel.
+    markers_s
+        One time for each trial; see `usable_markers`.
+    reach_s
+        How far it extends on either side, rounded to whole bins.
+    searched
+        For each channel, the stretches in which a ripple could be found. By default all the time.
+    """
+    markers, bins = as_times(markers_s), 2 * max(round(reach_s / _BIN_S), 3)
+    edges = (np.arange(bins + 1) - bins / 2) * _BIN_S
+    trial, lag = lags_within(_pooled(ripples_s), markers, edges[-1])
+    starts, ends = markers[:, None] + edges[:-1], markers[:, None] + edges[1:]
+    counts, seconds = (
+        convolve1d(values.astype(float), _TRIANGLE, mode="constant")
+        for values in _counts_and_seconds(ripples_s, searched, starts, ends)
+    )
+    rate = ratio(counts.sum(axis=0), seconds.sum(axis=0))
+    variance = ratio(np.sum((counts - rate * seconds) ** 2, axis=0), max(len(markers) - 1, 0))
+    return LockedRate(
+        time_s=edges[:-1] + _BIN_S / 2,
+        rate_hz=rate,
+        sem_hz=ratio(np.sqrt(ratio(variance, len(markers))), known_mean(seconds)),
+        trial=trial,
+        lag_s=lag,
+        trials=len(markers),
+    )
+
+
+def pre_recall_contrast(
+    ripples_s: Sequence[ArrayLike],
+    recalls_s: ArrayLike,
+    permutations: int = 9999,
+    seed: int = 0,
+    searched: Sequence[ArrayLike] | None = None,
+) -> Contrast:
+    """Compare the rate 600 to 100 ms before recalls with that 1600 to 1100 ms before.
+
+    The test swaps the two windows at random within trials. Channels are pooled first, so that
+    a ripple seen on several of them is not taken for independent evidence. `searched` is as for
+    `marker_locked_rate`.
+    """
+    recalls = as_times(recalls_s)
+    if not len(recalls):
+        return Contrast(0, np.nan, np.nan, np.nan)
+    excess, late_hz, early_hz = _before_recalls(ripples_s, searched, recalls)
+    return Contrast(len(recalls), late_hz, early_hz, _p_by_swapping(excess, permutations, seed))
+
+
+def pre_recall_less_floor(
+    ripples_s: Sequence[ArrayLike],
+    noise_s: Sequence[ArrayLike],
+    recalls_s: ArrayLike,
+    searched: Sequence[ArrayLike],
+) -> tuple[float, float]:
+    """The excess of ripples before recall, less that in a surrogate of the same time, and its p."""
+    real, noise = (
+        _before_recalls(times, searched, as_times(recalls_s))[0] for times in (ripples_s, noise_s)
+    )
+    rest = less_floor(real, noise)
+    return float(rest.sum()), _p_by_swapping(rest)
+
+
+def _before_recalls(
+    ripples_s: Sequence[ArrayLike], searched: Sequence[ArrayLike] | None, recalls: Array
+) -> tuple[Array, float, float]:
+    """Each trial's excess of ripples in the later window, and the rates in it and the earlier."""
+    (late, late_s), (early, early_s) = (
+        _counts_and_seconds(ripples_s, searched, recalls + start, recalls + end)
+        for start, end in (PRE_RECALL_S, BASELINE_S)
+    )
+    excess = np.nan_to_num(late - (late + early) * ratio(late_s, late_s + early_s))
+    rates = (float(ratio(n.sum(), s.sum())) for n, s in ((late, late_s), (early, early_s)))
+    return excess, next(rates), next(rates)
+
+
+def _p_by_swapping(excess: Array, permutations: int = 9999, seed: int = 0) -> float:
+    excess = excess.round(6)
+    # Trials with the same excess are swapped together, by drawing how many keep their sign.
+    sizes, repeats = np.unique(np.abs(excess), return_counts=True)
+    kept = np.random.default_rng(seed).binomial(repeats, 0.5, (permutations, len(sizes)))
+    return share_as_large(abs(excess.sum()) - 1e-9, np.abs((2 * kept - repeats) @ sizes))
+
+
+def _counts_and_seconds(
+    ripples_s: Sequence[ArrayLike], searched: Sequence[ArrayLike] | None, starts: Array, ends: Array
+) -> tuple[Array, Array]:
+    """In each window, summed over the channels."""
+    counts = count_between(_pooled(ripples_s), starts, ends)
+    if searched is None:
+        return counts, (ends - starts) * max(len(ripples_s), 1)
+    return counts, np.sum([covered(as_spans(own), starts, ends) for own in searched], axis=0)
+
+
+def _pooled(ripples_s: Sequence[ArrayLike]) -> Array:
+    return np.sort(np.concatenate([np.empty(0), *map(as_times, ripples_s)]))

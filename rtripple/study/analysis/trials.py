@@ -1,0 +1,178 @@
+"""A task's trials and their outcomes, from a table or from markers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.errors import RtrippleError, listing
+from rtripple.recordings import Marker
+from rtripple.study.analysis.markers import kind_of, matches
+from rtripple.study.signal.spans import union
+from rtripple.study.timed_rows import DURATIONS, ENDS, ONSETS, span_of
+from rtripple.tables import Row, is_number, normalised, read_table
+
+TRIALS_NAME, POSITIONS_NAME = "trials.tsv", "positions.tsv"
+_OUTCOMES = (
+    *("outcome", "correct", "recalled", "remembered", "accuracy", "performance", "score"),
+    *("result", "response_time", "reaction_time", "rt"),
+)
+_WORDS = {
+    **dict.fromkeys(("yes", "true", "correct", "hit", "recalled", "remembered"), 1.0),
+    **dict.fromkeys(("no", "false", "incorrect", "wrong", "miss", "forgotten", "intrusion"), 0.0),
+}
+
+
+class Outcome(NamedTuple):
+    """One value for each trial, or NaN. A marker's trial began at the one before it."""
+
+    starts_s: Array
+    ends_s: Array
+    values: Array
+    is_from_markers: bool
+
+    @property
+    def halves(self) -> tuple[Array, Array]:
+        """Which trials are high and which low, split at the median."""
+        known = self.values[np.isfinite(self.values)]
+        median = np.median(known) if len(known) else np.nan
+        is_high = self.values > median if (known > median).any() else self.values == median
+        return is_high, np.isfinite(self.values) & ~is_high
+
+
+class Trials:
+    """A table with a row for each trial. One without a duration lasts until the next begins."""
+
+    def __init__(self, path: Path, end_s: float) -> None:
+        self.path, self._table = path, read_table(path, ONSETS)
+        timed = self._table.find(*DURATIONS, *ENDS) is not None
+        found = [(*span_of(self._table, row, timed), row) for row in self._table.rows]
+        if not found:
+            raise RtrippleError(f"{path} has no rows; expected one for each trial.")
+        found.sort(key=lambda trial: trial[0])
+        self._rows = [row for *_, row in found]
+        self.starts_s, ends = np.array([trial[:2] for trial in found]).T
+        if (ends < self.starts_s).any():
+            line = self._rows[np.argmax(ends < self.starts_s)].line
+            raise RtrippleError(f"{path}, line {line}: the trial ends before it begins.")
+        if np.mean((self.starts_s < 0) | (self.starts_s > end_s)) > 0.5:
+            raise RtrippleError(
+                f"The trials of {path} begin from {self.starts_s[0]:g} to {self.starts_s[-1]:g} s, "
+                f"and the run lasts {end_s:g} s. Count seconds from its first sample, or name the "
+                "column onset_ms."
+            )
+        following = np.r_[self.starts_s, np.inf][np.searchsorted(self.starts_s, ends, "right")]
+        self.ends_s = np.where(ends > self.starts_s, ends, np.minimum(following, end_s))
+
+    @property
+    def spans(self) -> Array:
+        return np.column_stack([self.starts_s, self.ends_s])
+
+    @property
+    def phases(self) -> dict[str, Array]:
+        """The time of each value of the column `phase`, if there is one."""
+        names = self.texts("phase") if self.column("phase") else np.empty(0, object)
+        return {name: union(self.spans[names == name]) for name in dict.fromkeys(names) if name}
+
+    def column(self, *names: str) -> str | None:
+        return self._table.find(*names)
+
+    def in_phase(self, *names: str) -> Array:
+        """Which rows have one of these words in the column `phase`."""
+        phases = self.texts("phase") if self.column("phase") else [""] * len(self._rows)
+        return np.array([normalised(phase).replace("_", "") in names for phase in phases])
+
+    def points(self, name: str) -> Array | None:
+        """(rows, 2), from the columns NAME_x and NAME_y."""
+        columns = [f"{name}_x", f"{name}_y"]
+        return (
+            np.column_stack(list(map(self.numbers, columns)))
+            if all(map(self.column, columns))
+            else None
+        )
+
+    def texts(self, column: str) -> Array:
+        return np.array([row.text(column) for row in self._rows], dtype=object)
+
+    def numbers(self, column: str) -> Array:
+        """Words such as `correct` and `wrong` are 1 and 0, and a missing value is NaN."""
+        return np.array([self._number(row, column) for row in self._rows], dtype=float)
+
+    def outcomes(self, names: Sequence[str] = ()) -> dict[str, Outcome]:
+        """Those of these columns that there are; by default, any named like an outcome."""
+        wanted = [normalised(name) for name in names] or _OUTCOMES
+        units = ("",) if names else ("", "_s", "_ms")
+        columns = [c for name in wanted for unit in units if (c := self.column(name + unit))]
+        return {c: Outcome(self.starts_s, self.ends_s, self.numbers(c), False) for c in columns}
+
+    def _number(self, row: Row, column: str) -> float | None:
+        word = _WORDS.get(row.cells[column].casefold())
+        return self._table.optional_number(row, column) if word is None else word
+
+
+def read_positions(path: Path) -> tuple[Array, Array]:
+    """The times, in order, and (times, 2) places. A row with no place is passed over."""
+    table = read_table(path, ONSETS)
+    time, axes = (
+        table.require(*ONSETS),
+        [table.require(a, f"position_{a}", f"pos_{a}") for a in "xy"],
+    )
+    rows = np.array(
+        [
+            [table.number(row, time), *(table.optional_number(row, a) for a in axes)]
+            for row in table.rows
+        ],
+        float,
+    ).reshape(-1, 3)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    times, firsts = np.unique(rows[:, 0] / ONSETS[time], return_index=True)
+    if len(times) < 2 or np.ptp(times) < 1:
+        raise RtrippleError(
+            f"{path} has under a second of positions; expected a row for each moment."
+        )
+    return times, rows[firsts, 1:]
+
+
+def outcomes_of(
+    trials: Trials | None, markers: Sequence[Marker], names: Sequence[str] = ()
+) -> dict[str, Outcome]:
+    """The table's outcomes, and those of markers such as `recall/correct` or `score=0.7`."""
+    found = trials.outcomes(names) if trials else {}
+    if names or not found:
+        found = _marked_outcomes(markers, names) | found
+    for name in names:
+        if normalised(name) not in found and not any(matches(kind, [name]) for kind in found):
+            kinds = (
+                listing(dict.fromkeys(kind_of(marker.text)[:40] for marker in markers)) or "none"
+            )
+            raise RtrippleError(
+                f"--outcome is {name!r}, which is no column of the trials, and no kind of marker "
+                f"that ends in a number or in a word such as correct or wrong. The kinds: {kinds}."
+            )
+    return found
+
+
+def _marked_outcomes(markers: Sequence[Marker], names: Sequence[str]) -> dict[str, Outcome]:
+    kinds: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for time_s, text in markers:
+        if parts := re.fullmatch(r"(.+?)[\s/:=,;]+(.+)", text.strip()):
+            kinds[parts[1]].append((time_s, parts[2].casefold()))
+    found = {}
+    for kind, said in kinds.items():
+        times, words = np.array([time_s for time_s, _ in said]), [word for _, word in said]
+        is_named = matches(kind, names) if names else normalised(kind) in _OUTCOMES
+        values = [_WORDS.get(word, _as_number(word) if is_named else np.nan) for word in words]
+        if (is_named or not names) and np.isfinite(values).mean() > 0.5:
+            found[kind] = Outcome(np.r_[0, times[:-1]], times, np.array(values), True)
+    return found
+
+
+def _as_number(word: str) -> float:
+    try:
+        return float(word.replace(",", ".")) if is_number(word) else np.nan
+    except ValueError:
+        return np.nan

@@ -1,0 +1,226 @@
+"""Object, place and conjunctive cells, after Kunz et al. (2022)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, stats
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.clusters import cluster_test
+from rtripple.study.analysis.statistics import LEVEL, known_mean, ratio, share_as_large
+from rtripple.study.analysis.units.trains import smoothed_rate
+from rtripple.study.signal import spans
+
+_SHUFFLES, _BATCH, _HOPELESS = 1001, 91, 12
+CUE_S, _BASELINE_S, _CUE_BIN_S, _CUE_SD_S = 2.0, 1.0, 0.01, 0.5 / 5
+_STEP_S, _IDLE_S, GRID = 0.1, 2.0, 25
+_LONGEST_UNTRACKED_S = 1.0
+_UNTESTED = np.full(_BATCH, np.nan)
+_BY_EDGES = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+
+
+class ObjectTuning(NamedTuple):
+    """`p` is of the rates in the cue, and `cluster_p` of their time course, if `p` passed.
+
+    `shuffled_t` is that of the first shuffles, which are the same for every unit.
+    """
+
+    preferred: str
+    t: float
+    p: float
+    cluster_p: float
+    shuffled_t: Array
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.p < LEVEL and self.cluster_p < LEVEL
+
+
+class PlaceTuning(NamedTuple):
+    """`rate_hz` and `field` are maps on the grid of a `Track`, with x along the first axis."""
+
+    rate_hz: Array
+    field: Array
+    t: float
+    p: float
+    shuffled_t: Array
+
+
+class ConjunctiveTuning(NamedTuple):
+    """`preferred` is "" unless exactly one object passed. Each t is the largest of the objects'."""
+
+    preferred: str
+    t: float
+    shuffled_t: Array
+
+
+def object_tuning(
+    spikes_s: ArrayLike, cues_s: ArrayLike, objects: ArrayLike, observed: ArrayLike, seed: int = 0
+) -> ObjectTuning:
+    """Test whether a unit fires more in the 2 s cue of one object than in those of the others.
+
+    The objects are shuffled over the cues, and the preferred one is chosen anew each time. A unit
+    that passes must also show a cluster in time, above its rate in the second before the cue.
+    """
+    seen, spikes = spans.as_spans(observed), spans.as_times(spikes_s)
+    spikes = spikes[spans.contains(seen, spikes)]
+    edges = np.asarray(cues_s, float)[:, None] + np.arange(-_BASELINE_S, CUE_S + 1e-9, _CUE_BIN_S)
+    counts, seconds = np.diff(np.searchsorted(spikes, edges)), np.diff(spans.elapsed(seen, edges))
+    cue = round(_BASELINE_S / _CUE_BIN_S)
+    kept = seconds[:, cue:].sum(axis=1) > CUE_S / 2
+    counts, seconds = counts[kept], seconds[kept]
+    rates = counts[:, cue:].sum(axis=1) / seconds[:, cue:].sum(axis=1)
+    names, labels = np.unique(np.asarray(objects, str)[kept], return_inverse=True)
+    if len(names) < 2:
+        return ObjectTuning("", np.nan, np.nan, np.nan, _UNTESTED)
+    members, rng = np.eye(len(names))[labels], np.random.default_rng(seed)
+
+    def best(orders: Array) -> tuple[Array, Array]:
+        sums, sizes = orders @ members, members.sum(axis=0)
+        chosen = (sums / sizes).argmax(axis=1)
+        return chosen, _t_of_part(sums[np.arange(len(sums)), chosen], sizes[chosen], rates)
+
+    (preferred,), (t,) = best(rates[None])
+    p, shuffled_t = _rank(
+        t, lambda count: best(rng.permuted(np.tile(rates, (count, 1)), axis=1))[1]
+    )
+    cluster_p = np.nan
+    if p < LEVEL:
+        courses = smoothed_rate(counts, seconds, _CUE_SD_S / _CUE_BIN_S)
+        rises = courses[:, cue:] - known_mean(courses[:, :cue], axis=1)[:, None]
+        rises = rises[:, ::5]  # 50 ms apart, which loses nothing after that smoothing
+        found = cluster_test(rises[labels == preferred], rises[labels != preferred], 1, seed=seed)
+        cluster_p = found[0].p if found else 1.0
+    return ObjectTuning(str(names[preferred]), float(t), p, cluster_p, shuffled_t)
+
+
+class Track:
+    """Where the patient was, in steps of 0.1 s on a grid of 25 by 25.
+
+    Left out are spells of over 2 s at rest, unobserved time, and places crossed under twice.
+    """
+
+    def __init__(self, times_s: ArrayLike, positions: ArrayLike, observed: ArrayLike) -> None:
+        times, xy = np.asarray(times_s, float), np.asarray(positions, float)
+        self.low, self.high = xy.min(axis=0), xy.max(axis=0)
+        self.starts_s = starts = np.arange(times[0], times[-1] - _STEP_S, _STEP_S)
+        middles = starts + _STEP_S / 2
+        path = np.column_stack([np.interp(middles, times, along) for along in xy.T])
+        is_still = np.r_[False, ~np.diff(path, axis=0).any(axis=1)]
+        spells = ndimage.label(is_still)[0]
+        is_idle = is_still & (np.bincount(spells)[spells] * _STEP_S > _IDLE_S)
+        is_tracked = np.diff(times)[np.searchsorted(times, middles) - 1] <= _LONGEST_UNTRACKED_S
+        self.cells = self.cell_of(path)
+        self._usable = (
+            is_tracked & ~is_idle & spans.contains(spans.as_spans(observed), starts, 0, _STEP_S)
+        )
+
+    def cell_of(self, positions: Array) -> Array:
+        """The index into a flattened map."""
+        shares = (positions - self.low) / np.where(self.high > self.low, self.high - self.low, 1)
+        return np.asarray(np.clip((GRID * shares).astype(int), 0, GRID - 1) @ (GRID, 1))
+
+    def steps(self, during: ArrayLike | None = None) -> Array:
+        """The indices of the steps to use."""
+        kept = self._usable.copy()
+        if during is not None:
+            kept &= spans.contains(spans.union(during), self.starts_s)
+        steps = np.flatnonzero(kept)
+        cells = self.cells[steps]
+        is_entry = (np.diff(cells, prepend=-1) != 0) | (np.diff(steps, prepend=-2) > 1)
+        return np.asarray(steps[np.bincount(cells[is_entry], minlength=GRID**2)[cells] >= 2])
+
+
+def place_tuning(
+    spikes_s: ArrayLike, track: Track, during: ArrayLike | None = None, seed: int = 0
+) -> PlaceTuning:
+    """Test whether a unit fires more inside its place field than outside.
+
+    The field is the connected part of the smoothed map above its 75th percentile with the largest
+    sum. The rate is shifted circularly against the path, and the field found anew each time.
+    """
+    steps = track.steps(during)
+    starts, cells = track.starts_s[steps], track.cells[steps]
+    counts = spans.count_between(spans.as_times(spikes_s), starts, starts + _STEP_S)
+    if not counts.any():
+        return PlaceTuning(
+            np.full((GRID, GRID), np.nan), np.zeros((GRID, GRID), bool), np.nan, np.nan, _UNTESTED
+        )
+    fired, twice = np.repeat(np.arange(len(steps)), counts), np.tile(cells, 2)
+    visits = np.bincount(cells, minlength=GRID**2).reshape(GRID, GRID)
+
+    def tuned(shifts: Array) -> tuple[Array, Array, Array]:
+        sums = np.array([np.bincount(twice[fired + s], minlength=GRID**2) for s in shifts]).reshape(
+            -1, GRID, GRID
+        )
+        maps = _smoothed_maps(sums / _STEP_S, visits)
+        fields = _fields(maps, visits > 0)
+        inside = (np.sum(values * fields, axis=(1, 2)) for values in (sums, visits))
+        return maps, fields, _t_of_part(next(inside), next(inside), counts)
+
+    (rate,), (field,), (t,) = tuned(np.zeros(1, int))
+    rng = np.random.default_rng(seed)
+    return PlaceTuning(
+        rate, field, float(t), *_rank(t, lambda n: tuned(rng.integers(len(steps), size=n))[2])
+    )
+
+
+def conjunctive_tuning(
+    spikes_s: ArrayLike, track: Track, trials: Mapping[str, ArrayLike], seed: int = 0
+) -> ConjunctiveTuning:
+    """Find the one object in whose `trials` alone a unit has a place field."""
+    found = {name: place_tuning(spikes_s, track, own, seed) for name, own in trials.items()}
+    passing = [name for name, own in found.items() if own.p < LEVEL / len(found)]
+    t, *shuffled_t = np.fmax.reduce([np.r_[own.t, own.shuffled_t] for own in found.values()])
+    return ConjunctiveTuning(passing[0] if len(passing) == 1 else "", t, np.array(shuffled_t))
+
+
+def cell_count_p(units: Sequence[ObjectTuning | PlaceTuning | ConjunctiveTuning]) -> float:
+    """Test whether more units are tuned than by chance, with all of them shuffled alike.
+
+    The binomial test passes too often when units fire together. Here a unit counts in the data, or
+    in a shuffle, whose t is among its highest 5%; the sum of the t's ranks breaks a tie.
+    """
+    t = np.nan_to_num([np.r_[unit.t, unit.shuffled_t] for unit in units])
+    p = stats.rankdata(-t, "max", axis=1) / t.shape[1]
+    counts = np.sum(p < LEVEL, axis=0) - p.mean(axis=0)
+    return share_as_large(counts[0], counts[1:])
+
+
+def _smoothed_maps(sums: Array, visits: Array) -> Array:
+    """A 5 by 5 Gaussian of SD 1.5, over the visited places."""
+    is_visited = visits > 0
+    above, below = (
+        ndimage.gaussian_filter(values, 1.5, mode="constant", radius=2, axes=(-2, -1))
+        for values in (sums / np.maximum(visits, 1), is_visited.astype(float))
+    )
+    return np.where(is_visited, ratio(above, below), np.nan)
+
+
+def _fields(maps: Array, is_visited: Array) -> Array:
+    above = maps > np.percentile(maps[:, is_visited], 75, axis=1)[:, None, None]
+    parts = ndimage.label(above, _BY_EDGES)[0]
+    sums = np.bincount(parts.ravel(), np.where(above, maps, 0).ravel())[parts]
+    return np.asarray(above & (sums == sums.max(axis=(1, 2), keepdims=True)))
+
+
+def _t_of_part(sums: Array, sizes: Array, values: Array) -> Array:
+    """Student's t of some of the values against the rest, given their sum and their number."""
+    rest = len(values) - sizes
+    difference = ratio(sums, sizes) - ratio(values.sum() - sums, rest)
+    between = difference**2 * sizes * rest / len(values)
+    variance = np.maximum(values.var() * len(values) - between, 1e-12) / max(len(values) - 2, 1)
+    error = np.sqrt(variance * (ratio(1, sizes) + ratio(1, rest)))
+    return np.asarray(np.nan_to_num(difference / error))
+
+
+def _rank(found: float, shuffle: Callable[[int], Array]) -> tuple[float, Array]:
+    """Its p among 1001 shuffles, or fewer once it plainly will not pass; and the first of those."""
+    drawn = np.empty(0)
+    while len(drawn) < _SHUFFLES:
+        drawn = np.r_[drawn, shuffle(_BATCH)]
+        if np.sum(drawn >= found) >= max(_HOPELESS, 0.12 * len(drawn)):
+            break
+    return share_as_large(found, drawn), drawn[:_BATCH]

@@ -1,0 +1,80 @@
+"""Whether two units fire in the same ripples, after Kunz et al. (2022)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.clusters import Cluster, cluster_test
+from rtripple.study.analysis.statistics import known_mean, ratio
+from rtripple.study.signal import spans
+
+_WINDOW_S, _TESTED_S, _BASELINE_S = 0.1, 0.25, 0.5
+
+
+class Coactivity(NamedTuple):
+    """`z` is (first unit's lag, second's) within 0.25 s of the peak, and NaN where not defined.
+
+    `baseline` is the mean of the same maps half a second before and after.
+    """
+
+    time_s: Array
+    z: Array
+    baseline: Array
+
+
+def coactivity(
+    first_s: ArrayLike,
+    second_s: ArrayLike,
+    peaks_s: ArrayLike,
+    observed: ArrayLike,
+    step_s: float = 0.005,
+    less_shifted: bool = False,
+) -> Coactivity:
+    """A unit is active in a ripple if it fires in a 100 ms window at some lag from the peak.
+
+    Of N ripples, let the first be active in a, the second in b and both in c. Then z is
+    (c - ab/N) / sqrt(ab(N-a)(N-b) / (N²(N-1))). A ripple counts only for the windows that were
+    observed. With `less_shifted`, the map with the first unit moved on by one ripple is taken off.
+    """
+    lags = step_s * np.arange(-round(_TESTED_S / step_s), round(_TESTED_S / step_s) + 1)
+    trains = spans.as_times(first_s), spans.as_times(second_s)
+
+    def around(centre_s: float) -> Array:
+        starts = spans.as_times(peaks_s)[:, None] + centre_s + lags - _WINDOW_S / 2
+        seen = spans.contains(spans.as_spans(observed), starts, 0, _WINDOW_S).astype(float)
+        a, b = (seen * (spans.count_between(t, starts, starts + _WINDOW_S) > 0) for t in trains)
+        z = _z(a, seen, b, seen)
+        return z - _z(np.roll(a, 1, 0), np.roll(seen, 1, 0), b, seen) if less_shifted else z
+
+    return Coactivity(lags, around(0), known_mean([around(-_BASELINE_S), around(_BASELINE_S)]))
+
+
+def coactivity_contrasts(
+    associative: Sequence[Coactivity], others: Sequence[Coactivity], seed: int = 0
+) -> dict[str, list[Cluster]]:
+    """One-sided cluster tests of the associative pairs: against 0, baseline and the others."""
+    maps = np.array([pair.z for pair in associative])
+    return {
+        "against 0": cluster_test(maps, tail=1, seed=seed),
+        "against baseline": cluster_test(
+            [p.z - p.baseline for p in associative], tail=1, seed=seed
+        ),
+        "against other pairs": cluster_test(maps, [pair.z for pair in others], 1, seed=seed),
+    }
+
+
+def mean_coactivity(pairs: Sequence[Coactivity]) -> Coactivity:
+    """Pairs that share ripples are not independent, so their mean is one observation."""
+    return Coactivity(pairs[0].time_s, *known_mean([pair[1:] for pair in pairs]))
+
+
+def _z(first: Array, first_seen: Array, second: Array, second_seen: Array) -> Array:
+    """Each argument is (ripples, lags), of 0 and 1."""
+    n, c = first_seen.T @ second_seen, first.T @ second
+    a, b = first.T @ second_seen, first_seen.T @ second
+    return ratio(
+        (c * n - a * b) * np.sqrt(np.maximum(n - 1, 0)), np.sqrt(a * b * (n - a) * (n - b))
+    )

@@ -1,0 +1,103 @@
+"""What the five papers share, as one method for any band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from rtripple.arrays import Array
+from rtripple.detect import definition
+from rtripple.study.methods.candidates import Candidates, Rule, excursions
+from rtripple.study.methods.method import Method
+from rtripple.study.signal import filters, mains
+from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.sample_spans import overlapping, widen
+from rtripple.study.signal.trace import Baseline, Trace
+from rtripple.study.signal.wavelets import Wavelets
+
+SPIKE = Rule("spike", "spike")
+OFF_BAND = Rule("spectral", "off-band")
+LEAST_MS = 25
+_CLEAR_MS, _CLEAR_SD, _CLEAR_OVER_MEDIAN = 38, 4, 4
+_BAND_TOLERANCE = 0.05
+_WAVELETS = 32
+_HIGHEST_LINE_HZ = 300
+_LINE_OVER_NEIGHBOURS = 3
+
+
+@dataclass(frozen=True)
+class Consensus(Method):
+    band_hz: filters.Band = (80, 140)
+    rate: float = 2048
+
+    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+        trace = mains.notch(channel.trace, self._lines(channel.trace, mains_hz), width_hz=2)
+        spikes = find_spikes(trace, self.band_hz)
+        near_spike = widen(spikes, trace.samples(1000 * definition.SPIKE_MARGIN_S))
+        band = filters.butterworth(trace, definition.FILTER_ORDER, self.band_hz)
+        envelope = filters.moving_mean(
+            filters.hilbert_envelope(band), 1000 * definition.SMOOTHING_S
+        )
+        mean, sd = channel.baseline or _clipped(envelope, near_spike).mean_sd(without=near_spike)
+
+        candidates = Candidates(band, self._spans(envelope, (mean, sd)), (mean, sd))
+        candidates.spikes = spikes
+        candidates.reject_near(near_spike, 0, SPIKE)
+        candidates.require_duration(LEAST_MS)
+        self._test_spectra(candidates, trace)
+        large = max(mean + _CLEAR_SD * sd, _CLEAR_OVER_MEDIAN * envelope.median_iqr()[0])
+        is_long = np.diff(candidates.spans)[:, 0] >= _CLEAR_MS * trace.rate / 1000
+        candidates.clear = is_long & overlapping(candidates.spans, envelope.above(large))
+        return candidates
+
+    def _spans(self, envelope: Trace, baseline: Baseline) -> Array:
+        return excursions(envelope, baseline, definition.EDGE_SD, definition.PEAK_SD)
+
+    def _test_spectra(self, candidates: Candidates, trace: Trace) -> None:
+        frequencies = self._frequencies(trace)
+        relative = Wavelets(trace, frequencies).power_over_median(candidates.spans)
+        candidates.reject(self._is_off_band(frequencies, relative), OFF_BAND)
+
+    def _frequencies(self, trace: Trace) -> Array:
+        low, high = self.band_hz
+        lowest, highest = 30 * min(low / 80, 1), min(250 * max(high / 140, 1), 0.45 * trace.rate)
+        return np.geomspace(lowest, highest, _WAVELETS)
+
+    def _is_off_band(self, frequencies: Array, spectra: Array) -> Array:
+        (low, high), peak_hz = self.band_hz, frequencies[spectra.argmax(axis=1)]
+        outside = (peak_hz < (1 - _BAND_TOLERANCE) * low) | (peak_hz > (1 + _BAND_TOLERANCE) * high)
+        return np.asarray(outside)
+
+    def _lines(self, trace: Trace, mains_hz: int | None) -> list[float]:
+        """The harmonics that this channel shows. A needless notch would cut into the band."""
+        top = min(max(_HIGHEST_LINE_HZ, 2 * self.band_hz[1]), trace.rate / 2 - 6)
+        lines = mains.harmonics(mains_hz, range(1, math.ceil(top / (mains_hz or top))))
+        size = round(2 * trace.rate)
+        stretches = (values for _, values, _ in trace.stretches(0) if len(values) >= size)
+        if not lines or (values := next(stretches, None)) is None:
+            return lines
+        hz, power = signal.welch(values, trace.rate, nperseg=size, average="median")
+
+        def stands_out(line: float) -> bool:
+            away = np.abs(hz - line)
+            return bool(
+                power[away <= 0.5].max() > _LINE_OVER_NEIGHBOURS * np.median(power[away <= 6])
+            )
+
+        return list(filter(stands_out, lines))
+
+
+def find_spikes(trace: Trace, ripple_band_hz: filters.Band) -> Array:
+    """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
+    band_hz = definition.spike_band(ripple_band_hz)
+    below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
+    envelope = filters.hilbert_envelope(below)
+    mean, sd = _clipped(envelope).map(np.square).mean_sd()
+    least = definition.SPIKE_OVER_MEDIAN * envelope.median_iqr()[0]
+    return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
+
+
+def _clipped(envelope: Trace, without: Array | None = None) -> Trace:
+    mean, sd = envelope.mean_sd(without)
+    return envelope.map(lambda x: np.minimum(x, mean + definition.CLIP_SD * sd))

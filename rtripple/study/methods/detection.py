@@ -1,0 +1,253 @@
+"""Runs a method over a recording."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from rtripple.channels.montage import NO_REFERENCE, Montage, as_recorded, resolve_montage
+from rtripple.config import Config
+from rtripple.detect.definition import SAME_SPIKE_S
+from rtripple.errors import RtrippleError, listing
+from rtripple.events import Event
+from rtripple.limits import check_band, check_stream
+from rtripple.recordings import Recording, open_recording
+from rtripple.recordings.hints import config_for
+from rtripple.recordings.remarks import remarks_on
+from rtripple.runlog.offline import OfflineLog
+from rtripple.runlog.records import header_line
+from rtripple.study.methods.method import Findings, Method
+from rtripple.study.methods.papers import REFERENCES, method_named
+from rtripple.study.signal.loading import Channel, Loader
+from rtripple.study.signal.mains import mains_of
+from rtripple.study.signal.sample_spans import merge, outside
+from rtripple.study.signal.trace import Baseline
+
+_LEAST_S = 1.0
+_FAULTS = {
+    "non-finite": "It has samples that are not finite",
+    "flat": "It stays constant for 100 ms or more",
+}
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What a paper's method found in a recording.
+
+    Attributes
+    ----------
+    config
+        As given, with the recording's own bad channels and mains frequency added.
+    mains_hz
+        The hum that was removed, if any.
+    channels
+        One entry for each detection channel, flagged or not.
+    unaveraged
+        The contacts that the method left out of an average reference.
+    """
+
+    recording: Recording
+    method: str
+    config: Config
+    mains_hz: int | None
+    channels: list[Findings]
+    warnings: list[str]
+    unaveraged: tuple[str, ...] = ()
+
+    def events(self) -> Iterator[Event]:
+        """Yield the run log's events in order: candidates, flags, markers, gaps and blind time."""
+        recording, end = self.recording, sum(self.recording.segments[-1])
+        yield from (Event("warning", 0, reason="recording", value=text) for text in self.warnings)
+        if self.mains_hz:
+            yield Event("mains", 0, value=str(self.mains_hz))
+        for found in self.channels:
+            for reason, text in found.flags.items():
+                yield Event("channel", 0, found.channel, reason, text)
+        markers = [(round(time_s * recording.rate), text) for time_s, text in recording.markers]
+        streams = [
+            [Event("marker", at, value=text, onset=at) for at, text in sorted(markers)],
+            [
+                Event("gap", sum(a), onset=sum(a), length=b.start - sum(a))
+                for a, b in pairwise(recording.segments)
+            ],
+            *(_candidate_events(found, recording.rate) for found in self.channels),
+            *(_blind_events(found, end) for found in self.channels),
+        ]
+        count = 0
+        for event in heapq.merge(*streams, key=lambda event: event.onset or 0):
+            if event.kind in ("ripple", "rejected"):
+                event.id = count = count + 1
+            yield event
+        yield Event("end", end)
+
+    def write(self, folder: str | Path) -> None:
+        """Write a run folder, which must not exist yet."""
+        recording = self.recording
+        header = header_line(
+            origin="detect",
+            rate=recording.rate,
+            channels=recording.channels,
+            detection_channels=[found.channel for found in self.channels],
+            config=self.config.model_dump(mode="json"),
+            recording=str(recording.path.resolve()) if recording.path else None,
+            method=self.method,
+            envelope_baselines={f.channel: f.baseline for f in self.channels if f.baseline},
+            unaveraged=self.unaveraged,
+        )
+        with OfflineLog(Path(folder), header, recording.rate) as log:
+            log.write(self.events())
+
+
+def detect_ripples(
+    recording: Recording | str | Path,
+    method: str,
+    config: Config | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Detection:
+    """Find ripples offline, as a paper did.
+
+    Parameters
+    ----------
+    recording
+        An open recording, or the path of one.
+    method
+        One of `METHODS`.
+    config
+        Only its montage and mains settings apply; the method fixes the rest. `consensus` and
+        `peak` also take `detector.band_hz`.
+    progress
+        Called with the share done.
+    """
+    paper = method_named(method, (config or Config()).detector.band_hz)
+    if not isinstance(recording, Recording):
+        with open_recording(recording, channels=(config or Config()).montage.named) as opened:
+            return detect_ripples(opened, method, config, progress)
+    config = config_for(recording, config or Config())
+    montage = resolve_montage(config.montage, recording.channels)
+    check_stream(recording.rate, len(montage.names))
+    if method in REFERENCES:
+        check_band(config.detector.band_hz, recording.rate)
+    if (seconds := recording.stored_samples / recording.rate) < _LEAST_S:
+        raise RtrippleError(
+            f"The recording holds {seconds:.3g} s; a baseline needs at least {_LEAST_S:g} s."
+        )
+    mains_hz = mains_of(recording, montage, config.mains)
+    outliers = None
+    if paper.flags_before_averaging and montage.averaged:
+        outliers = _outliers(paper, recording, montage, mains_hz)
+        montage = montage.without_averaging(outliers)
+    loader = Loader(recording, montage, paper.rate)
+    averaged = _good_contacts(recording, config, montage) if paper.uses_grand_average else None
+    channels = []
+    for channel in loader.channels(averaged):
+        channels.append(search(paper, channel, loader, mains_hz))
+        if progress:
+            progress(len(channels) / len(montage.names))
+    if outliers is not None:
+        for found, contact in zip(channels, montage.plus, strict=True):
+            found.flags |= outliers.get(contact, {})
+    elif searched := [found for found in channels if found.seconds]:
+        paper.flag(searched)
+    warnings = [*remarks_on(recording, config), *paper.caveats(loader.rate)]
+    if dropped := tuple(recording.channels[contact] for contact in outliers or ()):
+        warnings.append(f"Left out of the common average, as outliers: {listing(dropped)}.")
+    return Detection(recording, method, config, mains_hz, channels, warnings, dropped)
+
+
+def _outliers(
+    paper: Method, recording: Recording, montage: Montage, mains_hz: int | None
+) -> dict[int, dict[str, str]]:
+    """The averaged contacts that the method flags when they have no reference, with the flags."""
+    contacts = montage.averaged
+    alone = replace(
+        montage,
+        names=tuple(recording.channels[contact] for contact in contacts),
+        plus=contacts,
+        minus=(NO_REFERENCE,) * len(contacts),
+        averaged=(),
+    )
+    loaded = zip(contacts, Loader(recording, alone, paper.rate).channels(), strict=True)
+    measured = {
+        contact: Findings(channel.name, statistics=paper.statistics(channel, mains_hz))
+        for contact, channel in loaded
+        if _is_usable(channel)
+    }
+    if measured:
+        paper.flag(list(measured.values()))
+    return {contact: found.flags for contact, found in measured.items() if found.flags}
+
+
+def _good_contacts(recording: Recording, config: Config, montage: Montage) -> list[int]:
+    every = config.montage.model_copy(update={"channels": (), "pairs": (), "reference": "none"})
+    try:
+        return resolve_montage(every, recording.channels).contacts
+    except RtrippleError:  # only auxiliary channels, named outright
+        return montage.contacts
+
+
+def _is_usable(channel: Channel) -> bool:
+    samples = sum(core.stop - core.start for *_, core in channel.trace.stretches(0))
+    return samples >= _LEAST_S * channel.trace.rate
+
+
+def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None) -> Findings:
+    """Search one channel, and put what was found on the recording's timeline."""
+    found = Findings(channel.name)
+    if _is_usable(channel):
+        candidates = paper.search(channel, mains_hz)
+        found.spans = loader.on_timeline(candidates.spans)
+        found.broken, found.measures = candidates.broken, candidates.measures()
+        found.clear = candidates.clear
+        if candidates.spikes is not None:
+            found.spikes = loader.on_timeline(merge(candidates.spikes, SAME_SPIKE_S * loader.rate))
+        found.baseline = candidates.baseline if np.isfinite(candidates.baseline).all() else None
+        searched = outside(candidates.vetoed, len(channel.trace))
+        found.searched = loader.on_timeline(searched)
+        found.seconds = float(np.diff(searched).sum() / loader.rate)
+        found.statistics = paper.statistics(channel, mains_hz)
+    elif not channel.faults:
+        found.flags["too-short"] = "No stretch between gaps is long enough."
+    for fault in channel.faults:
+        found.flags[fault] = f"{_FAULTS[fault]}; {found.seconds:.1f} s could be searched."
+    return found
+
+
+def search_each(
+    signal: Recording, method: str, config: Config, baselines: Sequence[Baseline | None] = ()
+) -> list[Findings]:
+    """Search a signal whose montage is already applied. `baselines` replace its channels' own."""
+    paper, montage = method_named(method, config.detector.band_hz), as_recorded(signal.channels)
+    loader, mains_hz = Loader(signal, montage, paper.rate), mains_of(signal, montage, config.mains)
+    return [
+        search(paper, replace(channel, baseline=baseline), loader, mains_hz)
+        for channel, baseline in zip_longest(loader.channels(), baselines)
+    ]
+
+
+def _blind_events(found: Findings, end: int) -> Iterator[Event]:
+    for start, stop in outside(found.searched, end).tolist():
+        yield Event("blind", start, found.channel, "veto", onset=start, length=stop - start)
+
+
+def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:
+    for index, (rule, (amplitude, hz)) in enumerate(zip(found.broken, found.measures, strict=True)):
+        start, stop = map(int, found.spans[index])
+        is_clear = found.clear is not None and found.clear[index]
+        details: dict[str, float | str] = {"amplitude_uv": float(f"{amplitude:.5g}")}
+        if np.isfinite(hz):
+            details["frequency_hz"] = round(float(hz), 1)
+            details["cycles"] = round(float(hz) * (stop - start) / rate, 1)
+        details["verdict"] = rule.verdict if rule else "confirmed"
+        yield Event(
+            kind="rejected" if rule else "ripple",
+            sample=stop - 1,
+            channel=found.channel,
+            reason=rule and rule.reason,
+            value=rule.text if rule else "clear" if is_clear else None,
+            onset=start,
+            length=stop - start,
+            details=details,
+        )

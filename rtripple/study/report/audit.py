@@ -1,0 +1,188 @@
+"""The section that opens a report: what the run fired on, by hindsight (Liu et al. 2022)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rtripple.errors import listing
+from rtripple.rules import RULES
+from rtripple.study.report import charts, gallery
+from rtripple.study.report.page import LackingError, Part, Table, Text, Tile, Tiles, number
+from rtripple.study.report.study import Study
+from rtripple.study.report.verdicts import (
+    DELAY,
+    HIDDEN,
+    SHARE_HIT,
+    SHARE_IN_RIPPLE,
+    SHARE_OF_SPIKES,
+    Figure,
+    Verdicts,
+)
+from rtripple.study.signal import spans
+
+COLUMNS = {
+    "decisions": "Decisions",
+    "measure": "Measure",
+    "unit": "Unit",
+    "value": "Value",
+    "low": "95% from",
+    "high": "to",
+    "judged": "Cases seen",
+    "basis": "Basis",
+    "chance": "By chance",
+}
+_TRIGGER_COLUMNS = (
+    *("decided", "trial_type", "id", "channel", "hindsight"),
+    *("true_onset", "true_end", "delay_ms", "reviewed"),
+)
+
+
+def section(study: Study) -> Iterator[Part]:
+    if study.method:
+        raise LackingError("An offline detection decides nothing in time, so it has no audit.")
+    yield Table({"setting": "Setting", "value": "Value"}, list(_settings(study)), "settings")
+    try:
+        verdicts = verdicts_of(study)
+    except LackingError as lack:
+        yield Text(f"The decisions cannot be judged. {lack}", "warning")
+        return
+    figures = list(verdicts.figures())
+    yield Text(f"By hindsight: {figures[0].decisions}", "heading")
+    yield Tiles(list(_tiles([f for f in figures if f.decisions == figures[0].decisions])))
+    yield from _basis(study, verdicts)
+    yield Table(COLUMNS, figures, "audit")
+    fired = verdicts.fired
+    if len(fired):
+        rows = fired[list(_TRIGGER_COLUMNS)].to_numpy(object).tolist()
+        yield Table(dict.fromkeys(_TRIGGER_COLUMNS, ""), rows, "audit-triggers", shown=0)
+    groups = {
+        "Shams": (fired[fired["trial_type"] == "sham"], charts.GREEN),
+        "Triggers": (fired[fired["trial_type"] == "trigger"], charts.ORANGE),
+        "Detections": (verdicts.detections[: 0 if len(fired) else None], charts.BLUE),
+    }
+    for title, (rows, colour) in groups.items():
+        if len(rows):
+            yield Text(title, "heading")
+            yield gallery.sheet(study, _cells(study, rows), colour)
+    yield Text(
+        "A random sample, 300 ms of each: as recorded, and in the ripple band, with each range in "
+        "µV. Upright line: the decision. Shaded: the ripple by hindsight. A trace ends where "
+        "stimulation begins.",
+        "note",
+    )
+
+
+def verdicts_of(study: Study) -> Verdicts:
+    if study.detected.empty and study.of_kind("trigger", "sham").empty:
+        raise LackingError("Nothing was detected.")
+    if not study.hindsight.reviewed:
+        raise LackingError("No channel that could trigger has usable signal.")
+    verdicts = Verdicts(study)
+    if verdicts.fired.empty and verdicts.detections.empty:
+        raise LackingError("Nothing was detected on a channel with usable signal.")
+    return verdicts
+
+
+def assignment_words(study: Study) -> str:
+    trigger = study.config.trigger
+    if trigger.mode != "live" or trigger.sham_share in (0, 1):
+        return "all shams" if trigger.mode != "live" or trigger.sham_share else "no shams"
+    how = f"in blocks of {trigger.sham_block}" if trigger.sham_block else "each drawn alone"
+    return f"{trigger.sham_share:.0%} shams, by {trigger.sham_by}, {how}; seed {trigger.seed or 0}"
+
+
+def _settings(study: Study) -> Iterator[tuple[str, str]]:
+    detector, trigger = study.config.detector, study.config.trigger
+    floor = f"noise floor {detector.false_per_min:g} a minute"
+    floor = floor if detector.threshold_sd is None else f"threshold {detector.threshold_sd:g} SD"
+    chance = f"chance {detector.min_chance:g}, " * (detector.kind == "learned")
+    low, high = study.band_hz
+    yield "Detector", f"{detector.kind}, {low:g}-{high:g} Hz, {chance}{floor}"
+    reference = "bipolar" if study.config.montage.pairs else study.config.montage.reference
+    yield "Channels", f"{listing(study.triggering_channels, 8)}; reference: {reference}"
+    if trigger.mode == "monitor":
+        yield "Mode", "monitor: no triggers"
+    else:
+        yield "Mode", f"{trigger.mode}: {assignment_words(study)}"
+        when = "away from ripples" if trigger.timing == "away" else "on ripples"
+        yield "Timing", f"{when}, delay {trigger.delay_ms:g} ms, jitter {trigger.jitter_ms:g} ms"
+        times = (trigger.train_ms, trigger.blank_ms, trigger.lockout_ms)
+        yield "After each", "train {:g} ms, blanking {:g} ms, lockout {:g} ms".format(*times)
+    commands = study.of_kind("command")
+    changes = commands[commands["reason"].isin(["threshold", "chance", "recalibrate"])]
+    told = [f"{c.reason} {c.value or ''} at {c.onset:.0f} s" for c in changes.itertuples()]
+    if told:
+        yield "Changed while running", listing(told, 6)
+
+
+def _tiles(figures: list[Figure]) -> Iterator[Tile]:
+    known = {figure.measure: figure for figure in figures}
+    for measure in SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES, DELAY:
+        figure = known.get(measure)
+        if figure is None or np.isnan(figure.value):
+            yield Tile(measure.capitalize(), number(None), "nothing to judge by")
+        else:
+            detail = f"{figure.low:.0f} to {figure.high:.0f}; {figure.judged:,} cases seen"
+            if np.isfinite(figure.chance):
+                detail = f"{figure.chance:.0f} % by chance; {detail}"
+            yield Tile(measure.capitalize(), f"{figure.value:.0f} {figure.unit}", detail)
+
+
+def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
+    fired, every = verdicts.fired, len(study.of_kind("trigger", "sham"))
+    unsent = len(study.of_kind("unsent"))
+    hidden = int((fired["hindsight"] == HIDDEN).sum())
+    if hidden and verdicts.has_enough_shams:
+        yield Text(
+            f"Stimulation hides the rest of the event after {hidden:,} triggers. Their figures are "
+            "inferred from the shams, which were chosen by the same rule and drawn at random."
+        )
+    elif hidden:
+        yield Text(
+            f"Stimulation hides the rest of the event after {hidden:,} triggers, and there are too "
+            "few shams to stand in for them. Their figures are inferred from the detections that "
+            "triggered nothing, which may be of another kind. Set trigger.sham_share.",
+            "warning",
+        )
+    if len(fired) < every - unsent:
+        yield Text(
+            f"This covers {len(fired):,} of {every:,} triggers and shams. Choose the channels of "
+            "the others with --channel.",
+            "warning",
+        )
+    if unsent:
+        yield Text(f"{unsent:,} triggers were logged and not sent. They are not judged.", "warning")
+    if isinstance(verdicts.noise, str):
+        yield Text(f"These figures have no chance level. {verdicts.noise}", "warning")
+    else:
+        yield Text(
+            "By chance is the part of a figure that needs no ripples: what the detector and "
+            "hindsight agree on in a surrogate of the same noise, and what lucky timing gives.",
+            "note",
+        )
+    reviewed = int((fired if len(fired) else verdicts.detections)["reviewed"].sum())
+    method = RULES[study.config.rules].reference
+    yield Text(
+        f"Hindsight is the {method} method on {listing(study.hindsight.reviewed, 8)}"
+        + f", and the review for {reviewed:,} decisions" * bool(reviewed)
+        + ". A decision is in a ripple if it came before the end"
+        + (", with the rig's measured delays. " if verdicts.rig.measured else "; no rig is timed. ")
+        + "Clear ripples and spikes count while the run was armed and a window was open, so the "
+        "lockout and the caps lower the share that was hit." * bool(len(fired)),
+        "note",
+    )
+
+
+def _cells(study: Study, rows: Any) -> Iterator[gallery.Cell]:
+    for row in rows.sample(min(len(rows), 50), random_state=0).itertuples():
+        if (trace := study.traces.around(row.channel, row.decided, gallery.REACH_S)) is not None:
+            times = row.decided + np.linspace(-gallery.REACH_S, gallery.REACH_S, len(trace))
+            trace = np.where(spans.contains(study.artifacts, times), np.nan, trace)
+            span = (
+                (row.decided,) * 2 if np.isnan(row.true_onset) else (row.true_onset, row.true_end)
+            )
+            if np.isfinite(trace[len(trace) // 2 - 2]):
+                yield gallery.Cell(
+                    row.channel, row.decided, span, row.decided, row.hindsight, trace
+                )

@@ -1,0 +1,61 @@
+"""Cluster tests as a report shows them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.clusters import Cluster
+from rtripple.study.analysis.statistics import LEVEL, fdr, known_mean, standard_error
+from rtripple.study.report import charts
+from rtripple.study.report.page import Table
+
+_COLUMNS, _MOST_PANELS = 3, 9
+
+
+def curve_with_clusters(
+    axes: Axes, x: Array, observations: Array, clusters: list[Cluster], along: str
+) -> None:
+    axes.set(xlabel=along, xscale="log" if along.endswith("(Hz)") else "linear")
+    charts.band(axes, x, known_mean(observations), standard_error(observations), charts.BLUE)
+    for cluster in (cluster for cluster in clusters if cluster.p < LEVEL):
+        axes.axvspan(*x[cluster.bins][[0, -1]], color=charts.ORANGE, alpha=0.18)
+    axes.axhline(0, color=charts.GREY, linewidth=0.8)
+
+
+def outline(axes: Axes, x: Array, y: Array, clusters: list[Cluster]) -> None:
+    for cluster in (
+        cluster for cluster in clusters if cluster.p < LEVEL and not cluster.bins.all()
+    ):
+        axes.contour(x, y, cluster.bins, [0.5], colors=charts.INK, linewidths=0.8)
+
+
+def extent(clusters: list[Cluster], *axes: Array) -> list[float]:
+    """The first and last place of the strongest cluster along each axis."""
+    if not clusters:
+        return [np.nan] * (2 * len(axes))
+    places = (axis[along] for axis, along in zip(axes, np.nonzero(clusters[0].bins), strict=True))
+    return [float(bound) for along in places for bound in (along.min(), along.max())]
+
+
+def strongest(clusters: list[Cluster], count: int) -> tuple[int, float, float]:
+    """The number of observations, and the strongest cluster's sum of t and its p."""
+    return (count, *clusters[0][1:]) if clusters else (count, np.nan, 1.0 if count > 1 else np.nan)
+
+
+def cluster_table(
+    where: dict[str, str], rows: Sequence[Sequence[Any]], name: str, of: str = "patients"
+) -> Table:
+    columns = where | {of: of.capitalize(), "t_sum": "Sum of t", "p": "p", "p_fdr": "p, FDR"}
+    corrected = fdr([row[-1] for row in rows])
+    return Table(columns, [(*row, q) for row, q in zip(rows, corrected, strict=True)], name)
+
+
+def grid(count: int, sharey: bool = True) -> tuple[Any, list[Axes]]:
+    count = min(count, _MOST_PANELS)
+    rows = -(-count // _COLUMNS)
+    figure, axes = charts.panels(_COLUMNS, 2.5 * rows, rows, sharey=sharey)
+    charts.hide(axes[count:])
+    return figure, axes[:count]

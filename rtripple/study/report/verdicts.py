@@ -1,0 +1,161 @@
+"""The scorer's verdicts on a run's decisions, as the audit shows them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rtripple.arrays import Array
+from rtripple.channels.montage import as_recorded
+from rtripple.rules import RULES
+from rtripple.study.analysis.statistics import share_interval
+from rtripple.study.report.page import LackingError
+from rtripple.study.report.study import Study
+from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
+from rtripple.study.scoring.matching import HIT, LATE
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.scoring.scorer import Judged, Scorer
+from rtripple.study.scoring.scores import Json, score
+from rtripple.study.signal import spans
+from rtripple.study.signal.traces import derived
+
+IN_RIPPLE, HIDDEN = "in a ripple", "hidden by stimulation"
+SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES = "in a ripple", "clear ripples hit", "spikes fired on"
+DELAY = "delay from onset"
+_NO_RIPPLE = (np.nan, np.nan, np.nan)  # its onset and end, and the delay
+# The scorer's measures, by their names in the audit.
+_OF_DECISIONS = {SHARE_IN_RIPPLE: "precision", "late": "late_share", "on a spike": "on_spike_share"}
+_OF_EVENTS = {SHARE_HIT: ("recall", "ripples"), SHARE_OF_SPIKES: ("spike_share", "spikes")}
+
+
+class Figure(NamedTuple):
+    """One line of the audit. `judged` is the number of cases that were seen in full.
+
+    `chance` is the value that noise and lucky timing would give without any ripple.
+    """
+
+    decisions: str
+    measure: str
+    unit: str
+    value: float
+    low: float
+    high: float
+    judged: int
+    basis: str
+    chance: float = np.nan
+
+
+class Verdicts:
+    """`fired` (triggers and shams) and `detections` are rows of the log, with these columns more.
+
+    `hindsight` is the verdict in words, `true_onset` and `true_end` the edges of the ripple,
+    `delay_ms` the time from its onset to the sending, and `reviewed` whether a review judged it.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._study, run, channels = study, study.run, list(study.hindsight.reviewed)
+        self.rig = Rig.of_live_run(run.events(), run.rate)
+        triggering = [name for name in channels if name in study.triggering_channels]
+        self._scorer = Scorer(
+            run.events(),
+            run.rate,
+            channels,
+            triggering,
+            study.config.trigger,
+            study.hindsight.labels,
+            study.artifacts,
+            self.rig,
+        )
+        self.has_enough_shams = self._scorer.has_enough_shams
+        self._fired, self._detections = self._scorer.fired(), self._scorer.detections()
+        self.fired = self._in_words(study.of_kind("trigger", "sham"), self._fired)
+        self.detections = self._in_words(study.detected, self._detections)
+
+    def figures(self) -> Iterator[Figure]:
+        """The first group is the run's headline."""
+        chance = self._by_chance(self._fired) if len(self.fired) else {}
+        if len(self.fired):
+            yield from _figures("triggers and shams", self._fired, chance, with_events=True)
+        if self.fired["trial_type"].nunique() > 1:
+            for name, is_sham in ("shams", True), ("triggers", False):
+                yield from _figures(name, self._arm(is_sham), chance, with_events=False)
+        if len(self.detections):
+            chance = self._by_chance(self._detections)
+            yield from _figures("all detections", self._detections, chance, with_events=True)
+
+    @cached_property
+    def noise(self) -> Noise | str:
+        """What hindsight and the detector find in the surrogate, or why there is none."""
+        study, config = self._study, self._study.config
+        try:
+            decisions = study.false_ripples.decisions
+        except LackingError as lack:
+            return str(lack)
+        surrogate, labels = study.surrogate, study.hindsight.labels
+        audited = derived(surrogate, as_recorded(surrogate.channels), list(labels.ripples))
+        return Noise(
+            noise_labels(audited, RULES[config.rules].reference, config, labels), decisions
+        )
+
+    def _by_chance(self, judged: Judged) -> Json:
+        if isinstance(self.noise, str):
+            return {}
+        return ByChance(self._scorer, judged, self.noise).levels() or {}
+
+    def _arm(self, is_sham: bool) -> Judged:
+        def is_own(times_s: Array) -> Array:
+            return np.asarray(np.isin(times_s, self._scorer.sham_times) == is_sham)
+
+        outcomes, hidden = self._fired.outcomes, self._fired.hidden
+        decisions = outcomes.decisions[is_own(outcomes.decisions["time_s"])]
+        return replace(
+            self._fired,
+            outcomes=replace(outcomes, decisions=decisions),
+            hidden={name: times[is_own(times)] for name, times in hidden.items()},
+        )
+
+    def _in_words(self, rows: Any, judged: Judged) -> Any:
+        """A row that the scorer left out, such as a trigger that was never sent, is dropped."""
+        seen, names, rate = judged.outcomes.decisions, list(judged.hidden), self._study.run.rate
+        is_paired = np.isin(seen["outcome"], (HIT, LATE))
+        words = np.select(
+            [seen["outcome"] == HIT, seen["outcome"] == LATE, seen["on_spike"]],
+            [IN_RIPPLE, "late", "on a spike"],
+            "in no ripple",
+        )
+        verdicts: dict[tuple[str, int], tuple[str, float, float, float]] = {}
+        for row, word, paired in zip(seen, words.tolist(), is_paired, strict=True):
+            edges = (row["onset_s"], row["end_s"], row["delay_ms"]) if paired else _NO_RIPPLE
+            verdicts[names[row["channel"]], round(row["time_s"] * rate)] = (word, *edges)
+        for name, times in judged.hidden.items():
+            verdicts |= {(name, round(time_s * rate)): (HIDDEN, *_NO_RIPPLE) for time_s in times}
+        keys = [(row.channel, round(row.decided * rate)) for row in rows.itertuples()]
+        rows = rows.loc[np.array([key in verdicts for key in keys], bool)]
+        known = [verdicts[key] for key in keys if key in verdicts]
+        columns = ["hindsight", "true_onset", "true_end", "delay_ms"]
+        rows = rows.join(pd.DataFrame(known, rows.index, columns)).assign(reviewed=False)
+        for name, reviewed in self._study.hindsight.reviewed.items():
+            is_inside = spans.contains(reviewed, rows["decided"].to_numpy(float))
+            rows["reviewed"] |= (rows["channel"] == name) & is_inside
+        return rows.sort_values("decided")
+
+
+def _figures(name: str, judged: Judged, chance: Json, with_events: bool) -> Iterator[Figure]:
+    seen, hidden = judged.outcomes.decisions, judged.hidden_on()
+    scores = score(judged.outcomes, draws=0, hidden=hidden)
+    basis = "judged" if not hidden.count else "partly inferred" if len(seen) else "inferred"
+    cases = seen if len(seen) else hidden.stand_ins
+    shares = {measure: (key, len(cases)) for measure, key in _OF_DECISIONS.items()}
+    if with_events:
+        shares |= {measure: (key, scores[of]) for measure, (key, of) in _OF_EVENTS.items()}
+    for measure, (key, count) in shares.items():
+        value = np.nan if scores[key]["value"] is None else scores[key]["value"]
+        low, high = share_interval(value, count)
+        level = 100 * chance[key] if chance.get(key) is not None else np.nan
+        yield Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis, level)
+    if len(delays := cases["delay_ms"][cases["hit_clear"]]):
+        low, high = np.quantile(delays, share_interval(0.5, len(delays)))
+        yield Figure(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)

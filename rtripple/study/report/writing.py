@@ -1,0 +1,90 @@
+"""Puts the sections of one run's report together."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from rtripple.errors import RtrippleError
+from rtripple.runlog.folder import open_run
+from rtripple.runlog.records import LOG_NAME
+from rtripple.study.report import (
+    audit,
+    broadband,
+    elsewhere,
+    floor,
+    loop,
+    overview,
+    recall,
+    results,
+    rhythms,
+    ripples,
+    stimulation,
+    task,
+)
+from rtripple.study.report.neurons.population import Neurons
+from rtripple.study.report.neurons.sections import UNIT_SECTIONS, UNIT_TABLE_NAMES
+from rtripple.study.report.options import ReportOptions
+from rtripple.study.report.page import Part
+from rtripple.study.report.saving import make_sections, save
+from rtripple.study.report.study import Study
+
+_RUN_SECTIONS: dict[str, Callable[[Study], Iterator[Part]]] = {
+    "Audit": audit.section,
+    "Stimulation against sham": stimulation.section,
+    "Summary": overview.summary,
+    "Timeline": overview.timeline,
+    "Channel quality": overview.channels,
+    "Faults and commands": overview.faults,
+    "Triggers": loop.triggers,
+    "Latency": loop.latency,
+    "Ripple attributes": ripples.attributes,
+    "Noise floor": floor.section,
+    "Mean ripple": ripples.shape,
+    "Gallery": ripples.gallery,
+    "Marker-locked rate": task.marker_locked,
+    "Pre-recall effect": recall.section,
+    "Task phases": task.phases,
+    "Redundant channels": task.redundant,
+    "Coupling": rhythms.coupling,
+    "Power elsewhere": elsewhere.section,
+    "High-frequency power": broadband.section,
+    "Delta phase": rhythms.delta,
+}
+_TABLE_NAMES = (
+    *("channels", "faults", "triggers", "latency", "attributes", "noise-floor", "mean-waveform"),
+    *("mean-spectrum", "mean-spectrogram", "marker-locked-rate", "pre-recall", "phases"),
+    *("redundancy", "coupling", "correlograms", "delta-phase", "power-elsewhere"),
+    *("settings", "audit", "audit-triggers", "stimulation", "high-frequency-power"),
+    *UNIT_TABLE_NAMES,
+)
+
+
+def write(
+    folder: Path, options: ReportOptions, out: Path, progress: Callable[[float], None]
+) -> Path:
+    for extra in options.results:
+        if not _has_results(Path(extra)):
+            raise RtrippleError(
+                f"{extra} holds no validation or tuning result. Give --results a file or folder "
+                "that validate or tune wrote."
+            )
+    folders = [folder, *map(Path, options.results)]
+    makers: dict[str, Callable[[], Iterator[Part]]] = {
+        "Validation": partial(results.validation, folders),
+        "Tuning": partial(results.tuning, folders),
+    }
+    with ExitStack() as files:
+        if (folder / LOG_NAME).exists() or folder.is_file() or not _has_results(folder):
+            study = Study(open_run(folder), options, files)
+            of_run = {title: partial(make, study) for title, make in _RUN_SECTIONS.items()}
+            if options.units:
+                neurons = Neurons(study, lambda share: progress(share / 10))
+                of_run |= {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
+            makers = of_run | makers | {"Config": partial(overview.config, study)}
+        sections = make_sections(makers, progress)
+    return save(out, folder.resolve().name, sections, _TABLE_NAMES)
+
+
+def _has_results(folder: Path) -> bool:
+    return any(results.result_files([folder], k) for k in (results.VALIDATION, results.TUNING))

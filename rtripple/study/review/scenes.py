@@ -1,0 +1,100 @@
+"""The signal that a reviewer sees around one moment."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks, hilbert
+
+from rtripple.arrays import Array
+from rtripple.runlog.folder import Run
+from rtripple.study.analysis.shape import band_passed
+from rtripple.study.methods.papers import band_of
+from rtripple.study.signal import spans
+from rtripple.study.signal.traces import Traces
+from rtripple.study.signal.wavelet import bridged, morlet
+
+_CONTEXT_S = 2.0  # on either side of what is shown; the background is measured there too
+_NEIGHBOURS = 2
+_BIN_HZ = 500
+_BURST_OVER_MEDIAN = 2.5
+
+
+class Scene(NamedTuple):
+    """Traces are in microvolts at `time_s`, and NaN where the signal is missing or hidden.
+
+    Attributes
+    ----------
+    power_db
+        (frequencies, times), over each frequency's median in the scene.
+    background_uv
+        The median envelope.
+    bursts
+        (count, 2): where the envelope stands out, for the keyboard to jump between.
+    """
+
+    time_s: Array
+    raw: Array
+    band: Array
+    envelope: Array
+    frequency_hz: Array
+    power_db: Array
+    contacts: dict[str, Array]
+    background_uv: float
+    bursts: Array
+
+
+class Scenes:
+    """With `hide_arm`, the time after shams is hidden along with that after stimulation."""
+
+    def __init__(self, run: Run, traces: Traces, hide_arm: bool) -> None:
+        self._traces, trigger = traces, run.config.trigger
+        self.band_hz = band_of(run.header.get("method"), run.config)
+        self.end_s = float(traces.stored.max(initial=0))
+        kinds = ("trigger", "sham") if hide_arm else ()
+        starts = np.array([e.sample + 0.5 for e in run.events() if e.kind in kinds]) / run.rate
+        length_s = (trigger.train_ms + max(trigger.blank_ms, 250)) / 1000
+        self.hidden = spans.union(np.column_stack([starts, starts + length_s]))
+
+    def scene(self, channel: str, start_s: float, end_s: float) -> Scene:
+        traces, rate = self._traces, self._traces.rate
+        bounds = start_s - _CONTEXT_S, end_s + _CONTEXT_S
+        names = traces.neighbours(channel, _NEIGHBOURS)
+        signals = np.hstack(
+            [traces.stretch([channel], *bounds), traces.stretch(names, *bounds, contacts=True)]
+        )
+        time_s = bounds[0] + np.arange(len(signals)) / rate
+        signals[spans.contains(self.hidden, time_s)] = np.nan
+        raw = signals[:, 0]
+        whole, blank = bridged(raw), np.where(np.isnan(raw), np.nan, 0)
+        band = band_passed(whole, rate, self.band_hz)
+        envelope = uniform_filter1d(np.abs(hilbert(band)), round(0.01 * rate)) + blank
+        frequencies = np.linspace(20, min(2 * self.band_hz[1], 0.45 * rate), 66)
+        step = max(round(rate / _BIN_HZ), 1)
+        power = np.abs(list(morlet(whole, rate, frequencies, step=step))) ** 2 + 1e-20
+        known = np.isfinite(raw) if np.isfinite(raw).any() else np.ones(len(raw), bool)
+        usual = np.median(power[:, known[::step] | ~known[::step].any()], axis=1, keepdims=True)
+        background = float(np.median(np.nan_to_num(envelope)[known]))
+        return Scene(
+            time_s=time_s,
+            raw=raw,
+            band=band + blank,
+            envelope=envelope,
+            frequency_hz=frequencies,
+            power_db=10 * np.log10(power / usual) + blank[::step],
+            contacts=dict(zip(names, signals[:, 1:].T, strict=True)),
+            background_uv=background,
+            bursts=_bursts(time_s, np.nan_to_num(envelope), background),
+        )
+
+
+def _bursts(time_s: Array, envelope: Array, background: float) -> Array:
+    peaks, shapes = find_peaks(
+        envelope,
+        height=_BURST_OVER_MEDIAN * background,
+        prominence=background,
+        width=0,
+        rel_height=0.65,
+    )
+    edges = [shapes["left_ips"], shapes["right_ips"]] if len(peaks) else np.empty((2, 0))
+    return spans.union(np.interp(edges, np.arange(len(time_s)), time_s).T)

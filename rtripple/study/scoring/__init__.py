@@ -1,0 +1,1 @@
+"""Scores decisions against a reference, for the audit, `validate`, `check` and `tune` alike."""

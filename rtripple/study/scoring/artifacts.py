@@ -1,0 +1,54 @@
+"""Where a stimulator's artifacts hide a run's signal."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.runlog.folder import Run, run_in
+from rtripple.study.signal import spans
+from rtripple.study.signal.traces import Traces
+
+_ARTIFACT_OVER_BACKGROUND = 5  # in range; no ripple comes near it
+_INSPECTED_TRIGGERS = 50
+_LEAST_INSPECTED_S = 0.05  # so that a single pulse's artifact is seen
+
+
+def after_triggers(times_s: Array, run: Run) -> Array:
+    """Each train and its blanking, in seconds. These stretches can overlap."""
+    trigger = run.config.trigger
+    # The sample of a decision was still watched, so blanking starts just after it.
+    starts = times_s + 0.5 / run.rate
+    return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
+
+
+def artifacts_of(run: Run, traces: Traces | None) -> Array:
+    """Where a stimulator may truly have fired. A replay's own triggers leave no trace."""
+    if run.header["origin"] not in ("replay", "detect") or (traces and _shows_them(run, traces)):
+        stimulating: Run | None = run
+    else:
+        stimulating = run_in(Path(run.header.get("recording") or run.folder / "none"))
+    if stimulating is None:
+        return spans.as_spans([])
+    samples = [event.sample for event in stimulating.events() if event.kind == "trigger"]
+    return spans.union(after_triggers(np.array(samples) / stimulating.rate, stimulating))
+
+
+def bridged(samples: Array, holes: Array) -> Array:
+    """Draw straight lines across stretches, in place, lest a surrogate spread their artifacts."""
+    for first, last in np.clip(holes, 0, len(samples) - 1).astype(int):
+        samples[first:last] = np.linspace(samples[first], samples[last], last - first)
+    return samples
+
+
+def _shows_them(run: Run, traces: Traces) -> bool:
+    """Whether the signal jumps after the triggers, as in the recording of a stimulated run."""
+    ratios = []
+    length_s = max(run.config.trigger.train_ms / 1000, _LEAST_INSPECTED_S)
+    triggers = (event for event in run.events() if event.kind == "trigger")
+    for event in islice(triggers, _INSPECTED_TRIGGERS):
+        trace = traces.around(event.channel or "", event.sample / run.rate, length_s)
+        if trace is not None and (before := np.ptp(trace[: len(trace) // 2])):
+            ratios.append(np.ptp(trace[len(trace) // 2 :]) / before)
+    return bool(ratios and np.quantile(ratios, 0.25) > _ARTIFACT_OVER_BACKGROUND)

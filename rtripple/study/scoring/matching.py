@@ -1,0 +1,185 @@
+"""Pairs decisions with ripples, one to one."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.study.scoring.decisions import Decisions
+from rtripple.study.scoring.labels import TOLERANCE_S, Labels
+from rtripple.study.scoring.rig import Rig
+from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.spans import elapsed, overlap
+
+EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
+AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it
+BEFORE_SPIKE_S = 0.05
+UNMATCHED, HIT, LATE, EARLY = range(4)
+DELAYS = ("algorithm", "block", "compute", "transport")
+_BLOCK_S, _MOST_BLOCKS = 10.0, 200
+
+# `block` is the stretch of time, or the recording, that the bootstrap draws as one. A row is
+# `complete` if it lies where every ripple is labelled.
+_PLACE = [("channel", np.int32), ("block", np.int32), ("complete", bool)]
+_RIPPLE = np.dtype(
+    [*_PLACE, ("outcome", np.int8), ("size_uv", "f8"), ("remaining", "f8"), ("delays_ms", "f8", 4)]
+)
+# A decision that has a ripple also has its edges, and the delay from its onset; the others, NaN.
+_PARTNER = [("onset_s", "f8"), ("end_s", "f8"), ("delay_ms", "f8"), ("hit_clear", bool)]
+_DECISION = np.dtype(
+    [*_PLACE, ("time_s", "f8"), ("outcome", np.int8), ("on_spike", bool), *_PARTNER]
+)
+_SPIKE = np.dtype([*_PLACE, ("fired", bool)])
+_TIME = np.dtype([*_PLACE, ("minutes", "f8")])
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What became of each ripple, decision and spike, and the time in which they were scored."""
+
+    ripples: Array
+    decisions: Array
+    spikes: Array
+    time: Array
+
+    @property
+    def tables(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    @property
+    def blocks(self) -> int:
+        return int(self.time["block"].max(initial=-1)) + 1
+
+    def on_channel(self, index: int) -> "Outcomes":
+        return Outcomes(*(table[table["channel"] == index] for table in self.tables))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(part.tables for part in parts), strict=True)))
+
+    @classmethod
+    def pool(cls, recordings: list[Self], whole: bool) -> Self:
+        """Put recordings together, each as one block if `whole`. Their blocks are renumbered."""
+        first = 0
+        for recording in recordings:
+            count = 1 if whole else recording.blocks
+            for table in recording.tables:
+                table["block"] = first + (0 if whole else table["block"])
+            first += count
+        return cls.join(recordings)
+
+
+class _Frame(NamedTuple):
+    """Where one channel is scored: its spans, the `complete` ones, and the blocks' edges."""
+
+    channel: int
+    spans: Array
+    complete: Array
+    edges: Array
+
+    def table(self, dtype: np.dtype, times: Array, **columns: Array) -> Array:
+        """Make rows, and keep those whose time is scored."""
+        rows = np.zeros(len(times), dtype)
+        rows["channel"], rows["block"] = self.channel, np.digitize(times, self.edges[1:-1])
+        for name, values in columns.items():
+            rows[name] = values
+        moments = np.column_stack([times, np.nextafter(times, np.inf)])
+        rows["complete"] = overlapping(moments, self.complete)
+        return rows[overlapping(moments, self.spans)]
+
+    def time(self) -> Array:
+        rows = np.zeros(len(self.edges) - 1, _TIME)
+        rows["channel"], rows["block"] = self.channel, np.arange(len(rows))
+        rows["minutes"] = np.diff(elapsed(self.complete, self.edges)) / 60
+        return rows
+
+
+def judge(
+    labels: Labels,
+    decisions: Decisions,
+    rig: Rig,
+    seed: int = 0,
+    within: tuple[float, float] | None = None,
+) -> Outcomes:
+    """Match every channel of `decisions`, and keep what falls `within` and in watched time."""
+    start, stop = within or decisions.extent
+    count = min(max(round((stop - start) / _BLOCK_S), 1), _MOST_BLOCKS)
+    edges = np.linspace(start, stop, count + 1)
+    rng = np.random.default_rng(seed)
+    parts = []
+    for index, (name, made) in enumerate(decisions.made.items()):
+        spans = np.clip(decisions.watched[name], start, stop)
+        spans = spans[spans[:, 0] < spans[:, 1]]
+        complete = (
+            spans if labels.complete is None else overlap(spans, labels.complete.get(name, ()))
+        )
+        frame = _Frame(index, spans, complete, edges)
+        made = made[np.argsort(made[:, 0], kind="stable")]
+        delays = rig.delays_ms(made, decisions.rate, rng)
+        parts.append(_judge_channel(frame, labels, name, made[:, 0], delays))
+    return Outcomes.join(parts)
+
+
+def match(
+    ripples: Array, decided: Array, arrived: Array, lead_s: float = TOLERANCE_S
+) -> tuple[Array, Array]:
+    """Return each ripple's outcome, and the index of its decision or -1.
+
+    Hits are handed out first, to the ripples that end soonest, which gives the most there can be.
+    """
+    outcomes, partners = np.full(len(ripples), UNMATCHED), np.full(len(ripples), -1)
+    taken = np.zeros(len(decided), dtype=bool)
+    earliest = np.searchsorted(decided, ripples[:, 0] - EARLY_S)
+    firsts = np.searchsorted(decided, ripples[:, 0] - lead_s)
+    lasts = np.searchsorted(decided, ripples[:, 1] + AFTERMATH_S, side="right")
+    for outcome, low, high in (
+        (HIT, firsts, lasts),
+        (LATE, firsts, lasts),
+        (EARLY, earliest, firsts),
+    ):
+        for r in np.argsort(ripples[:, 1], kind="stable"):
+            for d in range(low[r], high[r]) if partners[r] < 0 else ():
+                if not taken[d] and (outcome != HIT or arrived[d] <= ripples[r, 1]):
+                    outcomes[r], partners[r], taken[d] = outcome, d, True
+                    break
+    return outcomes, partners
+
+
+def _judge_channel(
+    frame: _Frame, labels: Labels, name: str, decided: Array, delays_ms: Array
+) -> Outcomes:
+    clear = labels.ripples.get(name, np.empty((0, 3)))
+    ripples = np.vstack([clear, labels.faint.get(name, clear[:0])])
+    spikes = (labels.spikes or {}).get(name, np.empty((0, 2)))
+    arrived = decided + delays_ms.sum(axis=1) / 1000
+    outcomes, partners = match(ripples, decided, arrived, labels.lead_s)
+    onsets, ends, sizes = ripples.T
+    found = partners >= 0
+    theirs = partners[found]
+    parts, remaining = np.full((len(ripples), 4), np.nan), np.full(len(ripples), np.nan)
+    parts[found] = np.column_stack([1000 * (decided[theirs] - onsets[found]), delays_ms[theirs]])
+    remaining[found] = np.clip((ends[found] - arrived[theirs]) / (ends - onsets)[found], 0, 1)
+    # A ripple is counted wherever its decision is, so that no boundary parts the two. After an
+    # early trigger, its onset lies in that trigger's own blanking.
+    counted_at, verdicts = onsets.copy(), np.full(len(decided), UNMATCHED)
+    counted_at[found], verdicts[theirs] = decided[theirs], outcomes[found]
+    partner, hit_clear = np.full((len(decided), 3), np.nan), np.zeros(len(decided), bool)
+    partner[theirs] = np.column_stack([onsets, ends, parts.sum(axis=1)])[found]
+    hit_clear[partners[: len(clear)][outcomes[: len(clear)] == HIT]] = True
+    spikes = merge(spikes + np.array([-BEFORE_SPIKE_S, AFTERMATH_S]), 0)
+    moments = np.column_stack([decided, decided])
+    excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
+    scored = ~excused | np.isin(verdicts, (HIT, LATE))
+    measures = {"outcome": outcomes, "size_uv": sizes, "remaining": remaining, "delays_ms": parts}
+    columns = {"time_s": decided, "outcome": verdicts, "on_spike": overlapping(moments, spikes)}
+    columns |= dict(zip(("onset_s", "end_s", "delay_ms"), partner.T, strict=True))
+    columns["hit_clear"] = hit_clear
+    return Outcomes(
+        frame.table(
+            _RIPPLE, counted_at[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
+        ),
+        frame.table(_DECISION, decided[scored], **{k: v[scored] for k, v in columns.items()}),
+        frame.table(_SPIKE, spikes[:, 0], fired=overlapping(spikes, moments)),
+        frame.time(),
+    )

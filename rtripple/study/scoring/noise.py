@@ -1,0 +1,127 @@
+"""A recording's noise alone, and what a detector finds in it."""
+
+import heapq
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtripple.arrays import Array, Block
+from rtripple.channels.montage import as_recorded
+from rtripple.config import Config, with_settings
+from rtripple.detect.model import Model
+from rtripple.engine import Engine
+from rtripple.events import Event
+from rtripple.recordings import Recording, Segment
+from rtripple.recordings.view import RecordingView
+from rtripple.study.driving import drive, recorded_inputs
+from rtripple.study.scoring.decisions import DecisionLog, Decisions
+from rtripple.study.signal.loading import Loader
+from rtripple.study.signal.surrogates import broadband_surrogate
+from rtripple.study.signal.trace import Trace
+
+_MOST_RATE_HZ = 2048  # no method works faster
+_PIECE_S = 300  # made at once; this bounds the memory, and is ample for a spectrum
+_SEAM_S = 0.25  # over which one piece fades into the next, since a step would look like a ripple
+_COMMANDS = ("threshold", "chance", "recalibrate")  # those that bear on what is detected
+_ALONE: dict[str, Any] = {
+    "montage": {},
+    "trigger": {},
+    "outputs": [],
+    "markers": [],
+    "baseline.file": None,
+}
+
+
+def affordable(recording: Recording, most_channels: int, most_channel_hours: float) -> int:
+    """How many channels can be worked on over the whole recording; at least one."""
+    hours = max(recording.stored_samples / recording.rate, 1) / 3600
+    return int(np.clip(most_channel_hours / hours, 1, most_channels))
+
+
+class SurrogateRecording(RecordingView):
+    """A `broadband_surrogate` of each channel of `signal`, whose montage is already applied.
+
+    It has the same timeline and gaps, and is NaN where the signal is unusable.
+    """
+
+    def __init__(self, signal: Recording, seed: int = 0) -> None:
+        super().__init__(signal)
+        step = math.ceil(signal.rate / _MOST_RATE_HZ)
+        loader = Loader(signal, as_recorded(signal.channels), signal.rate / step)
+        self.rate, self.markers = loader.rate, []
+        self.segments = [
+            Segment(start // step, length // step) for start, length in signal.segments
+        ]
+        lengths = np.array([length for _, length in self.segments])
+        self._firsts, self._in_trace = np.cumsum(lengths) - lengths, loader.starts
+        self._traces = [_surrogate(channel.trace, seed) for channel in loader.channels()]
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        traces = self._traces if picks is None else [self._traces[pick] for pick in picks]
+        stored = np.arange(start, stop)
+        segment = np.searchsorted(self._firsts, stored, "right") - 1
+        places = stored + (self._in_trace - self._firsts)[segment]
+        columns = [trace.read(places[0], places[-1] + 1)[places - places[0]] for trace in traces]
+        return np.column_stack(columns).astype(np.float32)
+
+
+def _surrogate(trace: Trace, seed: int) -> Trace:
+    count = math.ceil(len(trace) / (_PIECE_S * trace.rate))
+    edges, seam = np.linspace(0, len(trace), count + 1).astype(int), trace.samples(1000 * _SEAM_S)
+    result, overhang = Trace(trace.rate), np.empty(0)
+    for start, stop in pairwise(edges):
+        real = trace.read(start, min(stop + seam, len(trace)))
+        # The signal seeds its own noise, so that no two channels or patients share theirs.
+        rng = np.random.default_rng([seed, zlib.crc32(np.nan_to_num(real).tobytes())])
+        piece = broadband_surrogate(real, trace.rate, rng)
+        fading = np.linspace(1, 0, len(overhang))
+        piece[: len(overhang)] += fading * (overhang - piece[: len(overhang)])
+        result.append(piece[: stop - start])
+        overhang = piece[stop - start :]
+    return result
+
+
+class FalseRipples(NamedTuple):
+    """What the engine found in a surrogate: its decisions, and by channel their peaks' times."""
+
+    decisions: Decisions
+    peaks: dict[str, Array]
+    confirmed_peaks: dict[str, Array]
+
+
+def run_detector(
+    surrogate: Recording,
+    config: Config,
+    model: Model | None,
+    logged: Iterable[Event] = (),
+    logged_rate: float = 1.0,
+) -> FalseRipples:
+    """The engine calibrates on the surrogate, and follows the settings that a run `logged`."""
+    rate, config = surrogate.rate, with_settings(config, _ALONE)
+    # Plain names, since the engine would leave out a channel whose name looks auxiliary.
+    names = {f"ch{index + 1}": name for index, name in enumerate(surrogate.channels)}
+    commands = [
+        replace(event, sample=round(event.sample * rate / logged_rate))
+        for event in logged
+        if event.kind == "command" and event.reason in _COMMANDS
+    ]
+    inputs = heapq.merge(recorded_inputs(surrogate, config), commands, key=lambda e: e.sample)
+    log = DecisionLog(rate, surrogate.channels)
+    peaks: dict[str, list[tuple[float, bool]]] = {name: [] for name in surrogate.channels}
+    for news in drive(Engine(config, rate, list(names), model=model), surrogate, inputs):
+        events = [replace(event, channel=names.get(event.channel or "")) for event in news]
+        for event in events:
+            if event.kind == "verdict" and (verdict := event.details["verdict"]) != "rejected":
+                time_s = event.details["peak_sample"] / rate
+                peaks[event.channel or ""].append((time_s, verdict == "confirmed"))
+        log.add(events)
+    return FalseRipples(
+        log.decisions(),
+        {name: np.sort([time_s for time_s, _ in own]) for name, own in peaks.items()},
+        {name: np.sort([time_s for time_s, sure in own if sure]) for name, own in peaks.items()},
+    )

@@ -1,0 +1,192 @@
+"""Figures from outcomes, with intervals from a bootstrap over blocks of time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from rtripple.arrays import Array
+from rtripple.study.scoring.matching import DELAYS, EARLY, HIT, LATE, UNMATCHED, Outcomes
+
+DRAWS = 1000
+_SIZES = ("small", "medium", "large")
+_BY_SIZE = ("ripples", "hits", "late", "recall", "latency_ms", "remaining_share")
+_MEDIAN_VALUES = 2**22  # worked on at once
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """Decisions that cannot be judged, and rows of the judged ones that stand in for them."""
+
+    count: int
+    stand_ins: Array
+
+
+def score(
+    outcomes: Outcomes, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
+) -> Json:
+    """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval.
+
+    The counts are of what was seen. The measures take each `hidden` decision to have fared as its
+    stand-ins did on average.
+    """
+    minutes, counts, measures = _bootstrap(outcomes, draws, seed, hidden)
+    return {
+        "minutes": number(minutes[0]),
+        **{name: int(count[0]) for name, count in counts.items()},
+        **{name: _estimate(values) for name, values in measures.items()},
+    }
+
+
+def f1_gain(outcomes: Outcomes, over: Outcomes, seed: int = 0) -> Json:
+    """The difference in F1 between two detectors on the same time, drawing the same blocks."""
+    ours, theirs = (np.nan_to_num(_bootstrap(o, DRAWS, seed)[2]["f1"]) for o in (outcomes, over))
+    return _estimate(ours - theirs)
+
+
+def _bootstrap(
+    outcomes: Outcomes, draws: int, seed: int, hidden: Hidden | None = None
+) -> tuple[Array, dict[str, Array], dict[str, Array]]:
+    """The minutes, the counts and the measures, each for the whole and then for every draw."""
+    ripples, decisions, spikes, time = outcomes.tables
+    blocks = max(outcomes.blocks, 1)
+    # Row 0 takes every block once; each further row is a draw with replacement.
+    drawn = np.random.default_rng(seed).multinomial(blocks, np.full(blocks, 1 / blocks), draws)
+    weights = np.vstack([np.ones(blocks), drawn if blocks > 1 else drawn[:0]])
+    hits = ripples[ripples["outcome"] == HIT]
+
+    def total(rows: Array, of: Array | None = None) -> Array:
+        return np.asarray(weights @ np.bincount(rows["block"], of, minlength=blocks))
+
+    hidden = hidden or Hidden(0, decisions[:0])
+    stand_ins = hidden.stand_ins
+
+    def inferred(test: Callable[[Array], Array]) -> Array:
+        if not hidden.count:
+            return np.zeros(len(weights))
+        return hidden.count * _ratio(total(stand_ins, test(stand_ins)), total(stand_ins))
+
+    def share(test: Callable[[Array], Array]) -> Array:
+        count = total(decisions, test(decisions)) + inferred(test)
+        return _ratio(count, total(decisions) + hidden.count)
+
+    is_false = _is_false(decisions)
+    spikes = spikes[spikes["complete"]]
+    counts = {
+        "ripples": total(ripples),
+        "decisions": total(decisions),
+        "hits": total(hits),
+        "late": total(ripples, ripples["outcome"] == LATE),
+        "false": total(decisions, is_false),
+        "early": total(ripples, ripples["outcome"] == EARLY),
+        "spikes": total(spikes),
+        "on_spikes": total(decisions, decisions["on_spike"]),
+    }
+    minutes = total(time, time["minutes"])
+    more_hits, more_spikes = inferred(itemgetter("hit_clear")), inferred(itemgetter("on_spike"))
+    recall = _ratio(
+        total(hits, hits["complete"]) + more_hits, total(ripples, ripples["complete"]) + more_hits
+    )
+    precision = share(lambda rows: rows["outcome"] == HIT)
+    latency = _medians(hits["delays_ms"].sum(axis=1), hits["block"], weights)
+    if hidden.count and not len(decisions):
+        timed = stand_ins[stand_ins["hit_clear"]]
+        latency = _medians(timed["delay_ms"], timed["block"], weights)
+    false = total(decisions, is_false & decisions["complete"]) + inferred(_is_false)
+    countable = total(ripples, ripples["complete"]) + total(decisions, decisions["complete"])
+    no_hits = _ratio(np.zeros(len(weights)), countable)
+    harmonic = _ratio(2 * recall * precision, recall + precision)
+    measures = {
+        "recall": recall,
+        "precision": precision,
+        "f1": np.where(recall > 0, harmonic, no_hits),
+        "false_per_min": _ratio(false, minutes),
+        "spike_share": _ratio(
+            total(spikes, spikes["fired"]) + more_spikes, counts["spikes"] + more_spikes
+        ),
+        "latency_ms": latency,
+        "remaining_share": _medians(hits["remaining"], hits["block"], weights),
+        "late_share": share(lambda rows: rows["outcome"] == LATE),
+        "on_spike_share": share(lambda rows: rows["on_spike"] & _is_false(rows)),
+    }
+    return minutes, counts, measures
+
+
+def _is_false(decisions: Array) -> Array:
+    return np.isin(decisions["outcome"], (UNMATCHED, EARLY))
+
+
+def by_size(outcomes: Outcomes, seed: int = 0) -> list[Json]:
+    """Scores for the smallest, middle and largest third of the ripples."""
+    sized = outcomes.ripples[np.isfinite(outcomes.ripples["size_uv"])]
+    if len(sized) < len(_SIZES):
+        return []
+    thirds = np.array_split(np.sort(sized, order="size_uv", kind="stable"), len(_SIZES))
+    rows = []
+    for name, third in zip(_SIZES, thirds, strict=True):
+        scores = score(replace(outcomes, ripples=third), seed=seed)
+        low, high = map(number, third["size_uv"][[0, -1]])
+        rows.append(
+            {"size": name, "low_uv": low, "high_uv": high} | {k: scores[k] for k in _BY_SIZE}
+        )
+    return rows
+
+
+def delays(outcomes: Outcomes) -> Json:
+    """The median and 95th percentile of each part of the hits' latency, and of the whole."""
+    parts = _hit_delays(outcomes)
+    columns = dict(zip(DELAYS, parts.T, strict=True)) | {"total": parts.sum(axis=1)}
+    return {
+        name: {"median": _percentile(values, 50), "p95": _percentile(values, 95)}
+        for name, values in columns.items()
+    }
+
+
+def latency_histogram(outcomes: Outcomes) -> Json:
+    latencies = _hit_delays(outcomes).sum(axis=1)
+    if not len(latencies):
+        return {"edges_ms": [], "counts": []}
+    step = 2 * max(np.ceil(np.ptp(latencies) / 100), 1)
+    edges = step * np.arange(latencies.min() // step, latencies.max() // step + 2)
+    return {"edges_ms": edges.tolist(), "counts": np.histogram(latencies, edges)[0].tolist()}
+
+
+def number(value: float | None) -> float | None:
+    """As JSON can hold it."""
+    return float(f"{value:.6g}") if value is not None and np.isfinite(value) else None
+
+
+def _hit_delays(outcomes: Outcomes) -> Array:
+    return np.asarray(outcomes.ripples["delays_ms"][outcomes.ripples["outcome"] == HIT])
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return np.asarray(above / np.where(below > 0, below, np.nan))
+
+
+def _medians(values: Array, blocks: Array, weights: Array) -> Array:
+    """The median under each row of weights, which says how often each block was drawn."""
+    if not len(values):
+        return np.full(len(weights), np.nan)
+    order = np.argsort(values)
+    values, blocks, medians = values[order], blocks[order], []
+    for rows in np.array_split(weights, 1 + len(weights) * len(values) // _MEDIAN_VALUES):
+        below = np.cumsum(rows[:, blocks], axis=1)
+        half = below[:, -1:] / 2
+        middle = values[np.argmax(below >= half, axis=1)] + values[np.argmax(below > half, axis=1)]
+        medians.append(np.where(half[:, 0] > 0, middle / 2, np.nan))
+    return np.concatenate(medians)
+
+
+def _estimate(values: Array) -> Json:
+    drawn = values[1:][np.isfinite(values[1:])]
+    low, high = _percentile(drawn, 2.5), _percentile(drawn, 97.5)
+    return {"value": number(values[0]), "low": low, "high": high}
+
+
+def _percentile(values: Array, percent: float) -> float | None:
+    return number(float(np.percentile(values, percent))) if len(values) else None

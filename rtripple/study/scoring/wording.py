@@ -1,0 +1,139 @@
+"""Scores as rows of text."""
+
+from rtripple.study.scoring.scores import Json
+
+# Each measure's heading, the factor on its value, and the decimals shown.
+MEASURES = {
+    "recall": ("Recall %", 100, 0),
+    "precision": ("Precision %", 100, 0),
+    "f1": ("F1", 1, 2),
+    "false_per_min": ("False/min", 1, 2),
+    "spike_share": ("Spikes fired on %", 100, 0),
+    "latency_ms": ("Latency ms", 1, 1),
+    "remaining_share": ("Ripple left %", 100, 0),
+}
+_COUNTS = {
+    "ripples": "Ripples",
+    "hits": "Hits",
+    "late": "Late",
+    "false": "False",
+    "early": "Early",
+    "on_spikes": "On spikes",
+}
+
+Table = tuple[list[str], list[list[str]]]
+
+
+def figure(value: float | None, factor: float = 1, decimals: int = 1) -> str:
+    return "n/a" if value is None else f"{factor * value:.{decimals}f}"
+
+
+def measure(name: str, value: Json | float | None, interval: bool = True) -> str:
+    """Format a plain value or an estimate."""
+    _, factor, decimals = MEASURES[name]
+    if not isinstance(value, dict):
+        return figure(value, factor, decimals)
+    text, low, high = (figure(value[key], factor, decimals) for key in ("value", "low", "high"))
+    return f"{text} ({low} to {high})" if interval and value["low"] is not None else text
+
+
+def scores_across(scores: dict[str, Json]) -> Table:
+    """One column for each score, with intervals."""
+    rows = [[title, *(str(s[key]) for s in scores.values())] for key, title in _COUNTS.items()]
+    rows += [
+        [title, *(measure(key, score[key]) for score in scores.values())]
+        for key, (title, *_) in MEASURES.items()
+    ]
+    return ["", *scores], rows
+
+
+def scores_down(title: str, scores: list[tuple[str, Json]]) -> Table:
+    """One row for each score, with whichever counts and measures they have."""
+    counts = [key for key in _COUNTS if key in scores[0][1]]
+    measures = [key for key in MEASURES if key in scores[0][1]]
+    headings = [title, *(_COUNTS[key] for key in counts), *(MEASURES[key][0] for key in measures)]
+    return headings, [
+        [name, *(str(s[key]) for key in counts), *(measure(k, s[k], False) for k in measures)]
+        for name, s in scores
+    ]
+
+
+def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> Table:
+    """One row for each dose, after the cells that name it."""
+    headings = [*titles, "Triggers/h", "In a ripple %", "Ripples hit %", "Spikes fired on %"]
+    rows = [
+        [
+            *names,
+            figure(dose["triggers_per_hour"], decimals=0),
+            *(
+                measure(key, dose[key])
+                for key in ("precision", "recall", "spike_share", "latency_ms")
+            ),
+            "never"
+            if dose["minute_cap_after_min"] is None
+            else f"after {dose['minute_cap_after_min']:.1f} min, on {dose['minute_cap_share']:.0%}",
+            "never"
+            if dose["run_cap_after_min"] is None
+            else f"in {dose['run_cap_after_min']:.0f} min",
+        ]
+        for names, dose in doses
+    ]
+    return [*headings, "Latency ms", "Minute cap binds", "Run cap runs out"], rows
+
+
+def settings_words(settings: dict[str, object]) -> str:
+    return " ".join(f"{key}={value}" for key, value in settings.items()) or "as configured"
+
+
+def validation_tables(result: Json) -> list[Table]:
+    channels = [
+        (" ".join([c["channel"], *(f"[{f}]" for f in c["flags"])]), c) for c in result["channels"]
+    ]
+    delays = [
+        [name, figure(d["median"]), figure(d["p95"])] for name, d in result["delays_ms"].items()
+    ]
+    tables = [
+        _overall(f"Against {result['reference']['name']} (95% interval)", result["overall"]),
+        _with_chance_of_precision(scores_down("Channel", channels), result["channels"]),
+        (["Delay", "Median ms", "95th percentile"], delays),
+    ]
+    if sizes := result["sizes"]:
+        named = [(f"{s['size']}, {s['low_uv']:.3g}-{s['high_uv']:.3g} uV", s) for s in sizes]
+        tables.insert(2, scores_down("Size", named))
+    return tables + context_tables(result)
+
+
+def _overall(title: str, score: Json) -> Table:
+    headings, rows = scores_across({title: score})
+    if not (chance := score.get("chance")):
+        return headings, rows
+    cells = {MEASURES[key][0]: measure(key, chance[key]) for key in MEASURES if key in chance}
+    if chance["ripples_per_min"] is not None:
+        cells[_COUNTS["ripples"]] = figure(chance["ripples_per_min"], score["minutes"], 0)
+    return [*headings, "By chance"], [[*row, cells.get(row[0], "")] for row in rows]
+
+
+def _with_chance_of_precision(table: Table, scores: list[Json]) -> Table:
+    headings, rows = table
+    levels = [(score.get("chance") or {}).get("precision") for score in scores]
+    if any(level is not None for level in levels):
+        column = headings.index(MEASURES["precision"][0]) + 1
+        headings.insert(column, "By chance")
+        for row, level in zip(rows, levels, strict=True):
+            row.insert(column, measure("precision", level))
+    return table
+
+
+def context_tables(result: Json) -> list[Table]:
+    tables = []
+    if floor := result["noise_floor"]:
+        rates = [
+            [rate["name"], figure(rate["real_per_min"]), figure(rate["surrogate_per_min"])]
+            for rate in floor["rates"]
+        ]
+        tables.append((["Ripples a minute", "Recording", "Surrogate"], rates))
+    if agreement := result["agreement"]:
+        pairs = zip(agreement["methods"], agreement["f1"], strict=True)
+        rows = [[name, *(measure("f1", f1) for f1 in row)] for name, row in pairs]
+        tables.append((["Agreement (F1)", *agreement["methods"]], rows))
+    return tables

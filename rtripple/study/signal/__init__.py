@@ -1,0 +1,1 @@
+"""Offline signal processing: spans of time, filters, wavelets, readers and surrogates."""

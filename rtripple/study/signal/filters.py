@@ -1,0 +1,72 @@
+"""Zero-phase filters and envelopes that the methods share."""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from rtripple.arrays import Array
+from rtripple.study.signal.trace import Trace
+
+Band = tuple[float, float]
+
+
+def butterworth(trace: Trace, order: int, hz: float | Band, kind: str = "bandpass") -> Trace:
+    """Run forward and backward."""
+    sos = signal.butter(order, hz, kind, fs=trace.rate, output="sos")
+    settling_s = max(1.0, 5 / float(np.min(hz)))
+    pad = round(settling_s * trace.rate)
+    # An odd mirror keeps the slope, which spares fast bands; an even one keeps the level.
+    mirror = "even" if kind == "lowpass" or np.min(hz) < 1 else "odd"
+    return trace.map(
+        lambda x: signal.sosfiltfilt(sos, x, padtype=mirror, padlen=min(pad, len(x) - 1)),
+        settling_s,
+    )
+
+
+def hamming_band_pass(trace: Trace, band: Band, transition_hz: float) -> Trace:
+    """A linear-phase FIR that passes all of `band`; the transitions lie outside it."""
+    count = round(3.3 * trace.rate / transition_hz) | 1
+    edges = (band[0] - transition_hz / 2, band[1] + transition_hz / 2)
+    return _fir(trace, signal.firwin(count, edges, pass_zero=False, fs=trace.rate), block_dc=True)
+
+
+def kaiser_low_pass(trace: Trace, hz: float, transition_hz: float) -> Trace:
+    count, beta = signal.kaiserord(60, 2 * transition_hz / trace.rate)
+    edge = hz + transition_hz / 2
+    return _fir(trace, signal.firwin(count | 1, edge, window=("kaiser", beta), fs=trace.rate))
+
+
+def _fir(trace: Trace, taps: Array, block_dc: bool = False) -> Trace:
+    if block_dc:
+        taps = taps - taps.mean()
+
+    def filtered(x: Array) -> Array:
+        padded = np.pad(x, len(taps) // 2, "reflect", reflect_type="odd" if block_dc else "even")
+        return np.asarray(signal.oaconvolve(padded, taps, "valid"))
+
+    return trace.map(filtered, len(taps) / trace.rate)
+
+
+def hilbert_envelope(trace: Trace) -> Trace:
+    def envelope(x: Array) -> Array:
+        size = fft.next_fast_len(len(x) + round(trace.rate))  # zeros keep the two ends apart
+        return np.asarray(np.abs(signal.hilbert(x, size)[: len(x)]))
+
+    return trace.map(envelope, 2.0)
+
+
+def moving_mean(trace: Trace, ms: float) -> Trace:
+    return trace.map(lambda x: ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
+
+
+def moving_rms(trace: Trace, ms: float) -> Trace:
+    return moving_mean(trace.map(np.square), ms).map(lambda x: np.sqrt(np.abs(x)))
+
+
+def detrend(trace: Trace, ms: float) -> Trace:
+    """Subtract a running straight line, whose value at its centre is the window's mean."""
+    return trace.map(lambda x: x - ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
+
+
+def gradient(trace: Trace) -> Trace:
+    """The step to the next sample."""
+    return trace.map(lambda x: np.diff(x, append=x[-1]))

@@ -1,0 +1,154 @@
+"""Reads a recording into one trace for each detection channel, at a method's own rate."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import signal
+
+from rtripple.arrays import Array
+from rtripple.channels.montage import NO_REFERENCE, Montage
+from rtripple.recordings.base import Recording
+from rtripple.study.signal.sample_spans import true_runs
+from rtripple.study.signal.trace import Baseline, Trace
+
+_BLOCK_VALUES = 2**21
+_SCRATCH_BYTES = 2**31  # channels are loaded in groups of about this much temporary file
+_MOST_FILES = 64
+_FLAT_S = 0.1
+_KEPT_GAP_S = 2.0  # of a gap; no method's rule reaches further
+_LARGEST_UV = 1e9
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`others` is the average of the contacts that are no part of this channel, if wanted.
+
+    With `baseline`, a method sets its thresholds from that, and not from this trace.
+    """
+
+    name: str
+    trace: Trace
+    others: Trace | None
+    faults: list[str]
+    baseline: Baseline | None = None
+
+
+class Loader:
+    """Resamples to about `rate`, never upward, and maps the result back to the timeline.
+
+    `starts` says where in a trace each of the recording's segments begins.
+    """
+
+    def __init__(self, recording: Recording, montage: Montage, rate: float) -> None:
+        self._recording, self._montage = recording, montage
+        ratio = Fraction(min(rate / recording.rate, 1)).limit_denominator(256)
+        self._up, self._down = ratio.numerator, ratio.denominator
+        self.rate = recording.rate * ratio
+        starts: list[int] = []
+        end = previous = 0
+        for start, length in recording.segments:
+            if starts:
+                gap_s = min((start - previous) / recording.rate, _KEPT_GAP_S)
+                end += max(round(gap_s * self.rate), 1)
+            starts.append(end)
+            end, previous = end + math.ceil(length * ratio), start + length
+        self.starts, self._length = np.array(starts), max(end, 1)
+
+    def on_timeline(self, spans: Array) -> Array:
+        """Convert spans of a trace to samples of the recording, gaps included."""
+        segment = np.searchsorted(self.starts, spans[:, :1], side="right") - 1
+        origins = np.array([start for start, _ in self._recording.segments])[segment]
+        offsets = (spans - self.starts[segment]) * self._down / self._up
+        return np.asarray(origins + np.round(offsets).astype(np.int64))
+
+    def channels(self, averaged: list[int] | None = None) -> Iterator[Channel]:
+        """Yield each channel; with `averaged` contacts, also the average of the others."""
+        count = len(self._montage.names)
+        size = min(max(_SCRATCH_BYTES // (8 * self._length), 1), _MOST_FILES)
+        for first in range(0, count, size):
+            yield from self._group(range(first, min(first + size, count)), averaged)
+
+    def _group(self, group: range, averaged: list[int] | None) -> Iterator[Channel]:
+        faults = {name: np.zeros(len(group), dtype=bool) for name in ("non-finite", "flat")}
+
+        def columns(block: Array) -> Array:
+            derived = derive(self._montage, block)[:, group]
+            faults["non-finite"] |= np.isnan(derived).any(axis=0)
+            faults["flat"] |= _blank_flat(derived, round(_FLAT_S * self._recording.rate))
+            if averaged is None:
+                return derived
+            return np.hstack([derived, _others(self._montage, block, group, averaged)])
+
+        traces = [Trace(self.rate) for _ in range(len(group) * (1 if averaged is None else 2))]
+        for start, block in self._resampled(columns):
+            for trace, values in zip(traces, block.T, strict=True):
+                trace.extend_to(start)
+                trace.append(values)
+        for i, index in enumerate(group):
+            others = None if averaged is None else traces[len(group) + i]
+            found = [name for name, seen in faults.items() if seen[i]]
+            yield Channel(self._montage.names[index], traces[i], others, found)
+
+    def _resampled(self, columns: Callable[[Array], Array]) -> Iterator[tuple[int, Array]]:
+        recording, up, down = self._recording, self._up, self._down
+        context = down * math.ceil(_FLAT_S * recording.rate / down)
+        size = context * max(_BLOCK_VALUES // (context * len(recording.channels)), 4)
+        # A deep stop band: a shallow one turns an electrode's offset into tones in the ripple band.
+        taps = signal.firwin(48 * down + 1, 0.999 / down, window=("kaiser", 10.0))
+        stored = 0
+        for start, (_, length) in zip(self.starts, recording.segments, strict=True):
+            for offset in range(0, length, size):
+                first, last = max(offset - context, 0), min(offset + size + context, length)
+                block = columns(recording.read(stored + first, stored + last))
+                if down > 1:  # outputs that would reach past the segment become missing
+                    block = signal.resample_poly(block, up, down, window=taps, cval=np.nan)
+                skipped = (offset - first) * up // down
+                yield start + offset * up // down, block[skipped : skipped + size * up // down]
+            stored += length
+
+
+def derive(montage: Montage, block: Array) -> Array:
+    """Apply a montage. Bad samples become NaN, and an average leaves them out."""
+    block = _believable(block)
+    if not montage.averaged:
+        return montage.apply(block)
+    total, count = _sum_and_count(block[:, list(montage.averaged)])
+    unreferenced = replace(montage, minus=(NO_REFERENCE,) * len(montage.minus), averaged=())
+    return np.asarray(unreferenced.apply(block) - montage.scale * total / np.maximum(count, 1))
+
+
+def _believable(block: Array) -> Array:
+    return np.where(np.abs(block) < _LARGEST_UV, block, np.nan)
+
+
+def _sum_and_count(block: Array) -> tuple[Array, Array]:
+    return (
+        np.asarray(np.nansum(block, axis=1, keepdims=True, dtype=np.float64)),
+        np.isfinite(block).sum(axis=1, keepdims=True),
+    )
+
+
+def _others(montage: Montage, block: Array, group: range, averaged: list[int]) -> Array:
+    block = _believable(block)
+    total, count = _sum_and_count(block[:, averaged])
+    columns = []
+    for index in group:
+        own = sorted({montage.plus[index], montage.minus[index]}.intersection(averaged))
+        own_total, own_count = _sum_and_count(block[:, own])
+        remaining = np.where(count > own_count, count - own_count, np.nan)
+        columns.append((total - own_total) / remaining)
+    return np.hstack(columns)
+
+
+def _blank_flat(block: Array, samples: int) -> Array:
+    """Mark as missing what stays constant, as when off or railed. Return the columns hit."""
+    hit = np.zeros(block.shape[1], dtype=bool)
+    for index, column in enumerate(block.T):
+        runs = true_runs(column[1:] == column[:-1])
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= samples - 1]:
+            column[start : stop + 1] = np.nan
+            hit[index] = True
+    return hit

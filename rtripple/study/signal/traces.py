@@ -1,0 +1,169 @@
+"""Reads bounded pieces of a run's signal, as the detector's channels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from rtripple.arrays import Array, Block
+from rtripple.channels.montage import Montage, as_recorded, resolve_montage
+from rtripple.errors import RtrippleError
+from rtripple.recordings import Recording
+from rtripple.recordings.view import RecordingView
+from rtripple.runlog.folder import Run
+from rtripple.study.signal.loading import derive
+from rtripple.study.signal.spans import as_spans, contains
+
+_LEAST_WORKING_HZ = 1900  # faster signals are decimated to between this and twice this
+_BLOCK_VALUES = 2**21
+_MOST_VALUES = 4e8  # of all the file's channels, for one long stretch
+_FILTER_REACH = 10  # of resample_poly's filter, in decimated samples
+
+
+class Traces:
+    """Times are in seconds on the run's timeline, and samples are at `rate`."""
+
+    def __init__(self, run: Run, recording: Recording) -> None:
+        same_rate = math.isclose(recording.rate, run.rate, rel_tol=1e-4)
+        if recording.channels != run.header["channels"] or not same_rate:
+            raise RtrippleError("The recording's channels or rate are not those of this run.")
+        self.recording = recording
+        unaveraged = map(recording.channels.index, run.header.get("unaveraged", ()))
+        montage = resolve_montage(run.config.montage, recording.channels)
+        self._montage = montage.without_averaging(list(unaveraged))
+        self._step = max(int(run.rate // _LEAST_WORKING_HZ), 1)
+        self.rate = run.rate / self._step
+
+    @property
+    def longest_read_s(self) -> float:
+        return _MOST_VALUES / (self.recording.rate * len(self.recording.channels))
+
+    @property
+    def stored(self) -> Array:
+        """The stretches that the file holds."""
+        bounds = [(start, start + length) for start, length in self.recording.segments]
+        return as_spans(np.divide(bounds, self.recording.rate))
+
+    def around(self, channel: str, middle_s: float, reach_s: float) -> Array | None:
+        """One channel around a time, or None if some of that is missing or not a number."""
+        reach = round(reach_s * self.rate)
+        samples = self.read([channel], middle_s - reach / self.rate, 2 * reach + 1)
+        return samples[:, 0] if samples is not None and np.isfinite(samples).all() else None
+
+    def stretch(
+        self, channels: Sequence[str], start_s: float, end_s: float, contacts: bool = False
+    ) -> Array:
+        """(samples, channels), NaN where nothing is stored. `contacts` are taken as recorded."""
+        montage, rate = self._unreferenced if contacts else self._montage, self.recording.rate
+        first, step, stored = round(start_s * rate), self._step, 0
+        result = np.full((round((end_s - start_s) * self.rate), len(channels)), np.nan, np.float32)
+        for start, length in self.recording.segments:
+            low = max(math.ceil((start - first) / step), 0)
+            high = min((start + length - first) // step, len(result))
+            if high - low > 1:
+                at = stored + first + low * step - start
+                result[low:high] = self._decimated(montage, channels, at, high - low)
+            stored += length
+        return np.where(np.isfinite(result), result, np.nan)
+
+    def contacts_of(self, channel: str) -> set[int]:
+        """The columns of the recording that a channel is made of, apart from an average."""
+        row = self._montage.names.index(channel)
+        return {c for c in (self._montage.plus[row], self._montage.minus[row]) if c >= 0}
+
+    def neighbours(self, channel: str, reach: int) -> list[str]:
+        """A channel's first contact, and the brain contacts up to `reach` away in the recording."""
+        own = self._montage.plus[self._montage.names.index(channel)]
+        contacts = sorted({own, *self._montage.brain})
+        near = contacts[max(contacts.index(own) - reach, 0) : contacts.index(own) + reach + 1]
+        return [self.recording.channels[contact] for contact in near]
+
+    def whole(self, channels: Sequence[str], hidden: Array) -> Recording:
+        """Some channels as a recording at the run's own rate, NaN in the `hidden` stretches."""
+        return masked(derived(self.recording, self._montage, channels), hidden)
+
+    @property
+    def _unreferenced(self) -> Montage:
+        return as_recorded(self.recording.channels, self._montage.scale)
+
+    def read(self, channels: Sequence[str], start_s: float, count: int) -> Array | None:
+        """(count, channels) in microvolts, or None unless one unbroken stretch holds them."""
+        first, stored = round(start_s * self.recording.rate), 0
+        for start, length in self.recording.segments:
+            if start <= first and first + count * self._step <= start + length:
+                return self._decimated(self._montage, channels, stored + first - start, count)
+            stored += length
+        return None
+
+    def _decimated(self, every: Montage, channels: Sequence[str], first: int, count: int) -> Array:
+        picks, montage = _narrowed(every, channels)
+        step, result = self._step, np.empty((count, len(channels)), np.float32)
+        size = max(_BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
+        for start in range(0, count, size):
+            stop = min(start + size, count)
+            before, after = min(start, _FILTER_REACH), min(count - stop, _FILTER_REACH)
+            bounds = first + (start - before) * step, first + (stop + after) * step
+            with np.errstate(invalid="ignore", over="ignore"):
+                block = montage.apply(self.recording.read(*bounds, picks))
+                block = resample_poly(block, 1, step, padtype="edge")
+                result[start:stop] = block[before : before + stop - start]
+        return result
+
+
+def derived(recording: Recording, montage: Montage, channels: Sequence[str]) -> Recording:
+    """Some of a montage's channels, as a recording of their own."""
+    return _Derived(recording, *_narrowed(montage, channels))
+
+
+def masked(recording: Recording, hidden: Array) -> Recording:
+    """NaN in the `hidden` stretches, which are in seconds."""
+    return _Masked(recording, hidden) if len(hidden) else recording
+
+
+class _Derived(RecordingView):
+    def __init__(self, source: Recording, picks: list[int], montage: Montage) -> None:
+        super().__init__(source)
+        self.channels = list(montage.names)
+        self._picks, self._montage = picks, montage
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        size = max(_BLOCK_VALUES // len(self._picks), 1)
+        blocks = (
+            derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
+            for first in range(start, stop, size)
+        )
+        block = np.vstack(list(blocks)).astype(np.float32)
+        return block if picks is None else block[:, list(picks)]
+
+
+class _Masked(RecordingView):
+    def __init__(self, source: Recording, hidden: Array) -> None:
+        super().__init__(source)
+        self._hidden = hidden
+        starts, lengths = np.array(source.segments).T
+        self._firsts = np.cumsum(lengths) - lengths
+        self._skipped = starts - self._firsts
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        block, stored = self.source.read(start, stop, picks).copy(), np.arange(start, stop)
+        timeline = stored + self._skipped[np.searchsorted(self._firsts, stored, "right") - 1]
+        block[contains(self._hidden, timeline / self.rate)] = np.nan
+        return block
+
+
+def _narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:
+    """The contacts that some channels need, and a montage over just those columns."""
+    unknown = set(channels) - set(montage.names)
+    if unknown:
+        raise RtrippleError(f"The run's montage has no channel {min(unknown)!r}.")
+    rows = [montage.names.index(channel) for channel in channels]
+    plus, minus = (tuple(side[row] for row in rows) for side in (montage.plus, montage.minus))
+    picks = replace(montage, plus=plus, minus=minus).contacts
+
+    def renumbered(contacts: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(picks.index(contact) if contact >= 0 else contact for contact in contacts)
+
+    plus, minus, averaged = map(renumbered, (plus, minus, montage.averaged))
+    return picks, Montage(tuple(channels), plus, minus, averaged, montage.scale)

@@ -1,0 +1,62 @@
+"""Reads the units that an NWB or a Blackrock NEV file holds."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtripple.extras import require
+from rtripple.recordings import Marker, blackrock_nev
+from rtripple.recordings.binary import BinaryFile
+from rtripple.study.signal.spans import union
+from rtripple.study.spikes.sorting import MULTI, Sorting, Unit, by_label
+
+_UNSORTED, _NOISE = 0, 255
+
+
+def read_nev(path: Path) -> Sorting:
+    """An electrode that was not sorted gives its threshold crossings as one multi-unit."""
+    nev, units = blackrock_nev.parse(BinaryFile(path), with_spikes=True), []
+    ticks, electrodes, labels = np.vstack([np.empty((0, 3), np.int64), *nev.spikes]).T
+    for electrode, places in by_label(electrodes):
+        found = {n: places[own] for n, own in by_label(labels[places]) if n != _NOISE}
+        for number, own in found.items():
+            if number != _UNSORTED or len(found) == 1:
+                kind, times_s = MULTI * (number == _UNSORTED), ticks[own] / nev.ticks_per_s
+                units.append(
+                    Unit(f"{electrode}/{number}", times_s, str(electrode), electrode - 1, kind=kind)
+                )
+    markers = [Marker(tick / nev.ticks_per_s, text) for tick, text in nev.events]
+    return Sorting("Blackrock NEV", units, markers, True, nev.warnings)
+
+
+def read_nwb(path: Path) -> Sorting | None:
+    """None if it has no table of units."""
+    pynwb = require("pynwb", "formats", "Reading NWB")
+    with warnings.catch_warnings(), pynwb.NWBHDF5IO(str(path), "r") as file:
+        warnings.simplefilter("ignore")  # they can quote any field, the subject's included
+        table = file.read().units
+        if table is None or "spike_times" not in table.colnames:
+            return None
+        return Sorting("NWB", [_nwb_unit(table, row) for row in range(len(table))], [], True)
+
+
+def _nwb_unit(table: Any, row: int) -> Unit:
+    def own(column: str) -> Any:
+        return table[column][row] if column in table.colnames else None
+
+    wire, column, region = "", None, ""
+    if (electrodes := own("electrodes")) is not None and len(electrodes):
+        first = electrodes.iloc[0]
+        wire, region = str(first.get("label", electrodes.index[0])), str(first.get("location", ""))
+        column = int(table["electrodes"].get(row, index=True)[0])
+    observed = own("obs_intervals")
+    return Unit(
+        str(table.id[row]),
+        np.asarray(own("spike_times"), float),
+        wire,
+        column,
+        region,
+        observed=None if observed is None else union(observed),
+    )

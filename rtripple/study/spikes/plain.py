@@ -1,0 +1,108 @@
+"""Reads a plain table of spikes, and one that says more about each unit."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtripple.errors import RtrippleError, listing
+from rtripple.extras import require
+from rtripple.study.spikes.sorting import MOST_SPIKES, Sorting, Unit, by_label
+from rtripple.study.timed_rows import with_units
+from rtripple.tables import normalised, read_table
+
+_TIMES = with_units("time", "spike_time", "spike_times", "onset", "timestamp")
+_UNIT = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "cell")
+_ABOUT = {
+    "wire": ("wire", "channel", "electrode"),
+    "region": ("region", "location"),
+    "hemisphere": ("hemisphere", "side"),
+}
+
+
+def read_spike_table(path: Path) -> Sorting:
+    """One row for each spike. A number that comes on several wires is a unit on each."""
+    rows = _read_tidy(path)
+    rows = _read_any(path) if rows is None else rows
+    numbers = rows.groupby(["unit", "wire"], sort=False).ngroup().to_numpy()
+    times, units = rows["time"].to_numpy(), []
+    for _, places in by_label(numbers):
+        first = {name: rows[name].iat[places[0]] for name in ("unit", *_ABOUT)}
+        units.append(Unit(first["unit"], times[places], **{name: first[name] for name in _ABOUT}))
+    if len({unit.id for unit in units}) < len(units):
+        units = [replace(unit, id=f"{unit.wire}/{unit.id}") for unit in units]
+    return Sorting("table", units)
+
+
+def described(units: list[Unit], path: Path) -> list[Unit]:
+    """Add what a table says of each `unit`, or else of each `wire`."""
+    table = read_table(path, (*_UNIT, *_ABOUT["wire"]))
+    key = table.require(*_UNIT, *_ABOUT["wire"])
+    rows = {row.text(key): row for row in table.rows}
+    names = [unit.id if key in _UNIT else unit.wire for unit in units]
+    if not set(names) & set(rows):
+        raise RtrippleError(
+            f"No {key} of {path} is among those of the units: {listing(dict.fromkeys(names))}."
+        )
+
+    def stated(name: str) -> dict[str, Any]:
+        cells = (
+            {f: rows[name].text(table.find(*c)) for f, c in _ABOUT.items()} if name in rows else {}
+        )
+        return {field: text for field, text in cells.items() if text}
+
+    return [replace(unit, **stated(name)) for unit, name in zip(units, names, strict=True)]
+
+
+def _read_tidy(path: Path) -> Any:
+    """Millions of rows, as a program writes them. None if the table is any less plain."""
+    pandas = require("pandas", "report", "Reading a table of spikes")
+    with path.open("rb") as file:
+        header = file.readline(4096).decode("utf-8-sig", "replace").rstrip("\r\n")
+    delimiter = "\t" if "\t" in header else ","
+    names = [normalised(name) for name in header.split(delimiter)]
+    wanted = {"time": tuple(_TIMES), "unit": _UNIT} | _ABOUT
+    found = {
+        field: next((c for c in columns if c in names), None) for field, columns in wanted.items()
+    }
+    if not (found["time"] and found["unit"]):
+        return None
+    types: dict[str, Any] = dict.fromkeys(names, object) | {found["time"]: float}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            rows = pandas.read_csv(
+                path,
+                sep=delimiter,
+                names=names,
+                header=0,
+                dtype=types,
+                index_col=False,
+                na_filter=False,
+                nrows=MOST_SPIKES + 1,
+            )
+    except (ValueError, Warning):
+        return None
+    if len(rows) > MOST_SPIKES:
+        raise RtrippleError(f"{path} has over {MOST_SPIKES:,} spikes, the limit. Give some units.")
+    texts = [text for name in names if name != found["time"] for text in rows[name].unique()]
+    if any(text != text.strip() or text.lower() in ("", "n/a") for text in texts):
+        return None
+    rows = pandas.DataFrame(
+        {field: rows[column] if column else "" for field, column in found.items()}
+    )
+    return rows.assign(time=rows["time"] / _TIMES[found["time"]])
+
+
+def _read_any(path: Path) -> Any:
+    pandas = require("pandas", "report", "Reading a table of spikes")
+    table = read_table(path, _TIMES)
+    time, unit = table.require(*_TIMES), table.require(*_UNIT)
+    if nameless := next((row for row in table.rows if not row.text(unit)), None):
+        raise RtrippleError(f"{path}, line {nameless.line}: the spike has no {unit}.")
+    columns = {"unit": unit} | {field: table.find(*names) for field, names in _ABOUT.items()}
+    texts = {field: [row.text(column) for row in table.rows] for field, column in columns.items()}
+    times = np.array([table.number(row, time) for row in table.rows]) / _TIMES[time]
+    return pandas.DataFrame(texts).assign(time=times)

@@ -6,11 +6,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # liblsl falls back to multicast if this file is missing, hence the strict resolve.
-os.environ["LSLAPICFG"] = str((Path(__file__).parent / "lsl.cfg").resolve(strict=True))
+os.environ["LSLAPICFG"] = str((Path(__file__).parent / "support" / "lsl.cfg").resolve(strict=True))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other workers' cores
 # Stand-ins for the programs that keep a computer awake, so that no test asks the real system.
-os.environ["PATH"] = os.pathsep.join([str(Path(__file__).parent / "stand_ins"), os.environ["PATH"]])
+os.environ["PATH"] = os.pathsep.join(
+    [str(Path(__file__).parent / "support" / "stand_ins"), os.environ["PATH"]]
+)
 gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(

@@ -2,7 +2,12 @@ import ast
 import graphlib
 import subprocess
 import sys
+from importlib import import_module
 
+import pytest
+
+from rtripple.detect.caching import kernel_sources
+from rtripple.moved import MOVED
 from support import ROOT
 
 MODULES = {
@@ -21,15 +26,64 @@ def imports_of(path):
     }
 
 
-def test_imports_form_no_circle_and_only_the_cli_reaches_the_simulator():
-    graph = {name: imports_of(path) for name, path in MODULES.items()}
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
-    bedside = [n for n in graph if not n.startswith(("rtripple_sim", "rtripple.cli"))]
-    assert [n for n in bedside if any(i.startswith("rtripple_sim") for i in graph[n])] == []
+GRAPH = {name: imports_of(path) for name, path in MODULES.items()}
+# The commands reach everything, and so do the names that the package offers on first use.
+ENTRANCES = ("rtripple.cli", "rtripple.__main__")
+
+
+def package_of(module):
+    parts = module.split(".")
+    return ".".join(parts[: 3 if parts[1:2] == ["study"] else 2])
+
+
+def test_neither_modules_nor_packages_import_in_a_circle():
+    packages = {package_of(name): set() for name in MODULES}
+    for name, imported in GRAPH.items():
+        packages[package_of(name)] |= {*map(package_of, imported)} - {package_of(name), "rtripple"}
+    for graph in GRAPH, packages:
+        graphlib.TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize(
+    ("layer", "may_be_imported_by"),
+    [("rtripple_sim", ("rtripple_sim",)), ("rtripple.study", ("rtripple.study", "rtripple_sim"))],
+)
+def test_imports_run_one_way(layer, may_be_imported_by):
+    importers = {name for name in GRAPH if any(i.startswith(layer) for i in GRAPH[name])}
+    others = {name for name in importers if not name.startswith(may_be_imported_by + ENTRANCES)}
+    assert importers and others <= {"rtripple"}
+
+
+def test_a_live_run_loads_nothing_of_what_comes_after_it():
+    loaded = loaded_by("rtripple.live.run, rtripple.cli.run")
+    assert "rtripple.engine" in loaded
+    assert not [name for name in loaded if name.startswith(("rtripple.study", "rtripple_sim"))]
+
+
+def test_the_cache_of_compiled_code_watches_every_kernel():
+    with_kernels = {path for path in MODULES.values() if "\n@kernel" in path.read_text("utf-8")}
+    assert len(with_kernels) > 20 and with_kernels <= set(kernel_sources())
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_released_path_gives_the_module_that_it_became(old):
+    assert import_module(old) is import_module(MOVED[old])
+
+
+def test_the_modules_of_a_moved_package_go_with_it():
+    from rtripple_sim.analysis.statistics import ratio
+
+    assert ratio.__module__ == "rtripple.study.analysis.statistics"
+    with pytest.raises(ModuleNotFoundError):
+        import_module("rtripple_sim.analysis.nothing")
+
+
+def loaded_by(modules):
+    code = f"import sys, {modules}; print(*sys.modules)"
+    return subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, rtripple.cli.app; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = loaded_by("rtripple.cli.app")
     assert "rtripple.cli.bench" in loaded
     assert not {"numpy", "numba", "scipy", "pydantic", "zmq", "pylsl"} & set(loaded)

@@ -9,10 +9,10 @@ import time
 
 import pytest
 
-from live_support import RealTimeRig, logged
 from rtripple import ControlClient, system
 from rtripple.control.registry import Entry, find_run, register
 from support import ROOT, table, wait_for
+from support.live import RealTimeRig, logged
 
 TICK_S = 1 / 64
 
@@ -85,7 +85,7 @@ main()
 
 @pytest.mark.skipif(sys.platform != "win32", reason="elsewhere, a closed terminal is a signal")
 def test_a_closed_console_ends_the_run_cleanly(tmp_path, monkeypatch):
-    monkeypatch.setattr("live_support.RTRIPPLE", [sys.executable, "-c", _CLOSED_CONSOLE])
+    monkeypatch.setattr("support.live.RTRIPPLE", [sys.executable, "-c", _CLOSED_CONSOLE])
     monkeypatch.setenv("CLOSED", str(tmp_path / "closed"))
     with RealTimeRig(tmp_path) as rig:
         rig.launch().calibrate()

@@ -9,15 +9,17 @@ from functools import cache
 from pathlib import Path
 
 
+def kernel_sources() -> list[Path]:
+    """The files that hold kernels, or the constants that are compiled into them."""
+    package = Path(__file__).parent.parent
+    modules = [path for part in ("dsp", "detect", "guard") for path in package.glob(f"{part}/*.py")]
+    return sorted([package / "limits.py", *modules])
+
+
 @cache
 def source_fingerprint() -> int:
     """A number that changes with any edit to the code that the kernels are made from."""
-    package = Path(__file__).parent.parent
-    sources = [package / "limits.py"]
-    sources += [
-        path for part in ("dsp", "detect", "guard") for path in package.glob(f"{part}/*.py")
-    ]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).digest()
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel_sources())).digest()
     return int.from_bytes(digest[:7])
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-import recordings_support as files
+import support.recordings as files
 from rtripple import Engine, load_config
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.player import PlaySettings, play

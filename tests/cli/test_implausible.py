@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
 
-import recordings_support as files
-from live_support import RATE, Rig, background, ending, logged, process, reasons
+import support.recordings as files
 from rtripple import Baseline, Config, RtrippleError, load_config
 from rtripple.detect.model import Model
 from rtripple.recordings import ArrayRecording, open_recording
@@ -16,6 +15,7 @@ from rtripple.recordings.markers import markers_for, read_markers
 from rtripple.recordings.remarks import remarks_on
 from rtripple_sim.validation.reference import Reference
 from support import needs_posix, rtripple, shared, table, wait_for
+from support.live import RATE, Rig, background, ending, logged, process, reasons
 
 NOISE = background(20, np.random.default_rng(0))
 

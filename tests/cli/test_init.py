@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from live_support import RealTimeRig, logged
 from rtripple import Config, Engine, load_config
 from rtripple.config.loading import stated_keys
 from rtripple.templates.study import RIGS, USES, write_study
 from support import ROOT, free_address, rtripple, stream_name, wait_for
-from wire_support import RATE, gaps, noise, opened, read_samples
+from support.live import RealTimeRig, logged
+from support.wire import RATE, gaps, noise, opened, read_samples
 
 
 @pytest.mark.parametrize("use", USES)

@@ -1,5 +1,5 @@
-from live_support import Rig
 from support import rtripple, table
+from support.live import Rig
 
 
 def test_what_the_user_sets_wins_over_the_runs_commands(tmp_path):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from report_support import Page, numbers
 from rtripple import RtrippleError
 from rtripple.cli.replay import replay
 from rtripple.cli.report import report
@@ -10,6 +9,7 @@ from rtripple.cli.tune import tune
 from rtripple.cli.validate import validate
 from rtripple_sim.synthetic import Scenario, save, simulate
 from support import rtripple
+from support.report import Page, numbers
 
 
 def replayed(tmp_path, **planted):

@@ -2,7 +2,7 @@ import json
 
 from rtripple.wire.publishers import Publisher
 from support import free_address, rtripple, stream_name
-from wire_support import lsl_outlet
+from support.wire import lsl_outlet
 
 
 def test_lists_lsl_and_zmq_streams_without_consuming_them():

@@ -7,10 +7,10 @@ import threading
 import pytest
 import zmq
 
-from live_support import Rig, live_config, logged, reasons, saved
 from rtripple import ControlClient, RtrippleError, load_config
 from rtripple.control.keys import make_keys
 from support import rtripple, wait_for
+from support.live import Rig, live_config, logged, reasons, saved
 
 BAD_REQUESTS = [
     b"",

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import add, burst, engine_for, noise, of, run
 from rtripple.detect.design import FIRST_BAND_ROW
 from rtripple.dsp.decimation import plan_decimation
+from support.engine import add, burst, engine_for, noise, of, run
 
 PLAIN = {"mains": {"hz": "off"}, "baseline": {"mode": "frozen"}}
 

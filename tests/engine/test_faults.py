@@ -4,7 +4,7 @@ import numpy as np
 import psutil
 import pytest
 
-from engine_support import RATE, add, burst, during, engine_for, noise, of, run, spike
+from support.engine import RATE, add, burst, during, engine_for, noise, of, run, spike
 
 EAGER = {"mode": "live", "lockout_ms": 0, "train_ms": 0, "blank_ms": 0, "max_per_min": 1000}
 

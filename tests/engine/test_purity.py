@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine_support import add, burst, engine_for, noise, of, spike
+from support.engine import add, burst, engine_for, noise, of, spike
 
 LOOP = {"mode": "live", "delay_ms": 7, "jitter_ms": 20, "sham_share": 0.3, "lockout_ms": 200}
 CASES = [

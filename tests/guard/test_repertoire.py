@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import RATE, add, burst, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError
-from seizure_support import GUARD_ALONE, ONSETS, reasons, rhythm, spikes, times
+from support.engine import RATE, add, burst, engine_for, noise, of, run, spike
+from support.seizure import GUARD_ALONE, ONSETS, reasons, rhythm, spikes, times
 
 ONE_TRIGGER = {"trigger": GUARD_ALONE, "montage": {"channels": ["A1"]}}
 USUAL = ONE_TRIGGER | {"detector": {"calibration_s": 30}}

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from engine_support import RATE, add, burst, configured, noise, of
 from rtripple import Engine, RtrippleError
-from seizure_support import GUARD_ALONE, ONSETS, reasons, rhythm, times, with_ripples
+from support.engine import RATE, add, burst, configured, noise, of
+from support.seizure import GUARD_ALONE, ONSETS, reasons, rhythm, times, with_ripples
 
 NAMES = ["LH1", "LH2", "LA1", "LA2", "OC1", "Cz"]
 STRONG = ONSETS["strong beta"][0]

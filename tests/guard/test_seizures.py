@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine_support import RATE, add, burst, during, engine_for, noise, of, run
 from rtripple import Config, Engine, open_recording
 from rtripple.config import with_settings
 from rtripple.runlog.searched import SearchedTime
 from rtripple_sim.replay import replay_events
-from seizure_support import (
+from support import shared
+from support.engine import RATE, add, burst, during, engine_for, noise, of, run
+from support.seizure import (
     GUARD_ALONE,
     LIVE,
     ONSET_S,
@@ -22,7 +23,6 @@ from seizure_support import (
     times,
     with_ripples,
 )
-from support import shared
 
 EVERY_KIND = pytest.mark.parametrize("kind", ["learned", "resonator", "classic"])
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from engine_support import RATE, add, burst, engine_for, noise, of, run
-from seizure_support import GUARD_ALONE, ONSETS, reasons, rhythm, spikes, times
+from support.engine import RATE, add, burst, engine_for, noise, of, run
+from support.seizure import GUARD_ALONE, ONSETS, reasons, rhythm, spikes, times
 
 BRIEF = {"spikes": spikes(500, 6)[:2400], "fast": rhythm(60, 90, 90)[:1400]}
 RIPPLES_S = np.array([30, 43, 56, 69])

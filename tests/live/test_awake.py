@@ -2,9 +2,9 @@
 
 import pytest
 
-from live_support import Rig
 from rtripple.system import staying_awake
 from support import needs_posix, wait_for
+from support.live import Rig
 
 
 def test_it_lets_go_at_the_end(tmp_path, monkeypatch):

@@ -7,9 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from live_support import RealTimeRig, Terminal, ending, live_config, process, reasons, saved
 from support import free_address, needs_posix, rtripple, stream_name, table, wait_for
-from wire_support import bare_publisher
+from support.live import RealTimeRig, Terminal, ending, live_config, process, reasons, saved
+from support.wire import bare_publisher
 
 ENDINGS = [signal.SIGINT, signal.SIGTERM]
 

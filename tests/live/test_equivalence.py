@@ -6,7 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from live_support import (
+from rtripple import Engine, open_recording
+from rtripple.cli.replay import replay
+from rtripple.recordings.base import Marker
+from rtripple_sim.player import PlaySettings, play
+from rtripple_sim.replay import replay_events
+from rtripple_sim.synthetic import Scenario, save, simulate
+from support import free_address, stream_name, table, wait_for
+from support.live import (
     RATE,
     Rig,
     add_ripple,
@@ -19,13 +26,6 @@ from live_support import (
     reasons,
     saved,
 )
-from rtripple import Engine, open_recording
-from rtripple.cli.replay import replay
-from rtripple.recordings.base import Marker
-from rtripple_sim.player import PlaySettings, play
-from rtripple_sim.replay import replay_events
-from rtripple_sim.synthetic import Scenario, save, simulate
-from support import free_address, stream_name, table, wait_for
 
 DECISIONS = ("ripple", "rejected", "verdict", "trigger", "sham", "withheld", "armed", "disarmed")
 

@@ -8,7 +8,6 @@ from contextlib import closing
 
 import pytest
 
-from live_support import RealTimeRig, Rig, engine_events, logged, reasons
 from rtripple import Config, RtrippleError
 from rtripple.cli.replay import replay
 from rtripple.events import Event
@@ -17,6 +16,7 @@ from rtripple.live import ledger as ledger_module
 from rtripple.live.allowance import Allowance
 from rtripple.live.ledger import DAY_S, Ledger, ledger_path
 from support import needs_posix, wait_for
+from support.live import RealTimeRig, Rig, engine_events, logged, reasons
 
 TRIGGER = Event("trigger", 0, id=1)
 

@@ -6,16 +6,16 @@ import threading
 import numpy as np
 import pytest
 
-import recordings_support as files
-from library_formats_support import eeglab, matlab_73
-from live_support import add_ripple, background, live_config, logged
-from recordings_support import RATE, microvolts
+import support.recordings as files
 from rtripple import LiveRun, load_config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.runlog.folder import open_run
 from rtripple_sim.player import PlaySettings, play
 from rtripple_sim.replay import Replay, replay_events
 from support import free_address, rtripple, stream_name
+from support.library_formats import eeglab, matlab_73
+from support.live import add_ripple, background, live_config, logged
+from support.recordings import RATE, microvolts
 
 # Nothing in these names tells an ECG or a trigger line from a contact.
 NAMES = ["X1", "X2", "X3", "X4", "X5", "X6"]

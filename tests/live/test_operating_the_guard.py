@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from live_support import RATE, Rig, engine_events, logged, reasons
 from rtripple.cli.replay import replay
 from support import rtripple, table
+from support.live import RATE, Rig, engine_events, logged, reasons
 
 CONTACTS = ("A1", "B1", "C1")
 SETTINGS = {"montage": {"channels": ["A1"]}, "guard": {"ignore": ["C1"]}}

@@ -5,7 +5,6 @@ import time
 import numpy as np
 import pytest
 
-from live_support import RATE, RealTimeRig, Rig, add_ripple, engine_events, logged, reasons
 from rtripple import Config, MarkerPublisher
 from rtripple.cli.replay import replay
 from rtripple.config.trigger import TriggerConfig
@@ -14,6 +13,7 @@ from rtripple.live.last_check import LastCheck
 from rtripple.policy.limits import TriggerLimits
 from rtripple.runlog.records import read_records
 from support import free_address, wait_for
+from support.live import RATE, RealTimeRig, Rig, add_ripple, engine_events, logged, reasons
 
 DEFAULT_LIMITS = Config().trigger.model_dump() | {"mode": "live"}
 

@@ -6,13 +6,13 @@ import subprocess
 import numpy as np
 import pytest
 
-from live_support import RATE, RealTimeRig, Rig, add_ripple, engine_events, logged, reasons
 from rtripple import LiveRun, RtrippleError, open_recording
 from rtripple.cli.replay import replay
 from rtripple.config import with_settings
 from rtripple.policy.assignment import Assignment
 from rtripple.runlog.folder import open_run
 from support import rtripple, table, wait_for
+from support.live import RATE, RealTimeRig, Rig, add_ripple, engine_events, logged, reasons
 
 ARMS = {"sham_share": 0.5, "sham_block": 4}
 

@@ -7,10 +7,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from live_support import RealTimeRig, Rig, Terminal, add_ripple, logged, reasons
 from rtripple import Engine, RtrippleError
 from rtripple.cli.replay import replay
 from support import needs_posix, table, wait_for
+from support.live import RealTimeRig, Rig, Terminal, add_ripple, logged, reasons
 
 
 @pytest.fixture

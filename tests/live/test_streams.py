@@ -10,7 +10,12 @@ import numpy as np
 import pytest
 import zmq
 
-from live_support import (
+from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
+from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
+from rtripple.live.cache_warmer import CacheWarmer
+from rtripple.wire import format as wire
+from support import free_address, needs_posix, stream_name, wait_for
+from support.live import (
     CALIBRATION_S,
     RATE,
     Rig,
@@ -21,12 +26,7 @@ from live_support import (
     logged,
     reasons,
 )
-from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
-from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
-from rtripple.live.cache_warmer import CacheWarmer
-from rtripple.wire import format as wire
-from support import free_address, needs_posix, stream_name, wait_for
-from wire_support import bare_publisher, lsl_outlet, pylsl
+from support.wire import bare_publisher, lsl_outlet, pylsl
 
 
 def test_a_ripple_in_the_backlog_of_a_stall_is_logged_and_withheld(tmp_path):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from live_support import RATE, Rig
-from monitor_support import application
 from rtripple.monitor.link import Link
 from support import wait_for
+from support.live import RATE, Rig
+from support.monitor import application
 
 APPLICATION = application()
 

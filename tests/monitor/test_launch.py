@@ -9,11 +9,11 @@ import time
 import psutil
 import pytest
 
-from monitor_support import application, busy_recording, settings
 from rtripple import ControlClient
 from rtripple.monitor.launch import monitor_process
 from rtripple_sim.bench.monitor import played_run
 from support import RTRIPPLE, rtripple, table, wait_for
+from support.monitor import application, busy_recording, settings
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's displays and signals")
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from monitor_support import application, busy_recording, settings
 from rtripple import ControlClient, MarkerPublisher, RtrippleError
 from rtripple.monitor.histogram import REACH_S
 from rtripple.monitor.link import Link
 from rtripple.runlog.records import read_header, read_records
 from rtripple_sim.bench.monitor import played_run
 from support import free_address, wait_for
+from support.monitor import application, busy_recording, settings
 
 APPLICATION = application()
 

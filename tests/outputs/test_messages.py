@@ -10,7 +10,7 @@ from rtripple import RtrippleError
 from rtripple.outputs import CallbackOutput, open_outputs
 from rtripple.wire.listener import TriggerListener
 from support import free_address, stream_name, wait_for
-from wire_support import config_of, failure, opened_output, pylsl, trigger
+from support.wire import config_of, failure, opened_output, pylsl, trigger
 
 
 def assert_spells(text, sent):

@@ -11,7 +11,7 @@ import zmq
 
 from rtripple import RtrippleError
 from support import free_address, needs_posix, wait_for
-from wire_support import bare_socket, failure, opened_output, trigger
+from support.wire import bare_socket, failure, opened_output, trigger
 
 pytest.importorskip("serial")
 

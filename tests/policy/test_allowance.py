@@ -2,8 +2,8 @@
 
 import pytest
 
-from policy_support import Bench
 from rtripple.policy.standing import Standing
+from support.policy import Bench
 
 
 def test_the_days_allowance_is_spent_by_both_arms_and_can_be_renewed():

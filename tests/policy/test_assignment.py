@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from live_support import Rig
-from policy_support import Bench
 from rtripple import Event, RtrippleError, load_config
 from rtripple.monitor.blinding import blind_events
 from rtripple.runlog.folder import open_run
 from support import rtripple, table
+from support.live import Rig
+from support.policy import Bench
 
 MANY = {"max_per_min": 1000, "sham_share": 0.5}
 TRIAL = {"open": "on", "close": "off"}

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine_support import RESONATOR, add, burst, engine_for, noise
-from policy_support import CHANNELS, Bench
+from support.engine import RESONATOR, add, burst, engine_for, noise
+from support.policy import CHANNELS, Bench
 
 SETTINGS = st.fixed_dictionaries(
     {

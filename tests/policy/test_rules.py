@@ -1,9 +1,9 @@
 import pytest
 
-from policy_support import Bench
 from rtripple import Event, RtrippleError
 from rtripple.config.trigger import TriggerConfig
 from rtripple.policy.policy import Policy
+from support.policy import Bench
 
 
 def test_monitor_mode_cannot_be_armed_and_decides_nothing():

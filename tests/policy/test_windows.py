@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from engine_support import RATE, add, burst, configured, engine_for, noise, of
-from policy_support import Bench
 from rtripple import Engine
 from rtripple.cli.replay import replay
 from rtripple.config import with_settings
 from rtripple.runlog.tally import Tally
+from support.engine import RATE, add, burst, configured, engine_for, noise, of
+from support.policy import Bench
 
 WINDOW = {"open": "recall_start", "close": "recall_end"}
 STREAM = {"kind": "lsl", "name": "Task"}

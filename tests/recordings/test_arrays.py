@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from recordings_support import RATE, counts, opened, whole
 from rtripple import RtrippleError
 from rtripple.recordings import ArrayRecording, open_recording
+from support.recordings import RATE, counts, opened, whole
 
 X = counts()
 

@@ -3,9 +3,9 @@ import struct
 import numpy as np
 import pytest
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
 from rtripple.recordings import open_recording
+from support.recordings import RATE, counts, marks, microvolts, opened, whole
 
 X = counts(4)
 PAUSED = [(0, 2 * RATE), (4 * RATE, 2 * RATE)]

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
 from rtripple import Config, RtrippleError
 from rtripple.recordings import open_recording
 from rtripple.recordings.hints import config_for
+from support.recordings import RATE, counts, marks, microvolts, opened, whole
 
 X = counts()
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
 from rtripple import RtrippleError
 from rtripple.recordings import edf, open_recording
+from support.recordings import RATE, counts, marks, microvolts, opened, whole
 
 
 def test_a_discontinuous_file_has_a_gap_and_later_times_are_right(tmp_path):

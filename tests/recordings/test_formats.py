@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import recordings_support as files
-from recordings_support import RATE, counts, microvolts, opened, whole
+import support.recordings as files
 from rtripple import RtrippleError, load_config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, simulate
+from support.recordings import RATE, counts, microvolts, opened, whole
 
 X = counts(3)
 FILES = [write for write in files.WRITERS if write is not files.mne_raw]

@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pytest
 
-import library_formats_support as files
-from recordings_support import GAIN, NAMES, RATE, counts, marks, microvolts, opened, whole
+import support.library_formats as files
 from rtripple import Config, RtrippleError, load_config
 from rtripple.channels.montage import resolve_montage
 from rtripple.recordings import open_recording
 from rtripple.recordings.hints import config_for
 from support import shared
+from support.recordings import GAIN, NAMES, RATE, counts, marks, microvolts, opened, whole
 
 X = counts(15_360 / RATE)  # whole blocks of 60, and of 1024
 SPIKEGLX_GAIN = 0.6e6 / 512 / 250

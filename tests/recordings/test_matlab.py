@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from library_formats_support import matlab_73
-from recordings_support import NAMES, RATE, counts, whole
 from rtripple import RtrippleError
 from rtripple.recordings import open_recording
+from support.library_formats import matlab_73
+from support.recordings import NAMES, RATE, counts, whole
 
 X = counts(3).astype(float)
 TRIALS = {"trial": [X[:2000].T, X[2000:].T], "fsample": RATE, "label": NAMES}

@@ -1,7 +1,7 @@
 import numpy as np
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
+from support.recordings import RATE, counts, marks, microvolts, opened, whole
 
 
 def test_a_raw_brings_its_bad_channels_types_mains_pauses_and_annotations():

@@ -1,7 +1,7 @@
 import struct
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, opened
+import support.recordings as files
+from support.recordings import RATE, counts, marks, opened
 
 
 def test_a_pause_is_a_gap_and_events_are_markers(tmp_path):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from eeg2edf.nihon_kohden import nk
 
-import recordings_support as files
-from recordings_support import RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
 from rtripple import RtrippleError
 from rtripple.recordings import open_recording
+from support.recordings import RATE, counts, marks, microvolts, opened, whole
 
 X = counts(15)
 BLOCKS = [(0, 5 * RATE), (5, 5 * RATE), (40, 5 * RATE)]

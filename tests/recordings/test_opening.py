@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-import recordings_support as files
-from recordings_support import NAMES, RATE, counts, marks, opened, whole
+import support.recordings as files
 from rtripple import Event, RtrippleError
 from rtripple.recordings import open_recording
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
+from support.recordings import NAMES, RATE, counts, marks, opened, whole
 
 SAMPLES = np.random.default_rng(0).normal(size=(1000, 3)).astype(np.float32)
 SAMPLES[5] = np.nan, np.inf, -0.0

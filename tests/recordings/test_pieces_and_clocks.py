@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import recordings_support as files
-from recordings_support import NAMES, RATE, counts, marks, microvolts, opened, whole
+import support.recordings as files
 from rtripple import RtrippleError
 from rtripple.recordings import open_recording
 from rtripple.recordings.timeline import Timeline
+from support.recordings import NAMES, RATE, counts, marks, microvolts, opened, whole
 
 X = counts(10.24)
 TIMES = 500 + np.arange(len(X)) / RATE

@@ -9,10 +9,10 @@ import pytest
 import pyxdf
 from neo.rawio import BlackrockRawIO, NeuralynxRawIO
 
-from recordings_support import marks, opened, whole
 from rtripple import RtrippleError
 from rtripple.recordings import open_recording
 from support import shared
+from support.recordings import marks, opened, whole
 
 pytestmark = pytest.mark.filterwarnings("ignore:::neo", "ignore:::mne", "ignore:::edfio")
 NIHON = "formats/nihon-kohden/MB0400FU"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-import recordings_support as files
-from recordings_support import RATE, counts, opened
+import support.recordings as files
+from support.recordings import RATE, counts, opened
 
 X = counts(10)
 SAMPLES = np.arange(len(X))

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from live_support import Rig, ending, logged, reasons, writers
 from rtripple import RtrippleError
 from rtripple.cli.replay import replay
 from rtripple.runlog import live
 from support import rtripple, table, wait_for
+from support.live import Rig, ending, logged, reasons, writers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the writers in /proc")
 

@@ -1,10 +1,10 @@
 import psutil
 import pytest
 
-from report_support import ripple
 from rtripple.runlog import offline
 from rtripple.runlog.records import header_line
 from rtripple.runlog.table import TABLE_NAME, write_table
+from support.report import ripple
 
 
 @pytest.mark.parametrize("is_killed", [False, True])

@@ -6,8 +6,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from live_support import RATE, Rig, Terminal, ending, logged
 from support import table, wait_for
+from support.live import RATE, Rig, Terminal, ending, logged
 
 TEXTS = [
     "=1+1",

@@ -12,7 +12,7 @@ from rtripple.recordings import ArrayRecording, Marker, Segment
 from rtripple.sources import open_marker_sources
 from rtripple_sim.player import PlaySettings, play
 from support import RTRIPPLE, free_address, rtripple, stream_name
-from wire_support import RATE, config_of, gaps, joined, noise, opened, poll_markers, read_samples
+from support.wire import RATE, config_of, gaps, joined, noise, opened, poll_markers, read_samples
 
 
 def endpoints(kind):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from live_support import RATE, Rig, add_ripple, background, engine_events, logged
 from rtripple import RtrippleError
 from rtripple.cli.replay import replay
 from rtripple.runlog.folder import open_run
 from support import rtripple, table
+from support.live import RATE, Rig, add_ripple, background, engine_events, logged
 
 QUICK = ("--set", "detector.calibration_s=4", "--set", "detector.threshold_sd=12")
 

@@ -12,7 +12,7 @@ import pytest
 from rtripple import Config, RtrippleError
 from rtripple_sim.check.outputs import output_problems
 from support import wait_for
-from wire_support import (
+from support.wire import (
     await_notice,
     failure,
     gaps,

@@ -9,7 +9,7 @@ from rtripple.config.connections import ChannelMarkersConfig
 from rtripple.sources import open_marker_sources
 from rtripple.sources.channel import ChannelMarkers
 from support import stream_name, wait_for
-from wire_support import RATE, config_of, joined, opened, poll_markers, pylsl, read_samples
+from support.wire import RATE, config_of, joined, opened, poll_markers, pylsl, read_samples
 
 
 def amplifier(name, scale_key):

@@ -10,7 +10,7 @@ from rtripple.sources import open_marker_sources
 from rtripple.sources.lsl_link import LslLink
 from rtripple.wire.lsl import find_stream
 from support import stream_name, wait_for
-from wire_support import (
+from support.wire import (
     RATE,
     await_notice,
     config_of,

@@ -7,7 +7,7 @@ import pytest
 
 from rtripple import RtrippleError
 from support import free_address
-from wire_support import (
+from support.wire import (
     RATE,
     bare_publisher,
     gaps,

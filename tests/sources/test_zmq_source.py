@@ -13,7 +13,7 @@ from rtripple import RtrippleError, limits
 from rtripple.sources import open_marker_sources
 from rtripple.wire.publishers import MarkerPublisher, Publisher
 from support import free_address, wait_for
-from wire_support import (
+from support.wire import (
     RATE,
     await_notice,
     bare_publisher,

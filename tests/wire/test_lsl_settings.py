@@ -10,7 +10,7 @@ from rtripple import RtrippleError
 from rtripple.config.connections import LslConfig
 from rtripple.wire.lsl import settings_text
 from support import stream_name
-from wire_support import lsl_outlet
+from support.wire import lsl_outlet
 
 
 def test_the_default_names_no_address_but_loopback_whatever_the_environment(monkeypatch):
@@ -59,8 +59,8 @@ print(*source.layout.channels)
 
 
 def test_a_known_peer_is_found_with_liblsls_own_timing(tmp_path):
-    (tmp_path / "lsl.cfg").write_text(_DEFAULT_TIMING)
+    (tmp_path / "support" / "lsl.cfg").write_text(_DEFAULT_TIMING)
     outlet = lsl_outlet(name := stream_name())
-    environment = os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")}
+    environment = os.environ | {"LSLAPICFG": str(tmp_path / "support" / "lsl.cfg")}
     said = subprocess.check_output([sys.executable, "-c", _FIND, name], env=environment, text=True)
     assert said.split() == ["A1", "A2"] and outlet.get_info().name() == name

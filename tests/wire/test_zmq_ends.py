@@ -13,7 +13,7 @@ from rtripple.wire.publishers import Publisher
 from rtripple.wire.sockets import Subscriber
 from rtripple.wire.trigger import Trigger, trigger_text
 from support import free_address, wait_for
-from wire_support import bare_publisher
+from support.wire import bare_publisher
 
 
 def test_a_task_imports_nothing_heavy():

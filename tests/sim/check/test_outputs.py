@@ -6,7 +6,7 @@ import zmq
 from rtripple import Config
 from rtripple_sim.check.outputs import output_problems
 from support import free_address, needs_posix
-from wire_support import bare_socket
+from support.wire import bare_socket
 
 
 def problems(**entry):

@@ -3,7 +3,6 @@ import json
 import numpy as np
 import pytest
 
-from engine_support import add, noise, of, run
 from rtripple import RtrippleError
 from rtripple.detect.model import GateModel, Model, model_at, shipped_gate
 from rtripple.recordings import ArrayRecording
@@ -17,7 +16,8 @@ from rtripple_sim.training.moments import FeatureCollector, Moments
 from rtripple_sim.training.patient import Training, _objection
 from rtripple_sim.training.swelling import swelling_channel
 from support import rtripple
-from validation_support import QUICK, simulated
+from support.engine import add, noise, of, run
+from support.validation import QUICK, simulated
 
 
 def test_the_gradient_is_that_of_the_loss():

@@ -11,7 +11,7 @@ from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.tuning.choice import best_channels
 from rtripple_sim.tuning.goal import Goal
 from rtripple_sim.tuning.tune import Tuning
-from validation_support import QUICK
+from support.validation import QUICK
 
 KEY = "detector.min_chance"
 

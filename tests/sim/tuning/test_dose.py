@@ -16,7 +16,7 @@ from rtripple_sim.tuning.goal import Goal
 from rtripple_sim.tuning.sweep import edges_reached
 from rtripple_sim.tuning.tune import Tuning
 from support import rtripple
-from validation_support import QUICK
+from support.validation import QUICK
 
 KEY = "detector.min_chance"
 

@@ -22,7 +22,7 @@ from rtripple_sim.tuning.tune import Tuning
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import ROOT, free_address, rtripple
-from validation_support import QUICK, simulated
+from support.validation import QUICK, simulated
 
 TRUTH = "{folder}/{stem}.truth.tsv"
 KEY = "detector.threshold_sd"
@@ -179,7 +179,7 @@ def test_the_command_on_local_cores_writes_a_config_for_run(tuning, result, tmp_
 
 
 def test_a_dask_cluster_gives_equal_results(tuning, result, tmp_path, monkeypatch):
-    serve = [sys.executable, ROOT / "tests" / "validation_support.py", tmp_path / "dask"]
+    serve = [sys.executable, ROOT / "tests" / "support" / "validation.py", tmp_path / "dask"]
     with subprocess.Popen(serve, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as dask:
         address = dask.stdout.readline().strip()
         assert address.startswith("tcp://127.0.0.1:")

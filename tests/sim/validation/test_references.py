@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from methods_support import RATE, burst, noise
 from rtripple import Config, RtrippleError
 from rtripple.channels.montage import resolve_montage
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.validation.background import survey
 from rtripple_sim.validation.reference import Reference
+from support.methods import RATE, burst, noise
 
 CONTACTS = ["LH1", "LH2", "LH3"]
 

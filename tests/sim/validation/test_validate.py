@@ -4,7 +4,6 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
-from report_support import numbers
 from rtripple import RtrippleError, load_config
 from rtripple.cli.app import app
 from rtripple.recordings import open_recording
@@ -13,7 +12,8 @@ from rtripple_sim.replay import replay_events
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import rtripple, table
-from validation_support import QUICK, simulated
+from support.report import numbers
+from support.validation import QUICK, simulated
 
 NO_CONTEXT = ("--excerpt-s", 0)
 

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 from scipy.io import savemat
 
-from recordings_support import BIRTH, GAIN, PATIENT, RATE, microvolts, names_for
+from support.recordings import BIRTH, GAIN, PATIENT, RATE, microvolts, names_for
 
 INTAN_GAIN = 0.195
 _MICROMED_ZONES = [

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from engine_support import EITHER_KIND, RESONATOR, add, burst, during, engine_for, noise, of, run
 from rtripple import Config, Engine, RtrippleError, load_config, open_recording
 from rtripple_sim.replay import replay_events
 from support import shared
+from support.engine import EITHER_KIND, RESONATOR, add, burst, during, engine_for, noise, of, run
 
 
 @pytest.mark.parametrize("rate", [500, 512, 1000, 1024, 1600, 2000, 2048, 5000, 30000, 32000])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from methods_support import detect, outcomes, swelling, with_ripples
+from support.methods import detect, outcomes, swelling, with_ripples
 
 
 @pytest.mark.parametrize(("slope", "rate"), [(1, 1000), (3.5, 1000), (2, 512)])

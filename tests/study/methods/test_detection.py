@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from methods_support import RATE, burst, detect, events_at, noise, outcomes
 from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import METHODS, detect_ripples
@@ -17,6 +16,7 @@ from rtripple.study.signal import sample_spans as spans
 from rtripple.study.signal.sample_spans import overlapping
 from rtripple.study.signal.wavelets import Wavelets
 from support import rtripple, shared, table
+from support.methods import RATE, burst, detect, events_at, noise, outcomes
 
 RIPPLES = noise() + burst(10, 120, 18, 95) + burst(40, 120, 18, 95)
 

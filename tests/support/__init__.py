@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-import warm_start
+from support import warm_start
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 RTRIPPLE = [sys.executable, "-m", "rtripple"]
 
 

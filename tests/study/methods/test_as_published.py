@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from methods_support import RATE, burst, noise, slow_waves
-from report_support import numbers
 from rtripple import Config, load_config
 from rtripple.recordings import ArrayRecording, Marker
 from rtripple.study.analysis import noise_floor
@@ -12,6 +10,8 @@ from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, write_report
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, simulate
+from support.methods import RATE, burst, noise, slow_waves
+from support.report import numbers
 
 CALM = {"spikes_per_min": 0, "artifacts_per_min": 0, "rate": 1000}
 RIPPLES = sum(burst(at, 90, 45) for at in np.arange(0.7, 60, 1.0))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from methods_support import RATE, burst, noise
 from rtripple import Config, Engine
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
 from rtripple_sim.validation.background import survey
+from support.methods import RATE, burst, noise
 
 
 def test_a_spike_has_one_definition():

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from recordings_support import nev
 from rtripple import RtrippleError
 from rtripple.recordings import ArrayRecording, Marker
 from rtripple.study.spikes import align_clocks, crossings, read_units
 from support import shared
+from support.recordings import nev
 
 TIMES = np.array([0.5, 1.0, 1.5, 2.0, 2.5, 3.0])
 LABELS = np.array([7, 3, 7, 0, 3, 7])

@@ -2,10 +2,10 @@ import mne
 import numpy as np
 import pytest
 
-from report_support import RATE, marker, ripple, write_run
 from rtripple import Event
 from rtripple.runlog.table import COLUMNS
 from rtripple_sim import load_annotations, load_events
+from support.report import RATE, marker, ripple, write_run
 
 
 def test_events_keep_their_text_and_numbers(tmp_path):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from methods_support import RATE, swelling
 from rtripple import Config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.runlog.folder import open_run
@@ -24,7 +23,8 @@ from rtripple.study.scoring.wording import validation_tables
 from rtripple_sim.replay import Replay
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
-from validation_support import simulated
+from support.methods import RATE, swelling
+from support.validation import simulated
 
 GAMMA = {
     "broadband_markers": ("recall/correct",),

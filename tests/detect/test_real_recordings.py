@@ -6,10 +6,10 @@ import sys
 import numpy as np
 from scipy import ndimage, signal
 
-from engine_support import RESONATOR
 from rtripple import Config, open_recording
 from rtripple_sim.replay import replay_events
 from support import RTRIPPLE, shared
+from support.engine import RESONATOR
 
 
 def envelope(trace, band, order):

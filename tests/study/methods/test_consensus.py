@@ -3,13 +3,13 @@ import sys
 import numpy as np
 import pytest
 
-from methods_support import RATE, burst, detect, events_at, noise, outcomes
 from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
 from rtripple.study.signal import trace
 from rtripple.study.signal.sample_spans import overlapping
 from support import shared
+from support.methods import RATE, burst, detect, events_at, noise, outcomes
 
 SIGNAL = (
     noise()

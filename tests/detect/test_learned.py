@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import RATE, RESONATOR, add, burst, during, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError, load_config
 from rtripple.cli.replay import replay
 from rtripple.config.loading import preset_names
@@ -18,6 +17,7 @@ from rtripple_sim.training.examples import within
 from rtripple_sim.training.shipped import CHANNELS
 from rtripple_sim.training.simulated import lesson
 from support import table
+from support.engine import RATE, RESONATOR, add, burst, during, engine_for, noise, of, run, spike
 
 LARGE = np.arange(1.5, 38, 1.5)
 

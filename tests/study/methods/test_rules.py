@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from methods_support import (
+from rtripple.study.methods import chen, papers
+from rtripple.study.methods.candidates import TOO_SHORT
+from rtripple.study.methods.method import Findings
+from rtripple.study.methods.papers import method_named
+from rtripple.study.signal.trace import Trace
+from support.methods import (
     RATE,
     SWELL,
     TIME,
@@ -18,11 +23,6 @@ from methods_support import (
     outcomes,
     slow_waves,
 )
-from rtripple.study.methods import chen, papers
-from rtripple.study.methods.candidates import TOO_SHORT
-from rtripple.study.methods.method import Findings
-from rtripple.study.methods.papers import method_named
-from rtripple.study.signal.trace import Trace
 
 # A steady background for the band in which Sakon looks for spikes.
 GAMMA = 0.5 * SWELL * np.sin(2 * np.pi * 40 * TIME)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.study.report import ReportOptions, write_group_report, write_report
 from rtripple_sim.synthetic.neurons import Planted
 from rtripple_sim.synthetic.session import simulate_session
 from support import rtripple
+from support.report import RATE, Page, marker, numbers, ripple, write_run
 
 ONSETS = np.arange(11, 190, 1.3)
 CUES = np.cumsum(np.random.default_rng(0).uniform(3, 9, 30))

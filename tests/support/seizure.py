@@ -1,9 +1,9 @@
-"""Onsets of seizures and other troubles, each 15 s long, for a background of `engine_support`."""
+"""Onsets of seizures and other troubles, each 15 s long, for a background of `support.engine`."""
 
 import numpy as np
 from scipy import signal as dsp
 
-from engine_support import RATE, add, burst, noise, of, spike
+from support.engine import RATE, add, burst, noise, of, spike
 
 TIME = np.arange(15 * RATE) / RATE
 LIVE = {"mode": "live", "max_per_min": 100}

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.runlog.folder import open_run
@@ -18,6 +17,7 @@ from rtripple_sim.synthetic.study import Effects, simulate_cohort
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import rtripple, table
+from support.report import RATE, Page, marker, numbers, ripple, write_run
 
 QUICK = ReportOptions(noise_floor_s=0)
 

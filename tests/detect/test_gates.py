@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import EITHER_KIND, RATE, RESONATOR, add, burst, during, noise, of, run, spike
+from support.engine import EITHER_KIND, RATE, RESONATOR, add, burst, during, noise, of, run, spike
 
 GATES = ("spectral", "spike", "transient", "common_mode", "amplitude")
 TIMES = np.arange(7, 15)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from engine_support import RATE, add, burst, configured, during, noise, of
 from rtripple import Engine, load_config
 from rtripple.config import with_settings
 from rtripple.detect.model import SHIPPED_GATE, model_at
+from support.engine import RATE, add, burst, configured, during, noise, of
 
 SECONDS, CHANNELS, GAIN = 40, 4, 2.2
 ONSETS = np.arange(8, 38, 3)  # of swells that last 1.5 s

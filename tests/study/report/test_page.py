@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from report_support import RATE, Page, marker, numbers, ripple, write_run
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, write_report
 from rtripple_sim.synthetic import Scenario, save, simulate, waveforms
+from support.report import RATE, Page, marker, numbers, ripple, write_run
 
 READY, END = Event("calibrated", 10 * RATE), Event("end", 130 * RATE)
 

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from monitor_support import application
-from report_support import Page, numbers
 from rtripple import RtrippleError
 from rtripple.study.report import ReportOptions, write_report
 from rtripple.study.review.marks import Mark, read_marks, write_marks
 from rtripple.study.review.opening import Review
 from rtripple_sim.synthetic.study import simulate_cohort
 from support import rtripple, table
+from support.monitor import application
+from support.report import Page, numbers
 
 APPLICATION = application()
 CHANNELS = ["LH1", "LH2", "LT1"]

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from engine_support import EITHER_KIND, RATE, add, burst, during, engine_for, noise, of, run, spike
 from rtripple import Baseline, RtrippleError
+from support.engine import EITHER_KIND, RATE, add, burst, during, engine_for, noise, of, run, spike
 
 
 def band_level(signal, **sections):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from methods_support import RATE, detect, swelling, with_ripples
 from rtripple import RtrippleError
 from rtripple.study.signal.surrogates import broadband_surrogate, iaaft
+from support.methods import RATE, detect, swelling, with_ripples
 
 
 def skewed_walk(count=20_000):

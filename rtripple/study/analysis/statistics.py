@@ -1,14 +1,16 @@
 """Small statistics that several analyses use."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import false_discovery_control
 
 from rtripple.arrays import Array
+from rtripple.extras import require
 
-LEVEL = 0.05
-_Z = 1.959964
+LEVEL = 0.05  # of every test; intervals cover the other 95%
 
 
 class OverChance(NamedTuple):
@@ -26,28 +28,27 @@ def against_shuffles(value: float, shuffled: Array, cases: int) -> OverChance:
     return OverChance(float(value), float(known_mean(known)), p, cases)
 
 
-def holm(p_values: ArrayLike) -> Array:
-    """Correct p-values for their number, by Holm's method. NaN is passed over."""
-    p = np.asarray(p_values, dtype=float)
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    corrected = np.full(len(p), np.nan)
-    corrected[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
-    return corrected
-
-
 def share_as_large(observed: float, shuffled: Array) -> float:
     """A permutation p-value. The observation counts as one of the draws, so it is never 0."""
     return float((1 + np.sum(shuffled >= observed - 1e-12)) / (1 + len(shuffled)))
 
 
+def holm(p_values: ArrayLike) -> Array:
+    """Correct p-values for their number, by Holm's method. NaN is passed over."""
+    tests = require("statsmodels.stats.multitest", "report", "Holm's correction")
+    return _corrected(p_values, lambda known: tests.multipletests(known, method="holm")[1])
+
+
 def fdr(p_values: ArrayLike) -> Array:
     """Correct p-values by Benjamini and Hochberg's method. NaN is passed over."""
-    from statsmodels.stats.multitest import fdrcorrection
+    return _corrected(p_values, false_discovery_control)
 
+
+def _corrected(p_values: ArrayLike, correct: Callable[[Array], Array]) -> Array:
     p = np.array(p_values, dtype=float)
     known = np.isfinite(p)
     if known.any():
-        p[known] = fdrcorrection(p[known])[1]
+        p[known] = correct(p[known])
     return p
 
 
@@ -55,9 +56,10 @@ def share_interval(share: float, count: float) -> tuple[float, float]:
     """Wilson's 95% interval for a share of `count` cases."""
     if not count:
         return np.nan, np.nan
-    centre = (share + _Z**2 / (2 * count)) / (1 + _Z**2 / count)
-    half = _Z * np.sqrt(share * (1 - share) / count + _Z**2 / (4 * count**2)) / (1 + _Z**2 / count)
-    return float(max(centre - half, 0)), float(min(centre + half, 1))
+    shares = require("statsmodels.stats.proportion", "report", "Wilson's interval")
+    bounds = shares.proportion_confint(share * count, count, LEVEL, "wilson")
+    low, high = np.clip(bounds, 0, 1)
+    return float(low), float(high)
 
 
 def known_mean(values: ArrayLike, axis: int = 0) -> Array:

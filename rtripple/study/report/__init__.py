@@ -32,7 +32,7 @@ def write_report(
     Path
         The page.
     """
-    _require("jinja2", "pandas", "matplotlib")
+    _require("jinja2", "pandas", "matplotlib", "statsmodels")
     from rtripple.study.report.writing import write
 
     return write(Path(folder), options or ReportOptions(), Path(out or folder), progress)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rtripple.arrays import Array
 from rtripple.extras import require
 from rtripple.runlog.folder import open_run
 from rtripple.runlog.table import COLUMNS
@@ -69,3 +70,10 @@ def _description(row: dict[str, Any]) -> str:
 
 def _compact(row: dict[str, Any]) -> list[Any]:
     return [sys.intern(v) if isinstance(v := row[name], str) else v for name in COLUMNS]
+
+
+def middles(ripples: Any) -> Array:
+    """The peak of each event in seconds, or its middle if the peak was not logged."""
+    middle = ripples["onset"] + ripples["duration"].fillna(0) / 2
+    times: Array = ripples.get("peak", middle).fillna(middle).to_numpy(float)
+    return times

@@ -27,13 +27,6 @@ class Attributes(NamedTuple):
     interval_s: float
 
 
-def middles(ripples: "DataFrame") -> Array:
-    """The peak of each event in seconds, or its middle if the peak was not logged."""
-    middle = ripples["onset"] + ripples["duration"].fillna(0) / 2
-    times: Array = ripples.get("peak", middle).fillna(middle).to_numpy(float)
-    return times
-
-
 def uninterrupted(ripples: "DataFrame") -> "DataFrame":
     """Those that were measured to their end; blanking or a gap makes the others look small."""
     return ripples[ripples["verdict"] != "interrupted"] if "verdict" in ripples else ripples

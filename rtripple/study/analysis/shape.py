@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from rtripple.arrays import Array
+from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import morlet
 
 SNIPPET_REACH_S = 0.75
@@ -28,13 +28,6 @@ class MeanRipple(NamedTuple):
     frequency_hz: Array
     spectrogram_db: Array
     spectrum_db: Array
-
-
-def band_passed(traces: Array, rate: float, band_hz: tuple[float, float]) -> Array:
-    """Filter along the last axis, without shifting phase."""
-    edges = min(band_hz[0], 0.4 * rate), min(band_hz[1], 0.48 * rate)
-    filtered: Array = sosfiltfilt(butter(3, edges, "bandpass", fs=rate, output="sos"), traces)
-    return filtered
 
 
 def mean_ripple(snippets: Array, rate: float, band_hz: tuple[float, float]) -> MeanRipple:

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.shape import band_passed
 from rtripple.study.report import charts
 from rtripple.study.report.page import Part, Text
 from rtripple.study.report.study import Study
+from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import bridged
 
 _SHOWN_S = 0.15

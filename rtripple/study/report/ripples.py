@@ -8,8 +8,9 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.analysis import mean_ripple, ripple_attributes
-from rtripple.study.analysis.attributes import intervals, middles, uninterrupted
+from rtripple.study.analysis.attributes import intervals, uninterrupted
 from rtripple.study.analysis.shape import SNIPPET_REACH_S
+from rtripple.study.events import middles
 from rtripple.study.report import charts
 from rtripple.study.report.gallery import REACH_S, Cell, sheet
 from rtripple.study.report.page import LackingError, Part, Table, Text, number

@@ -17,9 +17,8 @@ from rtripple.runlog.folder import Run
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
 from rtripple.study.analysis import noise_floor
-from rtripple.study.analysis.attributes import middles
 from rtripple.study.analysis.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
-from rtripple.study.events import load_events
+from rtripple.study.events import load_events, middles
 from rtripple.study.methods.detection import search_each
 from rtripple.study.methods.papers import PEAK, band_of
 from rtripple.study.report.hindsight import Hindsight, look_back

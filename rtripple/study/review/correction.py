@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtripple.study.analysis.attributes import middles
+from rtripple.study.events import middles
 from rtripple.study.review.marks import STRETCH, Mark, spans_of
 from rtripple.study.signal import spans
 

@@ -8,9 +8,9 @@ from scipy.signal import find_peaks, hilbert
 
 from rtripple.arrays import Array
 from rtripple.runlog.folder import Run
-from rtripple.study.analysis.shape import band_passed
 from rtripple.study.methods.papers import band_of
 from rtripple.study.signal import spans
+from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.traces import Traces
 from rtripple.study.signal.wavelet import bridged, morlet
 

@@ -70,3 +70,12 @@ def detrend(trace: Trace, ms: float) -> Trace:
 def gradient(trace: Trace) -> Trace:
     """The step to the next sample."""
     return trace.map(lambda x: np.diff(x, append=x[-1]))
+
+
+def band_passed(traces: Array, rate: float, band_hz: tuple[float, float]) -> Array:
+    """Filter along the last axis, without shifting phase."""
+    edges = min(band_hz[0], 0.4 * rate), min(band_hz[1], 0.48 * rate)
+    filtered: Array = signal.sosfiltfilt(
+        signal.butter(3, edges, "bandpass", fs=rate, output="sos"), traces
+    )
+    return filtered

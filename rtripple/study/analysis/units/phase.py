@@ -12,10 +12,10 @@ from scipy.fft import next_fast_len
 from scipy.signal import hilbert
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.shape import band_passed
 from rtripple.study.analysis.statistics import OverChance, against_shuffles, partial_r, ratio
 from rtripple.study.analysis.units.trains import periods_of
 from rtripple.study.signal import spans
+from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import bridged, morlet
 
 FREQUENCIES_HZ = np.geomspace(2, 400, 60)

@@ -15,8 +15,8 @@ from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.recordings import Marker, open_recording
 from rtripple.recordings.markers import read_markers
-from rtripple.study.analysis.attributes import middles
 from rtripple.study.analysis.units.firing import rate_scale
+from rtripple.study.events import middles
 from rtripple.study.report.page import LackingError
 from rtripple.study.report.study import Study
 from rtripple.study.signal import spans

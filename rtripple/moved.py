@@ -35,6 +35,8 @@ MOVED = {
     "rtripple_sim.methods.trace": "rtripple.study.signal.trace",
     "rtripple_sim.methods.wavelets": "rtripple.study.signal.wavelets",
     "rtripple_sim.report": "rtripple.study.report",
+    "rtripple_sim.report.options": "rtripple.study.analysis.run.options",
+    "rtripple_sim.report.study": "rtripple.study.analysis.run.analysed",
     "rtripple_sim.review": "rtripple.study.events",
     "rtripple_sim.reviewing": "rtripple.study.review",
     "rtripple_sim.spikes": "rtripple.study.spikes",

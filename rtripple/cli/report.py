@@ -86,8 +86,8 @@ def report(
 
     Options that take a pattern, a name, a phase or a result can be repeated.
     """
+    from rtripple.study.analysis.run.options import parse_phase
     from rtripple.study.report import ReportOptions, write_group_report, write_report
-    from rtripple.study.report.options import parse_phase
 
     options = ReportOptions(
         recall=recall or (),

@@ -140,3 +140,16 @@ def t_values(first: Array, second: Array | None = None) -> Array:
     variance = ratio(squares, np.maximum(sum(counts) - len(groups), 0))
     error = np.sqrt(variance * sum(ratio(1, count) for count in counts))
     return np.nan_to_num(ratio(means[0] - sum(means[1:]), error))
+
+
+def extent(clusters: list[Cluster], *axes: Array) -> list[float]:
+    """The first and last place of the strongest cluster along each axis."""
+    if not clusters:
+        return [np.nan] * (2 * len(axes))
+    places = (axis[along] for axis, along in zip(axes, np.nonzero(clusters[0].bins), strict=True))
+    return [float(bound) for along in places for bound in (along.min(), along.max())]
+
+
+def strongest(clusters: list[Cluster], count: int) -> tuple[int, float, float]:
+    """The number of observations, and the strongest cluster's sum of t and its p."""
+    return (count, *clusters[0][1:]) if clusters else (count, np.nan, 1.0 if count > 1 else np.nan)

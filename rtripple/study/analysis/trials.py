@@ -27,7 +27,7 @@ _WORDS = {
 }
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """One value for each trial, or NaN. A marker's trial began at the one before it."""
 
     starts_s: Array
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
         return is_high, np.isfinite(self.values) & ~is_high
 
 
-class Trials:
+class TrialTable:
     """A table with a row for each trial. One without a duration lasts until the next begins."""
 
     def __init__(self, path: Path, end_s: float) -> None:
@@ -102,12 +102,14 @@ class Trials:
         """Words such as `correct` and `wrong` are 1 and 0, and a missing value is NaN."""
         return np.array([self._number(row, column) for row in self._rows], dtype=float)
 
-    def outcomes(self, names: Sequence[str] = ()) -> dict[str, Outcome]:
+    def outcomes(self, names: Sequence[str] = ()) -> dict[str, TrialOutcome]:
         """Those of these columns that there are; by default, any named like an outcome."""
         wanted = [normalised(name) for name in names] or _OUTCOMES
         units = ("",) if names else ("", "_s", "_ms")
         columns = [c for name in wanted for unit in units if (c := self.column(name + unit))]
-        return {c: Outcome(self.starts_s, self.ends_s, self.numbers(c), False) for c in columns}
+        return {
+            c: TrialOutcome(self.starts_s, self.ends_s, self.numbers(c), False) for c in columns
+        }
 
     def _number(self, row: Row, column: str) -> float | None:
         word = _WORDS.get(row.cells[column].casefold())
@@ -138,8 +140,8 @@ def read_positions(path: Path) -> tuple[Array, Array]:
 
 
 def outcomes_of(
-    trials: Trials | None, markers: Sequence[Marker], names: Sequence[str] = ()
-) -> dict[str, Outcome]:
+    trials: TrialTable | None, markers: Sequence[Marker], names: Sequence[str] = ()
+) -> dict[str, TrialOutcome]:
     """The table's outcomes, and those of markers such as `recall/correct` or `score=0.7`."""
     found = trials.outcomes(names) if trials else {}
     if names or not found:
@@ -156,7 +158,7 @@ def outcomes_of(
     return found
 
 
-def _marked_outcomes(markers: Sequence[Marker], names: Sequence[str]) -> dict[str, Outcome]:
+def _marked_outcomes(markers: Sequence[Marker], names: Sequence[str]) -> dict[str, TrialOutcome]:
     kinds: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for time_s, text in markers:
         if parts := re.fullmatch(r"(.+?)[\s/:=,;]+(.+)", text.strip()):
@@ -167,7 +169,7 @@ def _marked_outcomes(markers: Sequence[Marker], names: Sequence[str]) -> dict[st
         is_named = matches(kind, names) if names else normalised(kind) in _OUTCOMES
         values = [_WORDS.get(word, _as_number(word) if is_named else np.nan) for word in words]
         if (is_named or not names) and np.isfinite(values).mean() > 0.5:
-            found[kind] = Outcome(np.r_[0, times[:-1]], times, np.array(values), True)
+            found[kind] = TrialOutcome(np.r_[0, times[:-1]], times, np.array(values), True)
     return found
 
 

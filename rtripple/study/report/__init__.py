@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtripple.extras import require
-from rtripple.study.report.options import ReportOptions
+from rtripple.study.analysis.run.options import ReportOptions
 
 __all__ = ["ReportOptions", "write_group_report", "write_report"]
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from rtripple.errors import listing
 from rtripple.rules import RULES
-from rtripple.study.report import charts, gallery
-from rtripple.study.report.page import LackingError, Part, Table, Text, Tile, Tiles, number
-from rtripple.study.report.study import Study
-from rtripple.study.report.verdicts import (
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.verdicts import (
     DELAY,
     HIDDEN,
     SHARE_HIT,
@@ -19,6 +18,8 @@ from rtripple.study.report.verdicts import (
     Figure,
     Verdicts,
 )
+from rtripple.study.report import charts, gallery
+from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, number
 from rtripple.study.signal import spans
 
 COLUMNS = {
@@ -38,10 +39,10 @@ _TRIGGER_COLUMNS = (
 )
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     if study.method:
         raise LackingError("An offline detection decides nothing in time, so it has no audit.")
-    yield Table({"setting": "Setting", "value": "Value"}, list(_settings(study)), "settings")
+    yield PageTable({"setting": "Setting", "value": "Value"}, list(_settings(study)), "settings")
     try:
         verdicts = verdicts_of(study)
     except LackingError as lack:
@@ -51,11 +52,11 @@ def section(study: Study) -> Iterator[Part]:
     yield Text(f"By hindsight: {figures[0].decisions}", "heading")
     yield Tiles(list(_tiles([f for f in figures if f.decisions == figures[0].decisions])))
     yield from _basis(study, verdicts)
-    yield Table(COLUMNS, figures, "audit")
+    yield PageTable(COLUMNS, figures, "audit")
     fired = verdicts.fired
     if len(fired):
         rows = fired[list(_TRIGGER_COLUMNS)].to_numpy(object).tolist()
-        yield Table(dict.fromkeys(_TRIGGER_COLUMNS, ""), rows, "audit-triggers", shown=0)
+        yield PageTable(dict.fromkeys(_TRIGGER_COLUMNS, ""), rows, "audit-triggers", shown=0)
     groups = {
         "Shams": (fired[fired["trial_type"] == "sham"], charts.GREEN),
         "Triggers": (fired[fired["trial_type"] == "trigger"], charts.ORANGE),
@@ -73,7 +74,7 @@ def section(study: Study) -> Iterator[Part]:
     )
 
 
-def verdicts_of(study: Study) -> Verdicts:
+def verdicts_of(study: AnalysedRun) -> Verdicts:
     if study.detected.empty and study.of_kind("trigger", "sham").empty:
         raise LackingError("Nothing was detected.")
     if not study.hindsight.reviewed:
@@ -84,7 +85,7 @@ def verdicts_of(study: Study) -> Verdicts:
     return verdicts
 
 
-def assignment_words(study: Study) -> str:
+def assignment_words(study: AnalysedRun) -> str:
     trigger = study.config.trigger
     if trigger.mode != "live" or trigger.sham_share in (0, 1):
         return "all shams" if trigger.mode != "live" or trigger.sham_share else "no shams"
@@ -92,7 +93,7 @@ def assignment_words(study: Study) -> str:
     return f"{trigger.sham_share:.0%} shams, by {trigger.sham_by}, {how}; seed {trigger.seed or 0}"
 
 
-def _settings(study: Study) -> Iterator[tuple[str, str]]:
+def _settings(study: AnalysedRun) -> Iterator[tuple[str, str]]:
     detector, trigger = study.config.detector, study.config.trigger
     floor = f"noise floor {detector.false_per_min:g} a minute"
     floor = floor if detector.threshold_sd is None else f"threshold {detector.threshold_sd:g} SD"
@@ -129,7 +130,7 @@ def _tiles(figures: list[Figure]) -> Iterator[Tile]:
             yield Tile(measure.capitalize(), f"{figure.value:.0f} {figure.unit}", detail)
 
 
-def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
+def _basis(study: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
     fired, every = verdicts.fired, len(study.of_kind("trigger", "sham"))
     unsent = len(study.of_kind("unsent"))
     hidden = int((fired["hindsight"] == HIDDEN).sum())
@@ -174,7 +175,7 @@ def _basis(study: Study, verdicts: Verdicts) -> Iterator[Text]:
     )
 
 
-def _cells(study: Study, rows: Any) -> Iterator[gallery.Cell]:
+def _cells(study: AnalysedRun, rows: Any) -> Iterator[gallery.Cell]:
     for row in rows.sample(min(len(rows), 50), random_state=0).itertuples():
         if (trace := study.traces.around(row.channel, row.decided, gallery.REACH_S)) is not None:
             times = row.decided + np.linspace(-gallery.REACH_S, gallery.REACH_S, len(trace))

@@ -11,9 +11,10 @@ from rtripple.study.analysis.broadband import (
     high_frequency_power,
     power_against_rate,
 )
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text
 from rtripple.study.signal import spans
 
 _DRAWN = 4
@@ -28,7 +29,7 @@ _COLUMNS = {
 }
 
 
-def trial_power(study: Study) -> dict[str, TrialPower]:
+def trial_power(study: AnalysedRun) -> dict[str, TrialPower]:
     """For the trials of the first outcome, or else for the rows of the table of trials."""
     outcome = next(iter(study.outcomes.values()), None)
     if outcome:
@@ -52,7 +53,7 @@ def trial_power(study: Study) -> dict[str, TrialPower]:
 
 
 def correlations(
-    study: Study, powers: dict[str, TrialPower]
+    study: AnalysedRun, powers: dict[str, TrialPower]
 ) -> dict[tuple[str, str], PowerAndRate]:
     """By channel, and by which trials count."""
     choices = {"all": np.array(True)}
@@ -69,7 +70,7 @@ def correlations(
     return found
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     powers = trial_power(study)
     found = correlations(study, powers)
     figure, axes = charts.panels(_DRAWN, 2.3, sharey=True)
@@ -80,7 +81,7 @@ def section(study: Study) -> Iterator[Part]:
     charts.hide(axes[len(powers) :])
     axes[0].set_ylabel("Power at 70-200 Hz (z)")
     yield charts.picture(figure, "Blue: each trial. Grey: the same without its ripples' samples.")
-    yield Table(_COLUMNS, [(*key, *own) for key, own in found.items()], "high-frequency-power")
+    yield PageTable(_COLUMNS, [(*key, *own) for key, own in found.items()], "high-frequency-power")
     yield Text(
         "What remains without the ripples' samples is broadband activity that goes with ripples, "
         "or that is taken for them.",

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import Cluster
 from rtripple.study.analysis.statistics import LEVEL, fdr, known_mean, standard_error
 from rtripple.study.report import charts
-from rtripple.study.report.page import Table
+from rtripple.study.report.page import PageTable
 
 _COLUMNS, _MOST_PANELS = 3, 9
 
@@ -32,25 +31,12 @@ def outline(axes: Axes, x: Array, y: Array, clusters: list[Cluster]) -> None:
         axes.contour(x, y, cluster.bins, [0.5], colors=charts.INK, linewidths=0.8)
 
 
-def extent(clusters: list[Cluster], *axes: Array) -> list[float]:
-    """The first and last place of the strongest cluster along each axis."""
-    if not clusters:
-        return [np.nan] * (2 * len(axes))
-    places = (axis[along] for axis, along in zip(axes, np.nonzero(clusters[0].bins), strict=True))
-    return [float(bound) for along in places for bound in (along.min(), along.max())]
-
-
-def strongest(clusters: list[Cluster], count: int) -> tuple[int, float, float]:
-    """The number of observations, and the strongest cluster's sum of t and its p."""
-    return (count, *clusters[0][1:]) if clusters else (count, np.nan, 1.0 if count > 1 else np.nan)
-
-
 def cluster_table(
     where: dict[str, str], rows: Sequence[Sequence[Any]], name: str, of: str = "patients"
-) -> Table:
+) -> PageTable:
     columns = where | {of: of.capitalize(), "t_sum": "Sum of t", "p": "p", "p_fdr": "p, FDR"}
     corrected = fdr([row[-1] for row in rows])
-    return Table(columns, [(*row, q) for row, q in zip(rows, corrected, strict=True)], name)
+    return PageTable(columns, [(*row, q) for row, q in zip(rows, corrected, strict=True)], name)
 
 
 def grid(count: int, sharey: bool = True) -> tuple[Any, list[Axes]]:

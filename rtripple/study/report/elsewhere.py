@@ -6,10 +6,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.power import LockedPower, ripple_locked_power
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part
 from rtripple.study.signal import spans
 from rtripple.study.signal.sample_spans import true_runs
 
@@ -19,7 +20,7 @@ SPIKE_MARGIN_S = 1.0
 _SPIKE_IQR = 4
 
 
-def locked_power(study: Study) -> dict[tuple[str, str], LockedPower]:
+def locked_power(study: AnalysedRun) -> dict[tuple[str, str], LockedPower]:
     """By ripple channel and other channel. Those that share a contact make no pair."""
     study.need_ripples()
     _, start_s, rate, samples = study.excerpt
@@ -46,7 +47,7 @@ def locked_power(study: Study) -> dict[tuple[str, str], LockedPower]:
     return results
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     results = locked_power(study)
     strongest = sorted(results, key=lambda pair: -_size(results[pair]))[:_DRAWN]
     figure, axes = charts.panels(_DRAWN, 2.5, sharey=True)
@@ -71,7 +72,7 @@ def section(study: Study) -> Iterator[Part]:
         for hz, z in zip(found.frequency_hz, found.z[:, len(found.time_s) // 2], strict=True)
     ]
     columns = ("ripple_channel", "other_channel", "ripples", "frequency_hz", "z_at_peak")
-    yield Table(dict.fromkeys(columns, ""), rows, "power-elsewhere", shown=0)
+    yield PageTable(dict.fromkeys(columns, ""), rows, "power-elsewhere", shown=0)
 
 
 def _size(found: LockedPower) -> float:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text, clock
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text, clock
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     if isinstance(study.floor, str):
         raise LackingError(study.floor)
     counts, seconds = study.floor
@@ -31,4 +32,4 @@ def section(study: Study) -> Iterator[Part]:
         "surrogate_ripples": "Found in the surrogate",
     }
     rows = list(zip(counts, real, floors.values(), counts.values(), strict=True))
-    yield Table(columns, rows, "noise-floor")
+    yield PageTable(columns, rows, "noise-floor")

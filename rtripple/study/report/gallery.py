@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
 from rtripple.study.report.page import Part, Text
-from rtripple.study.report.study import Study
 from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import bridged
 
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     trace: Array
 
 
-def sheet(study: Study, cells: Iterable[Cell], colour: str) -> Part:
+def sheet(study: AnalysedRun, cells: Iterable[Cell], colour: str) -> Part:
     chosen = list(islice(cells, _COLUMNS * _ROWS))
     if not chosen:
         return Text("There is none to show.", "note")

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text
 
 _SENT = {"compute_ms": "Receipt to send", "latency_ms": "Acquisition to send"}
 _BLOCKS = {"compute_ms": "Computing a block", "age_ms": "Age of a block"}
 
 
-def triggers(study: Study) -> Iterator[Part]:
+def triggers(study: AnalysedRun) -> Iterator[Part]:
     events, mode = study.of_kind("trigger", "sham", "withheld"), study.config.trigger.mode
     if study.method:
         raise LackingError("An offline detection makes no triggers.")
@@ -29,10 +30,10 @@ def triggers(study: Study) -> Iterator[Part]:
     rows = [(kind, why, int(n), 100 * n / len(events)) for (kind, why), n in counts.items()]
     rows.sort(key=lambda row: (("trigger", "sham", "withheld").index(row[0]), -row[2]))
     columns = {"outcome": "Outcome", "reason": "Reason", "count": "Count", "percent": "%"}
-    yield Table(columns, rows, "triggers")
+    yield PageTable(columns, rows, "triggers")
 
 
-def latency(study: Study) -> Iterator[Part]:
+def latency(study: AnalysedRun) -> Iterator[Part]:
     if study.method:
         raise LackingError("An offline detection looks ahead, so it has no latency.")
     live = _live_timings(study) if study.run.header["origin"] == "live" else {}
@@ -67,10 +68,10 @@ def latency(study: Study) -> Iterator[Part]:
         "p95_ms": "95% (ms)",
         "max_ms": "Worst (ms)",
     }
-    yield Table(columns, rows, "latency")
+    yield PageTable(columns, rows, "latency")
 
 
-def _live_timings(study: Study) -> dict[str, list[Any]]:
+def _live_timings(study: AnalysedRun) -> dict[str, list[Any]]:
     timings = defaultdict(list)
     for event in study.run.events():
         if event.kind in ("sent", "stats"):

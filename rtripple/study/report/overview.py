@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 
 from rtripple.config.writing import to_toml
 from rtripple.study.analysis import ripple_attributes
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text, Tile, Tiles, clock, number
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, clock, number
 from rtripple.study.review.marks import LABELS, STRETCH, spans_of
 from rtripple.study.signal import spans
 from rtripple.text import printable
@@ -32,7 +33,7 @@ _LANES = {
 }
 
 
-def summary(study: Study) -> Iterator[Part]:
+def summary(study: AnalysedRun) -> Iterator[Part]:
     header = study.run.header
     what = _ORIGINS.get(header["origin"], "A run")
     if header.get("recording"):
@@ -53,7 +54,7 @@ def summary(study: Study) -> Iterator[Part]:
         yield Text(_review_words(study), "note")
 
 
-def _review_words(study: Study) -> str:
+def _review_words(study: AnalysedRun) -> str:
     counts = Counter(mark.kind for mark in study.marks)
     seconds = sum(
         spans.total(spans.union(spans_of(study.marks, c, STRETCH))) for c in study.channels
@@ -65,7 +66,7 @@ def _review_words(study: Study) -> str:
     )
 
 
-def _tiles(study: Study) -> Iterator[Tile]:
+def _tiles(study: AnalysedRun) -> Iterator[Tile]:
     count = study.events["trial_type"].value_counts()
     watched_s = spans.total(study.watched)
     yield Tile("Length", clock(study.end_s), f"{clock(watched_s)} searched")
@@ -83,7 +84,7 @@ def _tiles(study: Study) -> Iterator[Tile]:
     yield Tile("Faults", number(count.get("fault", 0)), lesser)
 
 
-def timeline(study: Study) -> Iterator[Part]:
+def timeline(study: AnalysedRun) -> Iterator[Part]:
     if not study.end_s:
         raise LackingError("The run holds no signal and no events.")
     lanes = {name: (study.of_kind(kind), colour) for kind, (name, colour) in _LANES.items()}
@@ -119,7 +120,7 @@ def timeline(study: Study) -> Iterator[Part]:
     )
 
 
-def _rate_over_time(axes: Axes, study: Study, unit_s: float) -> None:
+def _rate_over_time(axes: Axes, study: AnalysedRun, unit_s: float) -> None:
     start_s = study.running[0, 0] if len(study.running) else 0
     edges = np.linspace(start_s, study.end_s, int(np.clip(study.end_s / 20, 8, 60)) + 1)
     seconds = np.diff(spans.elapsed(study.watched, edges))
@@ -130,7 +131,7 @@ def _rate_over_time(axes: Axes, study: Study, unit_s: float) -> None:
     axes.set(ylabel="Per channel\nand minute", ylim=(0, None))
 
 
-def channels(study: Study) -> Iterator[Part]:
+def channels(study: AnalysedRun) -> Iterator[Part]:
     ripples = dict(iter(study.ripples.groupby("channel")))
     rejected = study.rejected["channel"].value_counts()
     health = study.of_kind("channel").groupby("channel")["reason"].unique()
@@ -154,10 +155,10 @@ def channels(study: Study) -> Iterator[Part]:
         "frequency_hz": "Frequency (Hz)",
         "health": "Health",
     }
-    yield Table(columns, rows, "channels", shown=len(rows))
+    yield PageTable(columns, rows, "channels", shown=len(rows))
 
 
-def faults(study: Study) -> Iterator[Part]:
+def faults(study: AnalysedRun) -> Iterator[Part]:
     events = study.of_kind(*_TROUBLE, "armed", "disarmed", "command")
     if events.empty:
         raise LackingError("No fault, gap, warning or command was logged.")
@@ -177,10 +178,10 @@ def faults(study: Study) -> Iterator[Part]:
         else (f"{row.onset:.3f}", "gap", "", row.reason or "", f"{row.duration:g} s missing")
         for row in events.itertuples()
     ]
-    yield Table(columns, rows, "faults")
+    yield PageTable(columns, rows, "faults")
 
 
-def config(study: Study) -> Iterator[Part]:
+def config(study: AnalysedRun) -> Iterator[Part]:
     yield Text("What differs from the defaults:")
     lines = to_toml(study.config).splitlines()
     yield Text("\n".join(map(printable, lines)), "code")
@@ -189,4 +190,4 @@ def config(study: Study) -> Iterator[Part]:
         for section, values in study.run.header["config"].items()
         for key, value in (values.items() if isinstance(values, dict) else [("", values)])
     ]
-    yield Table({"setting": "Every setting", "value": "Value"}, rows)
+    yield PageTable({"setting": "Every setting", "value": "Value"}, rows)

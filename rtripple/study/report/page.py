@@ -1,11 +1,11 @@
 """The parts of a page, and the page as HTML."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -38,7 +38,7 @@ class Tiles(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Its first `shown` rows are on the page. If it has a `name`, all are saved as NAME.tsv.
 
     `columns` maps each column's name in the file to its heading on the page.
@@ -50,20 +50,25 @@ class Table:
     shown: int = 300
 
 
-Part = Text | Picture | Tiles | Table
+def table_of(
+    frame: Any, name: str | None, headings: Mapping[str, str] | None = None, shown: int = 300
+) -> PageTable:
+    """Render a DataFrame. A column that `headings` leaves out is headed by its own name."""
+    headings = headings or {}
+    columns = {c: headings.get(c, c.replace("_", " ").capitalize()) for c in frame.columns}
+    return PageTable(columns, frame.to_numpy(object).tolist(), name, shown)
+
+
+Part = Text | Picture | Tiles | PageTable
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     """`lacking` says, in place of any parts, which data the section does not have."""
 
     title: str
     parts: Sequence[Part] = field(default_factory=list)
     lacking: str | None = None
-
-
-class LackingError(Exception):
-    """Raised by a section that has no data to show, with the line that says so."""
 
 
 def number(value: object) -> str:
@@ -90,7 +95,7 @@ def clock(seconds: float) -> str:
     return f"{minutes} min {rest} s".removesuffix(" 0 s") if minutes else f"{rest} s"
 
 
-def render(title: str, sections: Sequence[Section], tables_folder: str) -> str:
+def render(title: str, sections: Sequence[PageSection], tables_folder: str) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -8,11 +8,12 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study import analysis
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import Contrast
 from rtripple.study.analysis.recalls import FIRST, INTRUSION, LATER, Recall
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.statistics import LEVEL, holm
-from rtripple.study.report.page import LackingError, Part, Table, Text, number
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text, number
 from rtripple.study.report.task import (
     ALL,
     LEAST_TRIALS,
@@ -40,13 +41,13 @@ _COLUMNS = {
 }
 
 
-def usable_recalls(study: Study) -> list[Recall]:
+def usable_recalls(study: AnalysedRun) -> list[Recall]:
     recalls = recalls_of(study)
     usable = analysis.usable_markers([recall.time_s for recall in recalls], study.running)
     return [recall for recall, keep in zip(recalls, usable, strict=True) if keep]
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     need_task(study)
     recalls = usable_recalls(study)
     split = {
@@ -77,7 +78,7 @@ def section(study: Study) -> Iterator[Part]:
         (tested, name, *test.real, corrected[i], *test.of_floor, corrected_beyond[i])
         for i, (name, test) in enumerate(zip(study.channels, single, strict=True))
     ]
-    yield Table(_COLUMNS, rows, "pre-recall")
+    yield PageTable(_COLUMNS, rows, "pre-recall")
     yield floor_note(study)
 
 
@@ -94,7 +95,7 @@ class _Test(NamedTuple):
         return *self.noise[1:3], *self.peaked[1:3], self.p_beyond_floor
 
 
-def _test(study: Study, channels: list[str], times: Array) -> _Test:
+def _test(study: AnalysedRun, channels: list[str], times: Array) -> _Test:
     peaked = study.peak_floor.on(channels)
     real, noise = (
         side.on(channels).before_recall(times) for side in (study.counted, study.task_floor.noise)

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.limits import MAX_TEXT_BYTES
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text, number
+from rtripple.study.report.page import PageTable, Part, Text, number
 from rtripple.text import read_json
 
 VALIDATION, TUNING = "validation", "tuning"
@@ -103,7 +104,7 @@ def _validation(result: Result) -> Iterator[Part]:
         )
         for c in result["channels"]
     ]
-    yield Table(columns | {"chance": "Precision by chance", "flags": "Flags"}, rows)
+    yield PageTable(columns | {"chance": "Precision by chance", "flags": "Flags"}, rows)
 
 
 def _comparisons(result: Result) -> Iterator[Part]:
@@ -144,20 +145,20 @@ def _tuning(result: Result) -> Iterator[Part]:
         yield Text("No setting met the limits.", "warning")
 
 
-def _scores(scores: dict[str, Result]) -> Table:
+def _scores(scores: dict[str, Result]) -> PageTable:
     def told(estimate: Result) -> str:
         value, low, high = (number(estimate[key]) for key in ("value", "low", "high"))
         return value if estimate["low"] is None else f"{value} ({low} to {high})"
 
     rows = [(title, *(told(s[key]) for s in scores.values())) for key, title in _ESTIMATES.items()]
-    return Table({"measure": "Measure"} | {name: name for name in scores}, rows)
+    return PageTable({"measure": "Measure"} | {name: name for name in scores}, rows)
 
 
-def _beside_chance(table: Table, chance: Result | None) -> Table:
+def _beside_chance(table: PageTable, chance: Result | None) -> PageTable:
     if not chance:
         return table
     rows = [(*row, chance.get(key)) for row, key in zip(table.rows, _ESTIMATES, strict=True)]
-    return Table(table.columns | {"chance": "By chance"}, rows)
+    return PageTable(table.columns | {"chance": "By chance"}, rows)
 
 
 def _intervals(axes: Axes, estimates: dict[str, Result]) -> None:

@@ -1,6 +1,5 @@
 """Sections that relate ripples to other channels and to the delta band."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -10,19 +9,19 @@ from rtripple.arrays import Array
 from rtripple.study import analysis
 from rtripple.study.analysis.correlogram import SYNCHRONY_S, Coupling
 from rtripple.study.analysis.delta import LEAST_RIPPLES, PhaseLocking
-from rtripple.study.analysis.markers import kind_of, matches
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import LEVEL, holm
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Picture, Table, Text, clock, number
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Picture, Text, clock, number
 from rtripple.study.signal import spans
 
 _MOST_COUPLED_CHANNELS = 32
 _DRAWN_PAIRS = 3
-_LEAST_SHIFTED_TRIALS = 5
 
 
-def coupling(study: Study) -> Iterator[Part]:
+def coupling(study: AnalysedRun) -> Iterator[Part]:
     names = [name for name in study.busiest(_MOST_COUPLED_CHANNELS) if len(study.peaks[name])]
     if len(names) < 2:
         raise LackingError("Coupling needs ripples on two channels.")
@@ -58,26 +57,12 @@ def coupling(study: Study) -> Iterator[Part]:
         (*pair, result.synchrony, 1000 * result.lag_s, result.p, p)
         for (pair, result), p in zip(pairs.items(), corrected, strict=True)
     ]
-    yield Table(columns, rows, "coupling", shown=10)
+    yield PageTable(columns, rows, "coupling", shown=10)
     bins = [
         (*pair, *row) for pair, result in pairs.items() for row in zip(*result[:3], strict=True)
     ]
     columns = dict.fromkeys(("first", "second", "lag_s", "count", "predictor"), "")
-    yield Table(columns, bins, "correlograms", shown=0)
-
-
-def trial_times(study: Study) -> list[Array]:
-    """The markers by which trials are shifted, one array for each kind."""
-    if study.trials and not study.options.markers:
-        kinds = [study.trials.starts_s]
-    else:
-        by_kind = defaultdict(list)
-        for time_s, text in study.markers:
-            named = [pattern for pattern in study.options.markers if matches(text, [pattern])]
-            for kind in named[:1] if study.options.markers else [kind_of(text)]:
-                by_kind[kind].append(time_s)
-        kinds = list(map(np.array, by_kind.values()))
-    return [times for times in kinds if len(times) >= _LEAST_SHIFTED_TRIALS]
+    yield PageTable(columns, bins, "correlograms", shown=0)
 
 
 def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
@@ -99,7 +84,7 @@ def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
     )
 
 
-def delta(study: Study) -> Iterator[Part]:
+def delta(study: AnalysedRun) -> Iterator[Part]:
     study.need_ripples()
     names, start_s, rate, samples = study.excerpt
     results = {
@@ -129,7 +114,7 @@ def delta(study: Study) -> Iterator[Part]:
         (name, len(result.phases_deg), *result[1:], p)
         for (name, result), p in zip(results.items(), corrected, strict=True)
     ]
-    yield Table(columns, rows, "delta-phase")
+    yield PageTable(columns, rows, "delta-phase")
     if len(study.stimulated):
         yield Text(
             "If the run's triggers stimulated, their artifacts bias these phases.", "warning"

@@ -9,12 +9,13 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study.analysis import mean_ripple, ripple_attributes
 from rtripple.study.analysis.attributes import intervals, uninterrupted
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.shape import SNIPPET_REACH_S
 from rtripple.study.events import middles
 from rtripple.study.report import charts
 from rtripple.study.report.gallery import REACH_S, Cell, sheet
-from rtripple.study.report.page import LackingError, Part, Table, Text, number
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text, number
 from rtripple.study.signal import spans
 
 _MOST_AVERAGED = 150
@@ -26,7 +27,7 @@ _PAPERS = (
 )
 
 
-def attributes(study: Study) -> Iterator[Part]:
+def attributes(study: AnalysedRun) -> Iterator[Part]:
     study.need_ripples()
     ripples, whole = study.ripples, uninterrupted(study.ripples)
     figure, axes = charts.panels(4, 2.1)
@@ -53,7 +54,7 @@ def attributes(study: Study) -> Iterator[Part]:
         "amplitude_uv": "Amplitude (µV)",
     }
     row = ("This run", rate, floor, own.duration_ms, own.frequency_hz, own.amplitude_uv)
-    yield Table(columns, [row, *_PAPERS], "attributes")
+    yield PageTable(columns, [row, *_PAPERS], "attributes")
     yield Text(
         "The papers studied humans, all but Tong in the hippocampus. Their detectors,"
         " thresholds and regions differ, and each defines duration its own "
@@ -65,7 +66,7 @@ def attributes(study: Study) -> Iterator[Part]:
     yield Text(f"Verdicts on ripples, once each was over: {_tally(ripples['verdict'])}.")
 
 
-def shape(study: Study) -> Iterator[Part]:
+def shape(study: AnalysedRun) -> Iterator[Part]:
     study.need_ripples()
     snippets = [
         s for _, s in islice(_snippets(study, study.ripples, SNIPPET_REACH_S), _MOST_AVERAGED)
@@ -95,16 +96,16 @@ def shape(study: Study) -> Iterator[Part]:
         * bool(len(study.stimulated)),
     )
     waveform = {"time_s": "", "raw_uv": "", "band_uv": ""}
-    yield Table(waveform, np.column_stack(mean[:3]).tolist(), "mean-waveform", shown=0)
+    yield PageTable(waveform, np.column_stack(mean[:3]).tolist(), "mean-waveform", shown=0)
     power = np.column_stack([hz, mean.spectrum_db]).tolist()
-    yield Table({"frequency_hz": "", "power_db": ""}, power, "mean-spectrum", shown=0)
+    yield PageTable({"frequency_hz": "", "power_db": ""}, power, "mean-spectrum", shown=0)
     step = max(len(time_ms) // 80, 1)
     rows = np.column_stack([mean.time_s, mean.spectrogram_db.T])[::step].tolist()
     columns = dict.fromkeys(["time_s", *(f"db_at_{f:.1f}_hz" for f in hz)], "")
-    yield Table(columns, rows, "mean-spectrogram", shown=0)
+    yield PageTable(columns, rows, "mean-spectrogram", shown=0)
 
 
-def gallery(study: Study) -> Iterator[Part]:
+def gallery(study: AnalysedRun) -> Iterator[Part]:
     if study.ripples.empty and study.rejected.empty:
         raise LackingError("Nothing was detected or rejected.")
     yield Text(
@@ -122,7 +123,7 @@ def gallery(study: Study) -> Iterator[Part]:
     yield sheet(study, filter(None, chain.from_iterable(in_turn)), charts.ORANGE)
 
 
-def _cells(study: Study, events: Any) -> Iterator[Cell]:
+def _cells(study: AnalysedRun, events: Any) -> Iterator[Cell]:
     for event, trace in _snippets(study, events, REACH_S):
         span = event.onset, event.onset + np.nan_to_num(event.duration)
         middle_s = event.peak if np.isfinite(event.peak) else sum(span) / 2
@@ -130,7 +131,7 @@ def _cells(study: Study, events: Any) -> Iterator[Cell]:
         yield Cell(event.channel, middle_s, span, event.decided, what, trace)
 
 
-def _snippets(study: Study, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
+def _snippets(study: AnalysedRun, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
     """Events in a seeded random order, each with its signal, passing over those without.
 
     Those near a trigger come only if there is no other, since its artifact would dwarf them.

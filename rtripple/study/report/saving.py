@@ -4,8 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
 from rtripple.errors import RtrippleError
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Section, Table, render
+from rtripple.study.report.page import PageSection, PageTable, Part, render
 from rtripple.study.tsv import replacing, write_tsv
 
 PAGE_NAME = "report.html"
@@ -14,22 +15,24 @@ TABLES_FOLDER = "report-tables"
 Makers = Mapping[str, Callable[[], Iterator[Part]]]
 
 
-def make_sections(makers: Makers, progress: Callable[[float], None]) -> list[Section]:
+def make_sections(makers: Makers, progress: Callable[[float], None]) -> list[PageSection]:
     sections = []
     with charts.house_style():
         for title, make in makers.items():
             try:
-                sections.append(Section(title, list(make())))
+                sections.append(PageSection(title, list(make())))
             except LackingError as lack:
-                sections.append(Section(title, lacking=str(lack)))
+                sections.append(PageSection(title, lacking=str(lack)))
             progress(len(sections) / len(makers))
     return sections
 
 
-def save(folder: Path, title: str, sections: list[Section], table_names: Collection[str]) -> Path:
+def save(
+    folder: Path, title: str, sections: list[PageSection], table_names: Collection[str]
+) -> Path:
     """`table_names` are all that a report of this kind can have."""
     parts = (part for section in sections for part in section.parts)
-    tables = {part.name: part for part in parts if isinstance(part, Table) and part.name}
+    tables = {part.name: part for part in parts if isinstance(part, PageTable) and part.name}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # An earlier report's tables would pass for this one's.

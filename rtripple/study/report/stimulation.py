@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from rtripple.study.analysis.statistics import LEVEL, holm, known_mean, ratio, standard_error
-from rtripple.study.report import charts
-from rtripple.study.report.arms import Arms
-from rtripple.study.report.audit import assignment_words
-from rtripple.study.report.contrasts import (
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.arms import Arms
+from rtripple.study.analysis.run.contrasts import (
     BEFORE_S,
     BEHAVIOUR,
     CHECK,
@@ -18,9 +16,11 @@ from rtripple.study.report.contrasts import (
     contrasts,
     detected_on,
 )
-from rtripple.study.report.page import Part, Picture, Table, Text, number
-from rtripple.study.report.study import Study
-from rtripple.study.report.trigger_locked import AFTER_S, TriggerLocked
+from rtripple.study.analysis.run.trigger_locked import AFTER_S, TriggerLocked
+from rtripple.study.analysis.statistics import LEVEL, holm, known_mean, ratio, standard_error
+from rtripple.study.report import charts
+from rtripple.study.report.audit import assignment_words
+from rtripple.study.report.page import PageTable, Part, Picture, Text, number
 
 _ARMS = {"trigger": ("stimulated", charts.ORANGE), "sham": ("sham", charts.GREEN)}
 _BIN_S = 0.5
@@ -39,7 +39,7 @@ _COLUMNS = {
 }
 
 
-def section(study: Study) -> Iterator[Part]:
+def section(study: AnalysedRun) -> Iterator[Part]:
     arms = Arms(study)
     locked = TriggerLocked(study, arms) if study.has_signal else None
     found = contrasts(study, arms, locked)
@@ -58,7 +58,7 @@ def section(study: Study) -> Iterator[Part]:
     if locked:
         yield _spectrograms(arms, locked)
     table = [(*c[:3], *c.result, p) for c, p in zip(found, corrected, strict=True)]
-    yield Table(_COLUMNS, table, "stimulation")
+    yield PageTable(_COLUMNS, table, "stimulation")
     yield Text(
         f"After: the {AFTER_S:g} s from {arms.blind_s:g} s, when both arms could see again. Later: "
         f"the next {LATER_S - AFTER_S:g} s. Both stop at the next trigger or sham. Rates are for "
@@ -69,7 +69,7 @@ def section(study: Study) -> Iterator[Part]:
     )
 
 
-def _findings(study: Study, arms: Arms, clear: list[Contrast]) -> Iterator[Text]:
+def _findings(study: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator[Text]:
     if study.run.header["origin"] == "replay" and not len(study.artifacts):
         yield Text(
             "A replay stimulates nothing, so its arms should differ only by chance.", "warning"
@@ -101,7 +101,7 @@ def _findings(study: Study, arms: Arms, clear: list[Contrast]) -> Iterator[Text]
         )
 
 
-def _time_courses(study: Study, arms: Arms, locked: TriggerLocked | None) -> Picture:
+def _time_courses(study: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> Picture:
     figure, (rates, wave) = charts.panels(2, 2.6)
     events = detected_on(study, study.triggering_channels or study.channels)
     starts = np.r_[

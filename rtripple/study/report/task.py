@@ -12,13 +12,14 @@ from rtripple.arrays import Array
 from rtripple.errors import listing
 from rtripple.recordings import Marker
 from rtripple.study import analysis
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import LockedRate
 from rtripple.study.analysis.markers import kind_of, matches
 from rtripple.study.analysis.recalls import Recall
 from rtripple.study.analysis.redundant import CHANNEL_LIMIT, TRIAL_LIMIT
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import LackingError, Part, Table, Text, number, shortened
-from rtripple.study.report.study import Study
+from rtripple.study.report.page import PageTable, Part, Text, number, shortened
 
 _MOST_KINDS = 6
 LEAST_TRIALS = 3
@@ -37,7 +38,7 @@ class _Trials(NamedTuple):
     conditions: dict[str, Array]
 
 
-def marker_locked(study: Study) -> Iterator[Part]:
+def marker_locked(study: AnalysedRun) -> Iterator[Part]:
     groups, rows = trial_groups(study), []
     every, floor = study.counted, study.task_floor
     reach_s = study.options.psth_s
@@ -71,10 +72,10 @@ def marker_locked(study: Study) -> Iterator[Part]:
     yield Text(f"{method} {_TRIAL_RULE.format(reach_s)}", "note")
     columns: tuple[str, ...] = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
     columns += ("floor_hz", "above_floor_hz", "peaked_hz")
-    yield Table(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
+    yield PageTable(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
 
 
-def floor_note(study: Study) -> Text:
+def floor_note(study: AnalysedRun) -> Text:
     covered, every = study.task_floor.channels, study.channels
     if not covered:
         return Text(
@@ -121,13 +122,13 @@ def _raster_and_psth(
         panel.axvline(0, color=charts.GREY, linewidth=0.8, zorder=0)
 
 
-def phases_of(study: Study) -> dict[str, Array]:
+def phases_of(study: AnalysedRun) -> dict[str, Array]:
     found = study.trials.phases if study.trials and not study.options.phases else {}
     found = found or analysis.task_phases(study.markers, study.end_s, study.options.phases)
     return dict(list(found.items())[:_MOST_PHASES])
 
 
-def phases(study: Study) -> Iterator[Part]:
+def phases(study: AnalysedRun) -> Iterator[Part]:
     if not (study.trials and study.trials.phases):
         need_task(study)
     stretches, floor = phases_of(study), study.task_floor
@@ -163,11 +164,11 @@ def phases(study: Study) -> Iterator[Part]:
         (name, *r[:2], 60 * r.rate_hz, *r[3:6], noise[i], real[i] - noise[i], peaked[i])
         for i, (name, r) in enumerate(results.items())
     ]
-    yield Table(columns, rows, "phases")
+    yield PageTable(columns, rows, "phases")
     yield floor_note(study)
 
 
-def redundant(study: Study) -> Iterator[Part]:
+def redundant(study: AnalysedRun) -> Iterator[Part]:
     group, names = trial_groups(study)[0], study.channels
     result = analysis.redundancy(list(study.peaks.values()), group.times)
     if np.isfinite(result.mean):
@@ -194,7 +195,7 @@ def redundant(study: Study) -> Iterator[Part]:
         "trial_r": "r between trials",
         "flag": "Flag",
     }
-    yield Table(columns, rows, "redundancy")
+    yield PageTable(columns, rows, "redundancy")
     yield Text(
         f"Flags: r of {CHANNEL_LIMIT} or more with a channel, or above {TRIAL_LIMIT} between "
         "trials. With few trials or many channels, some come by chance.",
@@ -202,23 +203,23 @@ def redundant(study: Study) -> Iterator[Part]:
     )
 
 
-def need_task(study: Study) -> None:
+def need_task(study: AnalysedRun) -> None:
     if not study.markers:
         raise LackingError("The run has no markers.")
     study.need_ripples()
 
 
-def marker_names(study: Study) -> str:
+def marker_names(study: AnalysedRun) -> str:
     common = Counter(marker.text for marker in study.markers).most_common()
     return listing((shortened(text, 40) for text, _ in common), most=6)
 
 
-def recalls_of(study: Study) -> list[Recall]:
+def recalls_of(study: AnalysedRun) -> list[Recall]:
     options = study.options
     return analysis.sort_recalls(study.markers, options.recall, options.intrusions, options.lists)
 
 
-def trial_groups(study: Study) -> list[_Trials]:
+def trial_groups(study: AnalysedRun) -> list[_Trials]:
     """The recalls, then the markers that were asked for or else the commonest kinds."""
     need_task(study)
     groups = [_trials(study, "recall", {recall.text for recall in recalls_of(study)}.__contains__)]
@@ -240,7 +241,7 @@ def trial_groups(study: Study) -> list[_Trials]:
     return groups if study.options.markers else groups[:_MOST_KINDS]
 
 
-def _trials(study: Study, name: str, belongs: Callable[[str], bool]) -> _Trials:
+def _trials(study: AnalysedRun, name: str, belongs: Callable[[str], bool]) -> _Trials:
     chosen = [marker for marker in study.markers if belongs(marker.text)]
     usable = analysis.usable_markers(
         [marker.time_s for marker in chosen], study.running, study.options.psth_s

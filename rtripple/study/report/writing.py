@@ -8,6 +8,8 @@ from pathlib import Path
 from rtripple.errors import RtrippleError
 from rtripple.runlog.folder import open_run
 from rtripple.runlog.records import LOG_NAME
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.options import ReportOptions
 from rtripple.study.report import (
     audit,
     broadband,
@@ -24,12 +26,10 @@ from rtripple.study.report import (
 )
 from rtripple.study.report.neurons.population import Neurons
 from rtripple.study.report.neurons.sections import UNIT_SECTIONS, UNIT_TABLE_NAMES
-from rtripple.study.report.options import ReportOptions
 from rtripple.study.report.page import Part
 from rtripple.study.report.saving import make_sections, save
-from rtripple.study.report.study import Study
 
-_RUN_SECTIONS: dict[str, Callable[[Study], Iterator[Part]]] = {
+_RUN_SECTIONS: dict[str, Callable[[AnalysedRun], Iterator[Part]]] = {
     "Audit": audit.section,
     "Stimulation against sham": stimulation.section,
     "Summary": overview.summary,
@@ -76,7 +76,7 @@ def write(
     }
     with ExitStack() as files:
         if (folder / LOG_NAME).exists() or folder.is_file() or not _has_results(folder):
-            study = Study(open_run(folder), options, files)
+            study = AnalysedRun(open_run(folder), options, files)
             of_run = {title: partial(make, study) for title, make in _RUN_SECTIONS.items()}
             if options.units:
                 neurons = Neurons(study, lambda share: progress(share / 10))

@@ -10,9 +10,9 @@ import pytest
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.runlog.folder import open_run
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.verdicts import Verdicts
 from rtripple.study.report import ReportOptions, write_group_report, write_report
-from rtripple.study.report.study import Study
-from rtripple.study.report.verdicts import Verdicts
 from rtripple_sim.synthetic.study import Effects, simulate_cohort
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
@@ -54,7 +54,7 @@ def test_validate_and_the_audit_agree_on_a_stimulated_run(cohort):
     run, reference = open_run(folder), Reference.parse("peak", folder)
     result = Validation(folder, run.config, reference, run, triggers=True, excerpt_s=0).result()
     with ExitStack() as files:
-        figures = Verdicts(Study(run, QUICK, files)).figures()
+        figures = Verdicts(AnalysedRun(run, QUICK, files)).figures()
         audit = {f.measure: f.value for f in figures if f.decisions == "triggers and shams"}
     scores = result["overall"]
     assert scores["hidden"] >= len(table(folder, "trigger")) > 10

@@ -10,14 +10,14 @@ from rtripple import Config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.runlog.folder import open_run
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.verdicts import Verdicts
 from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, charts, recall, task
 from rtripple.study.report.group import courses, digest
 from rtripple.study.report.group import task as group_task
 from rtripple.study.report.group.cohort import Cohort
-from rtripple.study.report.page import Table, Text
-from rtripple.study.report.study import Study
-from rtripple.study.report.verdicts import Verdicts
+from rtripple.study.report.page import PageTable, Text
 from rtripple.study.scoring import noise
 from rtripple.study.scoring.wording import validation_tables
 from rtripple_sim.replay import Replay
@@ -55,7 +55,7 @@ def study_of(recordings, tmp_path):
             else:
                 config = Config(rules=rules, montage=montage, detector={"calibration_s": 8})
                 Replay(recording, config).write(out, [], None, lambda _: None)
-        return Study(open_run(out), ReportOptions(**options), files)
+        return AnalysedRun(open_run(out), ReportOptions(**options), files)
 
     with ExitStack() as files:
         yield make
@@ -65,7 +65,7 @@ def read(section):
     """A section's words, and its first table."""
     with charts.house_style():
         parts = list(section)
-    table = next(part for part in parts if isinstance(part, Table))
+    table = next(part for part in parts if isinstance(part, PageTable))
     words = " ".join(part.text for part in parts if isinstance(part, Text))
     return words, pd.DataFrame(table.rows, columns=list(table.columns))
 

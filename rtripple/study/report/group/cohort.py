@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.patients import Effect, mean_over_patients
 from rtripple.study.analysis.statistics import LEVEL, fdr, fisher_z, known_mean
 from rtripple.study.report import charts
 from rtripple.study.report.group.roster import Roster
-from rtripple.study.report.page import LackingError, Table, Text
+from rtripple.study.report.page import PageTable, Text
 
 NO_FLOOR = (
     "Too few runs have a noise floor, which needs their signals and --noise-floor-s above 0. "
@@ -44,12 +45,14 @@ class Cohort:
         return pd.concat(parts, ignore_index=True)
 
 
-def tidy(rows: Any, name: str, shown: int = 0) -> Table:
+def tidy(rows: Any, name: str, shown: int = 0) -> PageTable:
     headings = {column: column.replace("_", " ").capitalize() for column in rows.columns}
-    return Table(headings, rows.to_numpy(object).tolist(), name, shown)
+    return PageTable(headings, rows.to_numpy(object).tolist(), name, shown)
 
 
-def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) -> tuple[Text, Table]:
+def tested(
+    columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str
+) -> tuple[Text, PageTable]:
     """A table of tests, each row ending in an `Effect`, with the false discovery rate over all."""
     corrected = fdr([row[-2] for row in rows])
     if np.isfinite(corrected).any():
@@ -60,12 +63,12 @@ def tested(columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str) ->
     else:
         summary = Text("There are too few patients for a test.", "warning")
     table = [(*row, q) for row, q in zip(rows, corrected, strict=True)]
-    return summary, Table(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+    return summary, PageTable(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
 
 
 def tested_beyond_floor(
     columns: dict[str, str], tests: Sequence[tuple[Sequence[Any], Effect, Effect]], name: str
-) -> tuple[Text, Table]:
+) -> tuple[Text, PageTable]:
     """Like `tested`. A test is its first cells, its effect, and the effect less the noise floor."""
     summary, table = tested(columns, [(*key, *effect) for key, effect, _ in tests], name)
     p_values = [p_beyond_floor(a.difference, a.p, b.difference, b.p) for _, a, b in tests]
@@ -81,7 +84,7 @@ def tested_beyond_floor(
     return summary, with_floor_columns(table, p_values)
 
 
-def with_floor_columns(table: Table, p_values: Sequence[float]) -> Table:
+def with_floor_columns(table: PageTable, p_values: Sequence[float]) -> PageTable:
     columns = {"p_beyond_floor": "p beyond the floor", "p_beyond_floor_fdr": "The same, FDR"}
     rows = zip(table.rows, p_values, fdr(p_values), strict=True)
     return replace(

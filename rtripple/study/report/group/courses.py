@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
-from rtripple.study.analysis.clusters import Cluster, cluster_test
+from rtripple.study.analysis.clusters import Cluster, cluster_test, extent, strongest
 from rtripple.study.analysis.power import FREQUENCIES_HZ, TIMES_S
 from rtripple.study.analysis.statistics import known_mean
 from rtripple.study.report import charts
 from rtripple.study.report.clusters import (
     cluster_table,
     curve_with_clusters,
-    extent,
     grid,
     outline,
-    strongest,
 )
 from rtripple.study.report.group.cohort import NO_FLOOR, Cohort, patient_means, with_floor_columns
-from rtripple.study.report.page import Part, Table, Text
+from rtripple.study.report.page import PageTable, Part, Text
 
 
 def marker_locked(cohort: Cohort) -> Iterator[Part]:
@@ -53,7 +51,7 @@ def marker_locked(cohort: Cohort) -> Iterator[Part]:
     where = {"marker": "Marker", "region": "Region", "from_s": "From (s)", "to_s": "to"}
     yield with_floor_columns(cluster_table(where, tests, "marker-locked-clusters"), beyond)
     columns = ("marker", "region", "patient", "time_s", "above_mean_hz", "floor_above_mean_hz")
-    yield Table(dict.fromkeys(columns, ""), curves, "marker-locked-rate", shown=0)
+    yield PageTable(dict.fromkeys(columns, ""), curves, "marker-locked-rate", shown=0)
 
 
 def _beyond_floor(clusters: list[Cluster], rows: Any) -> list[Cluster] | None:
@@ -98,4 +96,4 @@ def power_elsewhere(cohort: Cohort) -> Iterator[Part]:
     }
     yield cluster_table(where | {"from_s": "From (s)", "to_s": "to"}, tests, "power-clusters")
     columns = ("ripples_in", "power_in", "frequency_hz", "time_s", "z")
-    yield Table(dict.fromkeys(columns, ""), cells, "power-elsewhere", shown=0)
+    yield PageTable(dict.fromkeys(columns, ""), cells, "power-elsewhere", shown=0)

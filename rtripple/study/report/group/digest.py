@@ -24,23 +24,24 @@ from rtripple.study.analysis.behaviour import (
 )
 from rtripple.study.analysis.beyond_floor import less_floor
 from rtripple.study.analysis.delta import delta_vectors
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import BASELINE_S, PRE_RECALL_S
 from rtripple.study.analysis.recalls import INTRUSION, LATER
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.arms import Arms
+from rtripple.study.analysis.run.contrasts import contrasts
+from rtripple.study.analysis.run.options import ReportOptions
+from rtripple.study.analysis.run.trigger_locked import TriggerLocked
 from rtripple.study.analysis.statistics import ratio
 from rtripple.study.report import audit, broadband, elsewhere, recall, task
-from rtripple.study.report.arms import Arms
-from rtripple.study.report.contrasts import contrasts
 from rtripple.study.report.elsewhere import SPIKE_MARGIN_S
 from rtripple.study.report.group.roster import Entry
 from rtripple.study.report.neurons.findings import CURVES, FINDINGS
 from rtripple.study.report.neurons.memory import MAPS
 from rtripple.study.report.neurons.population import Neurons
 from rtripple.study.report.neurons.sections import UNIT_SECTIONS
-from rtripple.study.report.options import ReportOptions
-from rtripple.study.report.page import LackingError, Table
+from rtripple.study.report.page import PageTable
 from rtripple.study.report.saving import make_sections
-from rtripple.study.report.study import Study
-from rtripple.study.report.trigger_locked import TriggerLocked
 from rtripple.study.signal import spans
 
 Rows = Iterator[dict[str, Any]]
@@ -54,7 +55,7 @@ def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
     tables = {}
     try:
         with ExitStack() as files:
-            study = Study(open_run(entry.folder), replace(options, **entry.files), files)
+            study = AnalysedRun(open_run(entry.folder), replace(options, **entry.files), files)
             for name, make in _TABLES.items():
                 with suppress(LackingError):
                     tables[name] = pd.DataFrame([own | row for row in make(study, entry.regions)])
@@ -68,13 +69,13 @@ def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
     return tables
 
 
-def _of_units(study: Study, regions: dict[str, str]) -> dict[str, list[dict[str, Any]]]:
+def _of_units(study: AnalysedRun, regions: dict[str, str]) -> dict[str, list[dict[str, Any]]]:
     """The tables of the run's own sections on units, by kind."""
     neurons = Neurons(study)
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     makers = {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
     parts = (part for section in make_sections(makers, lambda _: None) for part in section.parts)
-    for table in (part for part in parts if isinstance(part, Table)):
+    for table in (part for part in parts if isinstance(part, PageTable)):
         kinds = {"unit tests": FINDINGS, "unit curves": CURVES, "unit maps": MAPS}
         kind = next((k for k, columns in kinds.items() if table.columns is columns), table.name)
         if kind in (*kinds, "units", "unit-phases"):
@@ -84,7 +85,7 @@ def _of_units(study: Study, regions: dict[str, str]) -> dict[str, list[dict[str,
     return rows
 
 
-def _run(study: Study, _: dict[str, str]) -> Rows:
+def _run(study: AnalysedRun, _: dict[str, str]) -> Rows:
     yield {
         "detector": study.method or study.config.detector.kind,
         "minutes": study.end_s / 60,
@@ -98,19 +99,19 @@ def _run(study: Study, _: dict[str, str]) -> Rows:
     }
 
 
-def _audit(study: Study, _: dict[str, str]) -> Rows:
+def _audit(study: AnalysedRun, _: dict[str, str]) -> Rows:
     figures = [] if study.method else list(audit.verdicts_of(study).figures())
     yield from (figure._asdict() for figure in figures if figure.decisions == figures[0].decisions)
 
 
-def _stimulation(study: Study, _: dict[str, str]) -> Rows:
+def _stimulation(study: AnalysedRun, _: dict[str, str]) -> Rows:
     arms = Arms(study)
     locked = TriggerLocked(study, arms) if study.has_signal else None
     for measure, kind, unit, result in contrasts(study, arms, locked):
         yield {"measure": measure, "kind": kind, "unit": unit} | result._asdict()
 
 
-def _attributes(study: Study, regions: dict[str, str], during: Array) -> Rows:
+def _attributes(study: AnalysedRun, regions: dict[str, str], during: Array) -> Rows:
     for name, watched in study.watched_on.items():
         own = study.ripples[study.ripples["channel"] == name]
         found = analysis.ripple_attributes(own, spans.overlap(watched, during))
@@ -130,18 +131,18 @@ def _attributes(study: Study, regions: dict[str, str], during: Array) -> Rows:
         }
 
 
-def _channels(study: Study, regions: dict[str, str]) -> Rows:
+def _channels(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     yield from _attributes(study, regions, spans.as_spans([0, study.end_s + 1]))
 
 
-def _artifacts(study: Study, channel: str) -> Array | None:
+def _artifacts(study: AnalysedRun, channel: str) -> Array | None:
     """Kunz's: within a second of an interictal spike. None if the channel was not examined."""
     if not study.has_signal or channel not in study.hindsight.spikes:
         return None
     return spans.union(study.hindsight.spikes[channel] + np.array([-1, 1]) * SPIKE_MARGIN_S)
 
 
-def _phases(study: Study, regions: dict[str, str]) -> Rows:
+def _phases(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     for phase, during in task.phases_of(study).items():
         for row in _attributes(study, regions, during):
             artifacts, share = _artifacts(study, row["channel"]), np.nan
@@ -150,7 +151,7 @@ def _phases(study: Study, regions: dict[str, str]) -> Rows:
             yield {"phase": phase} | row | {"artifact_percent": 100 * share}
 
 
-def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, _ByPhase, _ByPhase]]:
+def _trials_by_phase(study: AnalysedRun) -> Iterator[tuple[str, str, _ByPhase, _ByPhase]]:
     """For each outcome and channel: as counted, and less the floor.
 
     Rates are a minute, and artifacts in percent of the time.
@@ -173,7 +174,7 @@ def _trials_by_phase(study: Study) -> Iterator[tuple[str, str, _ByPhase, _ByPhas
         yield name, channel, by_phase, beyond
 
 
-def _performance(study: Study, regions: dict[str, str]) -> Rows:
+def _performance(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     for outcome, channel, by_phase, beyond in _trials_by_phase(study):
         for phase, own in by_phase.items():
             if (count := int(own.usable.sum())) >= LEAST_TRIALS:
@@ -185,7 +186,7 @@ def _performance(study: Study, regions: dict[str, str]) -> Rows:
                 }
 
 
-def _rate_model(study: Study, regions: dict[str, str]) -> Rows:
+def _rate_model(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     for outcome, channel, by_phase, beyond in _trials_by_phase(study):
         where = {"channel": channel, "region": regions[channel], "outcome": outcome}
         rest = rate_model(beyond)
@@ -193,7 +194,7 @@ def _rate_model(study: Study, regions: dict[str, str]) -> Rows:
             yield where | {"term": term, "value": value, "value_less_floor": rest.get(term, np.nan)}
 
 
-def _recalls(study: Study, regions: dict[str, str]) -> Rows:
+def _recalls(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     usable = recall.usable_recalls(study)
     times = np.array([one.time_s for one in usable])
     recalled = Counter(one.list_number for one in task.recalls_of(study) if one.kind != INTRUSION)
@@ -219,7 +220,7 @@ def _recalls(study: Study, regions: dict[str, str]) -> Rows:
             } | {f"{window}_hz": values[index] for window, values in rates.items()}
 
 
-def _psths(study: Study, regions: dict[str, str]) -> Rows:
+def _psths(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     """Each row holds a whole curve."""
     groups = {group.name: group.times for group in task.trial_groups(study)}
     later = np.array([one.time_s for one in recall.usable_recalls(study) if one.kind == LATER])
@@ -251,18 +252,18 @@ def _psths(study: Study, regions: dict[str, str]) -> Rows:
             }
 
 
-def _power(study: Study, regions: dict[str, str]) -> Rows:
+def _power(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     """Each row holds a whole map."""
     for (source, other), found in elsewhere.locked_power(study).items():
         yield {"ripples_in": regions[source], "power_in": regions[other], "y": found.z}
 
 
-def _broadband(study: Study, regions: dict[str, str]) -> Rows:
+def _broadband(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     for (channel, of), found in broadband.correlations(study, broadband.trial_power(study)).items():
         yield {"channel": channel, "region": regions[channel], "of": of} | found._asdict()
 
 
-def _delta(study: Study, regions: dict[str, str]) -> Rows:
+def _delta(study: AnalysedRun, regions: dict[str, str]) -> Rows:
     """Each row holds the mean phases of all its shuffles."""
     study.need_ripples()
     names, start_s, rate, samples = study.excerpt
@@ -280,7 +281,7 @@ def _delta(study: Study, regions: dict[str, str]) -> Rows:
             }
 
 
-_TABLES: dict[str, Callable[[Study, dict[str, str]], Rows]] = {
+_TABLES: dict[str, Callable[[AnalysedRun, dict[str, str]], Rows]] = {
     "runs": _run,
     "audit": _audit,
     "stimulation": _stimulation,

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rtripple.study.analysis.patients import Effect, mean_over_patients
+from rtripple.study.analysis.run.contrasts import BEHAVIOUR
 from rtripple.study.report import charts
-from rtripple.study.report.contrasts import BEHAVIOUR
 from rtripple.study.report.group.cohort import Cohort, tested, tidy
-from rtripple.study.report.page import Part, Picture, Table, Text, Tile, Tiles, clock, number
+from rtripple.study.report.page import PageTable, Part, Picture, Text, Tile, Tiles, clock, number
 
 _DRAWN = 3
 _FEWEST_FOR_CLUSTERS = 6
@@ -60,7 +60,7 @@ def audit(cohort: Cohort) -> Iterator[Part]:
         "patients": "Patients",
         "chance": "By chance, median",
     }
-    yield Table(columns, table, "audit")
+    yield PageTable(columns, table, "audit")
     yield Text(
         "Where stimulation hid an event, it is inferred as in each run's own report.", "note"
     )

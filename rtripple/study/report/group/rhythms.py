@@ -11,7 +11,7 @@ from rtripple.study.analysis.patients import mean_over_patients
 from rtripple.study.analysis.statistics import fisher_z
 from rtripple.study.report import charts
 from rtripple.study.report.group.cohort import Cohort, mean_r, tested, tidy
-from rtripple.study.report.page import Part, Table, Text
+from rtripple.study.report.page import PageTable, Part, Text
 
 _DRAWN = 4
 _DELTA_COLUMNS = {
@@ -47,7 +47,7 @@ def delta(cohort: Cohort) -> Iterator[Part]:
     yield charts.picture(
         figure, "Each channel's mean phase of 0.5-2 Hz at ripples; 0° is the crest. Blue: patients."
     )
-    yield Table(_DELTA_COLUMNS, table, "delta-phase-tests")
+    yield PageTable(_DELTA_COLUMNS, table, "delta-phase-tests")
     yield Text(
         "Kunz tests over channels, which are not independent within a patient. The sign of a "
         "phase depends on the montage, and stimulation artifacts bias it.",

@@ -7,7 +7,7 @@ from typing import Any
 from rtripple.channels.names import find_channels
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import read_header
-from rtripple.study.report.options import FILES
+from rtripple.study.analysis.run.options import FILES
 from rtripple.tables import Row, Table, read_table
 
 EVERYWHERE, UNNAMED = "all", "other"

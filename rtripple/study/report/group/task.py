@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.patients import (
     Effect,
     anova_over_patients,
@@ -25,7 +26,7 @@ from rtripple.study.report.group.cohort import (
     tidy,
 )
 from rtripple.study.report.group.roster import COVARIATES
-from rtripple.study.report.page import LackingError, Part, Table, Text
+from rtripple.study.report.page import PageTable, Part, Text
 
 _ATTRIBUTES = {
     "per_min": "Per channel and minute",
@@ -77,7 +78,7 @@ def phases(cohort: Cohort) -> Iterator[Part]:
             "patients": "Patients",
             "p_beyond_floor": "p beyond the floor",
         }
-        yield Table(columns, anovas, "phase-anova")
+        yield PageTable(columns, anovas, "phase-anova")
     else:
         yield Text("There is one phase, and none to compare it with. See --phase.", "note")
     yield tidy(rows, "phases")

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtripple.study.analysis.clusters import cluster_test
+from rtripple.study.analysis.clusters import cluster_test, extent, strongest
 from rtripple.study.analysis.patients import mean_over_patients
 from rtripple.study.analysis.statistics import known_mean
 from rtripple.study.analysis.units.phase import phase_locking
 from rtripple.study.report import charts, clusters
 from rtripple.study.report.group.cohort import Cohort, tested, tidy
-from rtripple.study.report.page import Part, Table, Text
+from rtripple.study.report.page import PageTable, Part, Text
 
 _LACKING = "No run has units. Name each run's in a column units of the table of runs."
 
@@ -52,7 +52,7 @@ def phases(cohort: Cohort) -> Iterator[Part]:
     ]
     columns = {"signal": "Signal", "region": "Region", "band": "Band", "patients": "Patients"}
     columns |= {"phase_deg": "Mean phase (°)", "ppc": "PPC", "p": "p"}
-    yield Table(columns, table, "unit-phase-tests")
+    yield PageTable(columns, table, "unit-phase-tests")
     yield Text("Rayleigh's test of the patients' preferred phases; ±180° is the trough.", "note")
 
 
@@ -65,9 +65,7 @@ def courses(cohort: Cohort) -> Iterator[Part]:
             wide = own.pivot_table("y", "patient", "x", dropna=False)
             x, means = wide.columns.to_numpy(float), wide.to_numpy(float)
             found = cluster_test(means)
-            tests.append(
-                (title, *clusters.extent(found, x), *clusters.strongest(found, len(means)))
-            )
+            tests.append((title, *extent(found, x), *strongest(found, len(means))))
             clusters.curve_with_clusters(panel, x, means, found, along)
             panel.set_title(charts.label(title, 40))
         yield charts.picture(
@@ -84,8 +82,8 @@ def courses(cohort: Cohort) -> Iterator[Part]:
             tests.append(
                 (
                     f"coactivity: {title}",
-                    *clusters.extent(found, lags, lags)[:2],
-                    *clusters.strongest(found, len(means)),
+                    *extent(found, lags, lags)[:2],
+                    *strongest(found, len(means)),
                 )
             )
             charts.heat_map(

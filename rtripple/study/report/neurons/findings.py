@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.clusters import Cluster, cluster_test
+from rtripple.study.analysis.clusters import Cluster, cluster_test, extent, strongest
 from rtripple.study.analysis.statistics import OverChance, known_mean
 from rtripple.study.report import charts, clusters
-from rtripple.study.report.page import Part, Table, Text
+from rtripple.study.report.page import PageTable, Part, Text
 
 FINDINGS = {
     "measure": "Measure",
@@ -32,7 +32,7 @@ class UnitCurves(NamedTuple):
 
 def findings(
     found: Mapping[str, OverChance], name: str, by_channel: ByChannel | None = None
-) -> Table:
+) -> PageTable:
     """`found` is about the ripples of all channels together, or about none."""
     every = {"": found, **(by_channel or {})}
     rows = [
@@ -40,17 +40,17 @@ def findings(
         for channel, own in every.items()
         for measure, result in own.items()
     ]
-    return Table(FINDINGS, rows, name)
+    return PageTable(FINDINGS, rows, name)
 
 
-def curve_table(curves: Mapping[str, Array], x: Array, axis: str, name: str) -> Table:
+def curve_table(curves: Mapping[str, Array], x: Array, axis: str, name: str) -> PageTable:
     """Each curve is (observations, x); their mean is saved."""
     rows = [
         (title, axis, *point)
         for title, own in curves.items()
         for point in zip(x, known_mean(own), strict=True)
     ]
-    return Table(CURVES, rows, name, shown=0)
+    return PageTable(CURVES, rows, name, shown=0)
 
 
 def tested_curves(
@@ -66,8 +66,8 @@ def tested_curves(
     for index, (title, pair) in enumerate(curves.items()):
         units, periods = (own[np.isfinite(own).any(axis=1)] for own in pair)
         found = test(periods)
-        rows.append((title, *clusters.extent(found, x), *clusters.strongest(found, len(periods))))
-        over_units.append(clusters.strongest(cluster_test(units, tail=1), len(units)))
+        rows.append((title, *extent(found, x), *strongest(found, len(periods))))
+        over_units.append(strongest(cluster_test(units, tail=1), len(units)))
         if index < len(axes):
             clusters.curve_with_clusters(axes[index], x, units, found, axes_titles[0])
             axes[index].set_title(charts.label(title, 40))
@@ -85,11 +85,13 @@ def tested_curves(
 
 
 def beside_the_papers(
-    table: Table, tests: Sequence[tuple[int, float, float]], of: str
+    table: PageTable, tests: Sequence[tuple[int, float, float]], of: str
 ) -> Iterator[Part]:
     """Add the papers' form of each row's cluster test, whose observations are units or pairs."""
     rows = [(*row, count, p) for row, (count, _, p) in zip(table.rows, tests, strict=True)]
-    yield Table(table.columns | {of: of.capitalize(), f"p_{of}": f"p over {of}"}, rows, table.name)
+    yield PageTable(
+        table.columns | {of: of.capitalize(), f"p_{of}": f"p over {of}"}, rows, table.name
+    )
     yield Text(
         f"The last p takes {of} as independent, as the papers do. It is too small if units fire "
         "together.",

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import locked_clusters
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import lags_within
 from rtripple.study.analysis.statistics import (
     LEVEL,
@@ -22,7 +23,7 @@ from rtripple.study.analysis.units.trains import periods_of, pieces_of
 from rtripple.study.report import charts
 from rtripple.study.report.neurons.findings import UnitCurves, curve_table, findings, tested_curves
 from rtripple.study.report.neurons.population import Neurons, side_of
-from rtripple.study.report.page import LackingError, Part, Picture, Table, Text, clock, number
+from rtripple.study.report.page import PageTable, Part, Picture, Text, clock, number
 from rtripple.study.signal import spans
 
 _RANKED_CHANNELS, _LOCKED_CHANNELS = 64, 4
@@ -73,7 +74,9 @@ def units(neurons: Neurons) -> Iterator[Part]:
     yield Text(
         f"In ripples, {more} fire more and {less} fire less, at a false discovery rate of 5%."
     )
-    yield Table(_UNIT_COLUMNS, [(*row, q) for row, q in zip(rows, corrected, strict=True)], "units")
+    yield PageTable(
+        _UNIT_COLUMNS, [(*row, q) for row, q in zip(rows, corrected, strict=True)], "units"
+    )
     yield Text(
         "The gain is the rate inside ripples over that outside, on all the analysed channels. The "
         "next table gives it for each channel alone and all units together, to help choose a "
@@ -87,7 +90,7 @@ def units(neurons: Neurons) -> Iterator[Part]:
             (name, len(peaks), *firing.ripple_gain(neurons.pooled, own, neurons.observed)[1:])
         )
     columns = {"channel": "Channel", "ripples": "Ripples", "ripple_gain": "Ripple gain", "p": "p"}
-    yield Table(
+    yield PageTable(
         columns, sorted(by_channel, key=lambda row: -np.nan_to_num(row[2])), "unit-channels"
     )
 
@@ -107,7 +110,7 @@ def _clock(neurons: Neurons) -> Iterator[Part]:
         yield Text("An error of that size blurs the phase of spikes in macro ripples.", "warning")
     columns = ("basis", "offset_s", "drift_ppm", "markers", "rms_error_ms", "worst_error_ms")
     row = (basis, fit.offset_s, drift_ppm, fit.matched, *errors_ms)
-    yield Table(dict.fromkeys(columns, ""), [row], "unit-clock", shown=0)
+    yield PageTable(dict.fromkeys(columns, ""), [row], "unit-clock", shown=0)
 
 
 def in_ripples(neurons: Neurons) -> Iterator[Part]:

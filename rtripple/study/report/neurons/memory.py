@@ -10,7 +10,8 @@ from scipy.stats import binom
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
-from rtripple.study.analysis.clusters import Cluster
+from rtripple.study.analysis.clusters import Cluster, strongest
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.statistics import LEVEL, OverChance
 from rtripple.study.analysis.trials import POSITIONS_NAME, read_positions
 from rtripple.study.analysis.units.cells import (
@@ -31,7 +32,7 @@ from rtripple.study.analysis.units.coactive import (
 from rtripple.study.report import charts, clusters
 from rtripple.study.report.neurons.findings import beside_the_papers, findings
 from rtripple.study.report.neurons.population import Neurons, once
-from rtripple.study.report.page import LackingError, Part, Picture, Table, Text, number
+from rtripple.study.report.page import PageTable, Part, Picture, Text, number
 from rtripple.study.signal import spans
 
 MAPS = dict.fromkeys(("map", "first_s", "second_s", "z"), "")
@@ -121,7 +122,7 @@ def cells(neurons: Neurons) -> Iterator[Part]:
     )
     if any(kinds.get("place", ())):
         yield _fields(neurons, places)
-    yield Table(
+    yield PageTable(
         dict.fromkeys(columns, ""), list(zip(*columns.values(), strict=True)), "unit-cells", shown=0
     )
 
@@ -183,7 +184,7 @@ def coactive_pairs(neurons: Neurons) -> Iterator[Part]:
         "Both are doubled for the early and the late half.",
         "note",
     )
-    yield Table(MAPS, cells_of_maps, "unit-coactivity", shown=0)
+    yield PageTable(MAPS, cells_of_maps, "unit-coactivity", shown=0)
 
 
 def _strongest(
@@ -193,7 +194,7 @@ def _strongest(
     part: str,
 ) -> Iterator[tuple[str, int, float, float]]:
     for contrast, found in contrasts.items():
-        count, t_sum, p = clusters.strongest(found, len(associative))
+        count, t_sum, p = strongest(found, len(associative))
         is_testable = len(others) > 1 or contrast != "against other pairs"
         yield (
             contrast,

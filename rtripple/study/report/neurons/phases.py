@@ -14,6 +14,8 @@ from rtripple.recordings import ArrayRecording
 from rtripple.study.analysis import coupling
 from rtripple.study.analysis.bimodality import envelope_bimodality, rate_bimodality
 from rtripple.study.analysis.clusters import cluster_test
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import LEVEL, OverChance, fdr, known_mean
 from rtripple.study.analysis.units import firing, phase
 from rtripple.study.analysis.units.trains import PERIODS, pieces_of
@@ -22,8 +24,7 @@ from rtripple.study.report import charts
 from rtripple.study.report.neurons.excerpt import Signal, macro_signal, micro_path, micro_signal
 from rtripple.study.report.neurons.findings import UnitCurves, findings, tested_curves
 from rtripple.study.report.neurons.population import Neurons, once
-from rtripple.study.report.page import LackingError, Part, Picture, Table, Text, clock
-from rtripple.study.report.rhythms import trial_times
+from rtripple.study.report.page import PageTable, Part, Picture, Text, clock
 from rtripple.study.signal import spans
 
 _MACRO, _MICRO, _CLEANED = "macro", "own wire", "own wire, spikes cut out"
@@ -91,7 +92,9 @@ def locking(neurons: Neurons) -> Iterator[Part]:
         "the spikes cut out.",
         "note",
     )
-    yield Table(dict.fromkeys(table.columns, ""), table.to_numpy().tolist(), "unit-phases", shown=0)
+    yield PageTable(
+        dict.fromkeys(table.columns, ""), table.to_numpy().tolist(), "unit-phases", shown=0
+    )
     name, signal = (_CLEANED, micro[_CLEANED]) if micro else (_MACRO, next(iter(macro.values())))
     if curves := _spectra(neurons, signal, name):
         titles, test = ("Frequency (Hz)", "z, or PPC"), partial(cluster_test, tail=1)

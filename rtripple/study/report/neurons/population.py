@@ -15,10 +15,10 @@ from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.recordings import Marker, open_recording
 from rtripple.recordings.markers import read_markers
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.units.firing import rate_scale
 from rtripple.study.events import middles
-from rtripple.study.report.page import LackingError
-from rtripple.study.report.study import Study
 from rtripple.study.signal import spans
 from rtripple.study.spikes import Sorting, Unit, align_clocks, read_units
 from rtripple.study.spikes.clocks import Clock
@@ -42,7 +42,9 @@ class Ripples(NamedTuple):
 class Neurons:
     """`observed` is when the run was searched and the units were recorded; `notes` are warnings."""
 
-    def __init__(self, study: Study, progress: Callable[[float], None] = lambda _: None) -> None:
+    def __init__(
+        self, study: AnalysedRun, progress: Callable[[float], None] = lambda _: None
+    ) -> None:
         options, self.study = study.options, study
         assert options.units is not None
         require("pynapple", "units", "The analysis of units")

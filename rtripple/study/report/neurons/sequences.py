@@ -6,7 +6,9 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.analysis import arm_difference, coupling
-from rtripple.study.analysis.clusters import cluster_test
+from rtripple.study.analysis.clusters import cluster_test, extent, strongest
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import OverChance, known_mean, standard_error
 from rtripple.study.analysis.units import sequence_replay as replays
 from rtripple.study.analysis.units.bursts import (
@@ -20,8 +22,7 @@ from rtripple.study.analysis.units.trains import pieces_of
 from rtripple.study.report import charts, clusters
 from rtripple.study.report.neurons.findings import curve_table, findings
 from rtripple.study.report.neurons.population import Neurons, once
-from rtripple.study.report.page import LackingError, Part, Picture, Table, Text, number
-from rtripple.study.report.rhythms import trial_times
+from rtripple.study.report.page import PageTable, Part, Picture, Text, number
 from rtripple.study.signal import spans
 
 _LEAST_UNITS, _MOST_ORDERED, _LEAST_TRIALS = 5, 200, 5
@@ -82,7 +83,7 @@ def bursts(neurons: Neurons) -> Iterator[Part]:
         charts.hide(rest)
         yield charts.picture(figure, "Orange: chance.")
     yield findings(results, "unit-burst-tests")
-    yield Table({"peak_s": ""}, peaks[:, None].tolist(), "unit-bursts", shown=0)
+    yield PageTable({"peak_s": ""}, peaks[:, None].tolist(), "unit-bursts", shown=0)
 
 
 class _Phase:
@@ -156,7 +157,7 @@ def replay(neurons: Neurons) -> Iterator[Part]:
         retrieval, found, onsets, {t: h[numbers[retrieval.rows]] for t, h in halves.items()}
     )
     by_trial = zip(order, found.by_trial(len(order)), consistency.by_trial(len(order)), strict=True)
-    yield Table(
+    yield PageTable(
         dict.fromkeys(("trial", "replay", "within_encoding"), ""),
         list(by_trial),
         "unit-replay",
@@ -260,8 +261,8 @@ def _courses(
         tested = cluster_test(high, low)
         row = (
             " less ".join(halves),
-            *clusters.extent(tested, before),
-            *clusters.strongest(tested, len(high) + len(low)),
+            *extent(tested, before),
+            *strongest(tested, len(high) + len(low)),
         )
         where = {"curve": "Replay over time", "from": "From (s)", "to": "to"}
         yield clusters.cluster_table(where, [row], "unit-replay-clusters", "trials")

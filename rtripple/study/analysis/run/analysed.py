@@ -16,15 +16,15 @@ from rtripple.recordings import Marker, Recording, open_recording
 from rtripple.runlog.folder import Run
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
-from rtripple.study.analysis import noise_floor
-from rtripple.study.analysis.trials import TRIALS_NAME, Outcome, Trials, outcomes_of
+from rtripple.study.analysis.floor import noise_floor
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.hindsight import Hindsight, look_back
+from rtripple.study.analysis.run.options import ReportOptions
+from rtripple.study.analysis.run.task_floor import NO_FLOOR, Counted, TaskFloor
+from rtripple.study.analysis.trials import TRIALS_NAME, TrialOutcome, TrialTable, outcomes_of
 from rtripple.study.events import load_events, middles
 from rtripple.study.methods.detection import search_each
 from rtripple.study.methods.papers import PEAK, band_of
-from rtripple.study.report.hindsight import Hindsight, look_back
-from rtripple.study.report.options import ReportOptions
-from rtripple.study.report.page import LackingError
-from rtripple.study.report.task_floor import NO_FLOOR, Counted, TaskFloor
 from rtripple.study.review.correction import corrected_ripples
 from rtripple.study.review.marks import REVIEW_NAME, Mark, read_marks
 from rtripple.study.scoring.artifacts import after_triggers, artifacts_of, bridged
@@ -52,7 +52,7 @@ class Excerpt(NamedTuple):
     samples: Array
 
 
-class Study:
+class AnalysedRun:
     """Each property is worked out once, when a section first asks. Times are in seconds."""
 
     def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
@@ -73,8 +73,10 @@ class Study:
         if options.reviewed:
             self.marks = read_marks(run.folder / REVIEW_NAME, every)
         table = options.trials or run.folder / TRIALS_NAME
-        self.trials = Trials(table, self.end_s) if options.trials or table.exists() else None
-        self.outcomes: dict[str, Outcome] = outcomes_of(self.trials, self.markers, options.outcomes)
+        self.trials = TrialTable(table, self.end_s) if options.trials or table.exists() else None
+        self.outcomes: dict[str, TrialOutcome] = outcomes_of(
+            self.trials, self.markers, options.outcomes
+        )
 
     def of_kind(self, *kinds: str) -> Any:
         return self.events[self.events["trial_type"].isin(kinds)]

@@ -11,9 +11,9 @@ import pandas as pd
 from rtripple.arrays import Array
 from rtripple.channels.montage import as_recorded
 from rtripple.rules import RULES
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.statistics import share_interval
-from rtripple.study.report.page import LackingError
-from rtripple.study.report.study import Study
 from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
 from rtripple.study.scoring.matching import HIT, LATE
 from rtripple.study.scoring.rig import Rig
@@ -55,7 +55,7 @@ class Verdicts:
     `delay_ms` the time from its onset to the sending, and `reviewed` whether a review judged it.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: AnalysedRun) -> None:
         self._study, run, channels = study, study.run, list(study.hindsight.reviewed)
         self.rig = Rig.of_live_run(run.events(), run.rate)
         triggering = [name for name in channels if name in study.triggering_channels]

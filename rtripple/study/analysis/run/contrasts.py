@@ -7,9 +7,9 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.randomisation import ArmDifference
-from rtripple.study.report.arms import Arms
-from rtripple.study.report.study import Study
-from rtripple.study.report.trigger_locked import AFTER_S, TriggerLocked
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.arms import Arms
+from rtripple.study.analysis.run.trigger_locked import AFTER_S, TriggerLocked
 from rtripple.study.signal import spans
 
 EFFECT, BEHAVIOUR, CHECK = "effect", "behaviour", "check"
@@ -28,7 +28,7 @@ class Contrast(NamedTuple):
 class Events:
     """Events on some channels, and when each channel was searched for them."""
 
-    def __init__(self, study: Study, times: dict[str, Array]) -> None:
+    def __init__(self, study: AnalysedRun, times: dict[str, Array]) -> None:
         self._searched = [study.watched_on[name] for name in times]
         seen = (
             t[spans.contains(s, t)] for t, s in zip(times.values(), self._searched, strict=True)
@@ -44,13 +44,13 @@ class Events:
         return spans.count_between(self._times, starts, ends).astype(float), seconds / 60
 
 
-def detected_on(study: Study, channels: list[str]) -> Events:
+def detected_on(study: AnalysedRun, channels: list[str]) -> Events:
     """As logged, since a reviewer can often tell the arm."""
     rows = study.detected
     return Events(study, {c: rows["decided"][rows["channel"] == c].to_numpy() for c in channels})
 
 
-def contrasts(study: Study, arms: Arms, locked: TriggerLocked | None) -> list[Contrast]:
+def contrasts(study: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> list[Contrast]:
     found = [*_rates(study, arms), *_triggering_events(study, arms)]
     for name, outcome in study.outcomes.items():
         found.append(Contrast(name, BEHAVIOUR, "mean", arms.compare_outcome(outcome)))
@@ -61,7 +61,7 @@ def contrasts(study: Study, arms: Arms, locked: TriggerLocked | None) -> list[Co
     return sorted(found, key=lambda contrast: (BEHAVIOUR, EFFECT, CHECK).index(contrast.kind))
 
 
-def _rates(study: Study, arms: Arms) -> Iterator[Contrast]:
+def _rates(study: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
     own = study.triggering_channels
     spikes = study.hindsight.spikes if study.has_signal else {}
     sources = {
@@ -87,7 +87,7 @@ def _rates(study: Study, arms: Arms) -> Iterator[Contrast]:
         )
 
 
-def _triggering_events(study: Study, arms: Arms) -> Iterator[Contrast]:
+def _triggering_events(study: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
     """Blanking ends an event at its trigger, so its amplitude is that before the draw."""
     ripples = study.of_kind("ripple").dropna(subset="id").set_index("id")
     causes = ripples.reindex(arms.fired["detection"])

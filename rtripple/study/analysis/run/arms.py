@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.randomisation import ArmDifference, arm_difference
-from rtripple.study.analysis.trials import Outcome
-from rtripple.study.report.page import LackingError
-from rtripple.study.report.study import Study
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.trials import TrialOutcome
 from rtripple.study.signal import spans
 
 _LEAST_IN_AN_ARM = 3
@@ -28,7 +28,7 @@ class Arms:
         Whether a trigger is the first of its assignment, so that nothing before it can differ.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: AnalysedRun) -> None:
         trigger, self._study = study.config.trigger, study
         if study.method or trigger.mode != "live" or trigger.sham_share in (0, 1):
             raise LackingError(
@@ -95,12 +95,12 @@ class Arms:
         counts = self._counts
         return arm_difference(y[counts], w[counts], self.is_stimulated[counts], self.blocks[counts])
 
-    def compare_outcome(self, outcome: Outcome) -> ArmDifference:
+    def compare_outcome(self, outcome: TrialOutcome) -> ArmDifference:
         assignment = self._assignment_of(outcome)
         kept = (assignment >= 0) & np.isfinite(outcome.values)
         return self.compare(assignment[kept], outcome.values[kept], np.ones(kept.sum()))
 
-    def _assignment_of(self, outcome: Outcome) -> Array:
+    def _assignment_of(self, outcome: TrialOutcome) -> Array:
         """For each trial, the assignment that it counts under, or -1."""
         starts, ends = outcome.starts_s, outcome.ends_s
         if not self.by_window:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import convolve1d, distance_transform_edt
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.arms import Arms
 from rtripple.study.analysis.statistics import known_mean, ratio
-from rtripple.study.report.arms import Arms
-from rtripple.study.report.study import Study
 from rtripple.study.signal.wavelet import bridged, morlet, spread_s
 
 BEFORE_S, AFTER_S = (-1.0, -0.2), 1.0
@@ -30,7 +30,7 @@ class TriggerLocked:
         By name, unit and whether it precedes the trigger: a value for each trigger, or NaN.
     """
 
-    def __init__(self, study: Study, arms: Arms) -> None:
+    def __init__(self, study: AnalysedRun, arms: Arms) -> None:
         rate, (low, high) = study.traces.rate, study.band_hz
         self._step = max(round(rate / _BIN_HZ), 1)
         first_s, last_s = -_SHOWN_BEFORE_S - _PADDING_S, arms.blind_s + _SHOWN_AFTER_S + _PADDING_S

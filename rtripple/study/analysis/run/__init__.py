@@ -1,0 +1,1 @@
+"""The analyses of one run. Each takes an `AnalysedRun`, and most return a DataFrame."""

@@ -3,7 +3,6 @@
 Writing JSON would hold up detection, so a process of its own does that.
 """
 
-import os
 import pickle
 import queue
 import signal
@@ -14,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtripple.atomic import drafting
 from rtripple.detect.baseline import Baseline
 from rtripple.runlog.claim import claim
 from rtripple.runlog.pipe import helper_environment
@@ -76,14 +76,8 @@ class Checkpoints:
 
 def save_whole(baseline: Baseline, path: Path) -> None:
     """A reader finds the earlier file or this one, and never a part, even after a power cut."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
+    with drafting(path, durable=True) as draft:
         baseline.save(draft)
-        with draft.open("ab") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def main() -> None:

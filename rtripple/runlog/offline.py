@@ -6,6 +6,7 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from typing import Self
 
+from rtripple.atomic import remove_drafts
 from rtripple.events import Event
 from rtripple.runlog.folder import create_run_folder
 from rtripple.runlog.pipe import start_helper
@@ -51,6 +52,5 @@ class OfflineLog:
             if self._builder:
                 self._builder.communicate()
         if self._builder is None or self._builder.returncode:
-            for draft in self._folder.glob(f".{TABLE_NAME}.*"):  # of a builder that was killed
-                draft.unlink()
+            remove_drafts(self._folder / TABLE_NAME)
             write_table(self._folder)

@@ -1,9 +1,9 @@
 """The header and marker file of a live run's BrainVision recording."""
 
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from rtripple.atomic import replacing
 from rtripple.runlog.records import read_records
 from rtripple.text import printable
 
@@ -38,16 +38,11 @@ def start_signal(folder: Path, rate: float, channels: Sequence[str]) -> None:
 
 def write_signal_markers(folder: Path) -> None:
     """Build the marker file from the log."""
-    draft = folder / f".{_MARKERS_NAME}.{os.getpid()}"
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write("Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\n")
-            file.write(f"Codepage=UTF-8\nDataFile={SAMPLES_NAME}\n\n[Marker Infos]\n")
-            for number, (kind, text, stored) in enumerate(_markers(folder), start=1):
-                file.write(f"Mk{number}={kind},{_field(text)},{stored + 1},1,0\n")
-        draft.replace(folder / _MARKERS_NAME)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(folder / _MARKERS_NAME) as file:
+        file.write("Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\n")
+        file.write(f"Codepage=UTF-8\nDataFile={SAMPLES_NAME}\n\n[Marker Infos]\n")
+        for number, (kind, text, stored) in enumerate(_markers(folder), start=1):
+            file.write(f"Mk{number}={kind},{_field(text)},{stored + 1},1,0\n")
 
 
 def _markers(folder: Path) -> Iterator[tuple[str, str, int]]:

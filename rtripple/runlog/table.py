@@ -3,7 +3,6 @@
 import csv
 import heapq
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -11,6 +10,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from rtripple.atomic import replacing
 from rtripple.runlog.records import FORMAT_VERSION, read_header, read_records, records_in
 from rtripple.text import table_cell
 
@@ -70,17 +70,12 @@ def rows(folder: Path, lines: Iterable[bytes] | None = None) -> Iterator[Row]:
 
 def write_table(folder: Path, lines: Iterable[bytes] | None = None) -> None:
     """Build both files from the log. A reader never sees half a table."""
-    draft = folder / f".{TABLE_NAME}.{os.getpid()}"
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-            writer.writerow(COLUMNS)
-            cells = map(itemgetter(*COLUMNS), rows(folder, lines))
-            writer.writerows(["n/a" if v is None else _cell(v) for v in row] for row in cells)
+    with replacing(folder / TABLE_NAME) as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(COLUMNS)
+        cells = map(itemgetter(*COLUMNS), rows(folder, lines))
+        writer.writerows(["n/a" if v is None else _cell(v) for v in row] for row in cells)
         (folder / "events.json").write_text(json.dumps(_sidecar(), indent=2) + "\n")
-        draft.replace(folder / TABLE_NAME)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _row(record: dict[str, Any], rate: float) -> Row:

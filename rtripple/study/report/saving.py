@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
+from rtripple.atomic import replacing
 from rtripple.errors import RtrippleError
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.report import charts
 from rtripple.study.report.page import PageSection, PageTable, Part, render
-from rtripple.study.tsv import replacing, write_tsv
+from rtripple.study.tsv import write_tsv
 
 PAGE_NAME = "report.html"
 TABLES_FOLDER = "report-tables"

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.atomic import replacing
 from rtripple.errors import RtrippleError, listing
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.matching import AFTERMATH_S
 from rtripple.study.signal import spans
 from rtripple.study.timed_rows import ONSETS, span_of
-from rtripple.study.tsv import replacing, write_tsv
+from rtripple.study.tsv import write_tsv
 from rtripple.tables import Row, Table, read_table
 from rtripple.text import table_cell
 

@@ -7,12 +7,13 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from rtripple.arrays import Array
+from rtripple.atomic import replacing
 from rtripple.config import Config
 from rtripple.recordings import open_recording
 from rtripple.runlog.folder import check_unused
 from rtripple.runlog.signal import SAMPLES_NAME, start_signal
 from rtripple.study.analysis.trials import POSITIONS_NAME, TRIALS_NAME
-from rtripple.study.tsv import replacing, write_tsv
+from rtripple.study.tsv import write_tsv
 from rtripple_sim.replay import Replay
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.files import save

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.atomic import replacing
 from rtripple.config import Config, with_settings
 from rtripple.engine import Engine
 from rtripple.events import Event
@@ -16,7 +17,7 @@ from rtripple.runlog.records import header_line
 from rtripple.runlog.signal import SAMPLES_NAME, start_signal
 from rtripple.runlog.starting import starting_point
 from rtripple.study.analysis.trials import TRIALS_NAME
-from rtripple.study.tsv import replacing, write_tsv
+from rtripple.study.tsv import write_tsv
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.generator import simulate
 from rtripple_sim.synthetic.scenario import Scenario, Simulation

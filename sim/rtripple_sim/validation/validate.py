@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from rtripple.arrays import Array
+from rtripple.atomic import replacing
 from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.errors import RtrippleError
@@ -26,7 +27,6 @@ from rtripple.study.scoring.scorer import Judged, Scorer
 from rtripple.study.scoring.scores import Hidden, Json
 from rtripple.study.signal import spans
 from rtripple.study.signal.traces import Traces, derived, masked
-from rtripple.study.tsv import replacing
 from rtripple.version import __version__
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation.context import context

@@ -3,12 +3,12 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.events import NEVER, Event
+from rtripple.policy.patterns import matches
 
 REACH_S, BIN_S = 2.0, 0.2
 EDGES_S = np.linspace(-REACH_S, REACH_S, round(2 * REACH_S / BIN_S) + 1)
@@ -48,7 +48,7 @@ class Histogram:
 
     def rates(self, pattern: str, channels: Sequence[str], position: int) -> tuple[Array, int]:
         """Ripples a minute for each channel, in each bin; and the number of markers."""
-        chosen = [text for text in self.markers if text == pattern or fnmatchcase(text, pattern)]
+        chosen = [text for text in self.markers if matches(text, [pattern.strip()])]
         onsets = np.array([onset for text in chosen for onset in self.markers[text]], float)
         reach = REACH_S * self._rate
         for start, stop in [*self._unsearched, (min(position, self._calibrating_since), NEVER)]:

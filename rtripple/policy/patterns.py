@@ -12,6 +12,10 @@ _MISSPELT = 0.8  # a marker this like a pattern was probably meant by it
 
 
 def matches(text: str, patterns: Sequence[str]) -> bool:
+    """Whether a marker fits one of `patterns`, in which * and ? are wild.
+
+    Case is ignored, and so are blanks and line ends around the marker.
+    """
     folded = text.strip().casefold()
     return any(folded == p.casefold() or fnmatchcase(folded, p.casefold()) for p in patterns)
 

@@ -3,9 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from fnmatch import fnmatchcase
 
 from rtripple.arrays import Array
+from rtripple.policy.patterns import matches as marker_matches
 from rtripple.recordings.base import Marker
 from rtripple.study.signal import spans
 
@@ -21,8 +21,9 @@ _MOST_PLAIN_PHASES = 8
 
 
 def matches(text: str, patterns: Sequence[str]) -> bool:
-    """Whether a marker is one of `patterns`, in which * and ? are wild and case is ignored."""
-    return any(text == p or fnmatchcase(text.casefold(), p.casefold()) for p in patterns)
+    """Whether a marker fits one of `patterns`, by the rule of the engine's task windows."""
+    # A pattern may be a copy of a marker's text, with the blanks that the rule drops from it.
+    return marker_matches(text, [pattern.strip() for pattern in patterns])
 
 
 def kind_of(text: str) -> str:

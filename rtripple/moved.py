@@ -31,7 +31,7 @@ MOVED = {
     "rtripple_sim.methods.filters": "rtripple.study.signal.filters",
     "rtripple_sim.methods.loading": "rtripple.study.signal.loading",
     "rtripple_sim.methods.mains": "rtripple.study.signal.mains",
-    "rtripple_sim.methods.spans": "rtripple.study.signal.sample_spans",
+    "rtripple_sim.methods.spans": "rtripple.study.signal.spans",
     "rtripple_sim.methods.trace": "rtripple.study.signal.trace",
     "rtripple_sim.methods.wavelets": "rtripple.study.signal.wavelets",
     "rtripple_sim.report": "rtripple.study.report",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.study.signal.sample_spans import merge, no_spans, overlapping, widen
+from rtripple.study.signal.spans import merge, no_spans, overlapping, widen
 from rtripple.study.signal.trace import Baseline, Trace
 
 _EDGE_MS = 50  # filters cannot be trusted this close to missing signal

@@ -23,7 +23,7 @@ from rtripple.study.methods.method import Findings, Method
 from rtripple.study.methods.papers import REFERENCES, method_named
 from rtripple.study.signal.loading import Channel, Loader
 from rtripple.study.signal.mains import mains_of
-from rtripple.study.signal.sample_spans import merge, outside
+from rtripple.study.signal.spans import merge, outside
 from rtripple.study.signal.trace import Baseline
 
 _LEAST_S = 1.0

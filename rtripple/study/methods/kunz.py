@@ -8,7 +8,7 @@ from rtripple.study.methods.candidates import Candidates, Rule, excursions
 from rtripple.study.methods.method import Method
 from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.sample_spans import no_spans, widen
+from rtripple.study.signal.spans import no_spans, widen
 from rtripple.study.signal.trace import Baseline, Trace
 from rtripple.study.signal.wavelets import Wavelets
 

@@ -8,7 +8,7 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates
 from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.sample_spans import no_spans
+from rtripple.study.signal.spans import no_spans
 from rtripple.study.signal.trace import Baseline
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule
 from rtripple.study.methods.consensus import LEAST_MS, OFF_BAND, Consensus
-from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.spans import merge, overlapping
 from rtripple.study.signal.trace import Baseline, Trace
 from rtripple.study.signal.wavelets import Wavelets
 

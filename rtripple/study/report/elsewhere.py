@@ -12,7 +12,7 @@ from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
 from rtripple.study.report.page import PageTable, Part
 from rtripple.study.signal import spans
-from rtripple.study.signal.sample_spans import true_runs
+from rtripple.study.signal.spans import true_runs
 
 _RIPPLE_CHANNELS, _OTHER_CHANNELS, _DRAWN = 4, 16, 3
 _LEAST_RIPPLES = 10

@@ -18,7 +18,7 @@ from rtripple.study.scoring.matching import AFTERMATH_S, BEFORE_SPIKE_S, HIT, ju
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
-from rtripple.study.signal.sample_spans import merge
+from rtripple.study.signal.spans import merge
 
 _TAIL = 0.025  # the lower end of a 95% interval
 

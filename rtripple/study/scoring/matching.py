@@ -9,8 +9,7 @@ from rtripple.arrays import Array
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.labels import TOLERANCE_S, Labels
 from rtripple.study.scoring.rig import Rig
-from rtripple.study.signal.sample_spans import merge, overlapping
-from rtripple.study.signal.spans import elapsed, overlap
+from rtripple.study.signal.spans import elapsed, merge, overlap, overlapping
 
 EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
 AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it

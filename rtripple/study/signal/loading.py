@@ -11,7 +11,7 @@ from scipy import signal
 from rtripple.arrays import Array
 from rtripple.channels.montage import NO_REFERENCE, Montage
 from rtripple.recordings.base import Recording
-from rtripple.study.signal.sample_spans import true_runs
+from rtripple.study.signal.spans import true_runs
 from rtripple.study.signal.trace import Baseline, Trace
 
 _BLOCK_VALUES = 2**21

@@ -8,7 +8,7 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.study.signal.sample_spans import merge, no_spans, overlapping, true_runs
+from rtripple.study.signal.spans import merge, no_spans, overlapping, true_runs
 
 PIECE_SAMPLES = 2**18
 SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from rtripple.arrays import Array
-from rtripple.study.signal.sample_spans import overlapping, true_runs
+from rtripple.study.signal.spans import overlapping, true_runs
 from rtripple.study.signal.trace import Trace
 
 _CYCLES = 7

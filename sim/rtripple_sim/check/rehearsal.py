@@ -15,7 +15,7 @@ from rtripple.events import Event
 from rtripple.recordings import Recording
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
-from rtripple.study.signal.sample_spans import merge
+from rtripple.study.signal.spans import merge
 
 REARM_S = 10  # about what an operator takes to look at the signal and arm again
 _MOST_LOST_SHARE = 0.2  # a calm montage of a hundred contacts loses less

@@ -9,7 +9,7 @@ from rtripple.arrays import Array
 from rtripple.detect import definition
 from rtripple.detect.model import CLASSES, SIZES
 from rtripple.study.scoring.labels import TOLERANCE_S
-from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.spans import merge, overlapping
 
 RIPPLE, ENDING, SPIKE, SPECTRAL, TRANSIENT, DURATION, TOO_SMALL = range(len(CLASSES))
 ONLY = np.eye(len(CLASSES), dtype=bool)  # a row allows one class

@@ -15,7 +15,7 @@ from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods.consensus import Consensus
 from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.spans import merge, overlapping
 from rtripple.study.signal.trace import Trace
 from rtripple_sim.synthetic.background import mains
 from rtripple_sim.synthetic.lifelike.artifacts import add_muscle, add_pops

@@ -13,7 +13,7 @@ from rtripple.recordings import Recording
 from rtripple.study.methods.consensus import find_spikes
 from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Loader
-from rtripple.study.signal.sample_spans import merge
+from rtripple.study.signal.spans import merge
 
 _RATE_HZ = 1000
 _IQR_IN_SD = 1.349

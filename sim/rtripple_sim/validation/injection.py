@@ -12,7 +12,7 @@ from rtripple.recordings import Recording
 from rtripple.recordings.view import RecordingView
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.matching import AFTERMATH_S
-from rtripple.study.signal.sample_spans import merge, overlapping
+from rtripple.study.signal.spans import merge, overlapping
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.validation.background import Background
 

@@ -7,7 +7,7 @@ from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
 from rtripple.study.signal import trace
-from rtripple.study.signal.sample_spans import overlapping
+from rtripple.study.signal.spans import overlapping
 from support import shared
 from support.methods import RATE, burst, detect, events_at, noise, outcomes
 

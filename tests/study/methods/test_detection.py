@@ -11,9 +11,8 @@ from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import METHODS, detect_ripples
 from rtripple.study.methods.papers import PAPERS
-from rtripple.study.signal import loading, trace
-from rtripple.study.signal import sample_spans as spans
-from rtripple.study.signal.sample_spans import overlapping
+from rtripple.study.signal import loading, spans, trace
+from rtripple.study.signal.spans import overlapping
 from rtripple.study.signal.wavelets import Wavelets
 from support import rtripple, shared, table
 from support.methods import RATE, burst, detect, events_at, noise, outcomes

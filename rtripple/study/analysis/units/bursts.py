@@ -11,7 +11,7 @@ from rtripple.arrays import Array
 from rtripple.study.analysis.locking import lags_within
 from rtripple.study.analysis.statistics import OverChance, ratio, share_as_large
 from rtripple.study.signal import spans
-from rtripple.study.signal.sample_spans import true_runs
+from rtripple.study.signal.spans import true_runs
 
 REACH_S = 0.075
 _SD_S, _BIN_S, _LEAST_S = 0.025, 0.002, 0.025

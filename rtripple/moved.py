@@ -33,7 +33,7 @@ MOVED = {
     "rtripple_sim.methods.mains": "rtripple.study.signal.mains",
     "rtripple_sim.methods.spans": "rtripple.study.signal.spans",
     "rtripple_sim.methods.trace": "rtripple.study.signal.trace",
-    "rtripple_sim.methods.wavelets": "rtripple.study.signal.wavelets",
+    "rtripple_sim.methods.wavelets": "rtripple.study.signal.wavelet",
     "rtripple_sim.report": "rtripple.study.report",
     "rtripple_sim.report.options": "rtripple.study.analysis.run.options",
     "rtripple_sim.report.study": "rtripple.study.analysis.run.analysed",

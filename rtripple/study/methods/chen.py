@@ -11,7 +11,7 @@ from rtripple.study.methods.method import Findings, Method
 from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Channel
 from rtripple.study.signal.trace import Trace
-from rtripple.study.signal.wavelets import Wavelets
+from rtripple.study.signal.wavelet import Wavelets
 
 TOO_LARGE = Rule("amplitude", "artifact")
 HUGE_CHANGE = Rule("spectral", "artifact", "a change of over 600%")

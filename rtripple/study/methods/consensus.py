@@ -14,7 +14,7 @@ from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Channel
 from rtripple.study.signal.spans import overlapping, widen
 from rtripple.study.signal.trace import Baseline, Trace
-from rtripple.study.signal.wavelets import Wavelets
+from rtripple.study.signal.wavelet import Wavelets
 
 SPIKE = Rule("spike", "spike")
 OFF_BAND = Rule("spectral", "off-band")

@@ -10,7 +10,7 @@ from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Channel
 from rtripple.study.signal.spans import no_spans, widen
 from rtripple.study.signal.trace import Baseline, Trace
-from rtripple.study.signal.wavelets import Wavelets
+from rtripple.study.signal.wavelet import Wavelets
 
 SPIKE = Rule("spike", "spike")
 COMMON_MODE = Rule("common-mode", "artifact")

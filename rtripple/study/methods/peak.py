@@ -14,7 +14,7 @@ from rtripple.study.methods.candidates import Candidates, Rule
 from rtripple.study.methods.consensus import LEAST_MS, OFF_BAND, Consensus
 from rtripple.study.signal.spans import merge, overlapping
 from rtripple.study.signal.trace import Baseline, Trace
-from rtripple.study.signal.wavelets import Wavelets
+from rtripple.study.signal.wavelet import Wavelets
 
 BROADBAND = Rule("broadband", "broadband")
 _OVER_BACKGROUND = 10  # in power; simulated noise that swells passes it once in five minutes

@@ -1,14 +1,19 @@
-"""Morlet wavelets, for signal that fits in memory."""
+"""Morlet wavelets: of signal that fits in memory, and of a trace of any length."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import fft
 
 from rtripple.arrays import Array
+from rtripple.study.signal.spans import overlapping, true_runs
+from rtripple.study.signal.trace import Trace
 
-_REACH_SD = 4
+_CYCLES = 7  # as in the papers
+_REACH_SD = 4  # a Gaussian has fallen to 0.03% there
+_AMPLITUDE_RATE_HZ = 250  # amplitudes change slowly; this takes one about every 4 ms
+_MEDIAN_SAMPLES = 2**16  # for each frequency; bounds the memory of a long trace's median
 
 
 def spread_s(frequency_hz: float, cycles: float) -> float:
@@ -17,7 +22,11 @@ def spread_s(frequency_hz: float, cycles: float) -> float:
 
 
 def morlet(
-    traces: Array, rate: float, frequencies_hz: Iterable[float], cycles: float = 7, step: int = 1
+    traces: Array,
+    rate: float,
+    frequencies_hz: Iterable[float],
+    cycles: float = _CYCLES,
+    step: int = 1,
 ) -> Iterator[Array]:
     """Yield each frequency's complex amplitude at every `step`-th sample of the last axis.
 
@@ -28,16 +37,23 @@ def morlet(
     centred = (traces - traces.mean(axis=-1, keepdims=True)).astype(np.float32)
     spectrum, bin_hz = fft.rfft(centred, size * step), rate / (size * step)
     for hz in frequencies_hz:
-        sd = hz / cycles
-        low = max(round((hz - _REACH_SD * sd) / bin_hz), 1)
-        bins = np.arange(low, min(round((hz + _REACH_SD * sd) / bin_hz) + 1, spectrum.shape[-1]))
-        gains = (2 / step * np.exp(-0.5 * ((bins * bin_hz - hz) / sd) ** 2)).astype(np.float32)
+        bins, gains = _passband(hz, cycles, bin_hz, spectrum.shape[-1])
+        gains = (2 / step * gains).astype(np.float32)
         # Folding the spectrum is the same as keeping every `step`-th sample, and far cheaper.
         folded = np.zeros((*traces.shape[:-1], size), np.complex64)
         for first in range(0, len(bins), size):
             part = slice(first, first + size)
             folded[..., bins[part] % size] += spectrum[..., bins[part]] * gains[part]
         yield fft.ifft(folded, overwrite_x=True)[..., :count]
+
+
+def _passband(hz: float, cycles: float, bin_hz: float, bin_count: int) -> tuple[Array, Array]:
+    """The bins of a spectrum that lie under a wavelet, and its gain at each."""
+    sd_hz = hz / cycles
+    lowest = max(round((hz - _REACH_SD * sd_hz) / bin_hz), 1)
+    highest = min(round((hz + _REACH_SD * sd_hz) / bin_hz), bin_count - 1)
+    bins = np.arange(lowest, highest + 1)
+    return bins, np.exp(-0.5 * ((bins * bin_hz - hz) / sd_hz) ** 2)
 
 
 def bridged(trace: Array) -> Array:
@@ -47,3 +63,72 @@ def bridged(trace: Array) -> Array:
         return np.nan_to_num(trace)
     places = np.arange(len(trace))
     return np.asarray(np.interp(places, places[known], trace[known]))
+
+
+class Wavelets:
+    """Wavelet amplitudes of a trace. They change slowly, so they are taken about every 4 ms."""
+
+    def __init__(self, trace: Trace, frequencies_hz: Array) -> None:
+        self._trace, self._frequencies = trace, frequencies_hz
+        widest_hz = 2 * _REACH_SD * float(frequencies_hz.max()) / _CYCLES
+        self._step = max(int(trace.rate / max(_AMPLITUDE_RATE_HZ, widest_hz)), 1)
+        self._reach_s = _REACH_SD * _CYCLES / (2 * math.pi * float(frequencies_hz.min()))
+
+    def mean(self, *measures: Callable[[Array], Array]) -> Array:
+        """Average each measure of amplitude over the whole trace: (measures, frequencies)."""
+        totals, count = np.zeros((len(measures), len(self._frequencies))), 0
+        for _, values, core in self._trace.stretches(self._reach_s):
+            for i, amplitude in enumerate(self._amplitudes(values, core)):
+                totals[:, i] += [measure(amplitude).sum() for measure in measures]
+            count += len(amplitude)
+        return totals / count
+
+    def during(self, start: int, stop: int, power: int) -> Array:
+        """Average amplitude to the `power` over one span: (frequencies,)."""
+        reach = math.ceil(self._reach_s * self._trace.rate)
+        values = self._trace.read(start - reach, stop + reach)
+        first, last = next(run for run in true_runs(np.isfinite(values)) if run[1] > reach)
+        core = slice(reach - first, reach - first + stop - start)
+        return np.array([np.mean(a**power) for a in self._amplitudes(values[first:last], core)])
+
+    def power_over_median(self, spans: Array) -> Array:
+        """Each span's mean power, over the trace's median power: (spans, frequencies)."""
+        totals = np.zeros((len(spans), len(self._frequencies)))
+        stride = math.ceil(len(self._trace) / self._step / _MEDIAN_SAMPLES)
+        kept: list[list[Array]] = [[] for _ in self._frequencies]
+        for start, values, core in self._trace.stretches(self._reach_s):
+            here = overlapping(spans, np.array([[start, start + core.stop - core.start]]))
+            edges = (spans[here] - start) / self._step + 0.5
+            for i, amplitude in enumerate(self._amplitudes(values, core)):
+                energy = np.r_[0, np.cumsum(amplitude**2)]
+                totals[here, i] += np.diff(np.interp(edges, np.arange(len(energy)), energy))[:, 0]
+                kept[i].append(amplitude[::stride].astype(np.float32))
+        medians = np.array([np.median(np.concatenate(pieces)) for pieces in kept]) ** 2
+        return np.asarray(totals * self._step / np.diff(spans) / medians)
+
+    def summed(self, measure: Callable[[int, Array], Array]) -> Trace:
+        """Sum a measure of (frequency's index, amplitude) over the frequencies."""
+
+        def total(x: Array) -> Array:
+            amplitudes = self._amplitudes(x, slice(0, len(x)))
+            summed = sum(measure(i, amplitude) for i, amplitude in enumerate(amplitudes))
+            return np.interp(np.arange(len(x)), np.arange(0, len(x), self._step), summed)
+
+        return self._trace.map(total, self._reach_s)
+
+    def _amplitudes(self, x: Array, core: slice) -> Iterator[Array]:
+        """Yield each frequency's amplitude at every `step`-th sample of `x[core]`."""
+        rate, step = self._trace.rate, self._step
+        reach = math.ceil(self._reach_s * rate)
+        before, after = max(reach - core.start, 0), max(reach - len(x) + core.stop, 0)
+        before += -(before + core.start) % step
+        padded = np.pad(x - x.mean(), (before, after), "reflect")
+        size = fft.next_fast_len(math.ceil(len(padded) / step))
+        spectrum = fft.rfft(padded, size * step)
+        bin_hz = rate / (size * step)
+        first, count = (before + core.start) // step, math.ceil((core.stop - core.start) / step)
+        for hz in self._frequencies:
+            # Only the bins under the wavelet are transformed back; moving them changes only phase.
+            bins, gains = _passband(hz, _CYCLES, bin_hz, len(spectrum))
+            weighted = spectrum[bins] * gains
+            yield 2 / step * np.abs(fft.ifft(weighted, size)[first : first + count])

@@ -13,7 +13,7 @@ from rtripple.study.methods import METHODS, detect_ripples
 from rtripple.study.methods.papers import PAPERS
 from rtripple.study.signal import loading, spans, trace
 from rtripple.study.signal.spans import overlapping
-from rtripple.study.signal.wavelets import Wavelets
+from rtripple.study.signal.wavelet import Wavelets
 from support import rtripple, shared, table
 from support.methods import RATE, burst, detect, events_at, noise, outcomes
 

@@ -12,8 +12,8 @@ from rtripple.events import Event
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
 from rtripple.study.methods.detection import search_each
+from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.surrogates import iaaft
-from rtripple.study.signal.trace import Baseline
 
 if TYPE_CHECKING:
     from rtripple.detect.model import Model
@@ -42,7 +42,7 @@ def noise_floor(
     method: str | None = None,
     seed: int = 0,
     model: "Model | None" = None,
-    baselines: Sequence[Baseline | None] | None = None,
+    baselines: Sequence[EnvelopeLevel | None] | None = None,
 ) -> NoiseFloor:
     """Run a detector over an IAAFT surrogate of each channel.
 
@@ -81,7 +81,10 @@ def noise_floor(
 
 
 def _method_floor(
-    surrogate: ArrayRecording, config: Config, method: str, baselines: Sequence[Baseline | None]
+    surrogate: ArrayRecording,
+    config: Config,
+    method: str,
+    baselines: Sequence[EnvelopeLevel | None],
 ) -> NoiseFloor:
     found = search_each(surrogate, method, config, baselines)
     counts = np.array([channel.ripple_count for channel in found])

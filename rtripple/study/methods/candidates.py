@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 from rtripple.study.signal.spans import merge, no_spans, overlapping, widen
-from rtripple.study.signal.trace import Baseline, Trace
 
 _EDGE_MS = 50  # filters cannot be trusted this close to missing signal
 _LEAST_MEASURED_MS = 25
@@ -35,7 +35,7 @@ class Candidates:
     beyond doubt, and where the channel's `spikes` are.
     """
 
-    def __init__(self, band: Trace, spans: Array, baseline: Baseline) -> None:
+    def __init__(self, band: LongTrace, spans: Array, baseline: EnvelopeLevel) -> None:
         self.band, self.spans, self.baseline = band, spans, baseline
         self.vetoed = no_spans()
         self.broken: Array = np.full(len(spans), None, dtype=object)
@@ -89,7 +89,7 @@ class Candidates:
         return np.abs(x).max(), self.band.rate / (2 * half_period)
 
 
-def excursions(envelope: Trace, baseline: Baseline, edge: float, peak: float) -> Array:
+def excursions(envelope: LongTrace, baseline: EnvelopeLevel, edge: float, peak: float) -> Array:
     """Spans above `edge` that reach `peak`, both in SD above the mean of `baseline`."""
     mean, sd = baseline
     spans = envelope.above(mean + edge * sd)

@@ -9,8 +9,8 @@ from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule
 from rtripple.study.methods.method import Findings, Method
 from rtripple.study.signal import filters, mains
-from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.trace import Trace
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import LongTrace
 from rtripple.study.signal.wavelet import Wavelets
 
 TOO_LARGE = Rule("amplitude", "artifact")
@@ -27,7 +27,7 @@ _PROMINENT = 0.2  # of the largest change in the band
 class Chen(Method):
     rate = 1000
 
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, mains.harmonics(mains_hz, [1, 2, 3, 4]), width_hz=2)
         band = filters.hamming_band_pass(trace, (_LOW_HZ, _HIGH_HZ), transition_hz=12)
         rms = filters.moving_rms(band, ms=20)
@@ -52,7 +52,7 @@ class Chen(Method):
                 )
 
 
-def _test_spectra(candidates: Candidates, trace: Trace) -> None:
+def _test_spectra(candidates: Candidates, trace: LongTrace) -> None:
     wavelets = Wavelets(trace, SPECTRUM_HZ)
     (background,) = wavelets.mean(np.abs)
     tested = np.flatnonzero(candidates.kept)

@@ -11,9 +11,9 @@ from rtripple.detect import definition
 from rtripple.study.methods.candidates import Candidates, Rule, excursions
 from rtripple.study.methods.method import Method
 from rtripple.study.signal import filters, mains
-from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 from rtripple.study.signal.spans import overlapping, widen
-from rtripple.study.signal.trace import Baseline, Trace
 from rtripple.study.signal.wavelet import Wavelets
 
 SPIKE = Rule("spike", "spike")
@@ -31,7 +31,7 @@ class Consensus(Method):
     band_hz: filters.Band = (80, 140)
     rate: float = 2048
 
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, self._lines(channel.trace, mains_hz), width_hz=2)
         spikes = find_spikes(trace, self.band_hz)
         near_spike = widen(spikes, trace.samples(1000 * definition.SPIKE_MARGIN_S))
@@ -51,15 +51,15 @@ class Consensus(Method):
         candidates.clear = is_long & overlapping(candidates.spans, envelope.above(large))
         return candidates
 
-    def _spans(self, envelope: Trace, baseline: Baseline) -> Array:
+    def _spans(self, envelope: LongTrace, baseline: EnvelopeLevel) -> Array:
         return excursions(envelope, baseline, definition.EDGE_SD, definition.PEAK_SD)
 
-    def _test_spectra(self, candidates: Candidates, trace: Trace) -> None:
+    def _test_spectra(self, candidates: Candidates, trace: LongTrace) -> None:
         frequencies = self._frequencies(trace)
         relative = Wavelets(trace, frequencies).power_over_median(candidates.spans)
         candidates.reject(self._is_off_band(frequencies, relative), OFF_BAND)
 
-    def _frequencies(self, trace: Trace) -> Array:
+    def _frequencies(self, trace: LongTrace) -> Array:
         low, high = self.band_hz
         lowest, highest = 30 * min(low / 80, 1), min(250 * max(high / 140, 1), 0.45 * trace.rate)
         return np.geomspace(lowest, highest, _WAVELETS)
@@ -69,7 +69,7 @@ class Consensus(Method):
         outside = (peak_hz < (1 - _BAND_TOLERANCE) * low) | (peak_hz > (1 + _BAND_TOLERANCE) * high)
         return np.asarray(outside)
 
-    def _lines(self, trace: Trace, mains_hz: int | None) -> list[float]:
+    def _lines(self, trace: LongTrace, mains_hz: int | None) -> list[float]:
         """The harmonics that this channel shows. A needless notch would cut into the band."""
         top = min(max(_HIGHEST_LINE_HZ, 2 * self.band_hz[1]), trace.rate / 2 - 6)
         lines = mains.harmonics(mains_hz, range(1, math.ceil(top / (mains_hz or top))))
@@ -88,7 +88,7 @@ class Consensus(Method):
         return list(filter(stands_out, lines))
 
 
-def find_spikes(trace: Trace, ripple_band_hz: filters.Band) -> Array:
+def find_spikes(trace: LongTrace, ripple_band_hz: filters.Band) -> Array:
     """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
     band_hz = definition.spike_band(ripple_band_hz)
     below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
@@ -98,6 +98,6 @@ def find_spikes(trace: Trace, ripple_band_hz: filters.Band) -> Array:
     return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
 
 
-def _clipped(envelope: Trace, without: Array | None = None) -> Trace:
+def _clipped(envelope: LongTrace, without: Array | None = None) -> LongTrace:
     mean, sd = envelope.mean_sd(without)
     return envelope.map(lambda x: np.minimum(x, mean + definition.CLIP_SD * sd))

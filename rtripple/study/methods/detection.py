@@ -21,10 +21,10 @@ from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.study.methods.method import Findings, Method
 from rtripple.study.methods.papers import REFERENCES, method_named
-from rtripple.study.signal.loading import Channel, Loader
+from rtripple.study.signal.loading import LoadedChannel, Loader
+from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.mains import mains_of
 from rtripple.study.signal.spans import merge, outside
-from rtripple.study.signal.trace import Baseline
 
 _LEAST_S = 1.0
 _FAULTS = {
@@ -188,12 +188,12 @@ def _good_contacts(recording: Recording, config: Config, montage: Montage) -> li
         return montage.contacts
 
 
-def _is_usable(channel: Channel) -> bool:
+def _is_usable(channel: LoadedChannel) -> bool:
     samples = sum(core.stop - core.start for *_, core in channel.trace.stretches(0))
     return samples >= _LEAST_S * channel.trace.rate
 
 
-def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None) -> Findings:
+def search(paper: Method, channel: LoadedChannel, loader: Loader, mains_hz: int | None) -> Findings:
     """Search one channel, and put what was found on the recording's timeline."""
     found = Findings(channel.name)
     if _is_usable(channel):
@@ -216,7 +216,7 @@ def search(paper: Method, channel: Channel, loader: Loader, mains_hz: int | None
 
 
 def search_each(
-    signal: Recording, method: str, config: Config, baselines: Sequence[Baseline | None] = ()
+    signal: Recording, method: str, config: Config, baselines: Sequence[EnvelopeLevel | None] = ()
 ) -> list[Findings]:
     """Search a signal whose montage is already applied. `baselines` replace its channels' own."""
     paper, montage = method_named(method, config.detector.band_hz), as_recorded(signal.channels)

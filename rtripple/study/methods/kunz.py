@@ -7,9 +7,9 @@ from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule, excursions
 from rtripple.study.methods.method import Method
 from rtripple.study.signal import filters, mains
-from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 from rtripple.study.signal.spans import no_spans, widen
-from rtripple.study.signal.trace import Baseline, Trace
 from rtripple.study.signal.wavelet import Wavelets
 
 SPIKE = Rule("spike", "spike")
@@ -24,7 +24,7 @@ class Kunz(Method):
     rate = 2000
     uses_grand_average = True
 
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         lines_hz = mains.harmonics(mains_hz, [1, 2, 3, 4])
         trace = mains.notch(channel.trace, lines_hz, width_hz=4)
         spikes = widen(_discharges(trace), trace.samples(1000))
@@ -39,7 +39,9 @@ class Kunz(Method):
         return candidates
 
 
-def _ripple_like(trace: Trace, artifacts: Array, given: Baseline | None = None) -> Candidates:
+def _ripple_like(
+    trace: LongTrace, artifacts: Array, given: EnvelopeLevel | None = None
+) -> Candidates:
     band = filters.butterworth(trace, 4, _BAND_HZ)
     envelope = filters.moving_mean(filters.hilbert_envelope(band), ms=20)
     baseline = given or envelope.mean_sd(without=artifacts)
@@ -57,7 +59,7 @@ def _ripple_like(trace: Trace, artifacts: Array, given: Baseline | None = None) 
     return candidates
 
 
-def _discharges(raw: Trace) -> Array:
+def _discharges(raw: LongTrace) -> Array:
     """Where amplitude, gradient or broadband power is 4 IQR from its median."""
     trace = filters.butterworth(filters.butterworth(raw, 5, 0.5, "highpass"), 6, 150, "lowpass")
     found = []
@@ -69,7 +71,7 @@ def _discharges(raw: Trace) -> Array:
     return np.vstack([*found, power.above(median + 4 * iqr)])
 
 
-def _summed_power(trace: Trace) -> Trace:
+def _summed_power(trace: LongTrace) -> LongTrace:
     """The sum over 1-60 Hz of z-scored log power."""
 
     def log_power(amplitude: Array) -> Array:
@@ -81,7 +83,7 @@ def _summed_power(trace: Trace) -> Trace:
     return wavelets.summed(lambda i, amplitude: (log_power(amplitude) - mean[i]) / sd[i])
 
 
-def _require_peak_in_band(candidates: Candidates, trace: Trace) -> None:
+def _require_peak_in_band(candidates: Candidates, trace: LongTrace) -> None:
     wavelets = Wavelets(trace, _SPECTRUM_HZ)
     (background,) = wavelets.mean(np.square)
 

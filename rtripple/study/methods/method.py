@@ -7,9 +7,9 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates
-from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.spans import no_spans
-from rtripple.study.signal.trace import Baseline
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Findings:
     clear: Array | None = None
     spikes: Array | None = None
     searched: Array = field(default_factory=no_spans)
-    baseline: Baseline | None = None
+    baseline: EnvelopeLevel | None = None
 
     @property
     def is_ripple(self) -> Array:
@@ -67,10 +67,10 @@ class Method(ABC):
     flags_before_averaging = False  # flagged contacts then stay out of an average reference
 
     @abstractmethod
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         """Find and test the candidates of one channel."""
 
-    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
+    def statistics(self, channel: LoadedChannel, mains_hz: int | None) -> dict[str, float]:
         return {}
 
     def flag(self, channels: list[Findings]) -> None:  # noqa: B027 (not every paper drops channels)

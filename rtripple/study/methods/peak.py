@@ -12,8 +12,8 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule
 from rtripple.study.methods.consensus import LEAST_MS, OFF_BAND, Consensus
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 from rtripple.study.signal.spans import merge, overlapping
-from rtripple.study.signal.trace import Baseline, Trace
 from rtripple.study.signal.wavelet import Wavelets
 
 BROADBAND = Rule("broadband", "broadband")
@@ -34,7 +34,7 @@ _MEDIAN_OVER_MEAN = math.log(2)  # of the power of Gaussian noise
 
 @dataclass(frozen=True)
 class Peak(Consensus):
-    def _spans(self, envelope: Trace, baseline: Baseline) -> Array:
+    def _spans(self, envelope: LongTrace, baseline: EnvelopeLevel) -> Array:
         """Loud stretches raise a recording's levels, which would hide the ripples of quiet ones."""
         spans = super()._spans(envelope, baseline)
         median, (mean, sd) = envelope.median_iqr()[0], _NOISE_ENVELOPE
@@ -42,7 +42,7 @@ class Peak(Consensus):
         long_enough = spans[np.diff(spans)[:, 0] >= envelope.samples(LEAST_MS)]
         return merge(np.vstack([spans, lower[~overlapping(lower, long_enough)]]))
 
-    def _test_spectra(self, candidates: Candidates, trace: Trace) -> None:
+    def _test_spectra(self, candidates: Candidates, trace: LongTrace) -> None:
         frequencies, remaining = self._frequencies(trace), np.flatnonzero(candidates.kept)
         if not len(remaining):
             return
@@ -54,7 +54,7 @@ class Peak(Consensus):
         candidates.broken[remaining[self._is_off_band(frequencies, during)]] = OFF_BAND
 
 
-def _spectra(trace: Trace, frequencies: Array, spans: Array) -> tuple[Array, Array]:
+def _spectra(trace: LongTrace, frequencies: Array, spans: Array) -> tuple[Array, Array]:
     """Power over that of the usual noise, which takes out the channel's own slope.
 
     Returns (events, frequencies) for the spans, and (events, tiles, frequencies) for their

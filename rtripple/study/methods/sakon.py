@@ -8,8 +8,8 @@ from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule, excursions
 from rtripple.study.methods.method import Findings, Method
 from rtripple.study.signal import filters, mains
-from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.trace import Baseline, Trace
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 
 SPIKE = Rule("spike", "spike")
 _TRANSITION_HZ = 5
@@ -20,7 +20,7 @@ class Sakon(Method):
     rate: float = 500
     band_hz: filters.Band = (70, 178)
 
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, mains.harmonics(mains_hz, [1, 3]), width_hz=4)
         band = filters.hamming_band_pass(trace, self.band_hz, _TRANSITION_HZ)
         candidates = Candidates(band, *_bursts(band, 2, channel.baseline))
@@ -38,7 +38,9 @@ class Sakon(Method):
                 channel.flags[reason] = f"Its ripple rate is {hz:.3g} Hz, outside 0.1-1 Hz."
 
 
-def _bursts(band: Trace, edge_sd: float, given: Baseline | None = None) -> tuple[Array, Baseline]:
+def _bursts(
+    band: LongTrace, edge_sd: float, given: EnvelopeLevel | None = None
+) -> tuple[Array, EnvelopeLevel]:
     """Where power passes 4 SD of a baseline from which the extremes were clipped."""
     envelope = filters.hilbert_envelope(band)
     mean, sd = envelope.mean_sd()
@@ -47,5 +49,5 @@ def _bursts(band: Trace, edge_sd: float, given: Baseline | None = None) -> tuple
     return excursions(_power(envelope), baseline, edge=edge_sd, peak=4), baseline
 
 
-def _power(envelope: Trace) -> Trace:
+def _power(envelope: LongTrace) -> LongTrace:
     return filters.kaiser_low_pass(envelope.map(np.square), 40, _TRANSITION_HZ)

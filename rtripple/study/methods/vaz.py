@@ -8,8 +8,8 @@ from rtripple.arrays import Array
 from rtripple.study.methods.candidates import Candidates, Rule, excursions
 from rtripple.study.methods.method import Findings, Method
 from rtripple.study.signal import filters, mains
-from rtripple.study.signal.loading import Channel
-from rtripple.study.signal.trace import Trace
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import LongTrace
 
 ARTIFACT = Rule("artifact", "artifact")
 _HIGH_PASS_HZ = 250
@@ -24,10 +24,10 @@ class Vaz(Method):
     least_ms: float = 25
     margin_ms: float = 125
 
-    def clean(self, trace: Trace, mains_hz: int | None) -> Trace:
+    def clean(self, trace: LongTrace, mains_hz: int | None) -> LongTrace:
         return mains.notch(trace, mains.harmonics(mains_hz, [1]), width_hz=2)
 
-    def search(self, channel: Channel, mains_hz: int | None) -> Candidates:
+    def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         trace = self.clean(channel.trace, mains_hz)
         band = filters.butterworth(trace, 2, (80, 120))
         envelope = filters.hilbert_envelope(band)
@@ -39,7 +39,7 @@ class Vaz(Method):
         candidates.reject_near(_artifacts(trace), self.margin_ms, ARTIFACT)
         return candidates
 
-    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
+    def statistics(self, channel: LoadedChannel, mains_hz: int | None) -> dict[str, float]:
         return _moments(channel.trace)
 
     def flag(self, channels: list[Findings]) -> None:
@@ -61,20 +61,20 @@ class Tong(Vaz):
     margin_ms: float = 100
     flags_before_averaging = True
 
-    def statistics(self, channel: Channel, mains_hz: int | None) -> dict[str, float]:
+    def statistics(self, channel: LoadedChannel, mains_hz: int | None) -> dict[str, float]:
         return _moments(self.clean(channel.trace, mains_hz))
 
-    def clean(self, trace: Trace, mains_hz: int | None) -> Trace:
+    def clean(self, trace: LongTrace, mains_hz: int | None) -> LongTrace:
         return mains.regress_out(filters.detrend(trace, ms=500), mains.harmonics(mains_hz, [1, 2]))
 
 
-def _moments(trace: Trace) -> dict[str, float]:
+def _moments(trace: LongTrace) -> dict[str, float]:
     mean, sd = trace.mean_sd()
     kurtosis, _ = trace.map(lambda x: np.square(np.square((x - mean) / sd))).mean_sd()
     return {"variance": sd**2, "kurtosis": kurtosis}
 
 
-def _artifacts(trace: Trace) -> Array:
+def _artifacts(trace: LongTrace) -> Array:
     """Where the gradient, or the signal above 250 Hz, has a z-score beyond 5."""
     signs = [filters.gradient(trace)]
     if trace.rate >= _LEAST_HIGH_PASS_RATE_HZ:

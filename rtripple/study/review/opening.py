@@ -15,7 +15,7 @@ from rtripple.study.review.marking import Marking
 from rtripple.study.review.marks import REVIEW_NAME
 from rtripple.study.review.queue import chosen, logged_items
 from rtripple.study.review.scenes import Scenes
-from rtripple.study.signal.traces import Traces
+from rtripple.study.signal.run_signal import RunSignal
 
 
 @dataclass(frozen=True)
@@ -59,5 +59,5 @@ class Review:
             every[index] for index in find_channels(self.channels, every, "--channel")
         ] or every
         with open_recording(source, rate=run.rate, channels=run.header["channels"]) as recording:
-            scenes = Scenes(run, Traces(run, recording), self.hide_arm)
+            scenes = Scenes(run, RunSignal(run, recording), self.hide_arm)
             yield Desk(queue, logged, names, scenes, marking)

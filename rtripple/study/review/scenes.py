@@ -11,7 +11,7 @@ from rtripple.runlog.folder import Run
 from rtripple.study.methods.papers import band_of
 from rtripple.study.signal import spans
 from rtripple.study.signal.filters import band_passed
-from rtripple.study.signal.traces import Traces
+from rtripple.study.signal.run_signal import RunSignal
 from rtripple.study.signal.wavelet import bridged, morlet
 
 _CONTEXT_S = 2.0  # on either side of what is shown; the background is measured there too
@@ -47,7 +47,7 @@ class Scene(NamedTuple):
 class Scenes:
     """With `hide_arm`, the time after shams is hidden along with that after stimulation."""
 
-    def __init__(self, run: Run, traces: Traces, hide_arm: bool) -> None:
+    def __init__(self, run: Run, traces: RunSignal, hide_arm: bool) -> None:
         self._traces, trigger = traces, run.config.trigger
         self.band_hz = band_of(run.header.get("method"), run.config)
         self.end_s = float(traces.stored.max(initial=0))

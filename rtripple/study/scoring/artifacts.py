@@ -8,7 +8,7 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.runlog.folder import Run, run_in
 from rtripple.study.signal import spans
-from rtripple.study.signal.traces import Traces
+from rtripple.study.signal.run_signal import RunSignal
 
 _ARTIFACT_OVER_BACKGROUND = 5  # in range; no ripple comes near it
 _INSPECTED_TRIGGERS = 50
@@ -23,7 +23,7 @@ def after_triggers(times_s: Array, run: Run) -> Array:
     return np.column_stack([starts, starts + (trigger.train_ms + trigger.blank_ms) / 1000])
 
 
-def artifacts_of(run: Run, traces: Traces | None) -> Array:
+def artifacts_of(run: Run, traces: RunSignal | None) -> Array:
     """Where a stimulator may truly have fired. A replay's own triggers leave no trace."""
     if run.header["origin"] not in ("replay", "detect") or (traces and _shows_them(run, traces)):
         stimulating: Run | None = run
@@ -42,7 +42,7 @@ def bridged(samples: Array, holes: Array) -> Array:
     return samples
 
 
-def _shows_them(run: Run, traces: Traces) -> bool:
+def _shows_them(run: Run, traces: RunSignal) -> bool:
     """Whether the signal jumps after the triggers, as in the recording of a stimulated run."""
     ratios = []
     length_s = max(run.config.trigger.train_ms / 1000, _LEAST_INSPECTED_S)

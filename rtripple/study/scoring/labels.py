@@ -16,7 +16,7 @@ from rtripple.recordings.markers import misplaced
 from rtripple.study.methods import Detection
 from rtripple.study.methods.method import Findings
 from rtripple.study.methods.papers import REFERENCES
-from rtripple.study.signal.trace import Baseline
+from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.timed_rows import ONSETS, span_of
 from rtripple.tables import Row, Table, read_table
 
@@ -66,7 +66,7 @@ class Labels:
     lead_s: float = TOLERANCE_S
     complete: dict[str, Array] | None = None
     artifacts: dict[str, Array] = field(default_factory=dict)
-    baselines: dict[str, Baseline | None] = field(default_factory=dict)
+    baselines: dict[str, EnvelopeLevel | None] = field(default_factory=dict)
 
     @property
     def every_ripple(self) -> dict[str, Array]:

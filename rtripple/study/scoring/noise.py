@@ -21,8 +21,8 @@ from rtripple.recordings.view import RecordingView
 from rtripple.study.driving import drive, recorded_inputs
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.signal.loading import Loader
+from rtripple.study.signal.long_trace import LongTrace
 from rtripple.study.signal.surrogates import broadband_surrogate
-from rtripple.study.signal.trace import Trace
 
 _MOST_RATE_HZ = 2048  # no method works faster
 _PIECE_S = 300  # made at once; this bounds the memory, and is ample for a spectrum
@@ -70,10 +70,10 @@ class SurrogateRecording(RecordingView):
         return np.column_stack(columns).astype(np.float32)
 
 
-def _surrogate(trace: Trace, seed: int) -> Trace:
+def _surrogate(trace: LongTrace, seed: int) -> LongTrace:
     count = math.ceil(len(trace) / (_PIECE_S * trace.rate))
     edges, seam = np.linspace(0, len(trace), count + 1).astype(int), trace.samples(1000 * _SEAM_S)
-    result, overhang = Trace(trace.rate), np.empty(0)
+    result, overhang = LongTrace(trace.rate), np.empty(0)
     for start, stop in pairwise(edges):
         real = trace.read(start, min(stop + seam, len(trace)))
         # The signal seeds its own noise, so that no two channels or patients share theirs.

@@ -4,12 +4,14 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from rtripple.arrays import Array
-from rtripple.study.signal.trace import Trace
+from rtripple.study.signal.long_trace import LongTrace
 
 Band = tuple[float, float]
 
 
-def butterworth(trace: Trace, order: int, hz: float | Band, kind: str = "bandpass") -> Trace:
+def butterworth(
+    trace: LongTrace, order: int, hz: float | Band, kind: str = "bandpass"
+) -> LongTrace:
     """Run forward and backward."""
     sos = signal.butter(order, hz, kind, fs=trace.rate, output="sos")
     settling_s = max(1.0, 5 / float(np.min(hz)))
@@ -22,20 +24,20 @@ def butterworth(trace: Trace, order: int, hz: float | Band, kind: str = "bandpas
     )
 
 
-def hamming_band_pass(trace: Trace, band: Band, transition_hz: float) -> Trace:
+def hamming_band_pass(trace: LongTrace, band: Band, transition_hz: float) -> LongTrace:
     """A linear-phase FIR that passes all of `band`; the transitions lie outside it."""
     count = round(3.3 * trace.rate / transition_hz) | 1
     edges = (band[0] - transition_hz / 2, band[1] + transition_hz / 2)
     return _fir(trace, signal.firwin(count, edges, pass_zero=False, fs=trace.rate), block_dc=True)
 
 
-def kaiser_low_pass(trace: Trace, hz: float, transition_hz: float) -> Trace:
+def kaiser_low_pass(trace: LongTrace, hz: float, transition_hz: float) -> LongTrace:
     count, beta = signal.kaiserord(60, 2 * transition_hz / trace.rate)
     edge = hz + transition_hz / 2
     return _fir(trace, signal.firwin(count | 1, edge, window=("kaiser", beta), fs=trace.rate))
 
 
-def _fir(trace: Trace, taps: Array, block_dc: bool = False) -> Trace:
+def _fir(trace: LongTrace, taps: Array, block_dc: bool = False) -> LongTrace:
     if block_dc:
         taps = taps - taps.mean()
 
@@ -46,7 +48,7 @@ def _fir(trace: Trace, taps: Array, block_dc: bool = False) -> Trace:
     return trace.map(filtered, len(taps) / trace.rate)
 
 
-def hilbert_envelope(trace: Trace) -> Trace:
+def hilbert_envelope(trace: LongTrace) -> LongTrace:
     def envelope(x: Array) -> Array:
         size = fft.next_fast_len(len(x) + round(trace.rate))  # zeros keep the two ends apart
         return np.asarray(np.abs(signal.hilbert(x, size)[: len(x)]))
@@ -54,20 +56,20 @@ def hilbert_envelope(trace: Trace) -> Trace:
     return trace.map(envelope, 2.0)
 
 
-def moving_mean(trace: Trace, ms: float) -> Trace:
+def moving_mean(trace: LongTrace, ms: float) -> LongTrace:
     return trace.map(lambda x: ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
 
 
-def moving_rms(trace: Trace, ms: float) -> Trace:
+def moving_rms(trace: LongTrace, ms: float) -> LongTrace:
     return moving_mean(trace.map(np.square), ms).map(lambda x: np.sqrt(np.abs(x)))
 
 
-def detrend(trace: Trace, ms: float) -> Trace:
+def detrend(trace: LongTrace, ms: float) -> LongTrace:
     """Subtract a running straight line, whose value at its centre is the window's mean."""
     return trace.map(lambda x: x - ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
 
 
-def gradient(trace: Trace) -> Trace:
+def gradient(trace: LongTrace) -> LongTrace:
     """The step to the next sample."""
     return trace.map(lambda x: np.diff(x, append=x[-1]))
 

@@ -2,38 +2,38 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from scipy import signal
 
 from rtripple.arrays import Array
-from rtripple.channels.montage import NO_REFERENCE, Montage
+from rtripple.channels.montage import Montage
 from rtripple.recordings.base import Recording
+from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
+from rtripple.study.signal.montaged import average_of_others, derive
 from rtripple.study.signal.spans import true_runs
-from rtripple.study.signal.trace import Baseline, Trace
 
 _BLOCK_VALUES = 2**21
 _SCRATCH_BYTES = 2**31  # channels are loaded in groups of about this much temporary file
 _MOST_FILES = 64
 _FLAT_S = 0.1
 _KEPT_GAP_S = 2.0  # of a gap; no method's rule reaches further
-_LARGEST_UV = 1e9
 
 
 @dataclass(frozen=True)
-class Channel:
+class LoadedChannel:
     """`others` is the average of the contacts that are no part of this channel, if wanted.
 
     With `baseline`, a method sets its thresholds from that, and not from this trace.
     """
 
     name: str
-    trace: Trace
-    others: Trace | None
+    trace: LongTrace
+    others: LongTrace | None
     faults: list[str]
-    baseline: Baseline | None = None
+    baseline: EnvelopeLevel | None = None
 
 
 class Loader:
@@ -64,14 +64,14 @@ class Loader:
         offsets = (spans - self.starts[segment]) * self._down / self._up
         return np.asarray(origins + np.round(offsets).astype(np.int64))
 
-    def channels(self, averaged: list[int] | None = None) -> Iterator[Channel]:
+    def channels(self, averaged: list[int] | None = None) -> Iterator[LoadedChannel]:
         """Yield each channel; with `averaged` contacts, also the average of the others."""
         count = len(self._montage.names)
         size = min(max(_SCRATCH_BYTES // (8 * self._length), 1), _MOST_FILES)
         for first in range(0, count, size):
             yield from self._group(range(first, min(first + size, count)), averaged)
 
-    def _group(self, group: range, averaged: list[int] | None) -> Iterator[Channel]:
+    def _group(self, group: range, averaged: list[int] | None) -> Iterator[LoadedChannel]:
         faults = {name: np.zeros(len(group), dtype=bool) for name in ("non-finite", "flat")}
 
         def columns(block: Array) -> Array:
@@ -80,9 +80,9 @@ class Loader:
             faults["flat"] |= _blank_flat(derived, round(_FLAT_S * self._recording.rate))
             if averaged is None:
                 return derived
-            return np.hstack([derived, _others(self._montage, block, group, averaged)])
+            return np.hstack([derived, average_of_others(self._montage, block, group, averaged)])
 
-        traces = [Trace(self.rate) for _ in range(len(group) * (1 if averaged is None else 2))]
+        traces = [LongTrace(self.rate) for _ in range(len(group) * (1 if averaged is None else 2))]
         for start, block in self._resampled(columns):
             for trace, values in zip(traces, block.T, strict=True):
                 trace.extend_to(start)
@@ -90,7 +90,7 @@ class Loader:
         for i, index in enumerate(group):
             others = None if averaged is None else traces[len(group) + i]
             found = [name for name, seen in faults.items() if seen[i]]
-            yield Channel(self._montage.names[index], traces[i], others, found)
+            yield LoadedChannel(self._montage.names[index], traces[i], others, found)
 
     def _resampled(self, columns: Callable[[Array], Array]) -> Iterator[tuple[int, Array]]:
         recording, up, down = self._recording, self._up, self._down
@@ -108,39 +108,6 @@ class Loader:
                 skipped = (offset - first) * up // down
                 yield start + offset * up // down, block[skipped : skipped + size * up // down]
             stored += length
-
-
-def derive(montage: Montage, block: Array) -> Array:
-    """Apply a montage. Bad samples become NaN, and an average leaves them out."""
-    block = _believable(block)
-    if not montage.averaged:
-        return montage.apply(block)
-    total, count = _sum_and_count(block[:, list(montage.averaged)])
-    unreferenced = replace(montage, minus=(NO_REFERENCE,) * len(montage.minus), averaged=())
-    return np.asarray(unreferenced.apply(block) - montage.scale * total / np.maximum(count, 1))
-
-
-def _believable(block: Array) -> Array:
-    return np.where(np.abs(block) < _LARGEST_UV, block, np.nan)
-
-
-def _sum_and_count(block: Array) -> tuple[Array, Array]:
-    return (
-        np.asarray(np.nansum(block, axis=1, keepdims=True, dtype=np.float64)),
-        np.isfinite(block).sum(axis=1, keepdims=True),
-    )
-
-
-def _others(montage: Montage, block: Array, group: range, averaged: list[int]) -> Array:
-    block = _believable(block)
-    total, count = _sum_and_count(block[:, averaged])
-    columns = []
-    for index in group:
-        own = sorted({montage.plus[index], montage.minus[index]}.intersection(averaged))
-        own_total, own_count = _sum_and_count(block[:, own])
-        remaining = np.where(count > own_count, count - own_count, np.nan)
-        columns.append((total - own_total) / remaining)
-    return np.hstack(columns)
 
 
 def _blank_flat(block: Array, samples: int) -> Array:

@@ -9,8 +9,8 @@ from rtripple.arrays import Array
 from rtripple.channels.montage import Montage
 from rtripple.config.detection import MainsConfig
 from rtripple.recordings.base import Recording
-from rtripple.study.signal.loading import derive
-from rtripple.study.signal.trace import Trace
+from rtripple.study.signal.long_trace import LongTrace
+from rtripple.study.signal.montaged import derive
 
 _EXCERPTS = 30
 _STANDS_OUT = 3.0  # a line's power over that of its neighbourhood
@@ -48,7 +48,7 @@ def harmonics(mains_hz: int | None, numbers: Iterable[int]) -> list[float]:
     return [mains_hz * number for number in numbers] if mains_hz else []
 
 
-def notch(trace: Trace, lines_hz: list[float], width_hz: float) -> Trace:
+def notch(trace: LongTrace, lines_hz: list[float], width_hz: float) -> LongTrace:
     """Two-pass, order-4 Butterworth band-stops."""
     lines_hz = [hz for hz in lines_hz if hz + width_hz < trace.rate / 2]
     if not lines_hz:
@@ -70,7 +70,7 @@ def notch(trace: Trace, lines_hz: list[float], width_hz: float) -> Trace:
     return trace.map(filtered, _RINGING_S)
 
 
-def regress_out(trace: Trace, lines_hz: list[float]) -> Trace:
+def regress_out(trace: LongTrace, lines_hz: list[float]) -> LongTrace:
     """Subtract sinusoids fitted in a sliding window."""
     return trace.map(lambda x: x - _hum(x, trace.rate, lines_hz), _FIT_S)
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from rtripple.arrays import Array
+from rtripple.study.signal.long_trace import LongTrace
 from rtripple.study.signal.spans import overlapping, true_runs
-from rtripple.study.signal.trace import Trace
 
 _CYCLES = 7  # as in the papers
 _REACH_SD = 4  # a Gaussian has fallen to 0.03% there
@@ -68,7 +68,7 @@ def bridged(trace: Array) -> Array:
 class Wavelets:
     """Wavelet amplitudes of a trace. They change slowly, so they are taken about every 4 ms."""
 
-    def __init__(self, trace: Trace, frequencies_hz: Array) -> None:
+    def __init__(self, trace: LongTrace, frequencies_hz: Array) -> None:
         self._trace, self._frequencies = trace, frequencies_hz
         widest_hz = 2 * _REACH_SD * float(frequencies_hz.max()) / _CYCLES
         self._step = max(int(trace.rate / max(_AMPLITUDE_RATE_HZ, widest_hz)), 1)
@@ -106,7 +106,7 @@ class Wavelets:
         medians = np.array([np.median(np.concatenate(pieces)) for pieces in kept]) ** 2
         return np.asarray(totals * self._step / np.diff(spans) / medians)
 
-    def summed(self, measure: Callable[[int, Array], Array]) -> Trace:
+    def summed(self, measure: Callable[[int, Array], Array]) -> LongTrace:
         """Sum a measure of (frequency's index, amplitude) over the frequencies."""
 
         def total(x: Array) -> Array:

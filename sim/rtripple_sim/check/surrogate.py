@@ -7,7 +7,7 @@ from rtripple.recordings import ArrayRecording, Recording
 from rtripple.study.methods.detection import search_each
 from rtripple.study.scoring.labels import Labels, labels_of_findings
 from rtripple.study.scoring.noise import SurrogateRecording
-from rtripple.study.signal.trace import Baseline
+from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple_sim.check.stretch import Stretch
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
@@ -40,7 +40,7 @@ def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> Recor
 
 
 def labels_in(
-    surrogate: Recording, method: str, config: Config, baselines: Mapping[str, Baseline | None]
+    surrogate: Recording, method: str, config: Config, baselines: Mapping[str, EnvelopeLevel | None]
 ) -> Labels:
     """The method keeps the thresholds that it had on the real signal, as in `validate`."""
     own = [baselines.get(name) for name in surrogate.channels]

@@ -14,9 +14,9 @@ from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods.consensus import Consensus
-from rtripple.study.signal.loading import Channel
+from rtripple.study.signal.loading import LoadedChannel
+from rtripple.study.signal.long_trace import LongTrace
 from rtripple.study.signal.spans import merge, overlapping
-from rtripple.study.signal.trace import Trace
 from rtripple_sim.synthetic.background import mains
 from rtripple_sim.synthetic.lifelike.artifacts import add_muscle, add_pops
 from rtripple_sim.synthetic.lifelike.background import Background
@@ -102,9 +102,9 @@ def artifact_examples() -> Examples:
 
 
 def _hindsight(canvas: Canvas, samples: Array, mains_hz: int | None) -> Hindsight:
-    trace = Trace(canvas.rate)
+    trace = LongTrace(canvas.rate)
     trace.append(samples)
-    found = Consensus(canvas.band_hz).search(Channel(canvas.name, trace, None, []), mains_hz)
+    found = Consensus(canvas.band_hz).search(LoadedChannel(canvas.name, trace, None, []), mains_hz)
     hindsight = Hindsight.of(found.spans, found.broken, found.spikes, canvas.rate)
     reasons = hindsight.reasons
     sos = signal.butter(4, canvas.band_hz, "band", fs=canvas.rate, output="sos")

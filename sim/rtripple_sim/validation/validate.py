@@ -26,7 +26,8 @@ from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scorer import Judged, Scorer
 from rtripple.study.scoring.scores import Hidden, Json
 from rtripple.study.signal import spans
-from rtripple.study.signal.traces import Traces, derived, masked
+from rtripple.study.signal.montaged import derived, masked
+from rtripple.study.signal.run_signal import RunSignal
 from rtripple.version import __version__
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation.context import context
@@ -81,7 +82,7 @@ class Validation:
             source = self.run or run_in(self.source)
             artifacts = spans.as_spans([])
             if source:
-                artifacts = artifacts_of(source, Traces(source, recording))
+                artifacts = artifacts_of(source, RunSignal(source, recording))
             labels = self._labels(recording, config, artifacts)
             # A table says for itself what lay under the artifacts.
             unknown = artifacts[:0] if self.reference.kind == "labels" else artifacts

@@ -6,7 +6,7 @@ import pytest
 from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
-from rtripple.study.signal import trace
+from rtripple.study.signal import long_trace
 from rtripple.study.signal.spans import overlapping
 from support import shared
 from support.methods import RATE, burst, detect, events_at, noise, outcomes
@@ -41,7 +41,7 @@ def test_it_takes_the_configs_band():
 
 def test_small_pieces_give_the_same_ripples(monkeypatch):
     (whole,) = detect(SIGNAL, "consensus").channels
-    monkeypatch.setattr(trace, "PIECE_SAMPLES", 10_000)
+    monkeypatch.setattr(long_trace, "PIECE_SAMPLES", 10_000)
     (pieces,) = detect(SIGNAL, "consensus").channels
     np.testing.assert_allclose(pieces.spans, whole.spans, atol=1)
     assert (pieces.is_ripple == whole.is_ripple).mean() > 0.95

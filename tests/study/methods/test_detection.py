@@ -11,7 +11,7 @@ from rtripple import Config, RtrippleError
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import METHODS, detect_ripples
 from rtripple.study.methods.papers import PAPERS
-from rtripple.study.signal import loading, spans, trace
+from rtripple.study.signal import loading, long_trace, spans
 from rtripple.study.signal.spans import overlapping
 from rtripple.study.signal.wavelet import Wavelets
 from support import rtripple, shared, table
@@ -35,7 +35,7 @@ def test_any_rate_and_a_large_offset(method, rate):
 def test_the_size_of_the_pieces_changes_nothing(method, monkeypatch):
     x = signal.resample(np.column_stack([RIPPLES, noise(1)])[:30_000], 30 * 1024)
     whole = detect(x, method, 60, rate=1024)
-    monkeypatch.setattr(trace, "PIECE_SAMPLES", 10_000)  # a seam falls in the first ripple
+    monkeypatch.setattr(long_trace, "PIECE_SAMPLES", 10_000)  # a seam falls in the first ripple
     monkeypatch.setattr(loading, "_BLOCK_VALUES", 5000)
     monkeypatch.setattr(loading, "_MOST_FILES", 1)
     pieces = detect(x, method, 60, rate=1024)
@@ -45,8 +45,8 @@ def test_the_size_of_the_pieces_changes_nothing(method, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_recording(monkeypatch):
-    monkeypatch.setattr(trace, "PIECE_SAMPLES", 2**14)
-    monkeypatch.setattr(trace, "_IN_MEMORY_BYTES", 2**10)
+    monkeypatch.setattr(long_trace, "PIECE_SAMPLES", 2**14)
+    monkeypatch.setattr(long_trace, "_IN_MEMORY_BYTES", 2**10)
     monkeypatch.setattr(loading, "_BLOCK_VALUES", 2**14)
     x = noise(count=2_000_000).astype(np.float32)
     tracemalloc.start()
@@ -101,7 +101,7 @@ def test_bad_input_is_named():
 
 
 def test_wavelet_amplitudes_equal_a_direct_convolution():
-    samples = trace.Trace(RATE)
+    samples = long_trace.LongTrace(RATE)
     samples.append(RIPPLES)
     frequencies = np.array([2, 40, 200])
     direct = []

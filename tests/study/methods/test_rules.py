@@ -9,7 +9,7 @@ from rtripple.study.methods import chen, papers
 from rtripple.study.methods.candidates import TOO_SHORT
 from rtripple.study.methods.method import Findings
 from rtripple.study.methods.papers import method_named
-from rtripple.study.signal.trace import Trace
+from rtripple.study.signal.long_trace import LongTrace
 from support.methods import (
     RATE,
     SWELL,
@@ -148,7 +148,7 @@ def test_sakon_leaves_the_second_harmonic():
 
 
 def test_tong_removes_drift():
-    trace = Trace(RATE)
+    trace = LongTrace(RATE)
     trace.append(noise() + 3000 * np.sin(2 * np.pi * 0.2 * TIME))
     assert method_named("tong").clean(trace, None).read(1000, 59_000).std() < 60
 

@@ -32,7 +32,7 @@ from rtripple.study.scoring.dose import trigger_channels
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.noise import FalseRipples, SurrogateRecording, affordable, run_detector
 from rtripple.study.signal import spans
-from rtripple.study.signal.traces import Traces
+from rtripple.study.signal.run_signal import RunSignal
 
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
@@ -282,7 +282,7 @@ class AnalysedRun:
         return band_of(self.method, self.config)
 
     @property
-    def traces(self) -> Traces:
+    def traces(self) -> RunSignal:
         if isinstance(self._signal, str):
             raise LackingError(self._signal)
         return self._signal
@@ -337,7 +337,7 @@ class AnalysedRun:
     def source(self) -> Recording | None:
         return self.traces.recording if self.has_signal else None
 
-    def _open_signal(self, files: ExitStack) -> Traces | str:
+    def _open_signal(self, files: ExitStack) -> RunSignal | str:
         """The signal, or why there is none."""
         source = self.options.recording or (self.run.signal_path and self.run.folder)
         if source is None:
@@ -346,7 +346,7 @@ class AnalysedRun:
             recording = files.enter_context(
                 open_recording(source, rate=self.run.rate, channels=self.run.header["channels"])
             )
-            return Traces(self.run, recording)
+            return RunSignal(self.run, recording)
         except (RtrippleError, OSError) as error:
             if self.options.recording:
                 raise

@@ -20,7 +20,7 @@ from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scorer import Judged, Scorer
 from rtripple.study.scoring.scores import Json, score
 from rtripple.study.signal import spans
-from rtripple.study.signal.traces import derived
+from rtripple.study.signal.montaged import derived
 
 IN_RIPPLE, HIDDEN = "in a ripple", "hidden by stimulation"
 SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES = "in a ripple", "clear ripples hit", "spikes fired on"

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.signal import resample_poly
 
-from rtripple.arrays import Array, Block
+from rtripple.arrays import Array
 from rtripple.channels.montage import Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording
-from rtripple.recordings.view import RecordingView
 from rtripple.runlog.folder import Run
-from rtripple.study.signal.loading import derive
-from rtripple.study.signal.spans import as_spans, contains
+from rtripple.study.signal.montaged import derived, masked, narrowed
+from rtripple.study.signal.spans import as_spans
 
 _LEAST_WORKING_HZ = 1900  # faster signals are decimated to between this and twice this
 _BLOCK_VALUES = 2**21
@@ -22,7 +20,7 @@ _MOST_VALUES = 4e8  # of all the file's channels, for one long stretch
 _FILTER_REACH = 10  # of resample_poly's filter, in decimated samples
 
 
-class Traces:
+class RunSignal:
     """Times are in seconds on the run's timeline, and samples are at `rate`."""
 
     def __init__(self, run: Run, recording: Recording) -> None:
@@ -98,7 +96,7 @@ class Traces:
         return None
 
     def _decimated(self, every: Montage, channels: Sequence[str], first: int, count: int) -> Array:
-        picks, montage = _narrowed(every, channels)
+        picks, montage = narrowed(every, channels)
         step, result = self._step, np.empty((count, len(channels)), np.float32)
         size = max(_BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
         for start in range(0, count, size):
@@ -110,60 +108,3 @@ class Traces:
                 block = resample_poly(block, 1, step, padtype="edge")
                 result[start:stop] = block[before : before + stop - start]
         return result
-
-
-def derived(recording: Recording, montage: Montage, channels: Sequence[str]) -> Recording:
-    """Some of a montage's channels, as a recording of their own."""
-    return _Derived(recording, *_narrowed(montage, channels))
-
-
-def masked(recording: Recording, hidden: Array) -> Recording:
-    """NaN in the `hidden` stretches, which are in seconds."""
-    return _Masked(recording, hidden) if len(hidden) else recording
-
-
-class _Derived(RecordingView):
-    def __init__(self, source: Recording, picks: list[int], montage: Montage) -> None:
-        super().__init__(source)
-        self.channels = list(montage.names)
-        self._picks, self._montage = picks, montage
-
-    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
-        size = max(_BLOCK_VALUES // len(self._picks), 1)
-        blocks = (
-            derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
-            for first in range(start, stop, size)
-        )
-        block = np.vstack(list(blocks)).astype(np.float32)
-        return block if picks is None else block[:, list(picks)]
-
-
-class _Masked(RecordingView):
-    def __init__(self, source: Recording, hidden: Array) -> None:
-        super().__init__(source)
-        self._hidden = hidden
-        starts, lengths = np.array(source.segments).T
-        self._firsts = np.cumsum(lengths) - lengths
-        self._skipped = starts - self._firsts
-
-    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
-        block, stored = self.source.read(start, stop, picks).copy(), np.arange(start, stop)
-        timeline = stored + self._skipped[np.searchsorted(self._firsts, stored, "right") - 1]
-        block[contains(self._hidden, timeline / self.rate)] = np.nan
-        return block
-
-
-def _narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:
-    """The contacts that some channels need, and a montage over just those columns."""
-    unknown = set(channels) - set(montage.names)
-    if unknown:
-        raise RtrippleError(f"The run's montage has no channel {min(unknown)!r}.")
-    rows = [montage.names.index(channel) for channel in channels]
-    plus, minus = (tuple(side[row] for row in rows) for side in (montage.plus, montage.minus))
-    picks = replace(montage, plus=plus, minus=minus).contacts
-
-    def renumbered(contacts: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(picks.index(contact) if contact >= 0 else contact for contact in contacts)
-
-    plus, minus, averaged = map(renumbered, (plus, minus, montage.averaged))
-    return picks, Montage(tuple(channels), plus, minus, averaged, montage.scale)

@@ -15,10 +15,10 @@ SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter
 _IN_MEMORY_BYTES = 2**20
 _QUANTILE_SAMPLES = 2**21
 
-Baseline = tuple[float, float]  # the mean and SD of an envelope
+EnvelopeLevel = tuple[float, float]  # the mean and SD of an envelope
 
 
-class Trace:
+class LongTrace:
     """Samples in a temporary file, NaN where there is no usable signal."""
 
     def __init__(self, rate: float) -> None:
@@ -66,9 +66,9 @@ class Trace:
                     core = slice(low - first, high - first)
                     yield start + low - context, values[first:last], core
 
-    def map(self, function: Callable[[Array], Array], context_s: float = 0.0) -> "Trace":
+    def map(self, function: Callable[[Array], Array], context_s: float = 0.0) -> "LongTrace":
         """Apply a function whose output at a sample depends on `context_s` either side of it."""
-        result = Trace(self.rate)
+        result = LongTrace(self.rate)
         for start, values, core in self.stretches(context_s):
             result.extend_to(start)
             result.append(function(values)[core])

@@ -1,0 +1,106 @@
+"""Applies a montage offline, to a block or to a whole recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtripple.arrays import Array, Block
+from rtripple.channels.montage import NO_REFERENCE, Montage
+from rtripple.errors import RtrippleError
+from rtripple.recordings import Recording
+from rtripple.recordings.view import RecordingView
+from rtripple.study.signal.spans import contains
+
+_BLOCK_VALUES = 2**21
+_LARGEST_UV = 1e9
+
+
+def derive(montage: Montage, block: Array) -> Array:
+    """Apply a montage. Bad samples become NaN, and an average leaves them out."""
+    block = _believable(block)
+    if not montage.averaged:
+        return montage.apply(block)
+    total, count = _sum_and_count(block[:, list(montage.averaged)])
+    unreferenced = replace(montage, minus=(NO_REFERENCE,) * len(montage.minus), averaged=())
+    return np.asarray(unreferenced.apply(block) - montage.scale * total / np.maximum(count, 1))
+
+
+def _believable(block: Array) -> Array:
+    return np.where(np.abs(block) < _LARGEST_UV, block, np.nan)
+
+
+def _sum_and_count(block: Array) -> tuple[Array, Array]:
+    return (
+        np.asarray(np.nansum(block, axis=1, keepdims=True, dtype=np.float64)),
+        np.isfinite(block).sum(axis=1, keepdims=True),
+    )
+
+
+def average_of_others(montage: Montage, block: Array, group: range, averaged: list[int]) -> Array:
+    block = _believable(block)
+    total, count = _sum_and_count(block[:, averaged])
+    columns = []
+    for index in group:
+        own = sorted({montage.plus[index], montage.minus[index]}.intersection(averaged))
+        own_total, own_count = _sum_and_count(block[:, own])
+        remaining = np.where(count > own_count, count - own_count, np.nan)
+        columns.append((total - own_total) / remaining)
+    return np.hstack(columns)
+
+
+def derived(recording: Recording, montage: Montage, channels: Sequence[str]) -> Recording:
+    """Some of a montage's channels, as a recording of their own."""
+    return _Derived(recording, *narrowed(montage, channels))
+
+
+def masked(recording: Recording, hidden: Array) -> Recording:
+    """NaN in the `hidden` stretches, which are in seconds."""
+    return _Masked(recording, hidden) if len(hidden) else recording
+
+
+class _Derived(RecordingView):
+    def __init__(self, source: Recording, picks: list[int], montage: Montage) -> None:
+        super().__init__(source)
+        self.channels = list(montage.names)
+        self._picks, self._montage = picks, montage
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        size = max(_BLOCK_VALUES // len(self._picks), 1)
+        blocks = (
+            derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
+            for first in range(start, stop, size)
+        )
+        block = np.vstack(list(blocks)).astype(np.float32)
+        return block if picks is None else block[:, list(picks)]
+
+
+class _Masked(RecordingView):
+    def __init__(self, source: Recording, hidden: Array) -> None:
+        super().__init__(source)
+        self._hidden = hidden
+        starts, lengths = np.array(source.segments).T
+        self._firsts = np.cumsum(lengths) - lengths
+        self._skipped = starts - self._firsts
+
+    def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
+        block, stored = self.source.read(start, stop, picks).copy(), np.arange(start, stop)
+        timeline = stored + self._skipped[np.searchsorted(self._firsts, stored, "right") - 1]
+        block[contains(self._hidden, timeline / self.rate)] = np.nan
+        return block
+
+
+def narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:
+    """The contacts that some channels need, and a montage over just those columns."""
+    unknown = set(channels) - set(montage.names)
+    if unknown:
+        raise RtrippleError(f"The run's montage has no channel {min(unknown)!r}.")
+    rows = [montage.names.index(channel) for channel in channels]
+    plus, minus = (tuple(side[row] for row in rows) for side in (montage.plus, montage.minus))
+    picks = replace(montage, plus=plus, minus=minus).contacts
+
+    def renumbered(contacts: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(picks.index(contact) if contact >= 0 else contact for contact in contacts)
+
+    plus, minus, averaged = map(renumbered, (plus, minus, montage.averaged))
+    return picks, Montage(tuple(channels), plus, minus, averaged, montage.scale)

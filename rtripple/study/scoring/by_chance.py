@@ -1,5 +1,6 @@
 """What a run's scores would be without ripples: from noise, and from lucky timing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from rtripple.study.scoring.labels import Labels, labels_of_findings
 from rtripple.study.scoring.scorer import Judged, Scorer
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
+from rtripple.study.signal.long_trace import EnvelopeLevel
 
 
 class Noise(NamedTuple):
@@ -24,10 +26,12 @@ class Noise(NamedTuple):
     decisions: Decisions
 
 
-def noise_labels(surrogate: Recording, method: str, config: Config, real: Labels) -> Labels:
-    """The method keeps the thresholds that it had on the real signal."""
-    baselines = [real.baselines.get(name) for name in surrogate.channels]
-    findings = search_each(surrogate, method, config, baselines)
+def noise_labels(
+    surrogate: Recording, method: str, config: Config, levels: Mapping[str, EnvelopeLevel | None]
+) -> Labels:
+    """Return what a method finds in a surrogate, at the `levels` that it set on the real signal."""
+    own = [levels.get(name) for name in surrogate.channels]
+    findings = search_each(surrogate, method, config, own)
     return labels_of_findings(findings, surrogate.rate, method)
 
 

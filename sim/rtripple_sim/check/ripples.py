@@ -15,6 +15,7 @@ from rtripple.detect.baseline import Baseline
 from rtripple.engine import Engine
 from rtripple.recordings import Recording
 from rtripple.study.driving import drive, recorded_inputs
+from rtripple.study.scoring.by_chance import noise_labels
 from rtripple.study.scoring.chance import Tallies, dose_beside_chance, noise_of, tally
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.scoring.dose import Scored, any_channel
@@ -28,7 +29,6 @@ from rtripple_sim.check.surrogate import (
     SURROGATE_S,
     as_derived,
     calibrating_within,
-    labels_in,
     surrogate_of,
 )
 from rtripple_sim.validation.reference import Reference
@@ -99,8 +99,8 @@ def survey(
     surrogate = surrogate_of(stretch, list(names)[:_MOST_SURROGATES])
     noise_config = calibrating_within(as_derived(plain, surrogate.channels), SURROGATE_S)
     noise_baseline = _calibrate(surrogate, noise_config)
-    noise_labels = labels_in(surrogate, against, noise_config, labels.baselines)
-    noise = _scored(surrogate, noise_config, noise_baseline, settings, noise_labels)
+    false_labels = noise_labels(surrogate, against, noise_config, labels.baselines)
+    noise = _scored(surrogate, noise_config, noise_baseline, settings, false_labels)
     tallies = list(zip(real_tallies, (tally([part], Rig()) for part in noise), strict=True))
 
     watched = real[0].decisions.watched

@@ -1,13 +1,10 @@
 """Some of a stretch's channels as noise without ripples, to be searched just as they were."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording, Recording
-from rtripple.study.methods.detection import search_each
-from rtripple.study.scoring.labels import Labels, labels_of_findings
 from rtripple.study.scoring.noise import SurrogateRecording
-from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple_sim.check.stretch import Stretch
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
@@ -37,11 +34,3 @@ def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> Recor
     picks = [stretch.names.index(name) for name in names]
     samples = whole.read(0, sum(length for _, length in segments), picks)
     return SurrogateRecording(ArrayRecording(samples, whole.rate, names, segments=segments), seed)
-
-
-def labels_in(
-    surrogate: Recording, method: str, config: Config, baselines: Mapping[str, EnvelopeLevel | None]
-) -> Labels:
-    """The method keeps the thresholds that it had on the real signal, as in `validate`."""
-    own = [baselines.get(name) for name in surrogate.channels]
-    return labels_of_findings(search_each(surrogate, method, config, own), surrogate.rate, method)

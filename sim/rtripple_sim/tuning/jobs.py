@@ -15,6 +15,7 @@ from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.recordings.view import RecordingView
 from rtripple.study.driving import drive, recorded_inputs
+from rtripple.study.scoring.by_chance import noise_labels
 from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.scores import Json
@@ -27,7 +28,6 @@ from rtripple_sim.check.surrogate import (
     SURROGATE_S,
     as_derived,
     calibrating_within,
-    labels_in,
     surrogate_of,
 )
 from rtripple_sim.validation.reference import Reference
@@ -73,7 +73,8 @@ class Job:
             noise = surrogate_of(stretch, names, self.reference.seed)
             config = as_derived(config, names)
             if self.reference.kind == "method":
-                found["labels"] = labels_in(noise, self.reference.name, config, baselines).to_json()
+                labels = noise_labels(noise, self.reference.name, config, baselines)
+                found["labels"] = labels.to_json()
             configs = [with_settings(config, point) for point in points]
             configs = [calibrating_within(config, stretch.seconds) for config in configs]
             found["decisions"] = [_side_by_side(noise, [config])[0] for config in configs]

@@ -170,7 +170,8 @@ class Validation:
         decisions = run_detector(surrogate, config, model, logged, recording.rate).decisions
         if self.reference.kind != "method":
             return Noise(None, decisions)
-        return Noise(noise_labels(surrogate, self.reference.name, config, labels), decisions)
+        found = noise_labels(surrogate, self.reference.name, config, labels.baselines)
+        return Noise(found, decisions)
 
     def _judged(self, scorer: Scorer) -> Judged:
         judged = scorer.fired() if self.triggers else scorer.detections()

@@ -97,7 +97,8 @@ class Verdicts:
         surrogate, labels = study.surrogate, study.hindsight.labels
         audited = derived(surrogate, as_recorded(surrogate.channels), list(labels.ripples))
         return Noise(
-            noise_labels(audited, RULES[config.rules].reference, config, labels), decisions
+            noise_labels(audited, RULES[config.rules].reference, config, labels.baselines),
+            decisions,
         )
 
     def _by_chance(self, judged: Judged) -> Json:

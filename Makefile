@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint configs
 
 demo: .venv/.demo
 	$(BIN)/rtripple demo
@@ -18,6 +18,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 rtripple/system.py
+
+configs: .venv/.demo
+	$(BIN)/python -m rtripple.templates.examples configs
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -5,7 +5,9 @@ from pathlib import Path
 from rtripple.errors import RtrippleError, listing, suggestion
 from rtripple.rules import NEWEST
 
-CONFIG_NAME, TASK_NAME, BRIDGE_NAME = "bedside.toml", "task.py", "bridge.py"
+CONFIG_NAME = "bedside.toml"
+TASK_NAME = "task.py"
+BRIDGE_NAME = "bridge.py"
 RIGS = ("lsl", "zmq", "blackrock", "nihon-kohden", "open-ephys")
 USES = ("monitoring", "task-events", "stimulation")
 _HERE = Path(__file__).parent
@@ -45,25 +47,31 @@ def study_files(rig: str, use: str) -> dict[str, str]:
                 f"{option} is {given!r}; expected one of "
                 f"{listing(known)}.{suggestion(given, known)}"
             )
-    over = "lsl" if rig == "lsl" else "zmq"
-    triggering = _text(f"uses/{use}.toml").format(
+    heading = f"# Start with `rtripple run {CONFIG_NAME}`, and then `python {TASK_NAME}`.\n"
+    # A task that saw the triggers of a stimulation study would know which trials are sham.
+    reacts = f"REACTS_TO_TRIGGERS = {use == 'task-events'}"
+    task = template(f"task_{_task_protocol(rig)}.py").replace("REACTS_TO_TRIGGERS = True", reacts)
+    bridge = {BRIDGE_NAME: template("nihon_kohden_bridge.py")} if rig == "nihon-kohden" else {}
+    return {CONFIG_NAME: heading + config_text(rig, use), TASK_NAME: task} | bridge
+
+
+def config_text(rig: str, use: str) -> str:
+    """The commented TOML for one of `RIGS` and one of `USES`."""
+    protocol = _task_protocol(rig)
+    triggering = template(f"uses/{use}.toml").format(
         max_age_ms=200 if rig == "nihon-kohden" else 50,  # its blocks are 100 ms long
-        to_task=_TO_TASK[over],
+        to_task=_TO_TASK[protocol],
         to_stimulator=_OWN_OUTPUTS.get(rig, _SERIAL_BOX),
     )
     parts = [
-        f"# Start with `rtripple run {CONFIG_NAME}`, and then `python {TASK_NAME}`.\nversion = 1\n"
+        "version = 1\n"
         f"rules = {NEWEST}                 # keeps this detector and guard after an upgrade\n",
-        _text(f"rigs/{rig}.toml"),
-        _text("detection.toml"),
-        f"[[markers]]\n{_FROM_TASK[over]}\n",
+        template(f"rigs/{rig}.toml"),
+        template("detection.toml"),
+        f"[[markers]]\n{_FROM_TASK[protocol]}\n",
         triggering,
     ]
-    # A task that saw the triggers of a stimulation study would know which trials are sham.
-    reacts = f"REACTS_TO_TRIGGERS = {use == 'task-events'}"
-    task = _text(f"task_{over}.py").replace("REACTS_TO_TRIGGERS = True", reacts)
-    bridge = {BRIDGE_NAME: _text("nihon_kohden_bridge.py")} if rig == "nihon-kohden" else {}
-    return {CONFIG_NAME: "\n".join(parts), TASK_NAME: task} | bridge
+    return "\n".join(parts)
 
 
 def write_study(folder: Path, rig: str, use: str) -> list[Path]:
@@ -78,5 +86,9 @@ def write_study(folder: Path, rig: str, use: str) -> list[Path]:
     return list(files)
 
 
-def _text(name: str) -> str:
+def _task_protocol(rig: str) -> str:
+    return "lsl" if rig == "lsl" else "zmq"
+
+
+def template(name: str) -> str:
     return (_HERE / name).read_text(encoding="utf-8")

@@ -22,7 +22,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 slows the imports
 app = typer.Typer(
     help="Real-time, closed-loop ripple detection in intracranial EEG. For research use only.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

@@ -11,8 +11,12 @@ from rtripple.templates.study import CONFIG_NAME, RIGS, USES, write_study
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
-    rig: Annotated[str, typer.Option(help=f"{', '.join(RIGS)}.")] = "lsl",
-    use: Annotated[str, typer.Option(help=f"{', '.join(USES)}.")] = "monitoring",
+    rig: Annotated[
+        str, typer.Option(help=f"{', '.join(RIGS)}.", autocompletion=lambda: list(RIGS))
+    ] = "lsl",
+    use: Annotated[
+        str, typer.Option(help=f"{', '.join(USES)}.", autocompletion=lambda: list(USES))
+    ] = "monitoring",
 ) -> None:
     """Write a commented config for a rig and a use, and a task script that goes with it."""
     for path in write_study(folder, rig, use):

@@ -133,3 +133,12 @@ def test_spikes_are_counted_against_a_fixed_limit_only_if_one_is_stated(stated):
     signal = add(noise(40), spike(900), np.r_[np.arange(1, 30, 1.6), np.arange(31, 38, 0.5)])
     settings = {"detector": {"calibration_s": 30}, "trigger": {"mode": "live"} | stated}
     assert reasons(run(signal, arm=True, **settings), "disarmed") == ["spike-run"] * bool(stated)
+
+
+@pytest.mark.parametrize("hz", [22, 90])
+def test_a_long_bout_of_what_a_contact_often_does_briefly_is_a_sign(hz):
+    wave = 40 * np.sin(2 * np.pi * hz * np.arange(20 * RATE) / RATE)
+    signal = add(add(noise(125, 2), wave[:2000], np.arange(2, 100, 6), 1), wave, 104, 1)
+    events = run(signal, arm=True, **USUAL)
+    (held,), (disarmed,) = times(events, "hold"), times(events, "disarmed")
+    assert 104 < held < 112 and disarmed < 122

@@ -1,7 +1,7 @@
 """Bursts of the population, and the order in which units fire in them, after Vaz et al. (2020)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,11 @@ from scipy.ndimage import gaussian_filter1d
 from rtripple.arrays import Array
 from rtripple.study.analysis.locking import lags_within
 from rtripple.study.analysis.statistics import OverChance, ratio, share_as_large
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal import spans
-from rtripple.study.signal.spans import true_runs
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 REACH_S = 0.075
 _SD_S, _BIN_S, _LEAST_S = 0.025, 0.002, 0.025
@@ -24,6 +27,10 @@ class Bursts(NamedTuple):
 
     peaks_s: Array
     per_s: OverChance
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each burst, with its `peak_s`."""
+        return frame({"peak_s": self.peaks_s})
 
 
 def population_bursts(trains_s: Sequence[ArrayLike], trials: ArrayLike, seed: int = 0) -> Bursts:
@@ -59,7 +66,7 @@ def population_bursts(trains_s: Sequence[ArrayLike], trials: ArrayLike, seed: in
 def _peaks(spikes: Array, start_s: float, end_s: float, threshold: float) -> Array:
     edges = np.arange(start_s, end_s, _BIN_S)
     rate = gaussian_filter1d(np.diff(np.searchsorted(spikes, edges)) / _BIN_S, _SD_S / _BIN_S)
-    runs = true_runs(rate > threshold)
+    runs = spans.true_runs(rate > threshold)
     tops = [a + rate[a:b].argmax() for a, b in runs if (b - a) * _BIN_S >= _LEAST_S]
     is_free, kept = np.ones(len(rate), bool), []
     apart = round(2 * REACH_S / _BIN_S)

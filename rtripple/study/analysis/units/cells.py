@@ -47,6 +47,10 @@ class PlaceTuning(NamedTuple):
     p: float
     shuffled_t: Array
 
+    @property
+    def is_tuned(self) -> bool:
+        return self.p < LEVEL
+
 
 class ConjunctiveTuning(NamedTuple):
     """`preferred` is "" unless exactly one object passed. Each t is the largest of the objects'."""
@@ -54,6 +58,13 @@ class ConjunctiveTuning(NamedTuple):
     preferred: str
     t: float
     shuffled_t: Array
+
+    @property
+    def is_tuned(self) -> bool:
+        return bool(self.preferred)
+
+
+Tunings = Sequence[ObjectTuning | PlaceTuning | ConjunctiveTuning]
 
 
 def object_tuning(
@@ -177,7 +188,7 @@ def conjunctive_tuning(
     return ConjunctiveTuning(passing[0] if len(passing) == 1 else "", t, np.array(shuffled_t))
 
 
-def cell_count_p(units: Sequence[ObjectTuning | PlaceTuning | ConjunctiveTuning]) -> float:
+def cell_count_p(units: Tunings) -> float:
     """Test whether more units are tuned than by chance, with all of them shuffled alike.
 
     The binomial test passes too often when units fire together. Here a unit counts in the data, or

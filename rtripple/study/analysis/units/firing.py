@@ -15,7 +15,13 @@ from rtripple.study.analysis.statistics import (
     partial_r,
     ratio,
 )
-from rtripple.study.analysis.units.trains import Timeline, count_p, counts_around, smoothed_rate
+from rtripple.study.analysis.units.trains import (
+    Timeline,
+    count_p,
+    counts_around,
+    pieces_of,
+    smoothed_rate,
+)
 from rtripple.study.signal import spans
 
 _BIN_S, _REACH_S = 0.01, 3.0
@@ -45,6 +51,12 @@ def refractory_share(spikes_s: ArrayLike) -> float:
     """The share of a unit's intervals under 3 ms, which one neuron cannot make."""
     intervals = np.diff(spans.as_times(spikes_s))
     return float(ratio(np.sum(intervals < _REFRACTORY_S), len(intervals)))
+
+
+def fano_factor(spikes_s: ArrayLike, observed: ArrayLike) -> float:
+    """The variance of a unit's counts in pieces of 4 s, over their mean; 1 if it is Poisson."""
+    counts = spans.count_between(spans.as_times(spikes_s), *pieces_of(observed).T)
+    return float(ratio(counts.var(), counts.mean())) if len(counts) else np.nan
 
 
 def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) -> Gain:

@@ -4,14 +4,18 @@ A set of sequences is (bursts, units), as `sequences` gives it.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import OverChance, against_shuffles, known_mean, ratio
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal import spans
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Similarity = Callable[[Array, Array], Array]
 _LEAST_COMMON = 4
@@ -41,6 +45,12 @@ class Replay(NamedTuple):
         values = np.full(count, np.nan)
         values[own[:, 0].astype(int)] = own[:, 2]
         return values
+
+    def to_frame(self) -> "DataFrame":
+        """`pairs`, as `retrieval_trial`, `encoding_trial` and `similarity`."""
+        retrieval, encoding = self.pairs[:, :2].astype(int).T
+        trials = {"retrieval_trial": retrieval, "encoding_trial": encoding}
+        return frame(trials | {"similarity": self.pairs[:, 2]})
 
 
 def matching_index(first: Array, second: Array) -> Array:

@@ -111,5 +111,10 @@ def periods_of(events_s: ArrayLike) -> Array:
     return np.column_stack([[-np.inf, *firsts[1:]], [*firsts[1:], np.inf]])
 
 
+def frame(columns: dict[str, Array]) -> Any:
+    """A DataFrame. pandas is an extra, which the analyses need for nothing else."""
+    return require("pandas", "report", "A table of results").DataFrame(columns)
+
+
 def _pynapple() -> Any:
     return require("pynapple", "units", "The analysis of units")

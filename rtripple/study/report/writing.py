@@ -10,6 +10,7 @@ from rtripple.runlog.folder import open_run
 from rtripple.runlog.records import LOG_NAME
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.options import ReportOptions
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.report import (
     audit,
     broadband,
@@ -24,7 +25,6 @@ from rtripple.study.report import (
     stimulation,
     task,
 )
-from rtripple.study.report.neurons.population import Neurons
 from rtripple.study.report.neurons.sections import UNIT_SECTIONS, UNIT_TABLE_NAMES
 from rtripple.study.report.page import Part
 from rtripple.study.report.saving import make_sections, save

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -33,15 +32,10 @@ from rtripple.study.analysis.run.contrasts import contrasts
 from rtripple.study.analysis.run.options import ReportOptions
 from rtripple.study.analysis.run.trigger_locked import TriggerLocked
 from rtripple.study.analysis.statistics import ratio
+from rtripple.study.analysis.units.run.tables import tables_for_group
 from rtripple.study.report import audit, broadband, elsewhere, recall, task
 from rtripple.study.report.elsewhere import SPIKE_MARGIN_S
 from rtripple.study.report.group.roster import Entry
-from rtripple.study.report.neurons.findings import CURVES, FINDINGS
-from rtripple.study.report.neurons.memory import MAPS
-from rtripple.study.report.neurons.population import Neurons
-from rtripple.study.report.neurons.sections import UNIT_SECTIONS
-from rtripple.study.report.page import PageTable
-from rtripple.study.report.saving import make_sections
 from rtripple.study.signal import spans
 
 Rows = Iterator[dict[str, Any]]
@@ -60,29 +54,11 @@ def digest(entry: Entry, options: ReportOptions) -> dict[str, Any]:
                 with suppress(LackingError):
                     tables[name] = pd.DataFrame([own | row for row in make(study, entry.regions)])
             if study.options.units:
-                tables |= {
-                    name: pd.DataFrame([own | row for row in rows])
-                    for name, rows in _of_units(study, entry.regions).items()
-                }
+                for name, table in tables_for_group(study, entry.regions).items():
+                    tables[name] = pd.DataFrame(own, table.index).join(table)
     except RtrippleError as error:
         raise RtrippleError(f"{entry.name}: {error}") from error
     return tables
-
-
-def _of_units(study: AnalysedRun, regions: dict[str, str]) -> dict[str, list[dict[str, Any]]]:
-    """The tables of the run's own sections on units, by kind."""
-    neurons = Neurons(study)
-    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    makers = {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
-    parts = (part for section in make_sections(makers, lambda _: None) for part in section.parts)
-    for table in (part for part in parts if isinstance(part, PageTable)):
-        kinds = {"unit tests": FINDINGS, "unit curves": CURVES, "unit maps": MAPS}
-        kind = next((k for k, columns in kinds.items() if table.columns is columns), table.name)
-        if kind in (*kinds, "units", "unit-phases"):
-            rows[kind] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-    for row in rows["unit tests"] + rows["unit-phases"]:
-        row["ripples_in"] = regions.get(row["channel"], "")
-    return rows
 
 
 def _run(study: AnalysedRun, _: dict[str, str]) -> Rows:

@@ -13,7 +13,8 @@ from rtripple.guard import saved
 from rtripple.limits import MAX_TEXT_BYTES
 from rtripple.text import read_json
 
-_FORMAT, _VERSION = "rtripple-baseline", 1
+_FORMAT = "rtripple-baseline"
+_VERSION = 1
 HISTOGRAM_SHAPE = (3, 96)  # of one channel's envelopes; see levels.py
 
 

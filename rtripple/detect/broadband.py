@@ -16,7 +16,8 @@ from rtripple.rules import RULES
 
 # The network's classes: the noise of a raised background, and all else. Spikes, and noise at rest,
 # are left to the other gates.
-RAISED_NOISE, STANDS_OUT = range(2)
+RAISED_NOISE = 0
+STANDS_OUT = 1
 # High, since noise is asked about many times and needs to pass only once. Any higher, and small
 # ripples at rest are lost.
 _LEAST_CHANCE = 0.78

@@ -16,7 +16,8 @@ _MOST_SEGMENTS = 256
 _GROUP = 16  # channels transformed in one step
 _BINS_PER_STEP = 96
 _STEP_S = 0.001
-_REVIEW_S, _LEAST_FOR_REFIT_S = 5.0, 10.0
+_REVIEW_S = 5.0  # between two looks for channels whose background has changed
+_LEAST_FOR_REFIT_S = 10.0  # a shorter calibration is never repeated by itself
 _OUTLIER = 5  # times the median; 1 in 2**5 of the background's own powers is above that
 
 

@@ -7,7 +7,7 @@ Each channel is in one stage. `_advance` makes these moves, and may make several
     UNDECIDED  the gates or the network pass it                     ACCEPTED   reports a ripple
     UNDECIDED  it is over, or has waited too long                   REFUSED    reports a rejection
     ACCEPTED   it is over: below the edge, too long, or unsearched  ENDED
-    REFUSED    likewise                                             ENDED
+    REFUSED    it is over                                           ENDED
     ENDED      its turn to be measured has come                     LINGERING  reports a verdict
     LINGERING  the envelope is below the edge                       IDLE
 """
@@ -25,26 +25,36 @@ from rtripple.detect.reports import report
 from rtripple.dsp.intake import GOOD
 from rtripple.dsp.kernels import INT, REAL, WRAP, State, f32, i32, kernel, per_channel, record
 
-IDLE, UNDECIDED, ACCEPTED, REFUSED, ENDED, LINGERING = range(6)
+IDLE = 0
+UNDECIDED = 1
+ACCEPTED = 2
+REFUSED = 3
+ENDED = 4
+LINGERING = 5
 # What interrupted a candidate, from the least grave to the gravest.
-UNEVENTFUL, OVERLONG, MET_SPIKE, MET_ARTIFACT, INTERRUPTED = range(5)
+UNEVENTFUL = 0
+OVERLONG = 1
+MET_SPIKE = 2
+MET_ARTIFACT = 3
+INTERRUPTED = 4
 _WAIT_S = 0.05  # for the gates to open, beyond any minimum duration
 _REBOUND = 3.0  # a rise in power, after a dip, that is a new event
 _EDGE_SHARE = f32(0.6)  # of the power at which the channel's own level starts a candidate
 _RINGING_OUT = 0.7  # in a cycle; a resonator that is left to itself falls further
 _NOISE_BOOST = 20.0  # the network may decide early, on whichever channel noise has helped most
 # An artifact can strike every channel at once. The work on it is spread over the next samples.
-_REJECTIONS_PER_SAMPLE, _MEASUREMENTS_PER_SAMPLE = 4, 1
+_REJECTIONS_PER_SAMPLE = 4
+_MEASUREMENTS_PER_SAMPLE = 1
 
 CANDIDATES = record(
     least_samples=INT,  # above the edge, before a decision
-    least_cycles=REAL,  # likewise
+    least_cycles=REAL,  # the same limit, in cycles
     longest=INT,  # working samples, after which a candidate is ended
     longest_wait=INT,  # working samples for the gates to open
     refractory=INT,  # working samples after a ripple
     rejections_left=INT,  # that may be made on this sample, over all channels
-    measurements_left=INT,  # likewise
-    judgements_left=INT,  # likewise, by the network
+    measurements_left=INT,  # of ended events, on this sample
+    judgements_left=INT,  # by the network, on this sample
     threshold=per_channel(),  # the noise floor; this and the other levels are power over its median
     level_threshold=per_channel(),  # a second one, from the channel's own level; 0 unless learned
     edge=per_channel(),  # where an event begins and ends

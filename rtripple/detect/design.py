@@ -11,20 +11,24 @@ from rtripple.limits import check_band
 
 # The bank's rows. Guards sit at these multiples of the band's lower or upper edge, and times are
 # in cycles of its centre, so that one design serves every band.
-RHYTHM_ROW, SPIKE_ROWS, LOWER_ROWS = 0, (1, 7), (5, 8)
+RHYTHM_ROW = 0  # shows a slow rhythm
+SPIKE_ROWS = (1, 7)  # the first and the stop of those that show a spike
+LOWER_ROWS = (5, 8)  # and of the lower flank, which the spectral gate compares the band with
 _BELOW = (0.1, 0.25, 0.44, 0.625, 0.25, 0.44, 0.625, 0.775)
-_FAST_ROWS = slice(1, 4)
+_FAST_ROWS = slice(1, 4)  # these have a third of the memory, to catch a spike's edge
 FIRST_BAND_ROW = len(_BELOW)
-_ABOVE, _UPPER_ROWS = (1.21, 2.36), 4
+_ABOVE = (1.21, 2.36)  # the first and last row above the band, over its upper edge
+_UPPER_ROWS = 4  # spread evenly between those, on a log scale
 MAX_ROWS = 28
 MAX_TAPS = 48
-_MEMORY_CYCLES = 2.4
+_MEMORY_CYCLES = 2.4  # a resonator's time constant
 _UPPER_OVERLAP = 1.8
-_SPACING = 0.085
-_WHITENING_S = 0.016
-_SEGMENT_S = 0.256
+_SPACING = 0.085  # between two rows in the band, as the log of their ratio
+_WHITENING_S = 0.016  # the length of the whitening filter
+_SEGMENT_S = 0.256  # of each short spectrum in calibration
 # The mean and SD of the envelope of Gaussian noise whose mean power is 1.
-_RAYLEIGH_MEAN, _RAYLEIGH_SD = math.sqrt(math.pi / 4), math.sqrt(1 - math.pi / 4)
+_RAYLEIGH_MEAN = math.sqrt(math.pi / 4)
+_RAYLEIGH_SD = math.sqrt(1 - math.pi / 4)
 
 
 class BankDesign:

@@ -152,19 +152,21 @@ class Detector:
 
     def events(self, rows: list[list[float]], sample: int) -> Iterator[Event]:
         for row in rows:
-            what, c, code = int(row[0]), int(row[1]), int(row[2])
+            what, c, code = map(int, row[:3])
+            measures = row[3:]
             if what == reports.SIGN:
                 yield from self.guard.findings(sample)
                 continue
             name = self.names[c]
             if what in (reports.RIPPLE, reports.REJECTED):
-                yield self._detection(c, code, sample, row[3], row[4])
+                ago, chance, *_ = measures
+                yield self._detection(c, code, sample, ago, chance)
             elif what == reports.VERDICT:
-                yield self._verdict(self._open.pop(c), code, sample, row[3:])
+                yield self._verdict(self._open.pop(c), code, sample, measures)
             elif what in _SIGN_OF:
                 yield Event(_SIGN_OF[what], sample, name)
             elif what == reports.SPIKE:
-                yield Event("spike", sample, name, details={"size": row[3]})
+                yield Event("spike", sample, name, details={"size": measures[0]})
             elif what == reports.CONDITION:
                 yield Event("channel", sample, name, self._condition(c, code))
             elif what == reports.SHIFT:

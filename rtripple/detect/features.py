@@ -27,7 +27,10 @@ from rtripple.dsp.kernels import INT, SINGLE, WIDTH, WRAP, ZERO, State, f32, i32
 FEATURE_VERSION = 1
 _CONTEXT = 22
 FEATURE_COUNT = COMPLEX + SLOPES + _CONTEXT
-_TRAINED_LOW_HZ, _TRAINED_HIGH_HZ, _AMPLE_RATE = (60, 125), (100, 250), 8
+# The network is told of no setting beyond those that it was trained on.
+_TRAINED_LOW_HZ = (60, 125)  # the range of the band's lower edge
+_TRAINED_HIGH_HZ = (100, 250)  # and of its upper edge
+_AMPLE_RATE = 8  # the working rate over the upper edge
 
 FEATURES = record(
     window=INT,  # working samples that the taps span

@@ -24,36 +24,61 @@ from rtripple.dsp.kernels import (
     record,
 )
 
-PASSED, AMPLITUDE, SPIKE, COMMON_MODE, SPECTRAL, TRANSIENT, DURATION, BAD_DATA, TOO_SMALL = range(9)
+# The gates, as kernels name them. Each number is the place of its word in `REASONS`.
+PASSED = 0
+AMPLITUDE = 1
+SPIKE = 2
+COMMON_MODE = 3
+SPECTRAL = 4
+TRANSIENT = 5
+DURATION = 6
+BAD_DATA = 7
+TOO_SMALL = 8
 BROADBAND = 9
 REASONS = (
-    *("", "amplitude", "spike", "common-mode", "spectral", "transient", "duration", "bad-data"),
-    *("too-small", "broadband"),
+    "",
+    "amplitude",
+    "spike",
+    "common-mode",
+    "spectral",
+    "transient",
+    "duration",
+    "bad-data",
+    "too-small",
+    "broadband",
 )
 
-LEVEL_CORNER_HZ = 1.0
-_CEILING_HOLD_S = 0.2
-_SPIKE_SEPARATION_S = 0.1
+LEVEL_CORNER_HZ = 1.0  # of the high-pass that takes the offset from `signal_uv`
+_CEILING_HOLD_S = 0.2  # an artifact goes on rejecting for this long
+_SPIKE_SEPARATION_S = 0.1  # nearer peaks are one spike
 _LEAKAGE = f32(0.25)  # the most of a ripple's own power that shows below the band
 # `low_band_peak` follows a spike, or only its leading edge so far.
 # A ripple must outgrow both it and the present power there, where they pass what noise reaches.
-_LOW_PEAK_FLOOR, _BELOW_FLOOR, _SPIKE_MARGIN = 22.0, 4.0, 7.5
+_LOW_PEAK_FLOOR = 22.0  # what noise reaches in `low_band_peak`
+_BELOW_FLOOR = 4.0  # and in the present power below the band
+_SPIKE_MARGIN = 7.5  # times the excess over either floor, which the band must reach
 # `high_band_peak` is the same above the band, as when a muscle tenses.
-_HIGH_PEAK_S, _HIGH_PEAK_FLOOR, _HIGH_PEAK_MARGIN = 0.04, 2.0, 1.25
+_HIGH_PEAK_S = 0.04  # the time in which it fades
+_HIGH_PEAK_FLOOR = 2.0  # only its excess over this counts
+_HIGH_PEAK_MARGIN = 1.25  # the weight of that excess beside the present power
 # Past the knee, `high_band_mean` raises the threshold in proportion.
-_HIGH_MEAN_S, _HIGH_MEAN_KNEE, _HIGH_MEAN_CAP = 0.1, 1.8, f32(20)
+_HIGH_MEAN_S = 0.1  # the time that it averages over
+_HIGH_MEAN_KNEE = 1.8  # a little above the background's mean of 1.44
+_HIGH_MEAN_CAP = f32(20)  # on each sample, so that one transient cannot lift it for long
 _MOST_GROWTH = 5.0  # in one cycle: a steady oscillation is below it after two
 _LEAST_GROWTH = 1.05  # in half a cycle; a resonator left to itself falls
-_SHARED_POWER, _SHARED_PART = 1.7, 0.12
-_MANY_CHANNELS = 32  # channels
+# Another channel shares an oscillation if its power in that phase passes both of these.
+_SHARED_POWER = 1.7  # times its own median
+_SHARED_PART = 0.12  # of the candidate's power
+_MANY_CHANNELS = 32  # from which the one that noise helps most can lead the rest
 _TRACE = f32(1e-6)  # keeps what fades out of the slow subnormal range
-_LONG_AGO = i32(2**30)
+_LONG_AGO = i32(2**30)  # working samples; counting stops here, short of overflow
 
 GATES = record(
-    spectral=INT,  # whether this gate is on
-    spike=INT,  # likewise
-    transient=INT,  # likewise
-    common_mode=INT,  # likewise
+    spectral=INT,  # whether the spectral gate is on
+    spike=INT,  # whether the spike gate is
+    transient=INT,  # whether the transient gate is
+    common_mode=INT,  # whether the common-mode gate is
     spectral_ratio=REAL,  # of the power in the band to that beside it
     spike_ratio=SINGLE,  # the power below the band that makes a spike
     spike_separation=i32,  # least working samples between two spikes

@@ -37,21 +37,29 @@ from rtripple.dsp.kernels import (
 from rtripple.dsp.lanes import LANES, load, store, zeros
 from rtripple.dsp.mains import HUM_LEFT
 
-# Bins are a quarter of an octave wide, from 2**-10 to 2**14 microvolts.
 HISTOGRAMS, BINS = HISTOGRAM_SHAPE
-_BINS_PER_OCTAVE, _LOWEST_OCTAVE = 4, -10
-CALM, NEAR_SPIKE, SPIKE_BAND = range(3)  # the ripple band's two histograms, and the spike band's
+_BINS_PER_OCTAVE = 4
+_LOWEST_OCTAVE = -10  # so the bins reach from 2**-10 to 2**14 microvolts
+# Each channel's histograms.
+CALM = 0  # of the ripple band, away from spikes
+NEAR_SPIKE = 1  # of the ripple band, near one
+SPIKE_BAND = 2
 _REFRESH_TICKS = 25
 _HOLD_TICKS = 2  # a count waits this long, in case a spike follows
 _LOCKING_TICKS = 50
-_RECENT_S, _SLOW_MEAN_S = 0.3, 3.0
+_RECENT_S = 0.3  # the memory of `recent_mean` and `recent_spike`
+_SLOW_MEAN_S = 3.0  # and of `slow_mean`
 _MEMORY_OVER_ADAPTATION = 2  # rare, large events set an SD, so it needs longer than a median does
 _CANDIDATE_SHARE = 0.5  # of the ripple level, at which the resonators start a candidate
 # An envelope's median, mean and SD on Gaussian noise, over its RMS.
-_NOISE_MEDIAN, _NOISE_MEAN, _NOISE_SD = 0.8326, 0.8862, 0.4633
+_NOISE_MEDIAN = 0.8326
+_NOISE_MEAN = 0.8862
+_NOISE_SD = 0.4633
 _NOISE_SLACK = 0.85  # the spectrum's estimate is itself uncertain
 _INHERITED_S = 60.0  # the most that an earlier recording weighs against the present one
-_CUT_GROWTH, _CUT_S = 1.3, 0.08  # of a ripple, from the size at which it triggered
+# Blanking hides the rest of a ripple that triggered, so a usual one is counted in its place.
+_CUT_GROWTH = 1.3  # its size, over that at which it triggered
+_CUT_S = 0.08  # its length
 _TRACE = 1e-12
 
 LEVELS = record(
@@ -66,10 +74,10 @@ LEVELS = record(
     # From steps to the complex signals of the ripple and the spike band.
     taps=(SINGLE, (MAX_WINDOW, 4)),
     prompt_taps=(SINGLE, (MAX_WINDOW, 4)),  # less exact, but with hardly any lag
-    band_real=per_channel(),  # the ripple band's complex signal, in microvolts
-    band_imag=per_channel(),  # likewise
-    spike_real=per_channel(),  # and the spike band's
-    spike_imag=per_channel(),  # likewise
+    band_real=per_channel(),  # the real part of the ripple band's signal, in microvolts
+    band_imag=per_channel(),  # and its imaginary part
+    spike_real=per_channel(),  # the real part of the spike band's
+    spike_imag=per_channel(),  # and its imaginary part
     # Ticks at each envelope size: calm, near a spike, and of the spike band.
     counts=(SINGLE, (WIDTH, HISTOGRAMS, BINS)),
     # The newest ticks' bins, until it is known if a spike follows.

@@ -13,8 +13,8 @@ _BACKGROUND_CYCLES = 8
 _TOP = 0.8  # of the peak
 
 MEASURE = record(
-    onset_ago=INT,  # working samples before now
-    peak_ago=INT,  # likewise
+    onset_ago=INT,  # working samples from the onset until now
+    peak_ago=INT,  # and from the peak
     length=INT,  # in working samples
     amplitude=REAL,  # at the peak, in microvolts
     cycles_per_sample=REAL,  # its frequency

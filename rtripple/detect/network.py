@@ -23,11 +23,13 @@ _GATE_OF_CLASS = {
     "too-small": gates.TOO_SMALL,
 }
 _CLASS_COUNT = len(CLASSES)
-_ENDING, _SPIKE = CLASSES.index("ending"), CLASSES.index("spike")
+_ENDING = CLASSES.index("ending")
+_SPIKE = CLASSES.index("spike")
 # Waiting costs little while a ripple goes on, and a spike often shows only after the ripple that it
 # brings. So at first only a part of the doubt that `min_chance` allows is accepted, with a spike
 # counted twice, and the rest as the ripple's end draws near.
-_DOUBT_AT_FIRST, _DOUBT_WHEN_ENDING = 0.6, 2.0
+_DOUBT_AT_FIRST = 0.6  # the part that is always accepted
+_DOUBT_WHEN_ENDING = 2.0  # the part that is added once the ripple is surely ending
 COLLECTED_ROWS = 1536
 
 
@@ -36,7 +38,7 @@ def layer_fields(sizes: tuple[int, ...]) -> dict[str, Any]:
     features, first, second, classes = sizes
     return {
         "first_weights": (SINGLE, (features, first)),  # with the features' scaling folded in
-        "first_biases": (SINGLE, (first,)),  # likewise
+        "first_biases": (SINGLE, (first,)),  # with the features' means folded in
         "second_weights": (SINGLE, (first, second)),
         "second_biases": (SINGLE, (second,)),
         "last_weights": (SINGLE, (second, classes)),

@@ -24,10 +24,11 @@ from rtripple.detect import reports
 from rtripple.detect.caching import remembered_pair
 from rtripple.detect.pipeline import Pipeline
 
-_CHANNELS = 128
-_SURVEY_S, _MEASUREMENT_S = 6, 50
-_PIVOT_PER_MIN = 8.0
-_LOWEST_POWER = 2.0
+_CHANNELS = 128  # of noise, each with a threshold of its own
+_SURVEY_S = 6  # of noise, over a wide range of thresholds, to find the pivot
+_MEASUREMENT_S = 50  # of noise, over a narrow range near the pivot, to fit the curve
+_PIVOT_PER_MIN = 8.0  # a false rate that is high enough to count in a short run
+_LOWEST_POWER = 2.0  # over the median: no threshold is lower
 
 
 class NoiseFloor(NamedTuple):

@@ -21,13 +21,12 @@ _SPIKE_LAGS_MS = (0, 6, 14, 24, 36, 52, LEVEL_LAG_MS)
 _FAST_LAGS_MS = (1, 5, 11, 20)
 _WAVELET_LAGS_MS = (0, 18)
 _SLOPE_LAGS_MS = (0, 8, 16, 26, 38, 54, 76, 104)
-# Wavelets sit at multiples of the band's lower edge, at places across it, and above its upper edge.
-_BELOW, _ACROSS, _ABOVE = (
-    (0.15, 0.3, 0.45, 0.6, 0.74, 0.87),
-    (0.08, 0.3, 0.55, 0.85),
-    (1.1, 1.35, 1.7),
-)
-_WAVELET_CYCLES, _NARROWEST_HZ = 7, 6.0
+# Where the wavelets sit.
+_BELOW = (0.15, 0.3, 0.45, 0.6, 0.74, 0.87)  # times the band's lower edge
+_ACROSS = (0.08, 0.3, 0.55, 0.85)  # of the way across the band
+_ABOVE = (1.1, 1.35, 1.7)  # times its upper edge
+_WAVELET_CYCLES = 7  # a wavelet's frequency over its width
+_NARROWEST_HZ = 6.0  # keeps the slow wavelets short enough for the window
 _SLOW_HZ = 20.0
 
 # Where each group of probes ends. Slopes are real, and come after all the complex ones.
@@ -37,7 +36,9 @@ COMPLEX = SPIKE_STOP + len(_FAST_LAGS_MS) + len(_BELOW + _ACROSS + _ABOVE) * len
 SLOPES = len(_SLOPE_LAGS_MS)
 OUTPUTS = 2 * COMPLEX + SLOPES
 BAND_PROMPT_PROBE = _BAND_LAGS_MS.index(10)
-BAND_LEVEL_PROBE, SPIKE_LEVEL_PROBE = BAND_STOP - 1, SPIKE_STOP - 1
+# The last probe of each band lags most, and so is exact enough to measure a level with.
+BAND_LEVEL_PROBE = BAND_STOP - 1
+SPIKE_LEVEL_PROBE = SPIKE_STOP - 1
 # One probe at each of five frequencies beside the band: one below it, and all those above.
 _FIRST_WAVELET = SPIKE_STOP + len(_FAST_LAGS_MS)
 FLANK_PROBES = (

@@ -27,8 +27,10 @@ from rtripple.dsp.kernels import (
 
 _STRETCH_TICKS = 8
 _SHIFT_S = 10.0
-# `mean_sign` is that of (power - median). 0.3 is a change in power of about 1.6 times.
-_SHIFTED, _SETTLED, _FAR_ABOVE = 0.3, 0.1, 0.55
+# Limits on `mean_sign`, which is that of (power - median).
+_SHIFTED = 0.3  # a change in power of about 1.6 times, which is reported
+_SETTLED = 0.1  # below this it is over; the space between keeps the report from flickering
+_FAR_ABOVE = 0.55  # a lasting disturbance that is this high is learnt as the new background
 _MOST_REPORTS = 32  # on one sample; further shifts are reported after the next stretch
 _CALM_WORTH = 5  # disturbed stretches that one calm one makes up for
 _CALM_LOW_PEAK = f32(25)
@@ -43,7 +45,7 @@ TRACKING = record(
     earlier_sign_sum=per_channel(MAX_ROWS),  # and over the one before, which is learnt from
     mean_sign=per_channel(MAX_ROWS),  # over about 10 s, from -1 to 1
     is_searched=per_channel(),  # 0 or 1, as a factor
-    learning=per_channel(),  # likewise: whether the earlier stretch counts
+    learning=per_channel(),  # 0 or 1: whether the earlier stretch counts
     calm_ticks=per_channel(of=i32),  # in a row without a candidate or a spike
     disturbed=per_channel(of=i32),  # stretches; it grows while calm ones are rare
     # As last reported: 1 for a risen background, -1 for a fallen one, or 0.

@@ -22,8 +22,11 @@ from rtripple.dsp.kernels import (
     run_biquads,
 )
 
-# A contact's condition, from best to worst. HOLDING may be the start of FLAT.
-GOOD, HOLDING, FLAT, NON_FINITE = i32(0), i32(1), i32(2), i32(3)
+# A contact's condition, from best to worst.
+GOOD = i32(0)
+HOLDING = i32(1)  # one value for 3 ms, which may be the start of FLAT
+FLAT = i32(2)  # one value for 25 ms
+NON_FINITE = i32(3)
 _LARGEST = f32(1e12)  # beyond this, squares would overflow
 _TRICKLE = f32(1e-20)  # keeps the filter's memory out of the slow subnormal range
 

@@ -22,13 +22,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 WIDTH = MAX_CHANNELS + 16
 HISTORY = 4096  # working samples kept; a power of two, and over a second at any working rate
 WRAP = HISTORY - 1
-_PAGE, _HUGE_PAGE = 2**12, 2**21
+_PAGE = 2**12  # bytes: the smallest page of memory on any system
+_HUGE_PAGE = 2**21  # bytes, on Linux
 
 f32 = np.float32
 i32 = np.int32
-ZERO, ONE = f32(0), f32(1)
-INT, REAL, SINGLE = np.int64, np.float64, np.float32
-# Nothing is allocated, so arrays need no reference counts (`_nrt`).
+# A plain 0.0 or 1.0 would turn float32 arithmetic into float64.
+ZERO = f32(0)
+ONE = f32(1)
+# The types of a record's fields.
+INT = np.int64
+REAL = np.float64
+SINGLE = np.float32
+# Nothing is allocated, so arrays need no reference counts. `_nrt` is private to numba, which is
+# why pyproject.toml bounds its version.
 COMPILING: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 

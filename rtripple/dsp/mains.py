@@ -21,19 +21,19 @@ from rtripple.dsp.kernels import (
 )
 from rtripple.dsp.lanes import LANES, Lanes, load, store
 
-_HARMONICS = 14
-_HARMONICS_WHILE_SEARCHING = 3
-_SEARCH_TICKS = 50
+_HARMONICS = 14  # the most that are removed: up to 700 or 840 Hz
+_HARMONICS_WHILE_SEARCHING = 3  # fewer, since both combs then run
+_SEARCH_TICKS = 50  # one second, before either frequency can win
 # All rates below are for one tick of 20 ms.
-_STEADY_GAIN = f32(0.01)
+_STEADY_GAIN = f32(0.01)  # the least share of a residue that is learnt
 _FAST_GAIN = f32(0.3)  # at the start, and while a residue keeps its phase
-_SMOOTHING = f32(0.15)
+_SMOOTHING = f32(0.15)  # the weight of a new tick in `trend_*` and `noise`
 _OUTLIER = f32(6)  # times the usual residue power; a ripple or artifact counts as no more
 _SIGNIFICANT = f32(0.3)  # hum power, over residue power, that can steer the oscillator
 _WANDER = 3e-12  # variance of the change in the phase's acceleration
-_WIDEST_LOOP = 0.2
-_PULL_RANGE = 0.02
-_TINY = f32(1e-30)
+_WIDEST_LOOP = 0.2  # caps the loop's bandwidth, however strong the hum
+_PULL_RANGE = 0.02  # the share by which the frequency may stray from the nominal one
+_TINY = f32(1e-30)  # keeps a silent channel from dividing by zero
 
 COMB = record(
     lines=INT,  # harmonics that are removed now; 0 turns the comb off
@@ -44,14 +44,14 @@ COMB = record(
     drift=REAL,  # the change of the offset in a tick
     phase=REAL,  # of the fundamental, in radians
     evidence=REAL,  # the recent mean of the greatest `strength`
-    cos=(SINGLE, (_HARMONICS,)),  # of each harmonic's phase now
-    sin=(SINGLE, (_HARMONICS,)),  # likewise
-    weight_cos=per_channel(_HARMONICS),  # each harmonic's amplitude, in microvolts of step
-    weight_sin=per_channel(_HARMONICS),  # likewise
-    residue_cos=per_channel(_HARMONICS),  # what is left of each harmonic, summed over the tick
-    residue_sin=per_channel(_HARMONICS),  # likewise
-    trend_cos=per_channel(_HARMONICS),  # the residue's recent mean, in microvolts of step
-    trend_sin=per_channel(_HARMONICS),  # likewise
+    cos=(SINGLE, (_HARMONICS,)),  # the cosine of each harmonic's phase now
+    sin=(SINGLE, (_HARMONICS,)),  # the sine of that phase
+    weight_cos=per_channel(_HARMONICS),  # each harmonic's cosine part, in microvolts of step
+    weight_sin=per_channel(_HARMONICS),  # and its sine part
+    residue_cos=per_channel(_HARMONICS),  # what is left of the cosine part, summed over a tick
+    residue_sin=per_channel(_HARMONICS),  # and of the sine part
+    trend_cos=per_channel(_HARMONICS),  # the recent mean of `residue_cos`, as an amplitude
+    trend_sin=per_channel(_HARMONICS),  # and of `residue_sin`
     noise=per_channel(_HARMONICS),  # the residue's usual power
 )
 HUM_LEFT = 0.6  # above this, `residual_hum` says that hum is still left over

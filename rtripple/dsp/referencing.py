@@ -20,7 +20,9 @@ from rtripple.dsp.kernels import (
 
 SETTLE_S = 0.08  # for the filters to forget the edge of a muted stretch
 _RECOVERY_S = 0.5  # of good data before a faulty channel is searched again
-_ZERO_SLOT, _AVERAGE_SLOT = WIDTH - 1, WIDTH - 2
+# Two spare places in a row of contacts, so that every channel is one place minus another.
+_ZERO_SLOT = WIDTH - 1  # the reference of a channel that has none
+_AVERAGE_SLOT = WIDTH - 2  # the average reference
 
 CHANNELS = record(
     count=INT,  # detection channels

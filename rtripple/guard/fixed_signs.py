@@ -28,17 +28,23 @@ from rtripple.rules import SUSTAINED_RATIO
 
 # Each test counts the bins of a window that pass it: one test for each band being raised, and two
 # more. A raised band is also so many of its own SD up, which spares a contact that often swells.
-_LOWERED, _BURSTS = BANDS, BANDS + 1
-_WINDOW_BINS = np.array([50, 25, 20, 50, 25, 63])
-_NEEDED_BINS = np.array([42, 21, 17, 15, 22, 7])
-_RAISED_SD = np.array([1.0, 1.0, 1.2, 2.5])
-_LOWERED_BY, _LOWERED_SD = math.log(3.5), 1.5
-_BURST_OVER_RAISED, _BURST_SD = math.log(1.4), 2.0
-_LONGEST_BEAT_BINS, _STEADY_BINS = 22, 25
-_SETTLING_BINS = 12
-_LEAST_BINS, _ENOUGH_BINS = 50, 750  # of background: to tell a rhythm or a fall by, and to anchor
+_LOWERED = BANDS  # the test for a fall in any band but the muscle's
+_BURSTS = BANDS + 1  # the test for the start of a spike
+_WINDOW_BINS = np.array([50, 25, 20, 50, 25, 63])  # of each test; `history` holds at most 63
+_NEEDED_BINS = np.array([42, 21, 17, 15, 22, 7])  # of those, which must pass it
+_RAISED_SD = np.array([1.0, 1.0, 1.2, 2.5])  # for each band
+_LOWERED_BY = math.log(3.5)  # a lowered band is this far down,
+_LOWERED_SD = 1.5  # and this many of its own SD
+_BURST_OVER_RAISED = math.log(1.4)  # a spike is this far above a raised beta band,
+_BURST_SD = 2.0  # and this many of that band's SD above its mean
+_LONGEST_BEAT_BINS = 22  # spikes that are further apart, 0.88 s, make no rhythm
+_STEADY_BINS = 25  # a beat must have lasted this long, 1 s
+_SETTLING_BINS = 12  # of clean signal, before a contact is learnt from
+_LEAST_BINS = 50  # of background, to tell a rhythm or a fall by
+_ENOUGH_BINS = 750  # of background, 30 s, after which its anchor is fixed
 _MOST_DRIFT = math.log(2)  # of the background from that anchor
-_LASTING_BINS = 25
+_LASTING_BINS = 25  # a sign this long may stop the detector's baseline from adapting
+_MANY_BINS = 2**20  # counting stops here, short of overflow
 
 FIXED_SIGNS = record(
     raised_by=REAL,  # the log of the amplitude ratio that counts as raised
@@ -65,7 +71,7 @@ FIXED_SIGNS = record(
 
 
 def set_up_fixed_signs(signs: State, config: Config) -> None:
-    signs.since_muted = 2**20
+    signs.since_muted = _MANY_BINS
     signs.raised_by = math.log(config.trigger.sustained_ratio or SUSTAINED_RATIO)
     signs.adaptation = BIN_S / config.baseline.adapt_s
 
@@ -83,7 +89,7 @@ def look_for_fixed_signs(guard: State) -> None:
     signs.since_muted = 0 if watch.was_muted else signs.since_muted + 1
     worst, sign, live, lowered, changed = 0, NO_SIGN, 0, 0, -1
     for c in range(count):
-        signs.since_burst[c] = min(signs.since_burst[c] + 1, 2**20)
+        signs.since_burst[c] = min(signs.since_burst[c] + 1, _MANY_BINS)
         if signs.role[c] == UNWATCHED or watch.was_muted:
             continue
         own = _examine(guard, c)
@@ -116,7 +122,7 @@ def _examine(guard: State, c: int) -> int:
         signs.size[band] = 0.5 * math.log(power + f32(1e-30))
     is_calibrating = guard.now < guard.learn_until or signs.learnt[c] < _SETTLING_BINS
     is_dead = watch.worst[c] >= FLAT or (is_calibrating and watch.mains.residual_hum[c] > HUM_LEFT)
-    signs.clean_bins[c] = 0 if is_dead else min(signs.clean_bins[c] + 1, 2**20)
+    signs.clean_bins[c] = 0 if is_dead else min(signs.clean_bins[c] + 1, _MANY_BINS)
     sign = NO_SIGN if is_calibrating else _test(guard, c)
     is_suspect = (
         signs.lasted[c] > 0 or sign != NO_SIGN or 2 * signs.passed[_LOWERED, c] > _LEAST_BINS // 2
@@ -180,7 +186,7 @@ def _follow_bursts(signs: State, c: int) -> bool:
 
 @kernel
 def _learn(signs: State, c: int) -> None:
-    learnt = signs.learnt[c] = min(signs.learnt[c] + 1, 2**20)
+    learnt = signs.learnt[c] = min(signs.learnt[c] + 1, _MANY_BINS)
     rate = max(1 / learnt, signs.adaptation)
     for band in range(BANDS):
         if 2 * signs.passed[band, c] > _NEEDED_BINS[band]:

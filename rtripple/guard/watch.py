@@ -25,12 +25,16 @@ from rtripple.dsp.kernels import (
 from rtripple.dsp.mains import MAINS, adapt_mains, cancel_mains, set_up_mains
 from rtripple.dsp.referencing import CHANNELS
 
-SLOW, BETA, FAST, MUSCLE = range(4)
+# The rows of `_BANDS_HZ`.
+SLOW = 0
+BETA = 1
+FAST = 2
+MUSCLE = 3
 _BANDS_HZ = ((3.0, 12.0), (13.0, 48.0), (55.0, 150.0), (160.0, 230.0))
 BANDS = len(_BANDS_HZ)
 BIN_S = 0.04  # two ticks of mains removal
-_RATE_HZ = 500
-_OFFSET_CORNER_HZ = 1.0
+_RATE_HZ = 500  # the least of its own rate, which leaves room for the highest band
+_OFFSET_CORNER_HZ = 1.0  # of the high-pass that takes the offset from `signal_uv`
 # The newest signal is kept to be shown: about 8 s, or 4 s of over 512 contacts.
 _KEPT_SAMPLES = 2**12
 _KEPT_VALUES = 2**21
@@ -52,10 +56,10 @@ WATCH = record(
     level_sum=per_channel(),  # the sum of `step_sum`, in input units
     carried=per_channel(),  # what the last sample's mean left of its steps
     signal_uv=per_channel(),  # the signal, less its offset
-    first_1=per_channel(BANDS),  # the first resonator's memory
-    first_2=per_channel(BANDS),  # likewise
-    second_1=per_channel(BANDS),  # and the second's
-    second_2=per_channel(BANDS),  # likewise
+    first_1=per_channel(BANDS),  # what the first resonator adds to its next output
+    first_2=per_channel(BANDS),  # and to the one after
+    second_1=per_channel(BANDS),  # what the second adds to its next output
+    second_2=per_channel(BANDS),  # and to the one after
     # Of the steps in each band, summed over this bin, in microvolts squared.
     power=per_channel(BANDS),
     worst=per_channel(of=i32),  # condition in this bin

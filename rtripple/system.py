@@ -19,9 +19,9 @@ from typing import Any
 
 Clock = Callable[[], float]
 
-_PIPE_BYTES = 2**20
+_PIPE_BYTES = 2**20  # the most that Linux allows an ordinary user by default
 HAS_LARGE_PIPES = sys.platform == "linux"  # of that size, and so fit for a reader that polls
-_TICKS_WATCHED_S = 0.05
+_TICKS_WATCHED_S = 0.05  # about three ticks of the coarse clock on Windows
 _LOCK_POLL_S = 0.0005
 
 
@@ -49,14 +49,17 @@ if sys.platform == "win32":
     from asyncio.windows_utils import pipe as _named_pipe
 
     _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
-    _THIS_PROCESS, _THIS_THREAD = ctypes.c_void_p(-1), ctypes.c_void_p(-2)
+    # The handles by which Windows lets a process and a thread name themselves.
+    _THIS_PROCESS = ctypes.c_void_p(-1)
+    _THIS_THREAD = ctypes.c_void_p(-2)
     _CLOSE_EVENTS = (2, 5, 6)  # the console is closed, the user logs off, Windows shuts down
     _CLOSING_S = 4.5  # Windows allows 5
     _WRITE_BYTES = 2**16
-    _ESCAPES = 4
-    _UNTIL_FURTHER_NOTICE, _SYSTEM_REQUIRED = 0x80000000, 1
+    _ESCAPES = 4  # ENABLE_VIRTUAL_TERMINAL_PROCESSING
+    _UNTIL_FURTHER_NOTICE = 0x80000000  # ES_CONTINUOUS
+    _SYSTEM_REQUIRED = 1  # ES_SYSTEM_REQUIRED
     _LOCKED_BYTE = 2**30  # a lock here also bars reading, so it lies past the end of the file
-    _LOCK_VIOLATION = 33
+    _LOCK_VIOLATION = 33  # ERROR_LOCK_VIOLATION
     _BOOT_KEY = (
         r"SYSTEM\CurrentControlSet\Control\Session Manager\Memory Management\PrefetchParameters"
     )
@@ -193,7 +196,8 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    _HIGH_PRIORITY, _LOW_PRIORITY = -10, 10
+    _HIGH_PRIORITY = -10  # as niceness, which runs from -20 to 19
+    _LOW_PRIORITY = 10
     _IS_MAC = sys.platform == "darwin"
     # Each keeps the computer awake for as long as the command that follows it runs.
     _MAC_WAKER = ("caffeinate", "-i")
@@ -240,8 +244,9 @@ else:
 
     def ending_signals() -> list[signal.Signals]:
         """Those that should end a run cleanly. Under nohup, a closed terminal is not one."""
-        is_heeded = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-        return [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * is_heeded]
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+            return [signal.SIGINT, signal.SIGTERM]
+        return [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
 
     @contextmanager
     def outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:

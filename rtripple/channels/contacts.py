@@ -110,12 +110,12 @@ def _parts(bare: str) -> list[str]:
 def _numbered(family: list[str]) -> list[Contact]:
     """Names that differ only in their numbers. The last is the contact's, unless it is a suffix."""
     parts = [_parts(name) for name in family]
-    heads = {tuple(name[:-3]) for name in parts}
-    tails = {name[-2] for name in parts}
+    heads = {tuple(head) for *head, _text, _number, _ending in parts}
+    last_numbers = {number for *_, number, _ending in parts}
     if len(heads) == len(family):
-        if all(map(_AMPLIFIER_INPUT.search, family)) and len(tails) == len(family):
+        if all(map(_AMPLIFIER_INPUT.search, family)) and len(last_numbers) == len(family):
             return [_contact(name[:-2]) for name in parts]
-        if all(map(_REFERENCE_CONTACT.search, family)) and len(tails) < max(2, len(family)):
+        if all(map(_REFERENCE_CONTACT.search, family)) and len(last_numbers) < max(2, len(family)):
             return [_contact([*name[:-3], "".join(name[-3:])]) for name in parts]
     return [_contact(name) for name in parts]
 

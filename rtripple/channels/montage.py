@@ -22,7 +22,9 @@ from rtripple.units import microvolts_per
 
 NO_REFERENCE = -1
 AVERAGE_REFERENCE = -2
-_AUXILIARY, _UNCHOSEN = "as not brain signal", "as not asked for"
+# Why a channel is left out.
+_AUXILIARY = "as not brain signal"
+_UNCHOSEN = "as not asked for"
 _UNPAIRED = "for want of a neighbour on their shaft"
 
 

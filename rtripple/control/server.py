@@ -23,7 +23,9 @@ MOST_REQUEST_BYTES = 2**16
 Reply = tuple[dict[str, Any], list[bytes]]
 
 _REQUESTS_PER_TURN = 4
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+# As plain integers, since pyzmq's enums are slow to combine.
+_EVENTS = int(zmq.EVENTS)
+_READABLE = int(zmq.POLLIN)
 
 
 class _OneClient:

@@ -23,8 +23,11 @@ _COUNTED = (
     *("ripple", "rejected", "withheld", "marker", "gap"),
     *("fault", "warning", "sent", "unsent", "sham"),
 )
-_WATCHING_S, _FAREWELL_S = 1.0, 0.3
-_MOST_TRACES, _MOST_EVENTS = 64, 300
+_WATCHING_S = 1.0  # a monitor that asked this recently is taken to be still there
+_FAREWELL_S = 0.3  # for which an ended run goes on answering it
+# One answer is made between two blocks, so its size is bounded.
+_MOST_TRACES = 64
+_MOST_EVENTS = 300
 _EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a list of names"}
 
 

@@ -16,7 +16,8 @@ from rtripple.limits import MAX_TEXT_BYTES
 from rtripple.system import boot_id, lock_within, state_folder, sync_folder, unlock, uptime
 
 DAY_S = 86_400.0
-_FORMAT, _VERSION = "rtripple-ledger", 1
+_FORMAT = "rtripple-ledger"
+_VERSION = 1
 _OPENING_S = 5.0  # the wait for another run's lock, when nothing is urgent yet
 _MEND = "Restore it from a copy, or correct it from the runs' logs."
 

@@ -1,6 +1,7 @@
 """The hot path: one chunk in, through the engine, and its triggers out."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
@@ -17,8 +18,15 @@ from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
 from rtripple.system import monotonic
 
-_LATE_WARNING_S = 5.0
-_LATE_HINDRANCE_S = 0.5
+_LATE_WARNING_S = 5.0  # the least time between two warnings of late data
+_LATE_HINDRANCE_S = 0.5  # the status shows lateness this long, so that a person can read it
+
+
+class _Failure(NamedTuple):
+    """Why a trigger could not be sent. It is logged as a fault."""
+
+    reason: str
+    message: str
 
 
 class Loop:
@@ -61,6 +69,7 @@ class Loop:
             self.mark(self.markers.place(received))
         if self.markers.channels:
             self.mark(self.markers.in_signal(samples, first))
+        # How many samples before the newest are young enough to trigger. Below 0, not even it is.
         fresh = (self._max_age - monotonic() + acquired) * engine.rate
         if self.playback or not is_on_pace:
             fresh = count if is_on_pace and fresh >= 0 else -1
@@ -119,7 +128,10 @@ class Loop:
         for notice in notices:
             if notice.reason in ("source-lost", "source-back"):
                 self.source_lost, self.lost_at = notice.reason == "source-lost", monotonic()
-            (self.fault if notice.fault else self.warn)(notice.reason, notice.message)
+            if notice.fault:
+                self.fault(notice.reason, notice.message)
+            else:
+                self.warn(notice.reason, notice.message)
             if notice.seam:
                 self.write(self.engine.gap(0))
         notices.clear()
@@ -128,7 +140,7 @@ class Loop:
         """Log first: a trigger that the log might not hold is not sent."""
         failure = None
         if not self.journal.write(events):
-            failure = ("disk-slow", "The log is behind, so a trigger was not sent.")
+            failure = _Failure("disk-slow", "The log is behind, so a trigger was not sent.")
         for event in events:
             # A sham that is entered in a ledger meets every check that a trigger does.
             if event.kind == "sham" and self.allowance is None:
@@ -142,7 +154,7 @@ class Loop:
                 event.id or 0, event.sample, event.channel or "", time, time + self._max_age
             )
             if failure or monotonic() > trigger.expires:
-                self._note_unsent(event, failure[0] if failure else "expired")
+                self._note_unsent(event, failure.reason if failure else "expired")
             elif not self.engine.armed:  # by something later in the same chunk
                 self._note_unsent(event, "disarmed")
             elif objection := self.last_check.objection(self._limit_time(event)):
@@ -155,11 +167,11 @@ class Loop:
                 failure = self._send(trigger)
                 self.last_check.count(self._limit_time(event))
                 if failure:
-                    self._note_unsent(event, failure[0])
+                    self._note_unsent(event, failure.reason)
                 else:
                     self._note_sent(event, time, chunk.received)
             if failure and self.engine.armed:
-                self.fault(*failure)
+                self.fault(failure.reason, failure.message)
 
     def _spend(self, allowance: Allowance, event: Event, trigger: Trigger) -> str | None:
         """Enter the trigger or sham in the ledger. Return why it cannot be given, if it cannot."""
@@ -179,7 +191,8 @@ class Loop:
         if age_s is None:
             self._hindrance = "the stream's pace is not yet verified"
             return
-        self._hindrance = f"samples are {1000 * age_s:.0f} ms old, past trigger.max_age_ms"
+        age = f"{1000 * age_s:.0f} ms old, past trigger.max_age_ms"
+        self._hindrance = f"samples are {age}"
         if self.engine.calibrated and now >= self._late_warning_due:
             self._late_warning_due = now + _LATE_WARNING_S
             cause = "They were held up before they reached the run."
@@ -187,16 +200,16 @@ class Loop:
             away_s = max(now - self._attended_at, end - max(start, now - age_s))
             if away_s > age_s / 2:
                 cause = f"This computer held the run up for {1000 * away_s:.0f} ms."
-            self.warn("late-data", f"S{self._hindrance[1:]}, and cannot trigger. {cause}")
+            self.warn("late-data", f"Samples are {age}, and cannot trigger. {cause}")
 
-    def _send(self, trigger: Trigger) -> tuple[str, str] | None:
+    def _send(self, trigger: Trigger) -> _Failure | None:
         """Try every output, so that a failed one does not keep a recorder from hearing of it."""
         failure = None
         for output in self.outputs:
             try:
                 output.send(trigger)
             except RtrippleError as error:
-                failure = ("output", str(error))
+                failure = _Failure("output", str(error))
         return failure
 
     def _note_sent(self, event: Event, acquired: float, received: float) -> None:

@@ -46,8 +46,9 @@ from rtripple.sources import open_marker_sources, open_source
 from rtripple.sources.base import StreamLayout
 from rtripple.system import give_way, monotonic, outlasting_the_console, staying_awake
 
-_WAIT_S = 0.004
-_CHORES_S, _SLOW_CHORES_S = 0.0018, 0.25
+_WAIT_S = 0.004  # the longest sleep for a block, so that chores go on in a silence
+_CHORES_S = 0.0018  # between two polls of markers, commands, outputs and the disk
+_SLOW_CHORES_S = 0.25  # between two renewals of `status`
 
 
 class LiveRun:

@@ -13,8 +13,12 @@ from rtripple.monitor.summary import when_armed
 from rtripple.system import monotonic
 from rtripple.text import printable
 
-_ASKING_S, _DONE_S = 10.0, 3.0
-_CHANCE, _SD, _ON_NOISE = "% chance", "SD (floor)", "/min on noise (floor)"
+_ASKING_S = 10.0  # a question that is not answered in this time is withdrawn
+_DONE_S = 3.0  # for which a command is shown as done
+# The units in which the threshold can be set.
+_CHANCE = "% chance"
+_SD = "SD (floor)"
+_ON_NOISE = "/min on noise (floor)"
 _LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
 
 
@@ -34,7 +38,9 @@ class Controls(QWidget):
         self.recalibrate_button = theme.button("Recalibrate…", self._ask_to_recalibrate)
         self.threshold = QDoubleSpinBox(decimals=3, minimum=0.001, maximum=100, singleStep=0.1)
         self.unit = QComboBox()
-        self.unit.addItems([_CHANCE, _SD, _ON_NOISE][status.get("min_chance") is None :])
+        if status.get("min_chance") is not None:
+            self.unit.addItem(_CHANCE)
+        self.unit.addItems([_SD, _ON_NOISE])
         self.unit.currentIndexChanged.connect(self._offer_threshold)
         self._offer_threshold()
         self.threshold_button = theme.button("Set threshold", self._set_threshold)

@@ -10,7 +10,8 @@ from rtripple.arrays import Array
 from rtripple.events import NEVER, Event
 from rtripple.policy.patterns import matches
 
-REACH_S, BIN_S = 2.0, 0.2
+REACH_S = 2.0  # on each side of a marker
+BIN_S = 0.2
 EDGES_S = np.linspace(-REACH_S, REACH_S, round(2 * REACH_S / BIN_S) + 1)
 _HARMLESS_GAP_S = 0.02
 

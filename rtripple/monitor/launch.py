@@ -44,7 +44,9 @@ def monitor_process(
 
 
 def _start(run_folder: Path, blind: bool) -> subprocess.Popen[bytes]:
-    words = ["monitor", "--run", str(run_folder.resolve()), *["--blind"] * blind]
+    words = ["monitor", "--run", str(run_folder.resolve())]
+    if blind:
+        words.append("--blind")
     return start_apart(
         [sys.executable, "-m", "rtripple", *words],
         humble=True,

@@ -17,7 +17,8 @@ MOST_TRACES = 32
 DEFAULT_TRACES = 8
 POLL_S = 0.03
 _MOST_WAITING = 30  # updates; a window that is stuck stops the polling
-_FIRST_ANSWER_S, _ANSWER_S = 5.0, 1.0
+_FIRST_ANSWER_S = 5.0  # the run may still be starting
+_ANSWER_S = 1.0  # short, so that a lost run soon shows as lost
 _CLOSING_S = 0.5
 
 

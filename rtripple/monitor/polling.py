@@ -17,7 +17,8 @@ from rtripple.system import monotonic
 
 _OVERVIEW_S = 0.25
 _CLOSE_UP_S = 0.5  # between two fetches of the last ripple
-_BEFORE_S, _AFTER_S = 1.2, 0.2  # of signal around it
+_BEFORE_S = 1.2  # of signal before that ripple, which gives its background
+_AFTER_S = 0.2  # and after it
 _CHANGES = ("armed", "disarmed", "fault", "calibrated", "command", "hold", "released", "end")
 
 

@@ -13,11 +13,16 @@ from rtripple.monitor.polling import Stretch
 
 KEPT_S = 60.0
 LONGEST_SPAN_S = 10.0
-RAW, BAND, ENVELOPE, MUTED = range(4)
+# What is kept of each sample.
+RAW = 0
+BAND = 1
+ENVELOPE = 2
+MUTED = 3
 _CORNER_HZ = 1.0
 _STILL_UV = 1e-9
 _LARGEST = 1e9  # keeps the filters finite, whatever comes
-_CLOSE_UP_S, _SPECTRUM_S = 0.3, 0.1
+_CLOSE_UP_S = 0.3  # of signal, in the close-up of an event
+_SPECTRUM_S = 0.1  # the least signal that its spectrum is taken from
 
 
 class Traces:
@@ -49,8 +54,8 @@ class Traces:
         stop = max(int(places[-1]) + 1, self.stop)
         self._ring[np.arange(max(self.stop, stop - size), stop) % size] = np.nan
         kept = places >= stop - size
-        lanes = [raw, band, envelope, np.abs(steps) < _STILL_UV]
-        self._ring[places[kept] % size] = np.stack(lanes, axis=1)[kept]
+        layers = [raw, band, envelope, np.abs(steps) < _STILL_UV]
+        self._ring[places[kept] % size] = np.stack(layers, axis=1)[kept]
         self.stop = stop
 
     def between(self, start: int, stop: int) -> Array:
@@ -100,12 +105,12 @@ def close_up(verdict: Event, stretch: Stretch, status: Status) -> CloseUp:
     size = min(max(length, round(_SPECTRUM_S * rate)), 2 * half)
     first = middle - size // 2
     # The ripple's own window comes last.
-    lanes = traces.between(first - 8 * size, first + size)[:, :, 0].reshape(-1, size, 4)
-    windows = lanes[:, :, RAW]
+    layers = traces.between(first - 8 * size, first + size)[:, :, 0].reshape(-1, size, 4)
+    windows = layers[:, :, RAW]
     whole = np.isfinite(windows.sum(axis=1))
     hz, power = signal.periodogram(np.nan_to_num(windows), rate, "hann", 4 * size, "linear")
     power[~whole] = np.nan
-    usable = (lanes[:-1, :, MUTED].mean(axis=1) < 0.5) & whole[:-1]
+    usable = (layers[:-1, :, MUTED].mean(axis=1) < 0.5) & whole[:-1]
     before = power[:-1][usable] if usable.any() else np.full_like(power, np.nan)
     spectrum, background = 10 * np.log10(np.maximum([power[-1], before.mean(axis=0)], 1e-6))
     return CloseUp(verdict, ms, shown[:, RAW], shown[:, BAND], hz, spectrum, background)

@@ -15,10 +15,21 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-BACKGROUND, PANEL, LINE = "#0d1014", "#171c23", "#39424e"
-TEXT, DIM = "#dfe4ea", "#98a3b0"
-RAW, BAND, ENVELOPE = "#c5ccd6", "#56b4e9", "#e6a93c"
-RIPPLE, REJECTED, TRIGGER, SHAM, MARKER = "#4fe0a8", "#f0a8c8", "#ff6b5e", "#c9a0ff", "#f0e442"
+BACKGROUND = "#0d1014"
+PANEL = "#171c23"
+LINE = "#39424e"
+TEXT = "#dfe4ea"
+DIM = "#98a3b0"
+# Traces.
+RAW = "#c5ccd6"
+BAND = "#56b4e9"
+ENVELOPE = "#e6a93c"
+# Events.
+RIPPLE = "#4fe0a8"
+REJECTED = "#f0a8c8"
+TRIGGER = "#ff6b5e"
+SHAM = "#c9a0ff"
+MARKER = "#f0e442"
 WORRY = "#ffc94d"
 
 STYLE = f"""

@@ -19,7 +19,10 @@ from rtripple.monitor.yielding import offer_core
 from rtripple.system import monotonic
 from rtripple.text import printable
 
-_LEFT, _TOP, _BOTTOM = 150, 36, 20  # pixels around the traces
+# Pixels around the traces.
+_LEFT = 150  # for the channels' names
+_TOP = 36  # for the events' labels
+_BOTTOM = 20  # for the time axis
 # For each trace: its colour, and as shares of a row, its zero and the height of one scale.
 _LANES = {
     RAW: (theme.RAW, 0.25, 0.2),

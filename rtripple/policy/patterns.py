@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from rtripple.config.trigger import WindowConfig
 from rtripple.events import Event
 
-_MOST_TEXTS, _COMPARED_CHARACTERS = 1000, 60
+# Comparing texts is slow and happens between blocks, so the work is bounded.
+_MOST_TEXTS = 1000
+_COMPARED_CHARACTERS = 60
 _MISSPELT = 0.8  # a marker this like a pattern was probably meant by it
 
 
@@ -20,14 +23,21 @@ def matches(text: str, patterns: Sequence[str]) -> bool:
     return any(folded == p.casefold() or fnmatchcase(folded, p.casefold()) for p in patterns)
 
 
+class _Miss(NamedTuple):
+    """A pattern that has not matched, and the marker that came nearest to it."""
+
+    key: str  # "open" or "close"
+    likeness: float = 0.0
+    text: str = ""
+
+
 class UnmatchedPatterns:
     """Warns of each pattern at most once during a run, and once more at its end."""
 
     def __init__(self, configs: Sequence[WindowConfig]) -> None:
         self._every = [pattern for config in configs for pattern in (*config.open, *config.close)]
-        # For each pattern that has not matched: its key, and the likeness and text of the nearest.
-        self._unmatched: dict[str, tuple[str, float, str]] = {
-            pattern: (key, 0.0, "")
+        self._unmatched = {
+            pattern: _Miss(key)
             for config in configs
             for key in ("open", "close")
             for pattern in getattr(config, key)
@@ -48,7 +58,7 @@ class UnmatchedPatterns:
             bare, short = pattern.casefold().replace("*", ""), text[:_COMPARED_CHARACTERS]
             likeness = SequenceMatcher(None, bare, short.casefold()).ratio()
             if likeness >= best:
-                self._unmatched[pattern] = key, likeness, short
+                self._unmatched[pattern] = _Miss(key, likeness, short)
             if likeness >= _MISSPELT:
                 yield from self.warn([pattern], position)
 
@@ -64,14 +74,13 @@ class UnmatchedPatterns:
 
     def nearest(self, patterns: Sequence[str]) -> str:
         """A sentence on the marker that came nearest to any of these."""
-        _, text = max(
-            (self._unmatched.get(p, ("", 0.0, ""))[1:] for p in patterns), default=(0, "")
-        )
+        misses = [self._unmatched[pattern] for pattern in patterns if pattern in self._unmatched]
+        _, text = max(((miss.likeness, miss.text) for miss in misses), default=(0.0, ""))
         if text:
             return f"The nearest marker was {text!r}."
         return "No other marker came." if self._seen else "No marker came at all."
 
     def _warning(self, pattern: str, position: int, verb: str) -> Event:
-        key = self._unmatched[pattern][0]
+        key = self._unmatched[pattern].key
         message = f"The task window's {key} pattern {pattern!r} {verb}. {self.nearest([pattern])}"
         return Event("warning", position, reason="pattern-unmatched", value=message)

@@ -10,8 +10,12 @@ from rtripple.runlog.pipe import DiskPipe
 from rtripple.runlog.records import LOG_NAME
 from rtripple.runlog.signal import SAMPLES_NAME
 
-_BATCH_S, _BATCH_BYTES = 0.02, 2**16
-_MOST_SIGNAL_BACKLOG, _MOST_LOG_BACKLOG = 2**28, 2**26
+# Samples go to their writer in batches, which saves a system call for each block.
+_BATCH_S = 0.02
+_BATCH_BYTES = 2**16
+# Bytes that may wait in memory for a slow disk.
+_MOST_SIGNAL_BACKLOG = 2**28
+_MOST_LOG_BACKLOG = 2**26
 
 
 def check_room(folder: Path, config: LogConfig, needed_bytes: float = 0) -> None:

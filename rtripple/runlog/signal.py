@@ -7,7 +7,9 @@ from rtripple.atomic import replacing
 from rtripple.runlog.records import read_records
 from rtripple.text import printable
 
-SIGNAL_NAME, SAMPLES_NAME, _MARKERS_NAME = "signal.vhdr", "signal.eeg", "signal.vmrk"
+SIGNAL_NAME = "signal.vhdr"
+SAMPLES_NAME = "signal.eeg"
+_MARKERS_NAME = "signal.vmrk"
 _MARKER_TYPES = {"marker": "Comment", "trigger": "Trigger", "sham": "Sham"}
 
 

@@ -14,7 +14,9 @@ from rtripple.runlog.checkpoint import save_whole
 from rtripple.runlog.folder import Run
 
 LATEST_BASELINE = "baseline-latest.json"  # of a live run that has not reached its end
-_AT_START, _AT_END, _MODEL = "baseline-start.json", "baseline.json", "model.json"
+_AT_START = "baseline-start.json"
+_AT_END = "baseline.json"
+_MODEL = "model.json"
 
 
 class StartingPoint(NamedTuple):

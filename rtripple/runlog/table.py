@@ -34,7 +34,8 @@ COLUMNS = {
     "peak": ("Time of the peak amplitude", "s"),
 }
 _MEASURES = ("amplitude_uv", "frequency_hz", "cycles", "verdict", "size_sd")
-_COPIED, _DETAILED = ("channel", "reason", "value", "id"), ("detection", "chance", *_MEASURES)
+_COPIED = ("channel", "reason", "value", "id")  # the columns that are fields of an event
+_DETAILED = ("detection", "chance", *_MEASURES)  # and those that are among its details
 # Rows wait this long for their verdict, and for late markers to sort in before them.
 _SORTING_WINDOW_S = 30.0
 

@@ -61,8 +61,8 @@ class Tally:
         others = [f"{kind}s: {self.kinds[kind]}" for kind in counted if self.kinds[kind]]
         others += [f"mains: {self.mains_hz} Hz"] if self.mains_hz else []
         if others:
-            text = "; ".join(others)
-            lines.append(f"{text[0].upper()}{text[1:]}.")
+            name, _, rest = "; ".join(others).partition(":")
+            lines.append(f"{name.capitalize()}:{rest}.")
         for name, event in list(self.conditions.items())[:8]:
             lines.append(f"Channel {name}: {event.reason}. {event.value or ''}".rstrip())
         return lines + [f"Warning: {message}" for message in dict.fromkeys(self.warnings)]

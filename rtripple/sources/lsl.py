@@ -21,7 +21,8 @@ from rtripple.wire.lsl import find_stream
 from rtripple.wire.lsl_metadata import MarkerReader, stated_channel, stated_scale
 
 _MAX_PULL_S = 0.125  # above the longest usual block, yet a backlog comes in small pieces
-_FLOAT_FORMATS, _STRING_FORMAT = (1, 2), 3
+_FLOAT_FORMATS = (1, 2)  # liblsl's cf_float32 and cf_double64
+_STRING_FORMAT = 3  # its cf_string
 _MOST_IDLE_PER_POLL = 256  # a sampled marker stream sends something for every sample
 
 

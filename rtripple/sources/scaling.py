@@ -72,7 +72,7 @@ def check_same(old: Description, new: Description, name: str) -> None:
 
 def _told(channel: Channel) -> str:
     unit = f"{channel.scale:g} {channel.unit}" if channel.scale != 1 else channel.unit
-    stated = [channel.type, unit, channel.group, "bad" * channel.bad]
+    stated = [channel.type, unit, channel.group, "bad" if channel.bad else ""]
     return f"{channel.name!r} ({listing(filter(None, stated)) or 'no unit'})"
 
 

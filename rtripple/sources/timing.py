@@ -17,9 +17,12 @@ _MAX_DRIFT_STEP_S = 0.002  # in that many; a larger change is a real delay, and 
 _LEAST_DRIFT_S = 0.002  # less may be noise in the transport
 _MAX_STRETCHES = 4096
 _FUTURE_S = 2.0  # a marker further ahead than this is on another clock
-_EARLY_S, _LEAP_S, _FIRST_LEAP_S = 0.02, 0.25, 1.0
+_EARLY_S = 0.02  # samples that come further ahead of their time are not on pace
+_LEAP_S = 0.25  # a stream that is this far ahead or behind has leapt, and did not drift
+_FIRST_LEAP_S = 1.0  # the limit at the start, when a backlog may come all at once
 _STEP_BACK_S = 0.05
-_RATE_ERROR, _RATE_BUCKETS = 0.02, 6
+_RATE_ERROR = 0.02  # the share by which the true rate may differ from the stated one
+_RATE_BUCKETS = 6  # a greater difference must hold over this many, to be more than a delay
 _DECLARE = "If this is a recording played at another speed, set source.playback = true."
 
 

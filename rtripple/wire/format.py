@@ -13,7 +13,9 @@ VERSION = 1
 MAGIC = b"RTRP"
 # magic, version, dtype, channels, samples, first sample's counter, its time, time of sending
 HEADER = struct.Struct("<4sHHIIQdd")
-FLOAT32, INT16 = 1, 2
+# A block's header names the type of its samples by these codes.
+FLOAT32 = 1
+INT16 = 2
 DTYPES = {FLOAT32: "<f4", INT16: "<i2"}
 DTYPE_CODES = {"float32": FLOAT32, "int16": INT16}
 

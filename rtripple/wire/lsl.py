@@ -109,8 +109,9 @@ def lsl_clock_lead(pylsl: Any) -> float:
     readings = [(monotonic(), pylsl.local_clock(), monotonic()) for _ in range(20)]
     if all(before <= lsl <= after for before, lsl, after in readings):
         return 0.0
-    before, lsl, after = min(readings, key=lambda reading: reading[2] - reading[0])
-    return float(lsl - (before + after) / 2)
+    # The reading that took the least time is the most exact.
+    _, lead = min((after - before, lsl - (before + after) / 2) for before, lsl, after in readings)
+    return float(lead)
 
 
 def buffer_seconds(rate: float, channel_count: int) -> int:

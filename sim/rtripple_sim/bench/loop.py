@@ -28,8 +28,10 @@ from rtripple_sim.bench.figure import Figure
 from rtripple_sim.bench.signals import BLOCK, RATE, busy_signal, channel_names
 from rtripple_sim.demo import UNLIMITED_TRIGGERS, free_addresses
 
-_CHANNELS, _CALIBRATION_S = 128, 3
-_PATTERN_S, _START_UP_S = 4, 180
+_CHANNELS = 128
+_CALIBRATION_S = 3  # short, since nothing triggers until it is over
+_PATTERN_S = 4  # of signal, which is sent over and over under load
+_START_UP_S = 180  # allows for compiling the detector
 _PROCESSES = multiprocessing.get_context("spawn")
 
 
@@ -48,9 +50,10 @@ def round_trips(
     for _ in range(turns):
         bare += _measure(_route(over, is_polled), signal, samples)
         ours += _measure(_route(over, is_polled), signal)
+    route = f"{over.upper()} with polling" if is_polled else over.upper()
     for name, percent, target in (("median", 50, 1.3), ("p99", 99, 2)):
         value, baseline = (1e6 * float(np.percentile(times, percent)) for times in (ours, bare))
-        title = f"Round trip over {over.upper()}{' with polling' * is_polled}, {name}"
+        title = f"Round trip over {route}, {name}"
         yield Figure(title, value, baseline, "bare echo", "us", "at_most", target)
 
 

@@ -19,8 +19,11 @@ from rtripple_sim.bench.figure import Figure
 from rtripple_sim.demo import free_addresses
 from rtripple_sim.synthetic import Scenario, save, simulate
 
-_CHANNELS, _DRAWN = 256, 16
-_SETTLING_S, _MEASURED_S, _SMOOTH_HZ = 8, 20, 30
+_CHANNELS = 256
+_DRAWN = 16  # of those channels
+_SETTLING_S = 8  # not measured, while the run calibrates
+_MEASURED_S = 20
+_SMOOTH_HZ = 30  # the frames a second that are aimed for
 _START_UP_S = 180
 
 

@@ -12,7 +12,9 @@ from rtripple_sim.bench.signals import BLOCK, RATE
 
 Process = Callable[[Block], object]
 Filter = Callable[[Array], Array]
-_BAND_HZ, _SMOOTHING_HZ, _TAPS = (80, 140), 50, 21
+_BAND_HZ = (80, 140)  # rtripple's default
+_SMOOTHING_HZ = 50  # the corner of the envelope's low-pass
+_TAPS = 21  # of that low-pass
 
 
 def scipy_chains(channels: int, with_numpy: bool) -> dict[str, Process]:

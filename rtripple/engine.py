@@ -18,7 +18,7 @@ from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.limits import MAX_TEXT_CHARACTERS, check_stream
 from rtripple.policy.policy import Policy
-from rtripple.policy.standing import Standing
+from rtripple.policy.standing import RunStanding
 from rtripple.rules import RULES
 
 _SINGLE = np.dtype(np.float32)
@@ -173,7 +173,7 @@ class Engine:
 
         All else is forgotten, so a new engine and one that saw the earlier signal agree from here.
         """
-        earlier = Standing.among(command.details)
+        earlier = RunStanding.among(command.details)
         self.position = command.sample
         self._start(baseline)
         self._detector.skip(0, self.position)

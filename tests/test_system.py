@@ -10,7 +10,7 @@ import time
 import pytest
 
 from rtripple import ControlClient, system
-from rtripple.control.registry import Entry, find_run, register
+from rtripple.control.registry import RunEntry, find_run, register
 from support import ROOT, table, wait_for
 from support.live import RealTimeRig, logged
 
@@ -96,7 +96,7 @@ def test_a_closed_console_ends_the_run_cleanly(tmp_path, monkeypatch):
 
 
 def test_a_listing_lasts_as_long_as_its_run():
-    with register(Entry(os.getpid(), "tcp://127.0.0.1:1", "here", None)):
+    with register(RunEntry(os.getpid(), "tcp://127.0.0.1:1", "here", None)):
         assert find_run(None).folder == find_run(None).folder == "here"
     assert not list(system.private_folder().iterdir())
 

@@ -21,9 +21,9 @@ def monitor(
     from rtripple.monitor.display import open_display, show_until_closed
 
     application = open_display()
-    from rtripple.monitor.link import Link
+    from rtripple.monitor.link import RunLink
     from rtripple.monitor.window import MonitorWindow
 
-    with Link(run, keys, blind=blind) as link:
+    with RunLink(run, keys, blind=blind) as link:
         link.choose(channels or [])
         raise typer.Exit(show_until_closed(application, MonitorWindow(link, marker)))

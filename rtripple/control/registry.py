@@ -12,14 +12,14 @@ from rtripple.runlog.records import read_header
 from rtripple.system import is_alive, private_folder
 
 
-class Entry(NamedTuple):
+class RunEntry(NamedTuple):
     pid: int
     address: str
     folder: str
     keys: str | None
 
 
-def register(entry: Entry) -> ExitStack:
+def register(entry: RunEntry) -> ExitStack:
     """Close the result when the run ends. A run goes on even if it cannot be listed."""
     listing = ExitStack()
     with contextlib.suppress(OSError):
@@ -31,10 +31,10 @@ def register(entry: Entry) -> ExitStack:
     return listing
 
 
-def find_run(target: str | Path | None) -> Entry:
+def find_run(target: str | Path | None) -> RunEntry:
     """Resolve an address, a run folder, or None for the only run that is going on."""
     if isinstance(target, str) and "://" in target:
-        return Entry(0, target, "", None)
+        return RunEntry(0, target, "", None)
     entries = _entries()
     if target is not None:
         read_header(Path(target))  # refuses what is no run folder
@@ -50,11 +50,11 @@ def find_run(target: str | Path | None) -> Entry:
     return entries[0]
 
 
-def _entries() -> list[Entry]:
+def _entries() -> list[RunEntry]:
     entries = []
     for path in private_folder().glob("*.json"):
         with contextlib.suppress(OSError, ValueError, TypeError):
-            entry = Entry(**json.loads(path.read_bytes()))
+            entry = RunEntry(**json.loads(path.read_bytes()))
             if is_alive(entry.pid, path):
                 entries.append(entry)
             else:

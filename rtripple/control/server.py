@@ -11,7 +11,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from rtripple.control.keys import own_keys, public_key
-from rtripple.control.registry import Entry, register
+from rtripple.control.registry import RunEntry, register
 from rtripple.errors import RtrippleError
 from rtripple.wire.sockets import attach, close_socket, new_socket
 
@@ -60,7 +60,7 @@ class ControlServer:
     def announce(self, folder: Path) -> None:
         nearby = self.address.replace("//0.0.0.0:", "//127.0.0.1:")
         keys = str(self._keys.resolve()) if self._keys else None
-        self._listing = register(Entry(os.getpid(), nearby, str(folder.resolve()), keys))
+        self._listing = register(RunEntry(os.getpid(), nearby, str(folder.resolve()), keys))
 
     def serve(self, answer: Callable[[dict[str, Any]], Reply]) -> None:
         for _ in range(_REQUESTS_PER_TURN):

@@ -14,7 +14,7 @@ from rtripple.detect.baseline import Baseline, Envelopes
 from rtripple.detect.calibration import Calibration
 from rtripple.detect.levels import inherit_envelopes, seconds_at_each_size
 from rtripple.detect.model import Model
-from rtripple.detect.noise_floor import NoiseFloor, noise_floor
+from rtripple.detect.noise_floor import FalseRateCurve, noise_floor
 from rtripple.detect.pipeline import Pipeline
 from rtripple.detect.verdicts import judge
 from rtripple.dsp import intake
@@ -82,7 +82,7 @@ class Detector:
     def spike_counts(self) -> list[int]:
         return list(map(int, self.pipeline.state.levels.spike_count[: len(self.names)]))
 
-    def noise_floor(self) -> NoiseFloor:
+    def noise_floor(self) -> FalseRateCurve:
         return noise_floor(self._config, self.pipeline.rate)
 
     def set_threshold(self, false_per_min: float, sd: float | None) -> None:

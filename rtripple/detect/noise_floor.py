@@ -31,7 +31,7 @@ _PIVOT_PER_MIN = 8.0  # a false rate that is high enough to count in a short run
 _LOWEST_POWER = 2.0  # over the median: no threshold is lower
 
 
-class NoiseFloor(NamedTuple):
+class FalseRateCurve(NamedTuple):
     """False detections a minute fall exponentially with the threshold's power."""
 
     log_rate_at_zero: float
@@ -41,7 +41,7 @@ class NoiseFloor(NamedTuple):
         return max(_LOWEST_POWER, (self.log_rate_at_zero - math.log(false_per_min)) / self.decay)
 
 
-def noise_floor(config: Config, working_rate: float) -> NoiseFloor:
+def noise_floor(config: Config, working_rate: float) -> FalseRateCurve:
     ignored = {"calibration_s": 1, "false_per_min": 1, "threshold_sd": None, "refractory_ms": 100}
     detector = config.detector.model_copy(update=ignored | {"min_chance": 0.5, "model": None})
     # Without the broadband gate, so that turning it on never lowers the threshold.
@@ -53,12 +53,12 @@ def noise_floor(config: Config, working_rate: float) -> NoiseFloor:
 
 
 @lru_cache(maxsize=64)
-def _remembered(detector: DetectorConfig, gates: GatesConfig, rate: float) -> NoiseFloor:
+def _remembered(detector: DetectorConfig, gates: GatesConfig, rate: float) -> FalseRateCurve:
     key = f"{detector!r} {gates!r} {rate!r} {np.__version__}"
-    return NoiseFloor(*remembered_pair(key, lambda: _measure(detector, gates, rate)))
+    return FalseRateCurve(*remembered_pair(key, lambda: _measure(detector, gates, rate)))
 
 
-def _measure(detector: DetectorConfig, gates: GatesConfig, rate: float) -> NoiseFloor:
+def _measure(detector: DetectorConfig, gates: GatesConfig, rate: float) -> FalseRateCurve:
     noise = _NoiseRun(
         Config(
             detector=detector,
@@ -77,14 +77,14 @@ def _measure(detector: DetectorConfig, gates: GatesConfig, rate: float) -> Noise
     return _fit(powers, noise.count(powers, _MEASUREMENT_S), _MEASUREMENT_S / 60)
 
 
-def _fit(powers: Array, counts: Array, minutes: float) -> NoiseFloor:
+def _fit(powers: Array, counts: Array, minutes: float) -> FalseRateCurve:
     """Poisson maximum likelihood, with the decay kept near the ln 2 that theory gives it."""
     decays = np.linspace(0.45, 0.9, 91)
     shapes = np.exp(-np.outer(decays, powers))
     levels = max(counts.sum(), 1) / (minutes * shapes.sum(axis=1))
     likelihood = counts.sum() * np.log(levels) - decays * (counts @ powers)
     best = int(np.argmax(likelihood - 0.5 * ((decays - 0.9 * math.log(2)) / 0.05) ** 2))
-    return NoiseFloor(math.log(levels[best]), float(decays[best]))
+    return FalseRateCurve(math.log(levels[best]), float(decays[best]))
 
 
 class _NoiseRun:

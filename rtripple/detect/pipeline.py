@@ -35,6 +35,10 @@ _TICK_S = 0.02
 _LONG_GAP_S = 0.25
 _MOST_RESHAPING = 3.0
 _SEAM_S = 0.005  # the anti-alias filter's memory of a gap
+# The rows of `Pipeline.rings`.
+_STEPS_RING = 0
+_ENVELOPE_RING = 1
+_UNMUTED_RING = 2
 
 
 class Traces(NamedTuple):
@@ -212,7 +216,8 @@ class Pipeline:
     ) -> Traces:
         now = self.state.now
         count = min(max(now - (since or 0), 0), now, HISTORY)
-        steps, envelope = (self.recent(ring, count, channels) for ring in (2 * unmuted, 1))
+        steps = self.recent(_UNMUTED_RING if unmuted else _STEPS_RING, count, channels)
+        envelope = self.recent(_ENVELOPE_RING, count, channels)
         return Traces(steps, envelope, now, position - 1 - self.state.intake.phase)
 
     def _mute(self, seconds: float) -> None:

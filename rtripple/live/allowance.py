@@ -7,7 +7,7 @@ from contextlib import suppress
 from rtripple.config import Config
 from rtripple.engine import Engine
 from rtripple.events import Event
-from rtripple.live.ledger import DAY_S, Entry, Ledger, LedgerBusyError
+from rtripple.live.ledger import DAY_S, Ledger, LedgerBusyError, LedgerEntry
 from rtripple.system import uptime
 
 _MINUTE_S = 60.0
@@ -93,7 +93,7 @@ class Allowance:
             self._others_until = max([self._others_until, *ends])
         return self._others_until
 
-    def _end_of(self, entry: Entry) -> float:
+    def _end_of(self, entry: LedgerEntry) -> float:
         return entry.at + max(entry.busy_s, self._busy_s) + self._slack_s
 
 

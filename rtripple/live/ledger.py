@@ -22,7 +22,7 @@ _OPENING_S = 5.0  # the wait for another run's lock, when nothing is urgent yet
 _MEND = "Restore it from a copy, or correct it from the runs' logs."
 
 
-class Entry(NamedTuple):
+class LedgerEntry(NamedTuple):
     at: float  # on this computer's `uptime`
     busy_s: float  # its train and lockout
     run: str  # when its run was first started
@@ -44,7 +44,7 @@ class Ledger:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.entries: list[Entry] = []
+        self.entries: list[LedgerEntry] = []
         self.remarks: list[str] = []
         self._boot = boot_id()
         self._bytes_read = self._lines_read = 0
@@ -96,7 +96,7 @@ class Ledger:
             {"kind": kind, "unix_time": round(unix_time(), 4), "uptime": round(now, 4)}
             | {"boot": self._boot, "busy_s": busy_s, "run": run, "id": number}
         )
-        self.entries.append(Entry(now, busy_s, run, number, is_own=True))
+        self.entries.append(LedgerEntry(now, busy_s, run, number, is_own=True))
 
     def _append(self, record: dict[str, Any]) -> None:
         line = json.dumps(record).encode() + b"\n"
@@ -164,7 +164,7 @@ class Ledger:
         if self._lines_read and uptime() - entry.at < DAY_S:
             self.entries.append(entry)
 
-    def _entry(self, record: dict[str, Any]) -> Entry:
+    def _entry(self, record: dict[str, Any]) -> LedgerEntry:
         """The wall clock can be set, so it is believed only where `uptime` cannot be compared."""
         dated, then, busy_s = (float(record[key]) for key in ("unix_time", "uptime", "busy_s"))
         if not math.isfinite(dated + then + busy_s):
@@ -175,7 +175,9 @@ class Ledger:
         remark = f"{self.path} has entries from the future, which count as new. Check the clock."
         if age_s < -60 and remark not in self.remarks:
             self.remarks.append(remark)
-        return Entry(now - max(age_s, 0), busy_s, str(record["run"]), int(record["id"]), False)
+        return LedgerEntry(
+            now - max(age_s, 0), busy_s, str(record["run"]), int(record["id"]), False
+        )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

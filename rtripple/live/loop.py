@@ -11,9 +11,9 @@ from rtripple.live.cause import LastCause
 from rtripple.live.journal import Journal
 from rtripple.live.last_check import LastCheck
 from rtripple.live.markers import MarkerAligner
-from rtripple.live.timing import Timing
+from rtripple.live.timing import BlockTiming
 from rtripple.outputs.base import Output, Trigger
-from rtripple.policy.standing import Standing
+from rtripple.policy.standing import RunStanding
 from rtripple.runlog.live import LiveLog
 from rtripple.sources.base import Chunk, Notice, PlacedMarker
 from rtripple.system import monotonic
@@ -43,7 +43,7 @@ class Loop:
     ) -> None:
         self.engine, self.log, self.markers, self.outputs = engine, log, markers, outputs
         self.journal = Journal(log, engine.rate, engine.config.trigger)
-        self.timing = Timing(engine.rate)
+        self.timing = BlockTiming(engine.rate)
         self.cause = LastCause(engine)
         self.source_lost = False
         self.lost_at = 0.0
@@ -107,7 +107,7 @@ class Loop:
             self.journal.write(events)
             self.cause.note(events)
 
-    def count_earlier(self, earlier: Standing, now: float) -> None:
+    def count_earlier(self, earlier: RunStanding, now: float) -> None:
         """Tell the last check of a resumed run's triggers. The next sample is that of `now`."""
         origin = 0.0 if self.playback else now - self.engine.position * self._period
         latest = [origin + sample * self._period for sample in earlier.latest_triggers]

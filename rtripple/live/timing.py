@@ -14,7 +14,7 @@ _BACKLOG_S = 0.25  # older blocks have piled up, and do not show how the stream 
 _JUDGED_S = 2.0
 
 
-class Timing:
+class BlockTiming:
     """The runner adds three values to `blocks` for each: samples, age on arrival, compute time."""
 
     def __init__(self, rate: float) -> None:

@@ -1,9 +1,9 @@
-"""The top of the window: the state in large letters, and the figures."""
+"""The top of the window: the state in large letters, and the readouts."""
 
 from PySide6.QtWidgets import QFrame
 
 from rtripple.monitor import theme
-from rtripple.monitor.summary import FIGURES, Figure, Look, State
+from rtripple.monitor.summary import READOUTS, Look, Readout, State
 
 # Background, text and border: no two differ by colour alone, even before the words are read.
 _LOOKS: dict[Look, tuple[str, str, str]] = {
@@ -41,27 +41,27 @@ class Banner(QFrame):
         self.clock.setText(clock)
 
 
-class Figures(QFrame):
+class Readouts(QFrame):
     def __init__(self) -> None:
         super().__init__()
         dim = f"color: {theme.DIM};"
-        self.values = {name: theme.label(elastic=True) for name in FIGURES}
-        self._details = {name: theme.label(style=dim, elastic=True) for name in FIGURES}
+        self.values = {name: theme.label(elastic=True) for name in READOUTS}
+        self._details = {name: theme.label(style=dim, elastic=True) for name in READOUTS}
         layout = theme.row()
-        for name in FIGURES:
+        for name in READOUTS:
             tile = theme.column(theme.label(name, dim), self.values[name], self._details[name])
             tile.setSpacing(0)
             layout.addLayout(tile, 1)
         layout.setContentsMargins(14, 4, 14, 4)
         self.setLayout(layout)
-        self.setStyleSheet(f"Figures {{ background: {theme.PANEL}; }}")
+        self.setStyleSheet(f"Readouts {{ background: {theme.PANEL}; }}")
 
-    def present(self, figures: list[Figure] | None) -> None:
+    def present(self, readouts: list[Readout] | None) -> None:
         """None says that they are unknown."""
-        for name, figure in zip(FIGURES, figures or [Figure("?")] * len(FIGURES), strict=True):
-            colour, sign = (theme.WORRY, "! ") if figure.worrying else (theme.TEXT, "")
+        for name, readout in zip(READOUTS, readouts or [Readout("?")] * len(READOUTS), strict=True):
+            colour, sign = (theme.WORRY, "! ") if readout.worrying else (theme.TEXT, "")
             theme.restyle(
                 self.values[name], f"font-size: 21px; font-weight: bold; color: {colour};"
             )
-            self.values[name].setText(sign + figure.value)
-            self._details[name].setText(figure.detail)
+            self.values[name].setText(sign + readout.value)
+            self._details[name].setText(readout.detail)

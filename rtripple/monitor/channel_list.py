@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QTableWidget, QTableWidget
 
 from rtripple.monitor import theme
 from rtripple.monitor.knowledge import Knowledge
-from rtripple.monitor.link import MOST_TRACES, Link
+from rtripple.monitor.link import MOST_TRACES, RunLink
 from rtripple.text import printable
 
 _COLUMNS = ("Channel", "Ripples/min", "Spikes/min", "Health")
@@ -15,7 +15,7 @@ _TICKS = {True: Qt.CheckState.Checked, False: Qt.CheckState.Unchecked}
 
 
 class ChannelList(QWidget):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._link = link
         self.cells: dict[str, list[QTableWidgetItem]] = {}

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
 from rtripple.control.client import ControlClient, Status
 from rtripple.limits import MAX_TEXT_CHARACTERS
 from rtripple.monitor import theme
-from rtripple.monitor.link import Link, Outcome
+from rtripple.monitor.link import CommandResult, RunLink
 from rtripple.monitor.summary import when_armed
 from rtripple.system import monotonic
 from rtripple.text import printable
@@ -23,7 +23,7 @@ _LOUD = f"color: {theme.WORRY}; font-size: 15px; font-weight: bold;"
 
 
 class Controls(QWidget):
-    def __init__(self, link: Link, status: Status) -> None:
+    def __init__(self, link: RunLink, status: Status) -> None:
         super().__init__()
         self._link, self._status = link, status
         self._asking: str | None = None
@@ -63,8 +63,8 @@ class Controls(QWidget):
             self._stop_asking()
         if monotonic() > self._said_until:
             self._say("")
-        while self._link.outcomes:
-            self._report(self._link.outcomes.popleft())
+        while self._link.results:
+            self._report(self._link.results.popleft())
 
     def disarm(self) -> None:
         self._link.disarm()
@@ -158,8 +158,8 @@ class Controls(QWidget):
             self._sent_note = text
             self._link.send("note", lambda client: client.note(text))
 
-    def _report(self, outcome: Outcome) -> None:
-        command, problem = outcome
+    def _report(self, result: CommandResult) -> None:
+        command, problem = result
         if command == "note":
             if not problem and self.note.text() == self._sent_note:
                 self.note.clear()  # only now, so that a note that failed is not lost

@@ -9,7 +9,7 @@ from rtripple.arrays import Array
 from rtripple.events import Event
 from rtripple.monitor.histogram import Histogram
 from rtripple.monitor.polling import Cause, Update
-from rtripple.monitor.signals import KEPT_S, CloseUp, Traces, close_up
+from rtripple.monitor.signals import KEPT_S, CloseUp, TraceBuffer, close_up
 
 _PATIENCE_S = 1.0
 _RATE_S = 60.0
@@ -29,7 +29,7 @@ class Knowledge:
         self.channels: list[str] = (first.overview or {})["channels"]
         self.trigger_channels = set((first.overview or {}).get("trigger_channels", ()))
         self.ended: str | None = None  # the reason, once the run has said that it is over
-        self.traces = Traces((), self.status)
+        self.traces = TraceBuffer((), self.status)
         self.histogram = Histogram(self.status["rate"])
         self.last_ripple: CloseUp | None = None
         self.cause: Cause | None = None
@@ -56,7 +56,7 @@ class Knowledge:
         while self.drawn and self._age_s(self.drawn[0]) > KEPT_S + 1:
             self.drawn.popleft()
         if update.stretch.channels != self.traces.channels:
-            self.traces = Traces(update.stretch.channels, status)
+            self.traces = TraceBuffer(update.stretch.channels, status)
         self.traces.add(update.stretch, status["threshold_power"])
         self.cause = update.cause or self.cause
         if update.close_up:

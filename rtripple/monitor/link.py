@@ -22,15 +22,15 @@ _ANSWER_S = 1.0  # short, so that a lost run soon shows as lost
 _CLOSING_S = 0.5
 
 
-class Outcome(NamedTuple):
+class CommandResult(NamedTuple):
     command: str
     problem: str | None
 
 
-class Link:
+class RunLink:
     """Polls on one thread and socket, and sends commands on another, so that none waits on a poll.
 
-    The window empties `updates` and `outcomes`, and sets `channels` to those that it draws.
+    The window empties `updates` and `results`, and sets `channels` to those that it draws.
     """
 
     def __init__(self, run: str | Path | None, keys: Path | None, *, blind: bool) -> None:
@@ -40,7 +40,7 @@ class Link:
         self.blind, self.address = blind, client.address
         self.channels: tuple[str, ...] = ()
         self.updates: deque[Update] = deque()
-        self.outcomes: deque[Outcome] = deque()
+        self.results: deque[CommandResult] = deque()
         self._commands: deque[tuple[str, Callable[[ControlClient], Status]]] = deque()
         self._disarms_asked = self._disarms_done = 0
         self._wake, self._closing = threading.Condition(), threading.Event()
@@ -135,5 +135,5 @@ class Link:
                 problem = f"The run did not arm: {status['disarmed_because']}."
         except RtrippleError as error:
             problem = str(error)
-        self.outcomes.append(Outcome(name, problem))
+        self.results.append(CommandResult(name, problem))
         return problem is None

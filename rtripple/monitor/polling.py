@@ -22,7 +22,7 @@ _AFTER_S = 0.2  # and after it
 _CHANGES = ("armed", "disarmed", "fault", "calibrated", "command", "hold", "released", "end")
 
 
-class Stretch(NamedTuple):
+class TracePiece(NamedTuple):
     """(samples, channels) at the working rate, and each sample's place on the timeline."""
 
     channels: tuple[str, ...]
@@ -45,8 +45,8 @@ class Update:
     overview: dict[str, Any] | None
     events: list[Event]
     missed: int  # events before these that the run no longer had
-    stretch: Stretch
-    close_up: tuple[Event, Stretch] | None  # a ripple's verdict, and the signal around it
+    stretch: TracePiece
+    close_up: tuple[Event, TracePiece] | None  # a ripple's verdict, and the signal around it
     cause: Cause | None = None  # only when it is new
 
 
@@ -125,15 +125,15 @@ class Poller:
 
     def _stretch(
         self, channels: tuple[str, ...], reply: dict[str, Any], frames: list[bytes]
-    ) -> Stretch:
+    ) -> TracePiece:
         steps, envelope = (
             np.frombuffer(frame, np.float32).reshape(-1, len(channels) or 1) for frame in frames[1:]
         )
         delay = round(self._status["decimation_delay_ms"] * self._status["rate"] / 1000)
         samples = place_samples(len(steps), reply["sample"], self._factor, self._gaps)
-        return Stretch(channels, samples - delay, steps, envelope)
+        return TracePiece(channels, samples - delay, steps, envelope)
 
-    def _close_up(self, reply: dict[str, Any]) -> tuple[Event, Stretch] | None:
+    def _close_up(self, reply: dict[str, Any]) -> tuple[Event, TracePiece] | None:
         """The last ripple may be on a channel that is not drawn, so it is fetched by itself."""
         rate, ripe = self._status["rate"], None
         if monotonic() < self._close_up_due:

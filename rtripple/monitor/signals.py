@@ -9,7 +9,7 @@ from scipy import signal
 from rtripple.arrays import Array
 from rtripple.control.client import Status
 from rtripple.events import Event
-from rtripple.monitor.polling import Stretch
+from rtripple.monitor.polling import TracePiece
 
 KEPT_S = 60.0
 LONGEST_SPAN_S = 10.0
@@ -25,7 +25,7 @@ _CLOSE_UP_S = 0.3  # of signal, in the close-up of an event
 _SPECTRUM_S = 0.1  # the least signal that its spectrum is taken from
 
 
-class Traces:
+class TraceBuffer:
     """The last seconds of the raw signal, the ripple band, and the envelope over the threshold.
 
     They lie on a grid at the working rate, with NaN where there was no signal. `MUTED` is 1 where
@@ -43,7 +43,7 @@ class Traces:
         self._raw_state = np.zeros((1, len(channels)))
         self._band_state = np.zeros((len(self._band), 2, len(channels)))
 
-    def add(self, stretch: Stretch, threshold_power: float) -> None:
+    def add(self, stretch: TracePiece, threshold_power: float) -> None:
         if not len(stretch.samples):
             return
         steps = np.nan_to_num(stretch.steps).clip(-_LARGEST, _LARGEST)
@@ -94,8 +94,8 @@ class CloseUp(NamedTuple):
     background: Array
 
 
-def close_up(verdict: Event, stretch: Stretch, status: Status) -> CloseUp:
-    traces = Traces(stretch.channels, status, LONGEST_SPAN_S)
+def close_up(verdict: Event, stretch: TracePiece, status: Status) -> CloseUp:
+    traces = TraceBuffer(stretch.channels, status, LONGEST_SPAN_S)
     traces.add(stretch, status["threshold_power"])
     rate, length = traces.rate, (verdict.length or 0) // traces.factor
     onset = (verdict.onset or 0) // traces.factor

@@ -1,4 +1,4 @@
-"""The run's state and figures, in the words that the window shows."""
+"""The run's state and readouts, in the words that the window shows."""
 
 from typing import Literal, NamedTuple
 
@@ -8,7 +8,7 @@ from rtripple.monitor.knowledge import Knowledge
 
 Look = Literal["calibrating", "monitor", "sham", "armed", "disarmed", "tripped", "alarm"]
 _ROUTINE = ("not armed yet", "operator", "recalibration")
-FIGURES = ("Triggers in run", "Last minute", "Ripples", "Threshold", "Latency", "Gaps", "Channels")
+READOUTS = ("Triggers in run", "Last minute", "Ripples", "Threshold", "Latency", "Gaps", "Channels")
 
 
 class State(NamedTuple):
@@ -17,7 +17,7 @@ class State(NamedTuple):
     meaning: str
 
 
-class Figure(NamedTuple):
+class Readout(NamedTuple):
     value: str
     detail: str = ""
     worrying: bool = False
@@ -68,31 +68,31 @@ def clock_words(status: Status, sample: int) -> str:
     return f"{minutes}:{seconds:02}"
 
 
-def figures(status: Status, detection_ms: float | None, *, has_signal: bool) -> list[Figure]:
-    """One for each of `FIGURES`."""
+def readouts(status: Status, detection_ms: float | None, *, has_signal: bool) -> list[Readout]:
+    """One for each of `READOUTS`."""
     counts, unwell = status["counts"], len(status["conditions"])
     mains = f"mains {status['mains_hz']} Hz" if status["mains_hz"] else ""
     total = status["channel_count"]
-    health = Figure(f"{total - unwell} / {total} ok", mains, unwell > 0)
+    health = Readout(f"{total - unwell} / {total} ok", mains, unwell > 0)
     return [
         _against_cap(status, "triggers", "max_per_run", _arms(counts)),
         _against_cap(status, "triggers_last_min", "max_per_min", _withheld(status)),
-        Figure(str(counts["ripple"]), f"{counts['rejected']} rejected"),
+        Readout(str(counts["ripple"]), f"{counts['rejected']} rejected"),
         _threshold(status),
-        _latency(status, detection_ms) if has_signal else Figure("?"),
-        Figure(
+        _latency(status, detection_ms) if has_signal else Readout("?"),
+        Readout(
             str(counts["gap"]), f"faults: {counts['fault']}", counts["gap"] + counts["fault"] > 0
         ),
-        health if has_signal else Figure("?"),
+        health if has_signal else Readout("?"),
     ]
 
 
-def _threshold(status: Status) -> Figure:
+def _threshold(status: Status) -> Readout:
     """The rate on noise is left out, lest it be read as the rate of false detections."""
     floor = f"{status['threshold_sd']:.1f} SD"
     if chance := status.get("min_chance"):
-        return Figure(f"{100 * chance:.0f}% chance", f"noise floor {floor}")
-    return Figure(floor, "over steady noise")
+        return Readout(f"{100 * chance:.0f}% chance", f"noise floor {floor}")
+    return Readout(floor, "over steady noise")
 
 
 def _withheld(status: Status) -> str:
@@ -108,20 +108,20 @@ def _arms(counts: dict[str, int]) -> str:
     return f"{counts['sent']} real, {counts['sham']} sham{unsent}"
 
 
-def _against_cap(status: Status, used: str, cap: str, detail: str) -> Figure:
+def _against_cap(status: Status, used: str, cap: str, detail: str) -> Readout:
     if status["mode"] == "monitor":
-        return Figure("none", "monitor mode")
+        return Readout("none", "monitor mode")
     full = status[used] >= status[cap]
-    return Figure(
+    return Readout(
         f"{status[used]} / {status[cap]}", f"CAP REACHED; {detail}" if full else detail, full
     )
 
 
-def _latency(status: Status, detection_ms: float | None) -> Figure:
+def _latency(status: Status, detection_ms: float | None) -> Readout:
     """From a ripple's onset, which is what decides whether a trigger comes in time."""
     if not (timing := status["timing"]):
-        return Figure("?")
+        return Readout("?")
     loop_ms = timing["age_ms"]["median"] + timing["compute_ms"]["median"]
     if detection_ms is None:
-        return Figure("?", f"no ripple yet; loop {loop_ms:.1f} ms")
-    return Figure(f"{detection_ms + loop_ms:.0f} ms", f"from onset; loop {loop_ms:.1f} ms")
+        return Readout("?", f"no ripple yet; loop {loop_ms:.1f} ms")
+    return Readout(f"{detection_ms + loop_ms:.0f} ms", f"from onset; loop {loop_ms:.1f} ms")

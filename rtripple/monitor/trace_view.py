@@ -14,7 +14,7 @@ from rtripple.arrays import Array
 from rtripple.events import Event
 from rtripple.monitor import theme
 from rtripple.monitor.knowledge import Knowledge
-from rtripple.monitor.signals import BAND, ENVELOPE, MUTED, RAW, Traces
+from rtripple.monitor.signals import BAND, ENVELOPE, MUTED, RAW, TraceBuffer
 from rtripple.monitor.yielding import offer_core
 from rtripple.system import monotonic
 from rtripple.text import printable
@@ -53,9 +53,9 @@ class TraceView(QWidget):
         super().__init__()
         self.known, self.span_s = known, 5.0
         self.back_s = 0.0
-        self._paused: tuple[Traces, list[Event]] | None = None
+        self._paused: tuple[TraceBuffer, list[Event]] | None = None
         self.alarm: str | None = None
-        self._scaled: Traces | None = None
+        self._scaled: TraceBuffer | None = None
         self._scales, self._rescale_due = np.ones((3, 0)), 0.0
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(400, 180)
@@ -93,7 +93,7 @@ class TraceView(QWidget):
             elif self.alarm:
                 self._draw_alarm(painter, self.alarm)
 
-    def _rescale(self, traces: Traces) -> None:
+    def _rescale(self, traces: TraceBuffer) -> None:
         """Follow each channel's background, but only in steps, so that a trace does not breathe."""
         if traces is not self._scaled:
             self._scaled, self._scales = traces, np.ones((3, len(traces.channels)))
@@ -110,7 +110,7 @@ class TraceView(QWidget):
     def _x(self, age_s: float | Array) -> Array:
         return np.asarray(self._area.right() - self._area.width() * age_s / self.span_s)
 
-    def _draw_rows(self, painter: QPainter, traces: Traces) -> None:
+    def _draw_rows(self, painter: QPainter, traces: TraceBuffer) -> None:
         _, zero, height = _LANES[ENVELOPE]
         threshold = pg.mkPen("#8a6a2c", style=Qt.PenStyle.DashLine)
         for index, name in enumerate(traces.channels):
@@ -148,7 +148,7 @@ class TraceView(QWidget):
             text = f"-{second + self.back_s:g} s" if second + self.back_s else "newest"
             painter.drawText(QRectF(x - 84, y, 80, _BOTTOM), Qt.AlignmentFlag.AlignRight, text)
 
-    def _draw_traces(self, painter: QPainter, traces: Traces) -> None:
+    def _draw_traces(self, painter: QPainter, traces: TraceBuffer) -> None:
         ages, lows, highs = traces.extremes(self.span_s, round(self._area.width()), self.back_s)
         offer_core()
         self._draw_muted(painter, ages, lows[:, MUTED] == 1)
@@ -179,7 +179,9 @@ class TraceView(QWidget):
                     top, width = _TOP + index * self._row, x[stop - 1] - x[start]
                     painter.fillRect(QRectF(x[start], top, width, self._row), hatch)
 
-    def _draw_events(self, painter: QPainter, traces: Traces, events: Reversible[Event]) -> None:
+    def _draw_events(
+        self, painter: QPainter, traces: TraceBuffer, events: Reversible[Event]
+    ) -> None:
         rows = {name: index for index, name in enumerate(traces.channels)}
         rate = self.known.status["rate"]
         newest = traces.stop * traces.factor - self.back_s * rate

@@ -9,15 +9,15 @@ from PySide6.QtWidgets import QApplication, QComboBox, QLayout, QPlainTextEdit, 
 
 from rtripple.control.wording import event_words
 from rtripple.monitor import theme
-from rtripple.monitor.banner import Banner, Figures
+from rtripple.monitor.banner import Banner, Readouts
 from rtripple.monitor.cause_view import CauseView
 from rtripple.monitor.channel_list import ChannelList
 from rtripple.monitor.controls import Controls
 from rtripple.monitor.knowledge import Knowledge
-from rtripple.monitor.link import DEFAULT_TRACES, POLL_S, Link
+from rtripple.monitor.link import DEFAULT_TRACES, POLL_S, RunLink
 from rtripple.monitor.plots import LastRipple, MarkerHistogram
 from rtripple.monitor.signals import KEPT_S, LONGEST_SPAN_S
-from rtripple.monitor.summary import clock_words, figures, state_of
+from rtripple.monitor.summary import clock_words, readouts, state_of
 from rtripple.monitor.trace_view import TraceView
 from rtripple.monitor.yielding import offer_core
 from rtripple.system import monotonic
@@ -39,12 +39,12 @@ _KEY = (
 
 
 class MonitorWindow(QWidget):
-    def __init__(self, link: Link, marker: str = "*") -> None:
+    def __init__(self, link: RunLink, marker: str = "*") -> None:
         super().__init__()
         theme.darken_application()
         self.setStyleSheet(theme.STYLE)
         self.link, self.known = link, Knowledge(link.first)
-        self.banner, self.figures = Banner(), Figures()
+        self.banner, self.readouts = Banner(), Readouts()
         self.traces, self.channels = TraceView(self.known), ChannelList(link)
         self.last_ripple, self.histogram = LastRipple(), MarkerHistogram(marker)
         self.controls = Controls(link, self.known.status)
@@ -88,7 +88,7 @@ class MonitorWindow(QWidget):
             self._key(), (self.traces, 1), self._time_controls(), self.cause, self.log
         )
         middle = theme.row((traces, 1), side)
-        layout = theme.column(self.banner, self.figures, (middle, 1), self.controls)
+        layout = theme.column(self.banner, self.readouts, (middle, 1), self.controls)
         layout.setContentsMargins(8, 8, 8, 8)
         self.setLayout(layout)
         screen = self.screen().availableGeometry()
@@ -158,8 +158,8 @@ class MonitorWindow(QWidget):
         # The slower panels take turns, so that no frame bears them all.
         turn = next(self._turns)
         if changed or turn % 8 == 0:
-            shown = figures(status, known.detection_ms(), has_signal=current)
-            self.figures.present(shown if connected or known.ended else None)
+            shown = readouts(status, known.detection_ms(), has_signal=current)
+            self.readouts.present(shown if connected or known.ended else None)
         if changed or turn == 2:
             self.channels.present(known, current=current)
         if changed or turn == 6:

@@ -13,7 +13,7 @@ from rtripple.limits import QUIET_S
 from rtripple.policy.assignment import Assignment
 from rtripple.policy.limits import TriggerLimits
 from rtripple.policy.selection import Selection
-from rtripple.policy.standing import Standing
+from rtripple.policy.standing import RunStanding
 from rtripple.policy.windows import Windows
 from rtripple.rules import NEWEST, RULES
 
@@ -99,7 +99,7 @@ class Policy:
             self._warn_of(_HINDRANCES["day-cap"], position)
         self.limits.left_today, self.limits.others_until = left, position + wait
 
-    def go_on_from(self, position: int, earlier: Standing) -> None:
+    def go_on_from(self, position: int, earlier: RunStanding) -> None:
         """Take over an interrupted run's counts, and end what it left under way."""
         self.limits.go_on_from(earlier.triggers, earlier.latest_triggers)
         for _ in range(earlier.assignments):

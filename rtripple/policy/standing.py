@@ -5,7 +5,7 @@ from typing import Any, Self
 
 
 @dataclass
-class Standing:
+class RunStanding:
     triggers: int = 0  # shams included
     latest_triggers: list[int] = field(default_factory=list)  # the samples of its last minute's
     assignments: int = 0  # of triggers or windows to an arm

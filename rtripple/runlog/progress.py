@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from rtripple.events import Event
-from rtripple.policy.standing import Standing
+from rtripple.policy.standing import RunStanding
 from rtripple.runlog.folder import Run
 from rtripple.runlog.inputs import KILLED, is_resume
 from rtripple.runlog.records import to_event
@@ -42,7 +42,7 @@ class Progress:
         self.settings: list[Event] = []
         self.is_recalibrating = self.was_recalibrated = False
         self.has_signal = run.config.log.signal
-        self._standing, self._assigns_windows = Standing(), trigger.sham_by == "window"
+        self._standing, self._assigns_windows = RunStanding(), trigger.sham_by == "window"
         self._latest_triggers: deque[int] = deque(maxlen=trigger.max_per_min)
         self._rate, self._unix_lead = run.rate, run.header["unix_minus_host_time"]
         self._origin = datetime.fromisoformat(run.header["started"]).timestamp()  # of sample 0
@@ -55,7 +55,7 @@ class Progress:
             is_prompt = event.kind in (*_DECIDED_ON_A_SAMPLE, "gap")
             self._origin = origin if is_prompt else min(origin, self._origin)
 
-    def standing(self, entered: int = 0) -> Standing:
+    def standing(self, entered: int = 0) -> RunStanding:
         """`entered` is the ledger's count, which is ahead of a log that a power cut shortened."""
         own = self._standing
         unlogged = max(entered - own.triggers, 0)
@@ -75,7 +75,7 @@ class Progress:
         standing, kind = self._standing, event.kind
         self.position = max(self.position, event.sample + (kind in _DECIDED_ON_A_SAMPLE))
         if is_resume(event):
-            self._standing = Standing(
+            self._standing = RunStanding(
                 triggers=event.details["triggers"],
                 assignments=event.details["assignments"],
                 detections=event.details["detections"],

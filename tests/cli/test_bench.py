@@ -5,20 +5,20 @@ import json
 import numpy as np
 import pytest
 
-from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.figure import BenchFigure
 from rtripple_sim.bench.loop import round_trips, under_load
 from rtripple_sim.bench.peers import scipy_chains
 from support import rtripple
 
 
 def test_a_figure_knows_which_way_its_target_points():
-    faster = Figure("a", 2, 20, "peer", "us", "at_least", 8)
-    slower = Figure("b", 30, 20, "echo", "us", "at_most", 1.3)
+    faster = BenchFigure("a", 2, 20, "peer", "us", "at_least", 8)
+    slower = BenchFigure("b", 30, 20, "echo", "us", "at_most", 1.3)
     assert (faster.ratio, faster.met, slower.ratio, slower.met) == (10, True, 1.5, False)
 
 
 def test_a_figure_from_numpy_can_be_written_as_json():
-    figure = Figure("a", np.arange(3.0).sum(), 4, "real time", "s", "at_most", 0.25)
+    figure = BenchFigure("a", np.arange(3.0).sum(), 4, "real time", "s", "at_most", 0.25)
     assert json.loads(json.dumps(figure.as_json()))["met"] is False
 
 

@@ -4,14 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from rtripple.live.timing import Timing
+from rtripple.live.timing import BlockTiming
 from rtripple.sources.stamps import StampTimeline
 
 RATE = 2000
 
 
 def _warnings(sizes_and_ages):
-    timing = Timing(RATE)
+    timing = BlockTiming(RATE)
     for size, age in sizes_and_ages:
         timing.blocks.extend((size, age, 0))
     return timing.long_block_warning(0) + timing.long_block_warning(0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtripple.monitor.link import Link
+from rtripple.monitor.link import RunLink
 from support import wait_for
 from support.live import RATE, Rig
 from support.monitor import application
@@ -21,7 +21,7 @@ def until(condition):
 def test_the_cause_is_drawn_and_its_contact_can_be_left_out_and_taken_back(tmp_path):
     with Rig(tmp_path, ("A1", MARKUP), montage={"channels": ["A1"]}) as rig:
         rig.start().calibrate()
-        window = MonitorWindow(rig.enter_context(Link(rig.folder, None, blind=False)))
+        window = MonitorWindow(rig.enter_context(RunLink(rig.folder, None, blind=False)))
         rig.callback(window.close)
         window.show()
         assert not window.cause.isVisible()

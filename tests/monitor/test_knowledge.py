@@ -8,19 +8,19 @@ from hypothesis import strategies as st
 from rtripple.events import Event
 from rtripple.monitor.blinding import blind_events, blind_status
 from rtripple.monitor.histogram import EDGES_S, Histogram
-from rtripple.monitor.polling import Stretch, place_samples
-from rtripple.monitor.signals import MUTED, RAW, Traces, close_up
+from rtripple.monitor.polling import TracePiece, place_samples
+from rtripple.monitor.signals import MUTED, RAW, TraceBuffer, close_up
 
 STATUS = {"rate": 1000, "working_rate": 1000, "band_hz": [80, 140], "threshold_power": 4.0}
 
 
 def stretch(signal, first=0):
     steps = np.diff(signal, prepend=0).astype(np.float32)[:, None]
-    return Stretch(("A",), first + np.arange(len(signal)), steps, np.ones_like(steps))
+    return TracePiece(("A",), first + np.arange(len(signal)), steps, np.ones_like(steps))
 
 
 def traces_of(*stretches):
-    traces = Traces(("A",), STATUS)
+    traces = TraceBuffer(("A",), STATUS)
     for each in stretches:
         traces.add(each, 4.0)
     return traces
@@ -40,7 +40,7 @@ def test_traces_keep_microvolts(hz, in_band):
 def test_traces_do_not_depend_on_how_they_were_polled(cuts):
     whole = stretch(tone(105))
     parts = zip(*(np.split(part, sorted(cuts)) for part in whole[1:]), strict=True)
-    pieces = traces_of(*(Stretch(("A",), *part) for part in parts))
+    pieces = traces_of(*(TracePiece(("A",), *part) for part in parts))
     np.testing.assert_allclose(
         pieces.between(0, 2000), traces_of(whole).between(0, 2000), atol=1e-4
     )

@@ -9,7 +9,7 @@ import pytest
 
 from rtripple import ControlClient, MarkerPublisher, RtrippleError
 from rtripple.monitor.histogram import REACH_S
-from rtripple.monitor.link import Link
+from rtripple.monitor.link import RunLink
 from rtripple.runlog.records import read_header, read_records
 from rtripple_sim.bench.monitor import played_run
 from support import free_address, wait_for
@@ -71,7 +71,7 @@ def window(address, client):
 
 @contextmanager
 def opened(address, blind=False):
-    with Link(address, None, blind=blind) as link:
+    with RunLink(address, None, blind=blind) as link:
         link.choose(["LH1", MARKUP])
         made = MonitorWindow(link)
         made.show()
@@ -256,7 +256,7 @@ def test_a_stopped_signal_is_an_alarm(window, played):
         shows(window, "NO SIGNAL")
         assert window.traces.alarm == "NO SIGNAL"
         assert window.channels.cells["LH1"][1].text() == "?"
-        assert window.figures.values["Channels"].text() == "?"
+        assert window.readouts.values["Channels"].text() == "?"
         assert not window.controls.arm_button.isEnabled()
     shows(window, "DISARMED")
     assert window.traces.alarm is None
@@ -269,7 +269,7 @@ def test_a_run_that_hangs_is_an_alarm_and_is_disarmed_once_it_answers(window, pl
         QTest.keyClick(window, Qt.Key.Key_Escape)
         shows(window, "CONNECTION LOST")
         until(lambda: "DISARM NOT CONFIRMED" in window.controls.message.text())
-        until(lambda: {label.text() for label in window.figures.values.values()} == {"?"})
+        until(lambda: {label.text() for label in window.readouts.values.values()} == {"?"})
         assert window.traces.alarm == "CONNECTION LOST"
     until(lambda: not window.link.disarming)
     assert not client.status()["armed"]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rtripple.policy.standing import Standing
+from rtripple.policy.standing import RunStanding
 from support.policy import Bench
 
 
@@ -30,12 +30,12 @@ def test_the_arms_go_on_in_their_sequence(block, done):
     settings = {"sham_share": 0.5, "sham_block": block, "seed": 5}
     samples = range(10, 200, 10)
     whole, later = Bench(**settings).ripples(*samples), Bench(**settings)
-    later.policy.go_on_from(1, Standing(triggers=done, assignments=done))
+    later.policy.go_on_from(1, RunStanding(triggers=done, assignments=done))
     assert later.ripples(*samples[done:]).outcomes() == whole.outcomes()[done:]
 
 
 def test_the_lockout_and_the_caps_go_on():
     bench = Bench(lockout_ms=100, max_per_min=2, max_per_run=9)
-    bench.policy.go_on_from(60, Standing(triggers=8, latest_triggers=[10, 50]))
+    bench.policy.go_on_from(60, RunStanding(triggers=8, latest_triggers=[10, 50]))
     outcomes = [what for _, what in bench.ripples(149, 150, 60_011, 70_000).outcomes()]
     assert outcomes == ["lockout", "minute-cap", "trigger", "run-cap"]

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 
 @dataclass(frozen=True)
-class Figure:
+class BenchFigure:
     """`at_least` targets bound baseline / value; `at_most` targets bound value / baseline."""
 
     name: str

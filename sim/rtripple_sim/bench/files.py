@@ -12,7 +12,7 @@ import edfio
 
 from rtripple.errors import RtrippleError
 from rtripple.system import peak_memory_unit
-from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.figure import BenchFigure
 from rtripple_sim.bench.signals import RATE, busy_signal, channel_names
 
 _PATTERN_S = 20
@@ -25,13 +25,15 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def replaying() -> Iterator[Figure]:
+def replaying() -> Iterator[BenchFigure]:
     seconds, _ = min(_replay(64, 1200) for _ in range(3))
-    yield Figure("Replay of 64 channels, 20 min", seconds, 1200, "real time", "s", "at_least", 300)
+    yield BenchFigure(
+        "Replay of 64 channels, 20 min", seconds, 1200, "real time", "s", "at_least", 300
+    )
     (short_s, short_mb), (long_s, long_mb) = _replay(256, 40), _replay(256, 400)
-    yield Figure("Replay of 256 channels, 400 s", long_s, short_s, "40 s", "s", "at_most", 11)
-    yield Figure("Its peak memory", long_mb, short_mb, "40 s", "MB", "at_most", 1.1)
-    yield Figure("Its peak memory", long_mb, 500, "the limit", "MB", "at_most", 1)
+    yield BenchFigure("Replay of 256 channels, 400 s", long_s, short_s, "40 s", "s", "at_most", 11)
+    yield BenchFigure("Its peak memory", long_mb, short_mb, "40 s", "MB", "at_most", 1.1)
+    yield BenchFigure("Its peak memory", long_mb, 500, "the limit", "MB", "at_most", 1)
 
 
 def _replay(channels: int, seconds: int) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from rtripple.runlog.folder import open_run
 from rtripple.system import has_display
 from rtripple_sim.bench import ends
 from rtripple_sim.bench.ends import Route
-from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.figure import BenchFigure
 from rtripple_sim.bench.signals import BLOCK, RATE, busy_signal, channel_names
 from rtripple_sim.demo import UNLIMITED_TRIGGERS, free_addresses
 
@@ -37,7 +37,7 @@ _PROCESSES = multiprocessing.get_context("spawn")
 
 def round_trips(
     over: Literal["lsl", "zmq"], seconds: int = 15, turns: int = 2, *, is_polled: bool = False
-) -> Iterator[Figure]:
+) -> Iterator[BenchFigure]:
     """The echo answers the very blocks that trigger, so both wake the listener equally seldom.
 
     With `is_polled`, neither the run nor the echo ever sleeps.
@@ -54,10 +54,10 @@ def round_trips(
     for name, percent, target in (("median", 50, 1.3), ("p99", 99, 2)):
         value, baseline = (1e6 * float(np.percentile(times, percent)) for times in (ours, bare))
         title = f"Round trip over {route}, {name}"
-        yield Figure(title, value, baseline, "bare echo", "us", "at_most", target)
+        yield BenchFigure(title, value, baseline, "bare echo", "us", "at_most", target)
 
 
-def watched_round_trips(seconds: int = 20, turns: int = 2) -> Iterator[Figure]:
+def watched_round_trips(seconds: int = 20, turns: int = 2) -> Iterator[BenchFigure]:
     """With `run --monitor`, whose start is part of what is measured."""
     require("pyqtgraph", "monitor", "The benchmark of the monitor")
     signal = busy_signal(_CHANNELS, _CALIBRATION_S + seconds)
@@ -66,10 +66,14 @@ def watched_round_trips(seconds: int = 20, turns: int = 2) -> Iterator[Figure]:
         alone += _measure(_route("zmq"), signal)
         watched += _measure(_route("zmq"), signal, options=["--monitor"])
     value, baseline = (1e6 * float(np.percentile(times, 99)) for times in (watched, alone))
-    yield Figure("Round trip with the monitor, p99", value, baseline, "without", "us", "at_most", 2)
+    yield BenchFigure(
+        "Round trip with the monitor, p99", value, baseline, "without", "us", "at_most", 2
+    )
 
 
-def under_load(seconds: int = 300, channels: int = 256, rate: int = 30_000) -> Iterator[Figure]:
+def under_load(
+    seconds: int = 300, channels: int = 256, rate: int = 30_000
+) -> Iterator[BenchFigure]:
     """An armed run that stores its signal. Its time on the processor includes its two writers."""
     route, signal = _route("zmq"), busy_signal(channels, _PATTERN_S, rate)
     config = with_settings(_config(route), {"trigger": {"mode": "live"}})
@@ -83,13 +87,13 @@ def under_load(seconds: int = 300, channels: int = 256, rate: int = 30_000) -> I
         used_s, events = sum(os.times()[2:4]) - before, list(open_run(folder).events())
     title = f"Live, {channels} channels at {rate / 1000:g} kHz"
     if used_s:  # Windows does not count a child's time
-        yield Figure(f"{title}: processor", used_s, seconds, "real time", "s", "at_most", 0.5)
+        yield BenchFigure(f"{title}: processor", used_s, seconds, "real time", "s", "at_most", 0.5)
     lost = sum(event.length or 0 for event in events if event.kind == "gap")
-    yield Figure(f"{title}: lost", lost, seconds * rate, "sent", "samples", "at_most", 0)
+    yield BenchFigure(f"{title}: lost", lost, seconds * rate, "sent", "samples", "at_most", 0)
     stats = [event.details for event in events if event.kind == "stats"]
     oldest_ms = max(s["age_ms"]["max"] + s["compute_ms"]["max"] for s in stats)
     limit_ms = config.trigger.max_age_ms
-    yield Figure(f"{title}: oldest", oldest_ms, limit_ms, "stale", "ms", "at_most", 1)
+    yield BenchFigure(f"{title}: oldest", oldest_ms, limit_ms, "stale", "ms", "at_most", 1)
 
 
 def _route(over: Literal["lsl", "zmq"], is_polled: bool = False) -> Route:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from rtripple.control.registry import find_run
 from rtripple.errors import RtrippleError
 from rtripple.monitor.display import open_display
-from rtripple.monitor.link import Link
+from rtripple.monitor.link import RunLink
 from rtripple.system import has_display, monotonic
-from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.figure import BenchFigure
 from rtripple_sim.demo import free_addresses
 from rtripple_sim.synthetic import Scenario, save, simulate
 
@@ -69,7 +69,7 @@ def _await_run(folder: Path, run: subprocess.Popen[bytes]) -> None:
     raise RtrippleError("The run did not start; any cause is printed above.")
 
 
-def _measure(application: Any, link: Link) -> Iterator[Figure]:
+def _measure(application: Any, link: RunLink) -> Iterator[BenchFigure]:
     from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
 
     from rtripple.monitor.window import MonitorWindow
@@ -94,13 +94,13 @@ def _measure(application: Any, link: Link) -> Iterator[Figure]:
     window.close()
     title = f"Monitor, {len(link.channels)} of {len(window.known.channels)} channels drawn"
     frame_ms = 1000 * took / max(len(painted), 1)
-    yield Figure(
+    yield BenchFigure(
         f"{title}: a frame", frame_ms, 1000 / _SMOOTH_HZ, "30 a second", "ms", "at_most", 1
     )
-    yield Figure(f"{title}: processor", used, took, "real time", "s", "at_most", 1)
+    yield BenchFigure(f"{title}: processor", used, took, "real time", "s", "at_most", 1)
 
 
-def frame_rate() -> Iterator[Figure]:
+def frame_rate() -> Iterator[BenchFigure]:
     if not has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     application = open_display()
@@ -111,7 +111,7 @@ def frame_rate() -> Iterator[Figure]:
         options = ["--arm", "--set", "trigger.mode=sham", "--set", "log.signal=false"]
         with (
             played_run(recording, Path(scratch, "run"), options) as played,
-            Link(played.folder, None, blind=False) as link,
+            RunLink(played.folder, None, blind=False) as link,
         ):
             link.choose((link.first.overview or {})["channels"][:_DRAWN])
             yield from _measure(application, link)

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from rtripple_sim.bench import engine, files, loop, monitor
-from rtripple_sim.bench.figure import Figure
+from rtripple_sim.bench.figure import BenchFigure
 
-BENCHMARKS: dict[str, Callable[[], Iterator[Figure]]] = {
+BENCHMARKS: dict[str, Callable[[], Iterator[BenchFigure]]] = {
     "scipy": engine.against_scipy,
     "ezmsg": engine.against_ezmsg,
     "slowest": engine.slowest_block,

@@ -29,7 +29,8 @@ class Engine:
 
     The engine has no clock, socket or thread. The same input gives the same events, whatever the
     block size or speed. Every method that takes input returns the events that it caused, and
-    input other than samples takes effect before the next sample.
+    input other than samples takes effect before the next sample. The events come as a list,
+    which can also hold others that fell due on that sample.
 
     Parameters
     ----------
@@ -103,7 +104,15 @@ class Engine:
         self._due = self._detector.due
 
     def process(self, block: ArrayLike) -> list[Event]:
-        """Take the next (samples, channels) of signal, in microvolts."""
+        """Take the next (samples, channels) of signal, in microvolts.
+
+        Returns
+        -------
+        list of Event
+            What happened within the block, in order: ripples, rejections, verdicts, triggers and so
+            on. It is usually empty. Their `sample`, `onset` and `length` count input samples, gaps
+            included.
+        """
         samples: Any = block
         if not (
             type(samples) is np.ndarray
@@ -131,6 +140,7 @@ class Engine:
 
         One that lies ahead is returned by the call that reaches its sample. One that is not
         `placed`, because its true sample is unknown, closes every task window and opens none.
+        Returns the `marker` event, and those of any window that it opens or closes.
         """
         onset = self.position if sample is None else operator.index(sample)
         self._markers_seen += 1
@@ -139,7 +149,10 @@ class Engine:
         return self._after_input()
 
     def gap(self, missing: int) -> list[Event]:
-        """Say that `missing` samples were lost here; 0 marks a seam of no length."""
+        """Say that `missing` samples were lost here; 0 marks a seam of no length.
+
+        Returns the events that end any open candidates, then the `gap` event and what it causes.
+        """
         missing = operator.index(missing)
         if missing < 0:
             raise RtrippleError(f"A gap of {missing} samples is not possible; expected 0 or more.")
@@ -151,18 +164,27 @@ class Engine:
         return self._after_input()
 
     def stale(self, samples: int) -> list[Event]:
-        """Say that the next `samples` are too old to trigger on."""
+        """Say that the next `samples` are too old to trigger on.
+
+        Returns one `stale` event, whose `length` is `samples`.
+        """
         self._policy.stale_until = self.position + operator.index(samples)
         return [Event("stale", self.position, length=samples)]
 
     def fault(self, reason: str, message: str = "") -> list[Event]:
-        """Report a fault outside the engine, which disarms it."""
+        """Report a fault outside the engine, which disarms it.
+
+        Returns the `fault` event, and `disarmed` if the engine was armed.
+        """
         self._out.append(Event("fault", self.position, reason=reason, value=message))
         self._policy.fault(self.position, reason)
         return self._after_input()
 
     def allow(self, left: int, wait: int = 0) -> list[Event]:
-        """Say that the patient may have `left` more triggers and shams, none for `wait` samples."""
+        """Say that the patient may have `left` more triggers and shams, none for `wait` samples.
+
+        Returns the `allowance` event, and any that it causes.
+        """
         left, wait = max(operator.index(left), 0), operator.index(wait)
         self._out.append(Event("allowance", self.position, length=wait, details={"left": left}))
         self._policy.allow(self.position, left, wait)
@@ -172,6 +194,7 @@ class Engine:
         """Go on, disarmed, from where a logged `resume` command says that a run stood.
 
         All else is forgotten, so a new engine and one that saw the earlier signal agree from here.
+        Returns `command`, and any events that it causes.
         """
         earlier = RunStanding.among(command.details)
         self.position = command.sample
@@ -184,19 +207,28 @@ class Engine:
         return self._after_input()
 
     def arm(self) -> list[Event]:
-        """Allow triggers, from when calibration has passed. Does nothing in monitor mode."""
+        """Allow triggers, from when calibration has passed. Does nothing in monitor mode.
+
+        Returns the `command` event, and `armed` if that takes effect at once.
+        """
         self._log_command("arm")
         self._policy.arm(self.position)
         return self._after_input()
 
     def disarm(self) -> list[Event]:
-        """Withhold all triggers, delayed ones too, until armed again."""
+        """Withhold all triggers, delayed ones too, until armed again.
+
+        Returns the `command` event, `disarmed` if it was armed, and those of dropped triggers.
+        """
         self._log_command("disarm")
         self._policy.disarm(self.position, "operator")
         return self._after_input()
 
     def set_min_chance(self, chance: float) -> list[Event]:
-        """Change the chance of a ripple at which the learned detector decides."""
+        """Change the chance of a ripple at which the learned detector decides.
+
+        `chance` is from 0.01 to 0.99. Returns the `command` event.
+        """
         checked = with_settings(self.config, {"detector.min_chance": chance}).detector.min_chance
         self._detector.set_min_chance(checked)
         self._log_command("chance", repr(checked))
@@ -205,7 +237,11 @@ class Engine:
     def set_threshold(
         self, *, false_per_min: float | None = None, sd: float | None = None
     ) -> list[Event]:
-        """Change the noise floor, given in one of the two ways."""
+        """Change the noise floor, given in one of the two ways.
+
+        `false_per_min` is false detections a minute on each channel, in steady noise. `sd` is in SD
+        above the mean of that noise's envelope. Returns the `command` event.
+        """
         if (false_per_min is None) == (sd is None):
             raise RtrippleError("Give the threshold either as false_per_min or as sd.")
         key, value = ("false_per_min", false_per_min) if sd is None else ("threshold_sd", sd)
@@ -215,7 +251,11 @@ class Engine:
         return self._after_input()
 
     def recalibrate(self) -> list[Event]:
-        """Disarm, stop detecting, and learn the background anew."""
+        """Disarm, stop detecting, and learn the background anew.
+
+        Returns the events that end any open candidates, the `command` event, and `disarmed` if the
+        engine was armed.
+        """
         self._consider(self._pipeline.interrupt())
         self._log_command("recalibrate")
         self._policy.start_calibration(self.position)
@@ -226,7 +266,8 @@ class Engine:
     def leave_out(self, contact: str) -> list[Event]:
         """Stop watching a contact, or those of a pattern, for seizures. Its ripples cannot trigger.
 
-        They are still detected and logged.
+        They are still detected and logged. Returns the `command` event, and a `channel` event for
+        each detection channel that this leaves out.
         """
         guard = self._detector.guard
         contacts = guard.named([contact], "leave-out")
@@ -235,7 +276,10 @@ class Engine:
         return self._after_input()
 
     def take_back(self, contact: str) -> list[Event]:
-        """Undo `leave_out`, or `guard.ignore`, for a contact or a pattern."""
+        """Undo `leave_out`, or `guard.ignore`, for a contact or a pattern.
+
+        Returns the `command` event, and a `channel` event for each detection channel that is back.
+        """
         guard = self._detector.guard
         contacts = guard.named([contact], "take-back")
         self._log_command("take-back", contact)
@@ -243,12 +287,16 @@ class Engine:
         return self._after_input()
 
     def note(self, text: str) -> list[Event]:
-        """Put an operator's note on the timeline."""
+        """Put an operator's note on the timeline. Returns its `command` event."""
         self._log_command("note", str(text)[:MAX_TEXT_CHARACTERS])
         return self._after_input()
 
     def finish(self) -> list[Event]:
-        """End the signal: judge events still under way, and give up delayed triggers."""
+        """End the signal: judge events still under way, and give up delayed triggers.
+
+        Returns those events, any markers that lay ahead, and a `warning` for each pattern of a task
+        window that never matched.
+        """
         self._consider(self._pipeline.interrupt())
         self._policy.cancel_waiting(self.position, "end")
         for onset, _, text, _ in sorted(self._early_markers):
@@ -258,16 +306,25 @@ class Engine:
         return self._after_input()
 
     def baseline(self) -> Baseline:
-        """The background as now known, to save or to start another engine from."""
+        """The background as now known, to save or to start another engine from.
+
+        Returns a `Baseline`, which holds each detection channel's spectrum in uV^2/Hz.
+        """
         return self._detector.baseline()
 
     def warm_up(self) -> None:
-        """Do now the slow work that a later block or `set_threshold` could otherwise need."""
+        """Do now the slow work that a later block or `set_threshold` could otherwise need.
+
+        It returns nothing, and changes no event.
+        """
         self._pipeline.warm_up()
         self._detector.noise_floor()
 
     def status(self) -> dict[str, Any]:
-        """The state of calibration, arming and the caps, as docs/reference/protocol.md lists it."""
+        """Return the state of calibration, arming and the caps, as a dict that JSON can hold.
+
+        docs/reference/protocol.md lists its keys. Rates are in Hz, and `position` is in samples.
+        """
         policy, trigger, design = self._policy, self.config.trigger, self._pipeline.design
         return {
             "mode": trigger.mode,
@@ -304,6 +361,14 @@ class Engine:
         """The newest second or more of some detection channels, or what follows `Traces.stop`.
 
         With `unblanked`, they show the true signal where the detector was given silence.
+
+        Returns
+        -------
+        Traces
+            `steps` and `envelope` are float32 (samples, channels) at `status()["working_rate"]`,
+            without gaps. `steps` is the change from one sample to the next in microvolts, and
+            `envelope` is power over its median. `stop` is the `since` for the next call, and
+            `sample` is the newest row's place on the timeline, in input samples.
         """
         unknown = [name for name in channels if name not in self.channels]
         if unknown:
@@ -313,24 +378,26 @@ class Engine:
         )
 
     def watched_signal(self, contact: str) -> tuple[Array, float]:
-        """The last seconds of any contact as the guard saw them, in microvolts, and their rate.
+        """Return the last seconds of any contact as the guard saw them, and their rate in Hz.
 
-        They are flat during a train, and gaps are left out. A pair's name means its first contact.
+        The signal is (samples,) in microvolts, the oldest first. It is flat during a train, and
+        gaps are left out. A pair's name means its first contact.
         """
         return self._detector.guard.signal(contact)
 
     @property
     def spike_counts(self) -> list[int]:
-        """Interictal spikes so far, for each detection channel."""
+        """The number of interictal spikes so far, for each of `channels`."""
         return list(self._detector.spike_counts)
 
     @property
     def trigger_channels(self) -> list[str]:
-        """The detection channels whose ripples can trigger."""
+        """The names of the detection channels whose ripples can trigger."""
         return [name for name in self.channels if name in self._policy.selection.counted]
 
     @property
     def calibrated(self) -> bool:
+        """Whether the background is known, so that ripples are being searched for."""
         return self._detector.calibrated
 
     @property
@@ -344,11 +411,12 @@ class Engine:
 
     @property
     def left_today(self) -> int | None:
-        """What remains of the last `allow`, if there was one."""
+        """The triggers and shams that remain of the last `allow`; None if there was none."""
         return self._policy.limits.left_today
 
     @property
     def armed(self) -> bool:
+        """Whether the engine is armed. A window, a hold or a limit may still withhold a trigger."""
         return self._policy.armed
 
     def _as_block(self, block: ArrayLike) -> Block:

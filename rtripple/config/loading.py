@@ -47,6 +47,17 @@ def load_config(
         Overrides such as `"detector.false_per_min=0.5"`.
     base
         What to start from, in place of the defaults.
+
+    Returns
+    -------
+    Config
+        The checked settings, with a default for every key that was not given.
+        docs/reference/config.md has each key's unit.
+
+    Raises
+    ------
+    RtrippleError
+        If the file cannot be read, or a key or value is wrong. The message names it.
     """
     written = _read(Path(path)) if path is not None else {}
     named = written.pop("preset", None)

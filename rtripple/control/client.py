@@ -40,40 +40,63 @@ class ControlClient:
         self._socket = self._connect()
 
     def status(self) -> Status:
+        """Return the run's state as a dict, whose keys docs/reference/protocol.md lists.
+
+        Keys that end in `_s`, `_ms` or `_hz` have that unit, and `position` is in samples.
+        """
         return self._command("status")
 
     def arm(self) -> Status:
-        """Allow triggers. If this call times out, the run does not arm later."""
+        """Allow triggers, and return the status. If this times out, the run does not arm later.
+
+        Until calibration has passed, the status has `arm_requested` and not yet `armed`.
+        """
         return self._command("arm", valid_until=self.status()["clock"] + self._timeout_s)
 
     def disarm(self) -> Status:
+        """Withhold all triggers, delayed ones too, and return the status."""
         return self._command("disarm")
 
     def set_min_chance(self, chance: float) -> Status:
-        """Set the chance of a ripple that the learned detector needs, from 0.01 to 0.99."""
+        """Set the chance of a ripple that the learned detector needs, from 0.01 to 0.99.
+
+        Returns the status, with the new `min_chance`.
+        """
         return self._command("chance", min_chance=chance)
 
     def set_threshold(
         self, *, false_per_min: float | None = None, sd: float | None = None
     ) -> Status:
+        """Set the noise floor in one of the two ways of `Engine.set_threshold`.
+
+        Returns the status, with the new `threshold_sd`.
+        """
         return self._command("threshold", false_per_min=false_per_min, sd=sd)
 
     def recalibrate(self) -> Status:
-        """Disarm, and learn the background anew."""
+        """Disarm, and learn the background anew. Returns the status, without waiting for that."""
         return self._command("recalibrate")
 
     def note(self, text: str) -> Status:
+        """Put an operator's note on the timeline, and return the status."""
         return self._command("note", text=text)
 
     def mark(self, text: str) -> Status:
-        """Add a marker at the newest sample. It opens and closes task windows as any other does."""
+        """Add a marker at the newest sample. It opens and closes task windows as any other does.
+
+        Returns the status.
+        """
         return self._command("mark", text=text)
 
     def leave_out(self, contact: str) -> Status:
-        """Stop a contact, or those of a pattern, from holding triggers and from triggering."""
+        """Stop a contact, or those of a pattern, from holding triggers and from triggering.
+
+        Returns the status, whose `left_out` names all such contacts.
+        """
         return self._command("leave-out", contact=contact)
 
     def take_back(self, contact: str) -> Status:
+        """Undo `leave_out` for a contact or a pattern, and return the status."""
         return self._command("take-back", contact=contact)
 
     def heartbeat(self) -> bool:
@@ -81,7 +104,10 @@ class ControlClient:
         return bool(self.request({"command": "heartbeat"})[0]["armed"])
 
     def request(self, message: dict[str, Any]) -> tuple[dict[str, Any], list[bytes]]:
-        """Send any message of docs/reference/protocol.md. Returns the reply and later frames."""
+        """Send any message of docs/reference/protocol.md.
+
+        Returns the reply's JSON as a dict, and a list of the binary frames that follow it.
+        """
         body = json.dumps(message).encode()
         if len(body) > MOST_REQUEST_BYTES:  # the run would hang up without a word
             raise RtrippleError(
@@ -105,6 +131,7 @@ class ControlClient:
         return reply, frames
 
     def close(self) -> None:
+        """Close the socket, and return nothing. The run goes on as it is, armed or not."""
         close_socket(self._socket)
 
     def __enter__(self) -> Self:

@@ -103,7 +103,10 @@ class LiveRun:
         self.status: dict[str, Any] = self._commands.status()
 
     def run(self, *, arm: bool = False) -> None:
-        """Go on until `stop` is called or the duration is over. `arm` is an operator's command."""
+        """Go on until `stop` is called or the duration is over. `arm` is an operator's command.
+
+        Returns nothing: the events are in the run folder, which is whole after `close`.
+        """
         if self._spent:
             raise RtrippleError("This run is over. Make a new LiveRun, with a new folder.")
         self._spent = True
@@ -127,27 +130,31 @@ class LiveRun:
             self._finish(reason)
 
     def stop(self) -> None:
-        """Make `run` return. Safe to call from another thread or a signal handler."""
+        """Make `run` end. Returns at once, and is safe from another thread or a signal handler."""
         self._stopping = True
 
     def news(self) -> list[Event]:
-        """The warnings, faults and changes of state since the last call. Safe from any thread."""
+        """Return the warnings, faults and changes of state since the last call, the oldest first.
+
+        Only the newest 50 are kept. It is safe to call from any thread.
+        """
         waiting = self._loop.journal.news
         return [waiting.popleft() for _ in range(len(waiting))]
 
     def summary(self) -> list[str]:
-        """Lines that sum up the run so far."""
+        """Return lines of text that sum up the run so far, for a person to read."""
         engine = self._loop.engine
         lines = self._loop.journal.tally.summary(engine.position, len(engine.channels))
         return lines + allowance_lines(self._config, self._loop.allowance, self._rehearsal)
 
     def introduction(self) -> list[str]:
-        """Lines that say what the run inherits from earlier ones."""
+        """Return lines of text that say what the run inherits from earlier ones, if anything."""
         return self._inherited + allowance_lines(
             self._config, self._loop.allowance, self._rehearsal
         )
 
     def close(self) -> None:
+        """Close the outputs and the source. Returns once the run folder is written."""
         self._spent = True
         self._close_outputs()
         self._closing.close()

@@ -36,7 +36,7 @@ class TriggerListener:
     def receive(self, timeout_s: float = math.inf) -> Trigger | None:
         """Return the next trigger that is still valid, or None after `timeout_s`; 0 polls.
 
-        Its `time` and `expires` are on this machine's `time.monotonic()` clock.
+        Its `time` and `expires` are in seconds, on this machine's `time.monotonic()` clock.
         """
         deadline = monotonic() + timeout_s
         while True:
@@ -73,6 +73,7 @@ class TriggerListener:
         return clock.offset if clock.measured else self._empty_at - sent
 
     def close(self) -> None:
+        """Close the socket, and return nothing."""
         self._subscriber.close()
 
     def __enter__(self) -> Self:

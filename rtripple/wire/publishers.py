@@ -42,21 +42,24 @@ class _Announcer:
         return b"" in self._topics
 
     def wait_for_consumer(self, timeout_s: float = math.inf) -> bool:
-        """Wait for a subscriber; whatever is sent before there is one is lost."""
+        """Wait for a subscriber; whatever is sent before there is one is lost.
+
+        Returns True once there is one, or False after `timeout_s` seconds.
+        """
         deadline = monotonic() + timeout_s
         while not self.has_consumer and monotonic() < deadline:
             sleep(_SERVICE_S / 4)
         return self.has_consumer
 
     def mark(self, text: str, *, time: float | None = None, sample: int | None = None) -> None:
-        """Send a marker.
+        """Send a marker. Returns nothing, and does not wait for it to arrive.
 
         Parameters
         ----------
         text
             What happened.
         time
-            When, on the `time.monotonic()` clock. The default is now.
+            When, in seconds on the `time.monotonic()` clock. The default is now.
         sample
             In place of `time`: the signal's sample counter at that moment.
         """
@@ -66,7 +69,7 @@ class _Announcer:
         self._send(wire.encode("marker", text=str(text), sample=counter, time=when, sent=now))
 
     def close(self) -> None:
-        """Give what is still queued half a second to leave, and release the address."""
+        """Release the address. Returns nothing. What is queued has half a second to leave."""
         self._closing.set()
         self._thread.join()
         close_socket(self._socket, linger_ms=500)
@@ -177,18 +180,18 @@ class Publisher(_Announcer):
     def send(
         self, block: "ArrayLike", *, first_sample: int | None = None, time: float | None = None
     ) -> None:
-        """Send a block of samples.
+        """Send a block of samples. Returns nothing, and does not wait for it to arrive.
 
         Parameters
         ----------
         block
-            Shaped (samples, channels).
+            Shaped (samples, channels), in counts of `scale` times `unit`: microvolts by default.
         first_sample
             The counter of the block's first sample. By default it follows on from the last block;
             skip ahead to report lost samples.
         time
-            When the first sample was acquired, on the `time.monotonic()` clock. Without it the
-            run works that out from the counter, and takes the least delay it has seen for none.
+            When the first sample was acquired, in seconds on the `time.monotonic()` clock. Without
+            it the run works that out from the counter, and takes its least delay so far for none.
         """
         samples = self._as_array(block)
         if samples.ndim != 2 or samples.shape[1] != self._width:

@@ -20,7 +20,7 @@ PANEL = "#171c23"
 LINE = "#39424e"
 TEXT = "#dfe4ea"
 DIM = "#98a3b0"
-# TraceBuffer.
+# Traces.
 RAW = "#c5ccd6"
 BAND = "#56b4e9"
 ENVELOPE = "#e6a93c"

@@ -16,7 +16,6 @@ from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.events import NEVER, Event
 from rtripple.live.allowance import Allowance, allowance_lines, max_per_day, why_rehearsal
-from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.live.commands import Commands
 from rtripple.live.ledger import Ledger, ledger_path
 from rtripple.live.loop import Loop
@@ -97,7 +96,7 @@ class LiveRun:
         with ExitStack() as self._closing:
             self._open(on_trigger, resume)
             self._closing = self._closing.pop_all()
-        self._watchdog, self._warmer = Watchdog(self._loop), CacheWarmer()
+        self._watchdog = Watchdog(self._loop)
         self._commands = Commands(self._loop, self._watchdog, self._folder)
         self.control_address = self._control.address
         self.status: dict[str, Any] = self._commands.status()
@@ -278,7 +277,6 @@ class LiveRun:
                         loop.warn("stream", remark)
             loop.attend(now := monotonic())
             if is_awake and chunk is None and now < chores_due + _WAIT_S:
-                self._warmer.step(now)
                 give_way()
                 continue
             # A core that has slept is slow, so the run stays awake while a trigger may be near.

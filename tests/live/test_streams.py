@@ -1,6 +1,5 @@
 """Streams that misbehave, each in a whole run."""
 
-import json
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,6 @@ import zmq
 
 from rtripple import Engine, LiveRun, MarkerPublisher, RtrippleError, TriggerListener
 from rtripple.limits import MAX_MESSAGE_BYTES, MAX_TEXT_CHARACTERS
-from rtripple.live.cache_warmer import CacheWarmer
 from rtripple.wire import format as wire
 from support import free_address, needs_posix, stream_name, wait_for
 from support.live import (
@@ -282,9 +280,3 @@ def test_a_stream_past_the_limits_is_refused_and_leaves_no_folder(tmp_path, rate
         LiveRun(live_config(source={"kind": "lsl", "name": name}), tmp_path / "run")
     assert not outlet.have_consumers()
     assert not (tmp_path / "run").exists()
-
-
-def test_warming_up_keeps_taking_the_path_of_a_trigger():
-    warmer = CacheWarmer()
-    for _ in range(2000):
-        assert [json.loads(line)["kind"] for line in warmer.step(1.0)] == ["ripple", "trigger"]

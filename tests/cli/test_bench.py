@@ -1,6 +1,7 @@
 """That the benchmarks measure what they say; never how fast."""
 
 import json
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ def test_a_figure_from_numpy_can_be_written_as_json():
     assert json.loads(json.dumps(figure.as_json()))["met"] is False
 
 
+@pytest.mark.skipif(not find_spec("ezmsg"), reason="the peers extra needs NumPy 2.2.6 or later")
 def test_json_gives_each_figure_with_its_baseline():
     result = json.loads(rtripple("bench", "--only", "ezmsg", "--json").stdout)
     assert [(f["name"], f["baseline_name"]) for f in result["figures"]] == [

@@ -10,10 +10,14 @@ from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Marker
 
-_TOLERANCE_S = 0.02
-_MOST_DRIFT = 5e-4
-_LEAST_MATCHED = 3
-_SEEDS, _PATTERN, _TRIED = 7, 12, 40
+_TOLERANCE_S = 0.02  # a marker that software sends can be a screen's frame late
+_MOST_DRIFT = 5e-4  # several times that of any amplifier's crystal
+_LEAST_MATCHED = 3  # two would fit any offset and drift
+_LEAST_SHARE = 0.6  # of the markers while both recorded; either may have missed some
+_RIVAL_SHARE = 0.8  # a second fit that matches this share of the best one's makes it doubtful
+_SEEDS = 7  # markers whose partners are sought, spread out in case some are missing
+_PATTERN = 12  # neighbours, whose intervals tell a marker from the others
+_TRIED = 40  # of the likeliest pairs, each of which costs a fit
 
 
 class Clock(NamedTuple):
@@ -33,6 +37,12 @@ def align_clocks(own: Sequence[Marker], run: Sequence[Marker]) -> Clock:
     """Fit an offset and a drift. Either amplifier may have missed markers, or recorded others.
 
     Markers are paired by the pattern of their intervals, and by their text if the two share any.
+
+    Returns
+    -------
+    Clock
+        `offset_s` and `slope`; the number of markers `matched`; and their `rms_error_s` and
+        `worst_error_s`. Its `on_run` converts times.
     """
     shared = {marker.text for marker in own} & {marker.text for marker in run}
     is_told_by_text = sum(marker.text in shared for marker in own) >= _LEAST_MATCHED
@@ -44,24 +54,25 @@ def align_clocks(own: Sequence[Marker], run: Sequence[Marker]) -> Clock:
             f"The units' amplifier has {len(ours)} markers and the run {len(theirs)}; aligning "
             f"their clocks needs {_LEAST_MATCHED} that both recorded."
         )
-    texts = [np.array([m.text * is_told_by_text for m in side], object) for side in (ours, theirs)]
-    x, y = (np.array([m.time_s for m in side]) for side in (ours, theirs))
-    fits = [_grown(x, y, texts, *pair) for pair in _likely_pairs(x, y, texts)]
-    best = max(fits, key=lambda fit: fit.matched)
-    placed = best.on_run(x)
-    overlap = min(_inside(placed, y), _inside(y, placed))
-    if best.matched < max(_LEAST_MATCHED, 0.6 * overlap) or abs(best.slope - 1) > _MOST_DRIFT:
-        raise RtrippleError(
-            f"At most {best.matched} of the units' {len(x)} markers fit the run's {len(y)}. Check "
-            "that both are of one session, and in seconds."
-        )
-    rivals = [
-        fit
-        for fit in fits
-        if abs(fit.on_run(x[len(x) // 2]) - placed[len(x) // 2]) > 2 * _TOLERANCE_S
+    texts = [
+        np.array([marker.text if is_told_by_text else "" for marker in side], object)
+        for side in (ours, theirs)
     ]
-    is_whole = best.matched == len(x) == len(y)
-    if not is_whole and any(fit.matched >= 0.8 * best.matched for fit in rivals):
+    own_s, run_s = (np.array([m.time_s for m in side]) for side in (ours, theirs))
+    fits = [_grown(own_s, run_s, texts, *pair) for pair in _likely_pairs(own_s, run_s, texts)]
+    best = max(fits, key=lambda fit: fit.matched)
+    placed = best.on_run(own_s)
+    overlap = min(_inside(placed, run_s), _inside(run_s, placed))
+    needed = max(_LEAST_MATCHED, _LEAST_SHARE * overlap)
+    if best.matched < needed or abs(best.slope - 1) > _MOST_DRIFT:
+        raise RtrippleError(
+            f"At most {best.matched} of the units' {len(own_s)} markers fit the run's "
+            f"{len(run_s)}. Check that both are of one session, and in seconds."
+        )
+    middle = own_s[len(own_s) // 2]
+    rivals = [f for f in fits if abs(f.on_run(middle) - best.on_run(middle)) > 2 * _TOLERANCE_S]
+    is_whole = best.matched == len(own_s) == len(run_s)
+    if not is_whole and any(fit.matched >= _RIVAL_SHARE * best.matched for fit in rivals):
         raise RtrippleError(
             "The markers fit in more than one way, as evenly spaced pulses do. Give markers that "
             "differ in text or spacing, or state the offset with --units-offset-s."
@@ -69,36 +80,36 @@ def align_clocks(own: Sequence[Marker], run: Sequence[Marker]) -> Clock:
     return best
 
 
-def _likely_pairs(x: Array, y: Array, texts: list[Array]) -> list[tuple[int, int]]:
+def _likely_pairs(own_s: Array, run_s: Array, texts: list[Array]) -> list[tuple[int, int]]:
     """Pairs of markers whose neighbours agree too, the best first."""
     scored = []
-    for i in np.unique(np.linspace(0, len(x) - 1, _SEEDS).astype(int)):
-        lags = x[max(i - _PATTERN // 2, 0) : i + _PATTERN // 2] - x[i]
+    for i in np.unique(np.linspace(0, len(own_s) - 1, _SEEDS).astype(int)):
+        lags = own_s[max(i - _PATTERN // 2, 0) : i + _PATTERN // 2] - own_s[i]
         same = np.flatnonzero(texts[1] == texts[0][i])
-        places = y[same, None] + lags
-        agree = np.abs(y[_nearest(y, places)] - places) < _TOLERANCE_S + _MOST_DRIFT * np.abs(lags)
-        scored += [
-            (-n, abs(j - i), int(i), int(j)) for n, j in zip(agree.sum(axis=1), same, strict=True)
-        ]
+        places = run_s[same, None] + lags
+        errors = np.abs(run_s[_nearest(run_s, places)] - places)
+        agree = errors < _TOLERANCE_S + _MOST_DRIFT * np.abs(lags)
+        for agreeing, j in zip(agree.sum(axis=1), same, strict=True):
+            scored.append((-agreeing, abs(j - i), int(i), int(j)))
     return [(i, j) for _, _, i, j in sorted(scored)[:_TRIED]]
 
 
-def _grown(x: Array, y: Array, texts: list[Array], i: int, j: int) -> Clock:
+def _grown(own_s: Array, run_s: Array, texts: list[Array], i: int, j: int) -> Clock:
     """From one pair outward, so that the drift is known before it matters."""
-    centre, at_centre, slope, reach_s = x[i], y[j], 1.0, 10.0
+    centre, at_centre, slope, reach_s = own_s[i], run_s[j], 1.0, 10.0
     while True:
-        placed = at_centre + slope * (x - centre)
-        partners = _nearest(y, placed)
-        kept = (np.abs(y[partners] - placed) < _TOLERANCE_S) & (texts[1][partners] == texts[0])
-        kept &= np.abs(x - centre) <= reach_s
-        if kept.sum() >= _LEAST_MATCHED and np.ptp(x[kept]) > 0:
-            fitted = np.polyfit(x[kept] - centre, y[partners[kept]] - at_centre, 1)[0]
+        placed = at_centre + slope * (own_s - centre)
+        partners = _nearest(run_s, placed)
+        kept = (np.abs(run_s[partners] - placed) < _TOLERANCE_S) & (texts[1][partners] == texts[0])
+        kept &= np.abs(own_s - centre) <= reach_s
+        if kept.sum() >= _LEAST_MATCHED and np.ptp(own_s[kept]) > 0:
+            fitted = np.polyfit(own_s[kept] - centre, run_s[partners[kept]] - at_centre, 1)[0]
             slope = float(np.clip(fitted, 1 - 2 * _MOST_DRIFT, 1 + 2 * _MOST_DRIFT))
-            at_centre = np.mean(y[partners[kept]] - slope * (x[kept] - centre))
-        if reach_s > 4 * np.ptp(x):
+            at_centre = np.mean(run_s[partners[kept]] - slope * (own_s[kept] - centre))
+        if reach_s > 4 * np.ptp(own_s):
             break
         reach_s *= 2
-    errors = np.abs(y[partners] - at_centre - slope * (x - centre))[kept]
+    errors = np.abs(run_s[partners] - at_centre - slope * (own_s - centre))[kept]
     if not len(errors):
         return Clock()
     rms, matched = float(np.sqrt(np.mean(errors**2))), len(np.unique(partners[kept]))

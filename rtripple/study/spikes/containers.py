@@ -12,7 +12,8 @@ from rtripple.recordings.binary import BinaryFile
 from rtripple.study.signal.spans import union
 from rtripple.study.spikes.sorting import MULTI, Sorting, Unit, by_label
 
-_UNSORTED, _NOISE = 0, 255
+_UNSORTED = 0  # Blackrock's number for crossings that belong to no unit
+_NOISE = 255  # and for those that were marked as noise
 
 
 def read_nev(path: Path) -> Sorting:
@@ -23,12 +24,11 @@ def read_nev(path: Path) -> Sorting:
         found = {n: places[own] for n, own in by_label(labels[places]) if n != _NOISE}
         for number, own in found.items():
             if number != _UNSORTED or len(found) == 1:
-                kind, times_s = MULTI * (number == _UNSORTED), ticks[own] / nev.ticks_per_s
-                units.append(
-                    Unit(f"{electrode}/{number}", times_s, str(electrode), electrode - 1, kind=kind)
-                )
+                name, times_s = f"{electrode}/{number}", ticks[own] / nev.ticks_per_s
+                kind = MULTI if number == _UNSORTED else ""
+                units.append(Unit(name, times_s, str(electrode), electrode - 1, kind=kind))
     markers = [Marker(tick / nev.ticks_per_s, text) for tick, text in nev.events]
-    return Sorting("Blackrock NEV", units, markers, True, nev.warnings)
+    return Sorting("Blackrock NEV", units, markers, on_file_clock=True, notes=nev.warnings)
 
 
 def read_nwb(path: Path) -> Sorting | None:
@@ -39,7 +39,8 @@ def read_nwb(path: Path) -> Sorting | None:
         table = file.read().units
         if table is None or "spike_times" not in table.colnames:
             return None
-        return Sorting("NWB", [_nwb_unit(table, row) for row in range(len(table))], [], True)
+        units = [_nwb_unit(table, row) for row in range(len(table))]
+    return Sorting("NWB", units, on_file_clock=True)
 
 
 def _nwb_unit(table: Any, row: int) -> Unit:
@@ -51,12 +52,6 @@ def _nwb_unit(table: Any, row: int) -> Unit:
         first = electrodes.iloc[0]
         wire, region = str(first.get("label", electrodes.index[0])), str(first.get("location", ""))
         column = int(table["electrodes"].get(row, index=True)[0])
-    observed = own("obs_intervals")
-    return Unit(
-        str(table.id[row]),
-        np.asarray(own("spike_times"), float),
-        wire,
-        column,
-        region,
-        observed=None if observed is None else union(observed),
-    )
+    times_s, intervals = np.asarray(own("spike_times"), float), own("obs_intervals")
+    observed = None if intervals is None else union(intervals)
+    return Unit(str(table.id[row]), times_s, wire, column, region, observed=observed)

@@ -1,6 +1,7 @@
 """Multi-unit activity: where an unsorted wide-band signal crosses a threshold."""
 
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -12,11 +13,14 @@ from rtripple.recordings import Recording
 from rtripple.study.signal.spans import as_spans
 from rtripple.study.spikes.sorting import MULTI, Sorting, Unit
 
-LEAST_RATE_HZ = 10_000
-_BAND_HZ, _THRESHOLD_SD, _DEAD_S = (300, 3000), 5, 0.001
-_BLOCK_VALUES, _PADDING_S = 2**21, 0.02
-_NOISE_SECONDS = 20
-_SD_PER_MEDIAN = 1 / 0.6745
+LEAST_RATE_HZ = 10_000  # a spike lasts about a millisecond
+_BAND_HZ = (300, 3000)  # the usual band for spikes
+_THRESHOLD_SD = 5  # noise alone then hardly ever crosses
+_DEAD_S = 0.001  # crossings closer than this are one spike
+_BLOCK_VALUES = 2**21  # 16 MB at a time
+_PADDING_S = 0.02  # the filter has settled by then
+_NOISE_SECONDS = 20  # spread over the recording, so that a noisy spell does not set the threshold
+_SD_PER_MEDIAN = 1 / 0.6745  # of the size of Gaussian noise
 
 
 def threshold_crossings(
@@ -35,10 +39,10 @@ def threshold_crossings(
     left_out = {*recording.bad, *recording.auxiliary}
     picks = [i for i, name in enumerate(recording.channels) if name not in left_out]
     thresholds = _THRESHOLD_SD * _noise(recording, picks)
-    found: dict[tuple[int, int], list[Array]] = {
-        (c, s): [] for c in range(len(picks)) for s in (1, -1)
-    }
+    sides = product(range(len(picks)), (1, -1))
+    found: dict[tuple[int, int], list[Array]] = {side: [] for side in sides}
     power = dict.fromkeys(found, 0.0)  # a count would favour the two side lobes of each spike
+    to_peak = np.arange(round(_DEAD_S * recording.rate / 2))
     for first, band, core in _filtered(recording, picks):
         beyond = np.abs(band) > thresholds
         is_shared = beyond.sum(axis=1) > (len(picks) / 2 if len(picks) >= 4 else np.inf)
@@ -47,22 +51,18 @@ def threshold_crossings(
             above = sign * band[:, column] > thresholds[column]
             starts = np.flatnonzero(above[1:] & ~above[:-1]) + 1
             starts = starts[np.diff(starts, prepend=-len(band)) > _DEAD_S * recording.rate]
-            reach = np.minimum(
-                starts[:, None] + np.arange(round(_DEAD_S * recording.rate / 2)), len(band) - 1
-            )
+            reach = np.minimum(starts[:, None] + to_peak, len(band) - 1)
             peaks = starts + (sign * band[reach, column]).argmax(axis=1)
             peaks = peaks[(peaks >= core.start) & (peaks < core.stop) & ~is_shared[peaks]]
             pieces.append((first + peaks) / recording.rate)
             power[column, sign] += np.sum(band[peaks, column] ** 2)
         progress(first / sum(recording.segments[-1]))
-    stored = (
-        as_spans([(start, start + length) for start, length in recording.segments]) / recording.rate
-    )
+    segments = [(start, start + length) for start, length in recording.segments]
+    stored = as_spans(segments) / recording.rate
     units = []
     for column, pick in enumerate(picks):
-        times = np.concatenate(
-            [[], *found[column, 1 if power[column, 1] > power[column, -1] else -1]]
-        )
+        sign = 1 if power[column, 1] > power[column, -1] else -1
+        times = np.concatenate([[], *found[column, sign]])
         name = recording.channels[pick]
         units.append(Unit(name, times, name, pick, kind=MULTI, observed=stored))
     return Sorting("threshold crossings", units, recording.markers, notes=list(recording.warnings))
@@ -70,9 +70,8 @@ def threshold_crossings(
 
 def _band_passed(block: Array, rate: float) -> Array:
     sos = butter(2, _BAND_HZ, "bandpass", fs=rate, output="sos")
-    return np.asarray(
-        sosfiltfilt(sos, block.astype(float), axis=0, padlen=min(len(block) - 1, 100))
-    )
+    padding = min(len(block) - 1, 100)
+    return np.asarray(sosfiltfilt(sos, block.astype(float), axis=0, padlen=padding))
 
 
 def _noise(recording: Recording, picks: list[int]) -> Array:

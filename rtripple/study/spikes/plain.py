@@ -48,9 +48,9 @@ def described(units: list[Unit], path: Path) -> list[Unit]:
         )
 
     def stated(name: str) -> dict[str, Any]:
-        cells = (
-            {f: rows[name].text(table.find(*c)) for f, c in _ABOUT.items()} if name in rows else {}
-        )
+        if name not in rows:
+            return {}
+        cells = {field: rows[name].text(table.find(*names)) for field, names in _ABOUT.items()}
         return {field: text for field, text in cells.items() if text}
 
     return [replace(unit, **stated(name)) for unit, name in zip(units, names, strict=True)]

@@ -24,6 +24,12 @@ def read_units(path: str | Path, progress: Callable[[float], None] = lambda _: N
     path
         A folder of Phy, Kilosort, Wave_clus or Combinato; an NWB or NEV file; a table with the
         columns `unit` and `time`; or a wide-band recording, whose threshold crossings are taken.
+
+    Returns
+    -------
+    Sorting
+        Its `units` each have an `id` and `times_s`, which is (spikes,) and in order. `to_frame()`
+        gives a row for each spike.
     """
     path = Path(path).expanduser()
     if not path.exists():
@@ -35,9 +41,8 @@ def read_units(path: str | Path, progress: Callable[[float], None] = lambda _: N
             sorting = threshold_crossings(recording, progress)
     if bad := next((unit for unit in sorting.units if not np.isfinite(unit.times_s).all()), None):
         raise RtrippleError(f"Unit {bad.id} of {path} has a spike time that is not a number.")
-    sorting.units = [
-        replace(u, times_s=np.sort(u.times_s)) for u in sorting.units if len(u.times_s)
-    ]
+    firing = (unit for unit in sorting.units if len(unit.times_s))
+    sorting.units = [replace(unit, times_s=np.sort(unit.times_s)) for unit in firing]
     if not 0 < len(sorting.units) <= MOST_UNITS:
         raise RtrippleError(
             f"{path} has {len(sorting.units):,} units with spikes; expected 1 to {MOST_UNITS:,}. "

@@ -26,21 +26,18 @@ from rtripple.text import read_text
 _SAMPLE_RATE = re.compile(r"^sample_rate\s*=\s*([\d.eE+]+)\s*(#.*)?$", re.MULTILINE)
 _PHY_KINDS = {"good": SINGLE, "mua": MULTI}
 _COMBINATO_KINDS = {2: SINGLE, 1: MULTI}
-_MOST_WAVEFORMS = 2000
+_MOST_WAVEFORMS = 2000  # plenty for a mean waveform and its noise
 
 
 def read_phy(folder: Path) -> Sorting:
     """params.py is a program, so it is searched as text and never run."""
     stated = _SAMPLE_RATE.findall(read_text(folder / "params.py", MAX_CONFIG_BYTES))
-    if not stated or not float(stated[-1][0]) > 0:
+    if not stated or not (rate := float(stated[-1][0])) > 0:
         raise RtrippleError(f"{folder / 'params.py'} needs a line such as: sample_rate = 30000.0")
-    names = ("spike_clusters.npy", "spike_templates.npy")
-    labels_path = next(
-        (folder / name for name in names if (folder / name).exists()), folder / names[0]
-    )
-    samples, labels = (
-        np.load(p, mmap_mode="r").ravel() for p in (folder / "spike_times.npy", labels_path)
-    )
+    curated, automatic = folder / "spike_clusters.npy", folder / "spike_templates.npy"
+    labels_path = automatic if automatic.exists() and not curated.exists() else curated
+    samples = np.load(folder / "spike_times.npy", mmap_mode="r").ravel()
+    labels = np.load(labels_path, mmap_mode="r").ravel()
     if len(samples) != len(labels) or len(samples) > MOST_SPIKES:
         raise RtrippleError(
             f"{folder} has {len(samples):,} spike times and {len(labels):,} labels; expected as "
@@ -51,17 +48,10 @@ def read_phy(folder: Path) -> Sorting:
         own = about.get(number, {})
         group, wire = own.get("group") or own.get("kslabel", ""), own.get("ch", "")
         if group != "noise":
-            units.append(
-                Unit(
-                    str(number),
-                    samples[places] / float(stated[-1][0]),
-                    wire,
-                    int(wire) if wire.isdecimal() else None,
-                    own.get("region", ""),
-                    own.get("hemisphere", ""),
-                    _PHY_KINDS.get(group, ""),
-                )
-            )
+            column, kind = int(wire) if wire.isdecimal() else None, _PHY_KINDS.get(group, "")
+            region, side = own.get("region", ""), own.get("hemisphere", "")
+            times_s = samples[places] / rate
+            units.append(Unit(str(number), times_s, wire, column, region, side, kind))
     return Sorting("Phy", units)
 
 

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtripple.arrays import Array
+from rtripple.extras import require
 from rtripple.recordings import Marker
 
-SINGLE, MULTI = "single", "multi"
-MOST_SPIKES, MOST_UNITS = 50_000_000, 5000
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+SINGLE = "single"
+MULTI = "multi"
+MOST_SPIKES = 50_000_000  # 400 MB of times
+MOST_UNITS = 5000  # more suggests that the wrong column names the units
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,13 @@ class Sorting:
     markers: list[Marker] = field(default_factory=list)
     on_file_clock: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each spike: `unit`, `wire`, `region`, `hemisphere`, and `time` in seconds."""
+        pandas = require("pandas", "report", "A table of spikes")
+        rows = [(u.id, u.wire, u.region, u.hemisphere, u.times_s) for u in self.units]
+        table = pandas.DataFrame(rows, columns=["unit", "wire", "region", "hemisphere", "time"])
+        return table.explode("time", ignore_index=True).astype({"time": float})
 
 
 def by_label(labels: Array) -> Iterator[tuple[int, Array]]:

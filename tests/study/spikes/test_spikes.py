@@ -24,6 +24,14 @@ def found(path):
     return {unit.id: unit.times_s.round(6).tolist() for unit in read_units(path).units}
 
 
+def test_a_sortings_frame_is_a_table_that_reads_back(tmp_path):
+    (tmp_path / "in.csv").write_text("unit,wire,time\nb,LA1,2\na,RA1,1.5\nb,LA1,0.5")
+    spikes = read_units(tmp_path / "in.csv").to_frame()
+    assert spikes["wire"].tolist() == ["LA1", "LA1", "RA1"]
+    spikes.to_csv(tmp_path / "out.csv", index=False)
+    assert found(tmp_path / "out.csv") == {"b": [0.5, 2], "a": [1.5]}
+
+
 def test_phy_is_read_without_running_its_params(tmp_path):
     np.save(tmp_path / "spike_times.npy", (TIMES * 25_000).astype(np.uint64)[:, None])
     np.save(tmp_path / "spike_templates.npy", LABELS)

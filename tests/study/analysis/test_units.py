@@ -43,6 +43,7 @@ def test_ripple_gain_is_recovered_and_blanking_is_left_out():
         assert found.gain == pytest.approx(3, rel=0.3)
     locked = analysis.locked_firing([spoilt], made.peaks, observed)
     assert abs(locked.time_s[np.nanargmax(locked.z)]) < 0.03
+    assert abs(locked.to_frame().set_index("time_s")["z"].idxmax()) < 0.03
     assert np.nanmean(locked.rate_hz[0, np.abs(locked.time_s) > 0.15]) == pytest.approx(
         found.rate_hz, rel=0.15
     )
@@ -183,6 +184,8 @@ def test_the_ppc_spectrum_peaks_at_the_locking_frequency():
     )
     assert found.frequency_hz[found.z[0].argmax()] == pytest.approx(90, rel=0.2)
     assert found.frequency_hz[found.by_trial.sum(axis=0).argmax()] == pytest.approx(90, rel=0.2)
+    strongest = found.to_frame().nlargest(1, "z").iloc[0]
+    assert (strongest["unit"], strongest["frequency_hz"]) == pytest.approx((0, 90), rel=0.2)
     assert found.z[0].max() > 10 and np.abs(found.z[1]).max() < 4.5
     analytic = analysis.analytic_band(trace, 1000)
     assert abs(analysis.phase_locking(analysis.phases_at(analytic, 1000, locked)).phase_deg) > 170
@@ -225,6 +228,13 @@ def test_the_matching_index_is_kendalls_tau_of_the_common_units(order, silent):
     assert sequence_replay.rank_correlation(first[None], second[None]) == pytest.approx(
         spearmanr(*common)[0]
     )
+
+
+def test_the_controls_count_who_fired_and_know_nothing_of_a_silent_burst():
+    fired = np.where([[1, 1, 1, 1, 0], [0, 0, 0, 1, 1], [0, 0, 0, 0, 0]], 0.01, np.nan)
+    jaccard, cosine = sequence_replay.jaccard(fired, fired), sequence_replay.cosine(fired, fired)
+    assert (jaccard[0, 1], cosine[0, 1]) == pytest.approx((1 / 5, 1 / np.sqrt(8)))
+    assert jaccard[0, 2] == 0 and np.isnan([jaccard[2, 2], cosine[0, 2]]).all()
 
 
 def replayed(made):

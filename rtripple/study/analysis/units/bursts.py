@@ -16,21 +16,21 @@ from rtripple.study.signal import spans
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-REACH_S = 0.075
-_SD_S, _BIN_S, _LEAST_S = 0.025, 0.002, 0.025
-_THRESHOLD_SD = 3
-_FLIPS = 999
+REACH_S = 0.075  # the paper's burst, on either side of its peak
+_SD_S = 0.025  # of the paper's Gaussian, which smooths the rates
+_THRESHOLD_SD = 3  # the paper's, of the trials' average rates
+_LEAST_S = 0.025  # the paper's shortest time above it
+_BIN_S = 0.002  # far shorter than the smoothing
+_FLIPS = 999  # for a p of 0.001
 
 
 class Bursts(NamedTuple):
-    """Their peaks, and their rate beside that of the same trains shifted apart."""
-
     peaks_s: Array
     per_s: OverChance
 
     def to_frame(self) -> "DataFrame":
         """A row for each burst, with its `peak_s`."""
-        return frame({"peak_s": self.peaks_s})
+        return frame(peak_s=self.peaks_s)
 
 
 def population_bursts(trains_s: Sequence[ArrayLike], trials: ArrayLike, seed: int = 0) -> Bursts:
@@ -40,6 +40,12 @@ def population_bursts(trains_s: Sequence[ArrayLike], trials: ArrayLike, seed: in
     threshold is low, so independent units make bursts too. For chance, each unit is turned round
     within each trial by an amount of its own, and the test swaps the two counts within trials.
     `trials` must have been observed throughout.
+
+    Returns
+    -------
+    Bursts
+        `peaks_s` is (bursts,), and `to_frame()` gives it as a table. `per_s` has their rate as
+        `value`, that of the shifted trains as `chance`, `p`, and the trials as `cases`.
     """
     stretches, rng = spans.as_spans(trials), np.random.default_rng(seed)
     lengths = stretches[:, 1] - stretches[:, 0]
@@ -49,18 +55,18 @@ def population_bursts(trains_s: Sequence[ArrayLike], trials: ArrayLike, seed: in
         trial = np.searchsorted(stretches[:, 0], inside, "right") - 1
         turned = inside - stretches[trial, 0] + (rng.random(len(lengths)) * lengths)[trial]
         apart.append(stretches[trial, 0] + turned % lengths[trial])
-    pooled = [np.sort(np.concatenate([[], *trains])) for trains in (real, apart)]
-    averages = spans.count_between(pooled[0], *stretches.T) / lengths
+    spikes, shifted = (np.sort(np.concatenate([[], *trains])) for trains in (real, apart))
+    averages = spans.count_between(spikes, *stretches.T) / lengths
     threshold = averages.mean() + _THRESHOLD_SD * averages.std()
-    found, by_chance = (
-        [_peaks(spikes, start, end, threshold) for start, end in stretches] for spikes in pooled
-    )
-    counts = np.array([list(map(len, found)), list(map(len, by_chance))])
-    sizes, repeats = np.unique(np.abs(counts[0] - counts[1]), return_counts=True)
+    found = [_peaks(spikes, start, end, threshold) for start, end in stretches]
+    by_chance = [len(_peaks(shifted, start, end, threshold)) for start, end in stretches]
+    excess = np.array(list(map(len, found))) - by_chance
+    # Trials with the same excess flip together: only how many of them keep their sign matters.
+    sizes, repeats = np.unique(np.abs(excess), return_counts=True)
     flipped = (2 * rng.binomial(repeats, 0.5, (_FLIPS, len(sizes))) - repeats) @ sizes
-    per_s, chance = counts.sum(axis=1) / lengths.sum()
-    p = share_as_large(np.sum(counts[0] - counts[1]), flipped)
-    return Bursts(np.concatenate([[], *found]), OverChance(per_s, chance, p, len(stretches)))
+    peaks, p = np.concatenate([[], *found]), share_as_large(excess.sum(), flipped)
+    per_s, chance = len(peaks) / lengths.sum(), sum(by_chance) / lengths.sum()
+    return Bursts(peaks, OverChance(per_s, chance, p, len(stretches)))
 
 
 def _peaks(spikes: Array, start_s: float, end_s: float, threshold: float) -> Array:
@@ -79,7 +85,13 @@ def _peaks(spikes: Array, start_s: float, end_s: float, threshold: float) -> Arr
 
 
 def sequences(trains_s: Sequence[ArrayLike], peaks_s: ArrayLike) -> Array:
-    """(bursts, units): when, from the burst's peak, each unit's smoothed rate peaks; else NaN."""
+    """Find when each unit's smoothed rate peaks in each burst.
+
+    Returns
+    -------
+    ndarray
+        (bursts, units), in seconds from the burst's peak; NaN where the unit did not fire.
+    """
     peaks = np.asarray(peaks_s, float)
     grid = np.arange(-REACH_S, REACH_S, 0.001)
     times = np.full((len(peaks), len(trains_s)), np.nan, np.float32)

@@ -13,20 +13,24 @@ from rtripple.study.analysis.statistics import LEVEL, known_mean, ratio, share_a
 from rtripple.study.analysis.units.trains import smoothed_rate
 from rtripple.study.signal import spans
 
-_SHUFFLES, _BATCH, _HOPELESS = 1001, 91, 12
-CUE_S, _BASELINE_S, _CUE_BIN_S, _CUE_SD_S = 2.0, 1.0, 0.01, 0.5 / 5
-_STEP_S, _IDLE_S, GRID = 0.1, 2.0, 25
-_LONGEST_UNTRACKED_S = 1.0
+_SHUFFLES = 1001  # the paper's
+_BATCH = 91  # shuffles at a time, which divides them evenly
+_HOPELESS_SHARE = 0.12  # of shuffles as large as the data, far beyond a p of 0.05
+_HOPELESS_COUNT = 12  # the same, but stricter for the first batch
+CUE_S = 2.0  # the paper's cue
+_BASELINE_S = 1.0  # the paper's, just before the cue
+_CUE_BIN_S = 0.01  # the paper's, for the rate's time course
+_CUE_SD_S = 0.5 / 5  # of the paper's Gaussian window, which is 0.5 s long
+GRID = 25  # the paper's squares along each side of the arena
+_STEP_S = 0.1  # the paper's step along the path
+_IDLE_S = 2.0  # the paper leaves out longer rests
+_LONGEST_UNTRACKED_S = 1.0  # over a longer gap, a straight path is only a guess
 _UNTESTED = np.full(_BATCH, np.nan)
+# Joins the squares of one map that share an edge, and never those of two maps in a stack.
 _BY_EDGES = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
 
 
 class ObjectTuning(NamedTuple):
-    """`p` is of the rates in the cue, and `cluster_p` of their time course, if `p` passed.
-
-    `shuffled_t` is that of the first shuffles, which are the same for every unit.
-    """
-
     preferred: str
     t: float
     p: float
@@ -39,8 +43,6 @@ class ObjectTuning(NamedTuple):
 
 
 class PlaceTuning(NamedTuple):
-    """`rate_hz` and `field` are maps on the grid of a `Track`, with x along the first axis."""
-
     rate_hz: Array
     field: Array
     t: float
@@ -53,8 +55,6 @@ class PlaceTuning(NamedTuple):
 
 
 class ConjunctiveTuning(NamedTuple):
-    """`preferred` is "" unless exactly one object passed. Each t is the largest of the objects'."""
-
     preferred: str
     t: float
     shuffled_t: Array
@@ -74,6 +74,12 @@ def object_tuning(
 
     The objects are shuffled over the cues, and the preferred one is chosen anew each time. A unit
     that passes must also show a cluster in time, above its rate in the second before the cue.
+
+    Returns
+    -------
+    ObjectTuning
+        The `preferred` object; the `t` and `p` of its rates; `cluster_p`, which is NaN unless `p`
+        passed; and `is_tuned`. `shuffled_t` is (91,), from shuffles that all units share.
     """
     seen, spikes = spans.as_spans(observed), spans.as_times(spikes_s)
     spikes = spikes[spans.contains(seen, spikes)]
@@ -94,9 +100,8 @@ def object_tuning(
         return chosen, _t_of_part(sums[np.arange(len(sums)), chosen], sizes[chosen], rates)
 
     (preferred,), (t,) = best(rates[None])
-    p, shuffled_t = _rank(
-        t, lambda count: best(rng.permuted(np.tile(rates, (count, 1)), axis=1))[1]
-    )
+    batch = np.tile(rates, (_BATCH, 1))
+    p, shuffled_t = _rank(t, lambda: best(rng.permuted(batch, axis=1))[1])
     cluster_p = np.nan
     if p < LEVEL:
         courses = smoothed_rate(counts, seconds, _CUE_SD_S / _CUE_BIN_S)
@@ -111,6 +116,7 @@ class Track:
     """Where the patient was, in steps of 0.1 s on a grid of 25 by 25.
 
     Left out are spells of over 2 s at rest, unobserved time, and places crossed under twice.
+    `starts_s` and `cells` are (steps,): when each step begins, and its `cell_of`.
     """
 
     def __init__(self, times_s: ArrayLike, positions: ArrayLike, observed: ArrayLike) -> None:
@@ -124,17 +130,16 @@ class Track:
         is_idle = is_still & (np.bincount(spells)[spells] * _STEP_S > _IDLE_S)
         is_tracked = np.diff(times)[np.searchsorted(times, middles) - 1] <= _LONGEST_UNTRACKED_S
         self.cells = self.cell_of(path)
-        self._usable = (
-            is_tracked & ~is_idle & spans.contains(spans.as_spans(observed), starts, 0, _STEP_S)
-        )
+        is_observed = spans.contains(spans.as_spans(observed), starts, 0, _STEP_S)
+        self._usable = is_tracked & is_observed & ~is_idle
 
     def cell_of(self, positions: Array) -> Array:
-        """The index into a flattened map."""
+        """Return each (x, y) position's square, as an index into a flattened map."""
         shares = (positions - self.low) / np.where(self.high > self.low, self.high - self.low, 1)
         return np.asarray(np.clip((GRID * shares).astype(int), 0, GRID - 1) @ (GRID, 1))
 
     def steps(self, during: ArrayLike | None = None) -> Array:
-        """The indices of the steps to use."""
+        """Return the indices of the steps to use, in all or `during` some stretches."""
         kept = self._usable.copy()
         if during is not None:
             kept &= spans.contains(spans.union(during), self.starts_s)
@@ -151,37 +156,47 @@ def place_tuning(
 
     The field is the connected part of the smoothed map above its 75th percentile with the largest
     sum. The rate is shifted circularly against the path, and the field found anew each time.
+
+    Returns
+    -------
+    PlaceTuning
+        `rate_hz` and the mask `field` are (25, 25), with x along the first axis. `t`, `p`,
+        `is_tuned` and `shuffled_t` are as for `object_tuning`.
     """
     steps = track.steps(during)
     starts, cells = track.starts_s[steps], track.cells[steps]
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + _STEP_S)
     if not counts.any():
-        return PlaceTuning(
-            np.full((GRID, GRID), np.nan), np.zeros((GRID, GRID), bool), np.nan, np.nan, _UNTESTED
-        )
-    fired, twice = np.repeat(np.arange(len(steps)), counts), np.tile(cells, 2)
+        no_rate, no_field = np.full((GRID, GRID), np.nan), np.zeros((GRID, GRID), bool)
+        return PlaceTuning(no_rate, no_field, np.nan, np.nan, _UNTESTED)
+    fired, two_laps = np.repeat(np.arange(len(steps)), counts), np.tile(cells, 2)
     visits = np.bincount(cells, minlength=GRID**2).reshape(GRID, GRID)
 
     def tuned(shifts: Array) -> tuple[Array, Array, Array]:
-        sums = np.array([np.bincount(twice[fired + s], minlength=GRID**2) for s in shifts]).reshape(
-            -1, GRID, GRID
-        )
+        flat = [np.bincount(two_laps[fired + shift], minlength=GRID**2) for shift in shifts]
+        sums = np.reshape(flat, (-1, GRID, GRID))
         maps = _smoothed_maps(sums / _STEP_S, visits)
         fields = _fields(maps, visits > 0)
-        inside = (np.sum(values * fields, axis=(1, 2)) for values in (sums, visits))
-        return maps, fields, _t_of_part(next(inside), next(inside), counts)
+        spikes_in, steps_in = (np.sum(values * fields, axis=(1, 2)) for values in (sums, visits))
+        return maps, fields, _t_of_part(spikes_in, steps_in, counts)
 
     (rate,), (field,), (t,) = tuned(np.zeros(1, int))
     rng = np.random.default_rng(seed)
-    return PlaceTuning(
-        rate, field, float(t), *_rank(t, lambda n: tuned(rng.integers(len(steps), size=n))[2])
-    )
+    p, shuffled_t = _rank(t, lambda: tuned(rng.integers(len(steps), size=_BATCH))[2])
+    return PlaceTuning(rate, field, float(t), p, shuffled_t)
 
 
 def conjunctive_tuning(
     spikes_s: ArrayLike, track: Track, trials: Mapping[str, ArrayLike], seed: int = 0
 ) -> ConjunctiveTuning:
-    """Find the one object in whose `trials` alone a unit has a place field."""
+    """Find the one object in whose `trials` alone a unit has a place field.
+
+    Returns
+    -------
+    ConjunctiveTuning
+        `preferred` is empty unless exactly one object passed, as `is_tuned` says. `t` and each of
+        the (91,) `shuffled_t` are the largest of the objects'.
+    """
     found = {name: place_tuning(spikes_s, track, own, seed) for name, own in trials.items()}
     passing = [name for name, own in found.items() if own.p < LEVEL / len(found)]
     t, *shuffled_t = np.fmax.reduce([np.r_[own.t, own.shuffled_t] for own in found.values()])
@@ -193,6 +208,11 @@ def cell_count_p(units: Tunings) -> float:
 
     The binomial test passes too often when units fire together. Here a unit counts in the data, or
     in a shuffle, whose t is among its highest 5%; the sum of the t's ranks breaks a tie.
+
+    Returns
+    -------
+    float
+        The one-sided p, which is at least 1/92.
     """
     t = np.nan_to_num([np.r_[unit.t, unit.shuffled_t] for unit in units])
     p = stats.rankdata(-t, "max", axis=1) / t.shape[1]
@@ -227,11 +247,11 @@ def _t_of_part(sums: Array, sizes: Array, values: Array) -> Array:
     return np.asarray(np.nan_to_num(difference / error))
 
 
-def _rank(found: float, shuffle: Callable[[int], Array]) -> tuple[float, Array]:
+def _rank(found: float, next_batch: Callable[[], Array]) -> tuple[float, Array]:
     """Its p among 1001 shuffles, or fewer once it plainly will not pass; and the first of those."""
     drawn = np.empty(0)
     while len(drawn) < _SHUFFLES:
-        drawn = np.r_[drawn, shuffle(_BATCH)]
-        if np.sum(drawn >= found) >= max(_HOPELESS, 0.12 * len(drawn)):
+        drawn = np.r_[drawn, next_batch()]
+        if np.sum(drawn >= found) >= max(_HOPELESS_COUNT, _HOPELESS_SHARE * len(drawn)):
             break
     return share_as_large(found, drawn), drawn[:_BATCH]

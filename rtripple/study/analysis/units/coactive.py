@@ -11,15 +11,12 @@ from rtripple.study.analysis.clusters import Cluster, cluster_test
 from rtripple.study.analysis.statistics import known_mean, ratio
 from rtripple.study.signal import spans
 
-_WINDOW_S, _TESTED_S, _BASELINE_S = 0.1, 0.25, 0.5
+_WINDOW_S = 0.1  # the paper's, in which one spike makes a unit active
+_TESTED_S = 0.25  # the paper's, on either side of the peak
+_BASELINE_S = 0.5  # from the peak, so that the baselines' lags adjoin the tested ones
 
 
 class Coactivity(NamedTuple):
-    """`z` is (first unit's lag, second's) within 0.25 s of the peak, and NaN where not defined.
-
-    `baseline` is the mean of the same maps half a second before and after.
-    """
-
     time_s: Array
     z: Array
     baseline: Array
@@ -38,6 +35,12 @@ def coactivity(
     Of N ripples, let the first be active in a, the second in b and both in c. Then z is
     (c - ab/N) / sqrt(ab(N-a)(N-b) / (N²(N-1))). A ripple counts only for the windows that were
     observed. With `less_shifted`, the map with the first unit moved on by one ripple is taken off.
+
+    Returns
+    -------
+    Coactivity
+        `time_s` is (lags,), within 0.25 s of the peak. `z` is (first unit's lag, second's), and NaN
+        where not defined. `baseline` is the mean of such maps 0.5 s before and after.
     """
     lags = step_s * np.arange(-round(_TESTED_S / step_s), round(_TESTED_S / step_s) + 1)
     trains = spans.as_times(first_s), spans.as_times(second_s)
@@ -55,26 +58,31 @@ def coactivity(
 def coactivity_contrasts(
     associative: Sequence[Coactivity], others: Sequence[Coactivity], seed: int = 0
 ) -> dict[str, list[Cluster]]:
-    """One-sided cluster tests of the associative pairs: against 0, baseline and the others."""
+    """One-sided cluster tests of the associative pairs: against 0, baseline and the others.
+
+    Returns
+    -------
+    dict
+        The clusters of `cluster_test`, `against 0`, `against baseline` and `against other pairs`.
+    """
     maps = np.array([pair.z for pair in associative])
+    rises = [pair.z - pair.baseline for pair in associative]
     return {
         "against 0": cluster_test(maps, tail=1, seed=seed),
-        "against baseline": cluster_test(
-            [p.z - p.baseline for p in associative], tail=1, seed=seed
-        ),
+        "against baseline": cluster_test(rises, tail=1, seed=seed),
         "against other pairs": cluster_test(maps, [pair.z for pair in others], 1, seed=seed),
     }
 
 
 def mean_coactivity(pairs: Sequence[Coactivity]) -> Coactivity:
     """Pairs that share ripples are not independent, so their mean is one observation."""
-    return Coactivity(pairs[0].time_s, *known_mean([pair[1:] for pair in pairs]))
+    z, baseline = known_mean([(pair.z, pair.baseline) for pair in pairs])
+    return Coactivity(pairs[0].time_s, z, baseline)
 
 
 def _z(first: Array, first_seen: Array, second: Array, second_seen: Array) -> Array:
     """Each argument is (ripples, lags), of 0 and 1."""
     n, c = first_seen.T @ second_seen, first.T @ second
     a, b = first.T @ second_seen, first_seen.T @ second
-    return ratio(
-        (c * n - a * b) * np.sqrt(np.maximum(n - 1, 0)), np.sqrt(a * b * (n - a) * (n - b))
-    )
+    excess = (c * n - a * b) * np.sqrt(np.maximum(n - 1, 0))
+    return ratio(excess, np.sqrt(a * b * (n - a) * (n - b)))

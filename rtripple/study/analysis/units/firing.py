@@ -1,7 +1,7 @@
 """How units fire in and around ripples, after Kunz et al. (2022) and Tong et al. (2021)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,39 +12,47 @@ from rtripple.study.analysis.statistics import (
     OverChance,
     against_shuffles,
     known_mean,
-    partial_r,
     ratio,
 )
 from rtripple.study.analysis.units.trains import (
     Timeline,
     count_p,
     counts_around,
+    frame,
     pieces_of,
+    r_against_shuffles,
     smoothed_rate,
 )
 from rtripple.study.signal import spans
 
-_BIN_S, _REACH_S = 0.01, 3.0
-_SMOOTHING_SD_S = 0.2 / 5  # of a Gaussian window 0.2 s long
-_REFRACTORY_S = 0.003
-_BURST_S = 0.025
-_WINDOW_S = 0.1
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_BIN_S = 0.01  # Kunz's, for rates around ripples
+_REACH_S = 3.0  # Kunz's, on either side of the peak
+_SMOOTHING_SD_S = 0.2 / 5  # of Kunz's Gaussian window, which is 0.2 s long
+_REFRACTORY_S = 0.003  # one neuron cannot fire again so soon
+_BURST_S = 0.025  # Tong's reach of the autocorrelogram
+_WINDOW_S = 0.1  # Tong's, for rate against envelope
 
 
 class Gain(NamedTuple):
-    """A unit's rate overall, and its rate in ripples over that outside them."""
-
     rate_hz: float
     gain: float
     p: float
 
 
 class LockedFiring(NamedTuple):
-    """`rate_hz` and `z` are (units, times), and NaN at lags that were never observed."""
-
     time_s: Array
     rate_hz: Array
     z: Array
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each `unit`, numbered from 0, and `time_s`, with its `rate_hz` and `z`."""
+        unit, lag = np.indices(self.z.shape).reshape(2, -1)
+        return frame(
+            unit=unit, time_s=self.time_s[lag], rate_hz=self.rate_hz.ravel(), z=self.z.ravel()
+        )
 
 
 def refractory_share(spikes_s: ArrayLike) -> float:
@@ -64,6 +72,11 @@ def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) ->
 
     The two-sided test sets its spikes in ripples against those in windows as long, shifted
     along the time between the ripples.
+
+    Returns
+    -------
+    Gain
+        `rate_hz` overall, `gain` as the rate inside over that outside, and `p`.
     """
     line = Timeline(observed)
     spikes, windows = line.times(spikes_s), line.windows(spans.union(ripples))
@@ -73,7 +86,8 @@ def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) ->
     p = np.nan
     if inside_s and between.length_s and len(spikes):
         others = between.lapped(between.times(spikes))
-        _, *shifted = between.shifted(between.windows(windows)[:, :1] + windows - windows[:, :1])
+        starts = between.windows(windows)[:, :1]  # where each ripple was cut out
+        _, *shifted = between.shifted(starts + windows - windows[:, :1])
         p = count_p(inside, np.array([spans.count_between(others, *w.T).sum() for w in shifted]))
     return Gain(float(ratio(len(spikes), line.length_s)), float(gain), p)
 
@@ -81,9 +95,8 @@ def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) ->
 def rate_scale(spikes_s: ArrayLike, observed: ArrayLike) -> tuple[float, float]:
     """The mean and SD of a unit's smoothed rate over the run, by which it is z-scored."""
     line = Timeline(observed)
-    counts = np.bincount(
-        (line.times(spikes_s) / _BIN_S).astype(int), minlength=int(line.length_s / _BIN_S) + 1
-    )
+    bins = (line.times(spikes_s) / _BIN_S).astype(int)
+    counts = np.bincount(bins, minlength=int(line.length_s / _BIN_S) + 1)
     rate = gaussian_filter1d(counts / np.float32(_BIN_S), _SMOOTHING_SD_S / _BIN_S, truncate=2.5)
     return float(rate.mean()), float(rate.std())
 
@@ -99,11 +112,16 @@ def locked_firing(
     """Each unit's mean rate around one or more events, smoothed and z-scored over the run.
 
     `scales` spares working out each unit's `rate_scale` again.
+
+    Returns
+    -------
+    LockedFiring
+        `time_s` is (lags,), 10 ms apart. `rate_hz` and `z` are (units, lags), and NaN at a lag that
+        was never observed. `to_frame()` gives them as a table.
     """
     trains, stretches = list(map(spans.as_times, trains_s)), spans.as_spans(observed)
-    lags, counts, seconds = counts_around(
-        trains, spans.as_times(events_s), stretches, _BIN_S, reach_s
-    )
+    events = spans.as_times(events_s)
+    lags, counts, seconds = counts_around(trains, events, stretches, _BIN_S, reach_s)
     rate = smoothed_rate(counts, seconds, smoothing_sd_s / _BIN_S)
     mean, sd = np.array(scales or [rate_scale(train, stretches) for train in trains]).T
     return LockedFiring(lags, rate, ratio(rate - mean[:, None], sd[:, None]))
@@ -116,9 +134,14 @@ def population_rise(
     periods: ArrayLike,
     scales: Sequence[tuple[float, float]] | None = None,
 ) -> Array:
-    """(periods, times): the mean `locked_firing` of the units in each period, less its own mean.
+    """The mean `locked_firing` of the units in each period, less its own mean.
 
     `locked_clusters` of these holds whether or not the units fire together.
+
+    Returns
+    -------
+    ndarray
+        (periods, 601), as z, at lags of -3 to 3 s.
     """
     trains, stretches = list(map(spans.as_times, trains_s)), spans.as_spans(observed)
     sd = np.array(scales or [rate_scale(train, stretches) for train in trains])[:, 1]
@@ -149,6 +172,11 @@ def size_against_firing(
     """Correlate ripples' amplitudes with the `share` of trains that fire in each, or their rate.
 
     Large ripples last longer, and so catch more spikes by chance. Shifted ripples keep that.
+
+    Returns
+    -------
+    OverChance
+        Pearson's r as `value`, its mean over shifts as `chance`, `p`, and the ripples as `cases`.
     """
     line, amplitudes = Timeline(observed), np.asarray(sizes, dtype=float)
     windows = line.windows(ripples)
@@ -156,26 +184,29 @@ def size_against_firing(
     placings = np.array(list(line.shifted(windows[kept])))
     firing = np.zeros(placings.shape[:2])
     for train in trains_s:
-        counts = spans.count_between(
-            line.lapped(line.times(train)), placings[..., 0], placings[..., 1]
-        )
+        spikes = line.lapped(line.times(train))
+        counts = spans.count_between(spikes, placings[..., 0], placings[..., 1])
         firing += counts > 0 if share else counts / np.diff(windows[kept])[:, 0]
-    r = np.array([partial_r(amplitudes[kept], row) for row in firing])
-    return against_shuffles(r[0], r[1:], int(kept.sum()))
+    return r_against_shuffles(amplitudes[kept], firing)
 
 
 def rate_against_envelope(
     spikes_s: ArrayLike, envelope: Array, rate: float, observed: ArrayLike
 ) -> OverChance:
-    """Correlate spike counts with an envelope that begins at time 0, in 100 ms windows."""
+    """Correlate spike counts with an envelope that begins at time 0, in 100 ms windows.
+
+    Returns
+    -------
+    OverChance
+        Pearson's r as `value`, its mean over shifts as `chance`, `p`, and the windows as `cases`.
+    """
     size = round(_WINDOW_S * rate)
     means = envelope[: len(envelope) // size * size].reshape(-1, size).mean(axis=1)
     starts = np.arange(len(means)) * size / rate
     kept = spans.contains(spans.as_spans(observed), starts, 0, size / rate) & np.isfinite(means)
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + size / rate)[kept]
     steps = (Timeline([0, _WINDOW_S * kept.sum()]).shifts() / _WINDOW_S).round().astype(int)
-    r = np.array([partial_r(means[kept], np.roll(counts, step)) for step in steps])
-    return against_shuffles(r[0], r[1:], int(kept.sum()))
+    return r_against_shuffles(means[kept], (np.roll(counts, step) for step in steps))
 
 
 def burstiness(
@@ -185,6 +216,11 @@ def burstiness(
 
     That is the area of the population's autocorrelogram. Chance is the same in windows as long,
     shifted to between the ripples.
+
+    Returns
+    -------
+    OverChance
+        The mean count of spikes as `value`, `chance`, `p`, and the ripples as `cases`.
     """
     line = Timeline(observed)
     spikes = line.lapped(line.times(np.concatenate([[], *map(np.ravel, trains_s)])))

@@ -4,7 +4,7 @@ Signals begin at time 0. A phase is 0 at a crest, and π at a trough.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,21 +12,24 @@ from scipy.fft import next_fast_len
 from scipy.signal import hilbert
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.statistics import OverChance, against_shuffles, partial_r, ratio
-from rtripple.study.analysis.units.trains import periods_of
+from rtripple.study.analysis.statistics import OverChance, ratio
+from rtripple.study.analysis.units.trains import frame, periods_of, r_against_shuffles
 from rtripple.study.signal import spans
 from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import bridged, morlet
 
-FREQUENCIES_HZ = np.geomspace(2, 400, 60)
-LEAST_SPIKES = 10
-_CYCLES, _SHUFFLES = 6, 100
-_CUT_S = (0.001, 0.002)  # before and after a spike
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FREQUENCIES_HZ = np.geomspace(2, 400, 60)  # the paper's
+LEAST_SPIKES = 10  # the consistency of fewer is mostly noise
+_CYCLES = 6  # of the paper's wavelets
+_SHUFFLES = 100  # enough for a mean and an SD
+_CUT_BEFORE_S = 0.001  # a spike's waveform begins this long before its peak
+_CUT_AFTER_S = 0.002  # and has died away this long after it
 
 
 class Locking(NamedTuple):
-    """The mean phase of some spikes, their pairwise phase consistency, and Rayleigh's p."""
-
     spikes: int
     phase_deg: float
     ppc: float
@@ -34,35 +37,55 @@ class Locking(NamedTuple):
 
 
 class PpcSpectrum(NamedTuple):
-    """These are (units, frequencies). `z` sets `ppc` against shuffles of the spikes' trials.
-
-    `by_trial` is (trials, frequencies): the consistency less the shuffles', summed over the units.
-    """
-
     frequency_hz: Array
     ppc: Array
     z: Array
     by_condition: dict[str, Array]
     by_trial: Array
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each `unit`, numbered from 0, and `frequency_hz`, with its `ppc` and `z`."""
+        unit, step = np.indices(self.z.shape).reshape(2, -1)
+        return frame(
+            unit=unit, frequency_hz=self.frequency_hz[step], ppc=self.ppc.ravel(), z=self.z.ravel()
+        )
+
 
 def without_spikes(trace: Array, rate: float, spikes_s: ArrayLike) -> Array:
-    """Bridge each spike in a wide-band signal, since its waveform leaks into the ripple band."""
+    """Bridge each spike in a wide-band signal, since its waveform leaks into the ripple band.
+
+    Returns
+    -------
+    ndarray
+        (samples,), in the trace's units, with a line from 1 ms before each spike to 2 ms after.
+    """
     cut = np.round(spans.as_times(spikes_s) * rate).astype(int)[:, None]
-    cut = cut + np.arange(-round(_CUT_S[0] * rate), round(_CUT_S[1] * rate) + 1)
+    cut = cut + np.arange(-round(_CUT_BEFORE_S * rate), round(_CUT_AFTER_S * rate) + 1)
     holed = trace.astype(float)
     holed[cut[(cut >= 0) & (cut < len(trace))]] = np.nan
     return bridged(holed)
 
 
 def analytic_band(trace: Array, rate: float, band_hz: tuple[float, float] = (80, 120)) -> Array:
-    """A complex signal, whose size is the band's envelope and whose angle is its phase."""
+    """Band-pass a signal, and take its Hilbert transform.
+
+    Returns
+    -------
+    ndarray
+        (samples,), complex. Its size is the envelope in the trace's units, and its angle the phase.
+    """
     band = band_passed(bridged(trace), rate, band_hz)
     return np.asarray(hilbert(band, next_fast_len(len(band)))[: len(band)], np.complex64)
 
 
 def phases_at(analytic: Array, rate: float, times_s: ArrayLike) -> Array:
-    """Between samples too: at 1000 Hz, one sample is a tenth of a ripple's cycle."""
+    """Read the phase, between samples too: at 1000 Hz, one sample is a tenth of a ripple's cycle.
+
+    Returns
+    -------
+    ndarray
+        (times,), in radians, not wrapped. Times outside the signal are left out.
+    """
     places = np.asarray(times_s, float) * rate
     places = places[(places >= 0) & (places < len(analytic) - 1)]
     before = places.astype(int)
@@ -77,6 +100,14 @@ def ppc(length: ArrayLike, count: ArrayLike) -> Array:
 
 
 def phase_locking(phases: ArrayLike) -> Locking:
+    """Test whether phases, in radians, keep to one direction.
+
+    Returns
+    -------
+    Locking
+        The number of `spikes`, their mean `phase_deg`, their pairwise phase consistency `ppc`, and
+        Rayleigh's `p`. The last three are NaN for fewer than two phases.
+    """
     angles = np.asarray(phases, float)
     n, total = len(angles), np.exp(1j * angles).sum()
     if n < 2:
@@ -89,6 +120,11 @@ def shared_phase(times_s: Sequence[Array], phases: Sequence[Array]) -> Locking:
     """Test whether units, each with its spikes' times and phases, keep to one phase together.
 
     Rayleigh's test is of their mean phase in each of 20 periods, in which each unit weighs alike.
+
+    Returns
+    -------
+    Locking
+        The `phase_locking` of those means, so `spikes` counts periods.
     """
     times = np.concatenate(times_s)
     vectors = np.concatenate([np.exp(1j * own) / len(own) for own in phases])
@@ -113,19 +149,23 @@ def ppc_spectrum(
     conditions
         Stretches in which a unit's spikes are pooled, if it has 10. The consistency does not depend
         on their number, so drawing the larger set down to the smaller would give the same mean.
+
+    Returns
+    -------
+    PpcSpectrum
+        `ppc`, its `z` among the shuffles, and each of `by_condition` are (units, 60), at
+        `frequency_hz`. `by_trial` is (trials, 60): the consistency less the shuffles', summed over
+        the units. `to_frame()` gives `ppc` and `z` as a table.
     """
     stretches, trains = spans.as_spans(trials), list(map(spans.as_times, trains_s))
     rng, conditions = np.random.default_rng(seed), conditions or {}
-    orders = np.array(
-        [np.arange(len(stretches)), *(rng.permutation(len(stretches)) for _ in range(_SHUFFLES))]
-    )
+    shuffles = [rng.permutation(len(stretches)) for _ in range(_SHUFFLES)]
+    orders = np.array([np.arange(len(stretches)), *shuffles])
     layouts = [_in_trials(train, stretches, orders, rate, len(trace)) for train in trains]
-    pooled = {
-        name: [
-            np.round(t[spans.contains(spans.as_spans(own), t)] * rate).astype(int) for t in trains
-        ]
-        for name, own in conditions.items()
-    }
+    pooled = {}
+    for name, during in conditions.items():
+        inside = (train[spans.contains(spans.as_spans(during), train)] for train in trains)
+        pooled[name] = [np.round(times * rate).astype(int) for times in inside]
     found = np.full((len(trains), len(FREQUENCIES_HZ), len(orders)), np.nan)
     by_condition = {name: np.full(found.shape[:2], np.nan) for name in conditions}
     by_trial = np.zeros((len(stretches), len(FREQUENCIES_HZ)))
@@ -166,12 +206,16 @@ def wire_alignment(
     """Correlate macro ripples' amplitudes with the largest phase consistency across wires in each.
 
     `analytic` is (wires, samples). A shuffle turns each wire's phases round within the ripple.
+
+    Returns
+    -------
+    OverChance
+        Pearson's r as `value`, its mean over shuffles as `chance`, `p`, and the ripples as `cases`.
     """
     rng, wires = np.random.default_rng(seed), np.arange(len(analytic))[:, None]
     largest, amplitudes = [], []
-    for (start, end), size in zip(
-        np.round(spans.as_spans(ripples) * rate).astype(int), np.ravel(sizes), strict=True
-    ):
+    bounds = np.round(spans.as_spans(ripples) * rate).astype(int)
+    for (start, end), size in zip(bounds, np.ravel(sizes), strict=True):
         if 0 <= start < end - 1 < analytic.shape[1] and np.isfinite(size):
             vectors = np.exp(1j * np.angle(analytic[:, start:end]))
             turns = rng.integers(end - start, size=(1 + _SHUFFLES, len(analytic), 1))
@@ -179,7 +223,4 @@ def wire_alignment(
             sums = vectors[wires, (np.arange(end - start) + turns) % (end - start)].sum(axis=1)
             largest.append(ppc(np.abs(sums).max(axis=1), len(analytic)))
             amplitudes.append(size)
-    r = np.array(
-        [partial_r(np.array(amplitudes), row) for row in np.reshape(largest, (-1, 1 + _SHUFFLES)).T]
-    )
-    return against_shuffles(r[0], r[1:], len(amplitudes))
+    return r_against_shuffles(np.array(amplitudes), np.reshape(largest, (-1, 1 + _SHUFFLES)).T)

@@ -3,11 +3,13 @@
 A set of sequences is (bursts, units), as `sequences` gives it.
 """
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import OverChance, against_shuffles, known_mean, ratio
@@ -18,29 +20,20 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Similarity = Callable[[Array, Array], Array]
-_LEAST_COMMON = 4
-_BLOCK_TRIALS, _SHUFFLES = 12, 1000
-_AFTER_RIPPLE_S, _MOST_SHIFT_S = 0.175, 1.0
+_LEAST_COMMON = 4  # units; three fall in the same order by chance once in six
+_BLOCK_TRIALS = 12  # near enough in time for the units not to have changed
+_SHUFFLES = 1000  # for a p of 0.001
+_AFTER_RIPPLE_S = 0.175  # the paper found replay above chance for this long
+_MOST_SHIFT_S = 1.0  # the paper's, of a ripple's onset
 
 
 class Replay(NamedTuple):
-    """The similarity of retrieval to encoding, which is NaN where a trial lacks bursts.
-
-    Attributes
-    ----------
-    overall
-        The mean over trials, beside that with the encoding of other trials.
-    burst_z
-        For each retrieval burst, with its own trial's encoding; z-scored over the run.
-    pairs
-        (count, 3): a retrieval's trial, an encoding's trial nearby, and their mean similarity.
-    """
-
     overall: OverChance
     burst_z: Array
     pairs: Array
 
     def by_trial(self, count: int) -> Array:
+        """(count,): each trial's similarity to its own encoding, or NaN."""
         own = self.pairs[self.pairs[:, 0] == self.pairs[:, 1]]
         values = np.full(count, np.nan)
         values[own[:, 0].astype(int)] = own[:, 2]
@@ -49,25 +42,35 @@ class Replay(NamedTuple):
     def to_frame(self) -> "DataFrame":
         """`pairs`, as `retrieval_trial`, `encoding_trial` and `similarity`."""
         retrieval, encoding = self.pairs[:, :2].astype(int).T
-        trials = {"retrieval_trial": retrieval, "encoding_trial": encoding}
-        return frame(trials | {"similarity": self.pairs[:, 2]})
+        similarity = self.pairs[:, 2]
+        return frame(retrieval_trial=retrieval, encoding_trial=encoding, similarity=similarity)
 
 
 def matching_index(first: Array, second: Array) -> Array:
-    """(first, second): of the pairs of units that both hold, m keep their order and n reverse it.
+    """Of the pairs of units that two sequences hold, m keep their order and n reverse it.
 
     The index is (m - n) / (m + n). Ties count for neither, and it needs four common units. It
     does not depend on their number, so drawing them down to equal counts gives the same mean.
+
+    Returns
+    -------
+    ndarray
+        (bursts of `first`, bursts of `second`), from -1 to 1; NaN with too few common units.
     """
     upper = np.triu_indices(first.shape[1], 1)
     a, b = (np.nan_to_num(np.sign(t[:, upper[0]] - t[:, upper[1]])) for t in (first, second))
-    return np.where(
-        _common(first, second) >= _LEAST_COMMON, ratio(a @ b.T, np.abs(a) @ np.abs(b).T), np.nan
-    )
+    index = ratio(a @ b.T, np.abs(a) @ np.abs(b).T)
+    return np.where(_common(first, second) >= _LEAST_COMMON, index, np.nan)
 
 
 def matching_p(first: Array, second: Array, seed: int = 0) -> float:
-    """For two single sequences: one-sided, from 1000 shuffles of the order."""
+    """Test the `matching_index` of two single sequences, each (units,).
+
+    Returns
+    -------
+    float
+        The one-sided p among 1,000 shuffles of the order; NaN with too few common units.
+    """
     both = np.isfinite(first + second)
     orders = np.random.default_rng(seed).permuted(np.tile(second[both], (_SHUFFLES, 1)), axis=1)
     (found,) = matching_index(first[None, both], np.vstack([second[both], orders]))
@@ -90,14 +93,14 @@ def rank_correlation(first: Array, second: Array) -> Array:
 
 def jaccard(first: Array, second: Array) -> Array:
     """Of who fired, whatever the order: a control."""
-    common, sizes = _common(first, second), [np.isfinite(t).sum(axis=1) for t in (first, second)]
-    return ratio(common, sizes[0][:, None] + sizes[1] - common)
+    a, b = np.isfinite(first), np.isfinite(second)
+    any_fired = np.logical_or.outer(a.any(axis=1), b.any(axis=1))
+    return np.where(any_fired, 1 - cdist(a, b, "jaccard"), np.nan)
 
 
 def cosine(first: Array, second: Array) -> Array:
-    """Likewise."""
-    sizes = [np.isfinite(times).sum(axis=1) for times in (first, second)]
-    return ratio(_common(first, second), np.sqrt(np.outer(*sizes)))
+    """Of who fired, whatever the order: another control."""
+    return np.asarray(1 - cdist(np.isfinite(first), np.isfinite(second), "cosine"))
 
 
 def replay_of_encoding(
@@ -112,31 +115,31 @@ def replay_of_encoding(
 
     For chance, encodings are shuffled among blocks of 12 successive trials, so that a slow change
     in the units is not taken for replay.
+
+    Returns
+    -------
+    Replay
+        `overall` has the mean similarity over trials as `value`, `chance`, `p`, and the trials as
+        `cases`. `burst_z` is (retrieval bursts,): the similarity to the own trial, z-scored over
+        the run. `pairs` is (count, 3): a retrieval's trial, an encoding's trial in its block, and
+        their mean similarity, or NaN. `to_frame()` gives the pairs as a table.
     """
     of_encoding, of_retrieval = np.asarray(encoding_trials), np.asarray(retrieval_trials)
     trials, rng = np.intersect1d(of_encoding, of_retrieval), np.random.default_rng(seed)
     by_burst, pairs, drawn = np.full(len(retrieval), np.nan), [np.empty((0, 3))], []
-    for block in (
-        np.array_split(trials, max(len(trials) // _BLOCK_TRIALS, 1)) if len(trials) else ()
-    ):
+    blocks = np.array_split(trials, max(len(trials) // _BLOCK_TRIALS, 1))
+    for block in filter(len, blocks):
         rows, columns = np.isin(of_retrieval, block), np.isin(of_encoding, block)
-        values = _in_parts(similarity, retrieval[rows], encoding[columns])
-        with_trials = _means(values, of_encoding[columns], block)
-        by_burst[rows] = with_trials[
-            np.arange(rows.sum()), np.searchsorted(block, of_retrieval[rows])
-        ]
-        matrix = _means(with_trials.T, of_retrieval[rows], block).T
-        pairs.append(
-            np.column_stack(
-                [np.repeat(block, len(block)), np.tile(block, len(block)), matrix.ravel()]
-            )
-        )
+        by_bursts = _in_parts(similarity, retrieval[rows], encoding[columns])
+        with_trials = _means(by_bursts, of_encoding[columns], block)
+        own_trial = np.searchsorted(block, of_retrieval[rows])
+        by_burst[rows] = with_trials[np.arange(rows.sum()), own_trial]
+        by_trials = _means(with_trials.T, of_retrieval[rows], block).T  # (retrieval, encoding)
+        first, second = np.meshgrid(block, block, indexing="ij")
+        pairs.append(np.column_stack([first.ravel(), second.ravel(), by_trials.ravel()]))
         places = np.arange(len(block))
-        drawn.append(
-            matrix[
-                places, np.vstack([places, rng.permuted(np.tile(places, (_SHUFFLES, 1)), axis=1)])
-            ]
-        )
+        shuffles = rng.permuted(np.tile(places, (_SHUFFLES, 1)), axis=1)
+        drawn.append(by_trials[places, np.vstack([places, shuffles])])
     means = known_mean(np.hstack([np.empty((1 + _SHUFFLES, 0)), *drawn]), axis=1)
     centred = by_burst - known_mean(by_burst)
     z = ratio(centred, np.sqrt(known_mean(centred**2)))
@@ -155,10 +158,8 @@ def running_mean(
     """(anchors, lags): the mean value of the bursts in a window at each lag from each anchor."""
     known = np.isfinite(values)
     times, sums = times_s[known], np.r_[0, np.cumsum(values[known])]
-    first, last = (
-        np.searchsorted(times, anchors_s[:, None] + lags_s + side * window_s / 2)
-        for side in (-1, 1)
-    )
+    centres = anchors_s[:, None] + lags_s
+    first, last = np.searchsorted(times, [centres - window_s / 2, centres + window_s / 2])
     return ratio(sums[last] - sums[first], last - first)
 
 
@@ -168,14 +169,18 @@ def replay_after_ripples(
     """The mean replay of bursts up to 175 ms after a ripple's onset.
 
     For chance, each onset is shifted by up to a second either way.
+
+    Returns
+    -------
+    OverChance
+        The mean `burst_z` as `value`, `chance`, `p`, and the bursts after ripples as `cases`.
     """
     onsets, known = spans.as_times(onsets_s), np.isfinite(burst_z)
     peaks, z = peaks_s[known], burst_z[known]
 
     def coupled(times: Array) -> Array:
-        return np.asarray(
-            z[spans.count_between(np.sort(times), peaks - _AFTER_RIPPLE_S, peaks) > 0]
-        )
+        ripples_before = spans.count_between(np.sort(times), peaks - _AFTER_RIPPLE_S, peaks)
+        return np.asarray(z[ripples_before > 0])
 
     rng = np.random.default_rng(seed)
     shifts = (rng.uniform(-_MOST_SHIFT_S, _MOST_SHIFT_S, len(onsets)) for _ in range(_SHUFFLES))
@@ -189,7 +194,7 @@ def _common(first: Array, second: Array) -> Array:
 
 def _in_parts(similarity: Similarity, first: Array, second: Array, size: int = 128) -> Array:
     """In bounded memory, however long the trials are."""
-    rows, columns = (np.array_split(t, -(-len(t) // size)) for t in (first, second))
+    rows, columns = (np.array_split(t, math.ceil(len(t) / size)) for t in (first, second))
     return np.block([[similarity(a, b) for b in columns] for a in rows])
 
 

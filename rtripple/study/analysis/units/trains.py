@@ -1,6 +1,6 @@
 """What the analyses of spike trains have in common. No rate or shuffle uses unobserved time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from scipy.ndimage import gaussian_filter1d
 
 from rtripple.arrays import Array
 from rtripple.extras import require
-from rtripple.study.analysis.statistics import ratio
+from rtripple.study.analysis.statistics import OverChance, against_shuffles, partial_r, ratio
 from rtripple.study.signal import spans
 
-SHIFTS, PERIODS = 200, 20
-_SHIFT_S = (0.5, 20.0)
+SHIFTS = 200  # enough to fit a mean and a variance, and for a p of 0.005
+PERIODS = 20  # enough for a t-test, and each long enough to be nearly independent
+_LEAST_SHIFT_S = 0.5  # beyond the firing that goes with a ripple
+_MOST_SHIFT_S = 20.0  # within a slow change of rate
 
 
 class Timeline:
@@ -35,8 +37,8 @@ class Timeline:
 
     def shifts(self) -> Array:
         """0, and then shifts of 0.5 to 20 s either way, which keep slow changes of rate."""
-        longest = min(_SHIFT_S[1], self.length_s / 2)
-        sizes = np.linspace(min(_SHIFT_S[0], longest), longest, SHIFTS // 2)
+        longest = min(_MOST_SHIFT_S, self.length_s / 2)
+        sizes = np.linspace(min(_LEAST_SHIFT_S, longest), longest, SHIFTS // 2)
         return np.concatenate([[0], sizes, -sizes])
 
     def shifted(self, windows: Array) -> Iterator[Array]:
@@ -47,7 +49,7 @@ class Timeline:
 
     def lapped(self, times: Array) -> Array:
         """With the start of a second lap, for windows that reach past the end."""
-        return np.concatenate([times, times[times < _SHIFT_S[1]] + self.length_s])
+        return np.concatenate([times, times[times < _MOST_SHIFT_S] + self.length_s])
 
 
 def count_p(found: float, shifted: Array) -> float:
@@ -57,30 +59,32 @@ def count_p(found: float, shifted: Array) -> float:
     """
     mean, variance = shifted.mean(), shifted.var(ddof=1)
     mean = mean or 0.5 / len(shifted)
-    is_poisson = variance <= 1.001 * mean
-    law = (
-        stats.poisson(mean)
-        if is_poisson
-        else stats.nbinom(mean**2 / (variance - mean), mean / variance)
-    )
-    half = law.pmf(found) / 2
-    return float(np.clip(2 * (min(law.cdf(found - 1), law.sf(found)) + half), 1e-300, 1))
+    if variance <= 1.001 * mean:
+        law = stats.poisson(mean)
+    else:
+        law = stats.nbinom(mean**2 / (variance - mean), mean / variance)
+    nearer_tail = min(law.cdf(found - 1), law.sf(found)) + law.pmf(found) / 2
+    return float(np.clip(2 * nearer_tail, 1e-300, 1))
+
+
+def r_against_shuffles(values: Array, rows: Iterable[Array]) -> OverChance:
+    """Pearson's r of the values with the first row, beside that with the others."""
+    r = np.array([partial_r(values, row) for row in rows])
+    return against_shuffles(r[0], r[1:], len(values))
 
 
 def counts_around(
     trains: Sequence[Array], events_s: Array, observed: Array, bin_s: float, reach_s: float
 ) -> tuple[Array, Array, Array]:
     """The lags, each train's spikes at each lag from the events, and the seconds observed there."""
-    nap = _pynapple()
-    whole = nap.IntervalSet(
-        min(observed[0, 0], events_s[0]) - 1, max(observed[-1, 1], events_s[-1]) + 1
-    )
+    nap = require("pynapple", "units", "The analysis of units")
+    first_s, last_s = min(observed[0, 0], events_s[0]), max(observed[-1, 1], events_s[-1])
+    whole = nap.IntervalSet(first_s - 1, last_s + 1)
     seen = (train[spans.contains(observed, train)] for train in trains)
     group = nap.TsGroup({i: nap.Ts(t, time_support=whole) for i, t in enumerate(seen)}, whole)
     events = nap.Ts(events_s, time_support=whole)
-    rates = nap.compute_eventcorrelogram(
-        group, events, bin_s, reach_s + bin_s / 4, whole, norm=False
-    )
+    window_s = reach_s + bin_s / 4  # or rounding could lose the outermost bins
+    rates = nap.compute_eventcorrelogram(group, events, bin_s, window_s, whole, norm=False)
     lags = rates.index.to_numpy().round(9) + 0.0  # never -0
     edges = np.r_[lags - bin_s / 2, lags[-1] + bin_s / 2]
     passed = [spans.elapsed(observed, events_s + edge).sum() for edge in edges]
@@ -89,9 +93,8 @@ def counts_around(
 
 def smoothed_rate(counts: Array, seconds: Array, sd_bins: float) -> Array:
     """Along the last axis. An unobserved bin is NaN, and adds nothing to its neighbours."""
-    above, below = (
-        gaussian_filter1d(v.astype(float), sd_bins, mode="constant") for v in (counts, seconds)
-    )
+    above = gaussian_filter1d(counts.astype(float), sd_bins, mode="constant")
+    below = gaussian_filter1d(seconds.astype(float), sd_bins, mode="constant")
     return np.where(seconds > 0, ratio(above, below), np.nan)
 
 
@@ -111,10 +114,6 @@ def periods_of(events_s: ArrayLike) -> Array:
     return np.column_stack([[-np.inf, *firsts[1:]], [*firsts[1:], np.inf]])
 
 
-def frame(columns: dict[str, Array]) -> Any:
+def frame(**columns: Array) -> Any:
     """A DataFrame. pandas is an extra, which the analyses need for nothing else."""
     return require("pandas", "report", "A table of results").DataFrame(columns)
-
-
-def _pynapple() -> Any:
-    return require("pynapple", "units", "The analysis of units")

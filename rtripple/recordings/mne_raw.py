@@ -3,7 +3,7 @@
 import math
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from rtripple.recordings.binary import overlaps
 from rtripple.recordings.choosing import Request
 from rtripple.recordings.scaled import ScaledRecording
 
-_VOLTAGE_TYPES = ("seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "bio")
-_FILLED_PAUSE, _JOINS = "BAD_ACQ_SKIP", ("EDGE boundary", "BAD boundary")
-_EEGLAB_JOIN = "boundary"
+VOLTAGE_TYPES = ("seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "bio")
+FILLED_PAUSE = "BAD_ACQ_SKIP"  # MNE's mark on the zeros that stand for lost samples
+_JOINS = ("EDGE boundary", "BAD boundary")  # its marks where two Raws were concatenated
+_EEGLAB_JOIN = "boundary"  # its duration is that of what was cut out, and is no longer there
 _READERS = {".fif": "fif", ".set": "eeglab", ".lay": "persyst"}
 _FORMATS = {".set": "EEGLAB", ".lay": "Persyst"}
 
@@ -32,61 +33,117 @@ def read(path: Path, request: Request) -> Recording:
         if "trials" not in str(error):
             raise
         raise RtrippleError(f"{path} is cut into epochs. Give the continuous recording.") from None
-    return from_raw(raw, path)
+    return RawRecording(raw, path)
 
 
-def from_raw(raw: Any, path: Path | None = None) -> Recording:
-    rate, name = float(raw.info["sfreq"]), _FORMATS.get(path.suffix.lower() if path else "", "MNE")
+def is_from_mne(source: object) -> bool:
+    """Whether this is a Raw, Epochs or Evoked. MNE is not imported to find out."""
+    return hasattr(source, "get_data") and hasattr(source, "info")
+
+
+class RawRecording(ScaledRecording):
+    """A Raw, which is read in place and need not be preloaded.
+
+    Time 0 is its first recorded sample or, with `keeps_times`, the 0 of `raw.times`. The two
+    differ only if it begins with a pause.
+
+    Attributes
+    ----------
+    first_samp
+        MNE's number for the sample at time 0.
+    bad_stretches
+        Start and length in seconds, and description, of each annotation by which MNE rejects data.
+    """
+
+    def __init__(self, raw: Any, path: Path | None = None, *, keeps_times: bool = False) -> None:
+        if not hasattr(raw, "first_samp"):
+            raise RtrippleError(
+                f"This is an MNE {type(raw).__name__}, and ripples are searched for in a "
+                "continuous signal. Give the Raw."
+            )
+        rate = float(raw.info["sfreq"])
+        name = _FORMATS.get(path.suffix.lower() if path else "", "MNE")
+        notes, pauses = _notes_and_pauses(raw, is_eeglab=name == "EEGLAB")
+        stretches = _unpaused(sorted(pauses), int(raw.n_times))
+        first = stretches[0].start if stretches and not keeps_times else 0
+        segments = [Segment(start - first, length) for start, length in stretches]
+        if segments and segments[0].start:
+            segments.insert(0, Segment(0, 0))
+        super().__init__((path, name), rate, _channels(raw), segments, _Samples(raw, stretches))
+        notes = [note._replace(onset_s=note.onset_s - first / rate) for note in notes]
+        self.markers = [Marker(note.onset_s, note.text) for note in notes]
+        self.bad_stretches = [note for note in notes if note.text.lower().startswith("bad")]
+        self.mains_hz = raw.info["line_freq"]
+        self.meas_date = raw.info["meas_date"]
+        self.first_samp = int(raw.first_samp) + first
+
+
+class Note(NamedTuple):
+    """An annotation."""
+
+    onset_s: float
+    duration_s: float
+    text: str
+
+
+def _channels(raw: Any) -> list[Channel]:
     corners = passband(raw.info["highpass"], raw.info["lowpass"])
-    channels = [
+    return [
         Channel(
             label,
-            "V" if kind in _VOLTAGE_TYPES else "",
+            "V" if kind in VOLTAGE_TYPES else "",
             type=kind,
             bad=label in raw.info["bads"],
             passband_hz=corners,
         )
         for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
-    notes = [
-        (float(note["onset"]) - raw.first_time, float(note["duration"]), str(note["description"]))
-        for note in raw.annotations
-    ]
-    breaks: tuple[str, ...] = (_FILLED_PAUSE, *_JOINS)
-    pauses = [(round(at * rate), round(s * rate)) for at, s, text in notes if text in breaks]
-    if name == "EEGLAB":  # its duration is that of what was cut out, and is no longer there
-        breaks += (_EEGLAB_JOIN,)
-        pauses += [(math.ceil(at * rate), 0) for at, _, text in notes if text == _EEGLAB_JOIN]
-    segments, first = _unpaused(sorted(pauses), int(raw.n_times))
-    store = _Samples(raw, segments, first)
-    recording = ScaledRecording((path, name), rate, channels, segments, store)
-    recording.markers = [
-        Marker(at - first / rate, text) for at, _, text in notes if text not in breaks
-    ]
-    recording.mains_hz = raw.info["line_freq"]
-    return recording
 
 
-def _unpaused(pauses: list[tuple[int, int]], length: int) -> tuple[list[Segment], int]:
-    """Return the segments between pauses, and the Raw's sample at which the first one starts."""
+def _notes_and_pauses(raw: Any, is_eeglab: bool) -> tuple[list[Note], list[Segment]]:
+    """Part the annotations into those that mark a break in the signal, in samples, and the rest."""
+    rate, notes, pauses = raw.info["sfreq"], [], []
+    for annotation in raw.annotations:
+        onset_s = float(annotation["onset"]) - raw.first_time
+        note = Note(onset_s, float(annotation["duration"]), str(annotation["description"]))
+        if note.text in (FILLED_PAUSE, *_JOINS):
+            pauses.append(Segment(round(onset_s * rate), round(note.duration_s * rate)))
+        elif is_eeglab and note.text == _EEGLAB_JOIN:
+            pauses.append(Segment(math.ceil(onset_s * rate), 0))
+        else:
+            notes.append(note)
+    return notes, pauses
+
+
+def _unpaused(pauses: list[Segment], length: int) -> list[Segment]:
+    """The stretches between pauses, in the Raw's own samples."""
     stretches, start = [], 0
     for onset, missing in [*pauses, (length, 0)]:
         if min(onset, length) > start:
-            stretches.append((start, min(onset, length) - start))
+            stretches.append(Segment(start, min(onset, length) - start))
         start = max(start, onset + missing)
-    first = stretches[0][0] if stretches else 0
-    return [Segment(start - first, count) for start, count in stretches], first
+    return stretches
 
 
 class _Samples:
-    def __init__(self, raw: Any, segments: list[Segment], first: int) -> None:
+    def __init__(self, raw: Any, stretches: list[Segment]) -> None:
         self._raw = raw
-        self._places = [first + segment.start for segment in segments]
-        self._starts = [0, *accumulate(segment.length for segment in segments)]
+        self._extent = _extent(raw)
+        self._places = [stretch.start for stretch in stretches]
+        self._starts = [0, *accumulate(stretch.length for stretch in stretches)]
 
     def counts(self, start: int, stop: int) -> Array:
+        if _extent(self._raw) != self._extent:  # MNE's methods work in place
+            raise RtrippleError(
+                "The Raw has been cropped, resampled or given other channels since rtripple "
+                "opened it. Replay it again, and make such changes to raw.copy()."
+            )
         parts = []
         for index, skip, count in overlaps(self._starts, start, stop):
             at = self._places[index] + skip
             parts.append(self._raw.get_data(start=at, stop=at + count, verbose="error"))
         return np.hstack(parts).T
+
+
+def _extent(raw: Any) -> tuple[int, int, list[str]]:
+    return raw.first_samp, raw.n_times, raw.ch_names.copy()

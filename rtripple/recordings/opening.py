@@ -14,6 +14,7 @@ from rtripple.recordings.binary import BinaryFile, plain_errors
 from rtripple.recordings.choosing import Request
 from rtripple.recordings.companions import companion
 from rtripple.recordings.markers import misplaced
+from rtripple.recordings.mne_raw import RawRecording, is_from_mne
 from rtripple.runlog.folder import Run
 from rtripple.runlog.records import LOG_NAME, read_header
 
@@ -100,10 +101,8 @@ def open_recording(
 def _open(source: Any, request: Request) -> Recording:
     if isinstance(source, Recording):
         return source
-    if hasattr(source, "get_data") and hasattr(source, "annotations"):
-        from rtripple.recordings.mne_raw import from_raw
-
-        return from_raw(source)
+    if is_from_mne(source):
+        return RawRecording(source)
     if not isinstance(source, str | Path):
         raise RtrippleError(
             f"Cannot open a {type(source).__name__}; expected a path or an MNE Raw. "

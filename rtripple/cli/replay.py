@@ -26,14 +26,12 @@ def replay(
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
     from rtripple.recordings.markers import markers_for
-    from rtripple.runlog.folder import check_unused, default_folder, run_in
-    from rtripple_sim.replay import Replay
+    from rtripple.runlog.folder import check_unused, default_folder
+    from rtripple_sim.replay import Replay, engine_run_in
 
     out = out or default_folder("replay")
     check_unused(out)
-    source = run_in(recording)
-    if source and source.header["origin"] == "detect":
-        source = None
+    source = engine_run_in(recording)
     base = source.config if source and not config else None
     chosen = load_config(config, preset=preset, settings=settings or (), base=base)
     with open_recording(recording, rate=rate, channels=chosen.montage.named) as opened:

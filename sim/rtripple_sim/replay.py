@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from rtripple.channels.montage import left_out_notice
 from rtripple.config import Config
@@ -12,10 +13,10 @@ from rtripple.detect.model import Model
 from rtripple.engine import Engine
 from rtripple.errors import listing
 from rtripple.events import Event
-from rtripple.recordings.base import Marker, Recording
+from rtripple.recordings import Marker, Recording, open_recording
 from rtripple.recordings.hints import config_for
 from rtripple.recordings.remarks import remarks_on
-from rtripple.runlog.folder import Run
+from rtripple.runlog.folder import Run, run_in
 from rtripple.runlog.inputs import INPUTS, is_resume
 from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
@@ -37,8 +38,8 @@ _SET_BY = {
 
 
 def replay_events(
-    recording: Recording,
-    config: Config,
+    recording: Recording | str | Path | Any,
+    config: Config | None = None,
     *,
     baseline: Baseline | None = None,
     chunk: int | None = None,
@@ -46,8 +47,14 @@ def replay_events(
 ) -> Iterator[Event]:
     """Yield the events of a recording, ending with `end`. Nothing is written or sent.
 
-    The engine is armed from the start, so in sham or live mode the triggers are predicted too.
+    `recording` is an open recording, a path or an MNE `Raw`. The engine is armed from the start,
+    so in sham or live mode the triggers are predicted too.
     """
+    config = config or Config()
+    if not isinstance(recording, Recording):
+        with open_recording(recording, channels=config.montage.named) as opened:
+            yield from replay_events(opened, config, baseline=baseline, chunk=chunk, model=model)
+        return
     hinted = config_for(recording, config)
     engine = Engine(hinted, recording.rate, recording.channels, baseline, model)
     for events in drive(engine, recording, recorded_inputs(recording, config), chunk):
@@ -135,6 +142,12 @@ class Replay:
                 if is_resume(event) and (baseline := part_baseline(self._source.folder, event)):
                     baseline.save(part_baseline_path(out, event))
                 yield event
+
+
+def engine_run_in(path: Path) -> Run | None:
+    """The run in a folder, if it has inputs to repeat. That of a paper's method has none."""
+    run = run_in(path)
+    return run if run and run.header["origin"] != "detect" else None
 
 
 def overruled_commands(run: Run, stated: Collection[str]) -> list[Event]:

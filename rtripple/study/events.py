@@ -31,7 +31,8 @@ def load_events(folder: str | Path) -> Any:
     """
     pandas = require("pandas", "report", "Loading events as a table")
     types = dict.fromkeys(COLUMNS, float) | dict.fromkeys(_TEXT, object)
-    rows, pieces = map(_compact, open_run(folder).rows()), list[Any]()
+    rows = map(_compact, open_run(folder).rows())
+    pieces: list[Any] = []
     # Piece by piece, because a long run's rows are many times larger as Python objects.
     while (piece := list(islice(rows, _PIECE_ROWS))) or not pieces:
         frame = pandas.DataFrame(piece, columns=list(COLUMNS), dtype=object)
@@ -57,19 +58,22 @@ def load_annotations(folder: str | Path) -> Any:
     is_gap = np.array([row["trial_type"] == "gap" for row in rows], bool)
     stored = without([0, ends.max(initial=0) + 1], np.column_stack([onsets, ends])[is_gap])
     onsets, ends = elapsed(stored, onsets), elapsed(stored, ends)
-    return mne.Annotations(onsets, ends - onsets, [_description(row) for row in rows])
+    descriptions = ["BAD_gap" if row["trial_type"] == "gap" else description(row) for row in rows]
+    return mne.Annotations(onsets, ends - onsets, descriptions)
 
 
-def _description(row: dict[str, Any]) -> str:
+def description(row: dict[str, Any]) -> str:
+    """An event's name in MNE, whose Epochs can be chosen by any part between slashes."""
     kind = row["trial_type"]
-    if kind == "gap":
-        return "BAD_gap"
-    parts = [row["value"]] if kind == "marker" else [row["reason"], row["channel"]]
-    return printable("/".join([kind, *filter(None, parts)]))
+    columns = ["value"] if kind == "marker" else ["reason", "channel"]
+    parts = [part for part in map(row.get, columns) if part and isinstance(part, str)]
+    return printable("/".join([kind, *parts]))
 
 
 def _compact(row: dict[str, Any]) -> list[Any]:
-    return [sys.intern(v) if isinstance(v := row[name], str) else v for name in COLUMNS]
+    """The row's cells, with one copy in memory of each text that recurs."""
+    cells = (row[name] for name in COLUMNS)
+    return [sys.intern(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def middles(ripples: Any) -> Array:

@@ -3,8 +3,11 @@
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, zip_longest
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +24,8 @@ from rtripple.runlog.offline import OfflineLog
 from rtripple.runlog.records import header_line
 from rtripple.study.methods.method import Findings, Method
 from rtripple.study.methods.papers import REFERENCES, method_named
+from rtripple.study.result.contents import Contents, read_contents
+from rtripple.study.result.result import Result
 from rtripple.study.signal.loading import LoadedChannel, Loader
 from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.mains import mains_of
@@ -34,8 +39,10 @@ _FAULTS = {
 
 
 @dataclass(frozen=True)
-class Detection:
+class Detection(Result):
     """What a paper's method found in a recording.
+
+    It has the tables and methods of a `RunResult`, but that `events` is a method here.
 
     Attributes
     ----------
@@ -100,9 +107,15 @@ class Detection:
         with OfflineLog(Path(folder), header, recording.rate) as log:
             log.write(self.events())
 
+    @cached_property
+    def _contents(self) -> Contents:
+        with TemporaryDirectory() as scratch:
+            self.write(scratch)
+            return read_contents(Path(scratch), self.recording.path or self.recording)
+
 
 def detect_ripples(
-    recording: Recording | str | Path,
+    recording: Recording | str | Path | Any,
     method: str,
     config: Config | None = None,
     progress: Callable[[float], None] | None = None,
@@ -112,7 +125,7 @@ def detect_ripples(
     Parameters
     ----------
     recording
-        An open recording, or the path of one.
+        An open recording, the path of one, or an MNE `Raw`.
     method
         One of `METHODS`.
     config
@@ -120,6 +133,11 @@ def detect_ripples(
         `peak` also take `detector.band_hz`.
     progress
         Called with the share done.
+
+    Returns
+    -------
+    Detection
+        Its `ripples` are a DataFrame, and `write(folder)` stores it as a run.
     """
     paper = method_named(method, (config or Config()).detector.band_hz)
     if not isinstance(recording, Recording):

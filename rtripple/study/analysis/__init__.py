@@ -1,4 +1,9 @@
-"""Analyses around the ripples, as plain functions. Times are in seconds."""
+"""Analyses around the ripples, as plain functions. Times are in seconds.
+
+A run may stand for an argument that it holds, such as its ripples or its searched time.
+"""
+
+from inspect import isfunction
 
 from rtripple.study.analysis.attributes import rate_by_phase, ripple_attributes
 from rtripple.study.analysis.behaviour import PhaseTrials, rate_model
@@ -8,6 +13,7 @@ from rtripple.study.analysis.clusters import cluster_test, locked_clusters
 from rtripple.study.analysis.correlogram import coupling
 from rtripple.study.analysis.delta import common_phase, delta_phase_locking
 from rtripple.study.analysis.floor import noise_floor
+from rtripple.study.analysis.from_runs import taking_runs
 from rtripple.study.analysis.locking import marker_locked_rate, pre_recall_contrast, usable_markers
 from rtripple.study.analysis.markers import task_phases
 from rtripple.study.analysis.patients import difference_over_patients, mean_over_patients
@@ -102,3 +108,7 @@ __all__ = [
     "wire_alignment",
     "without_spikes",
 ]
+
+for _name in __all__:
+    if isfunction(globals()[_name]):
+        globals()[_name] = taking_runs(globals()[_name], __name__)

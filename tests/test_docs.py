@@ -2,14 +2,17 @@
 
 import ast
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 import tomllib
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 import typer
+from matplotlib import pyplot
 
 from rtripple import Config
 from rtripple.cli.app import COMMANDS, app
@@ -17,6 +20,7 @@ from rtripple.config.reference import reference
 from support import ROOT, RTRIPPLE, rtripple, stream_name, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EXAMPLES = ROOT / "docs" / "examples"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -84,10 +88,27 @@ def test_the_tutorial_works_as_written(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["python.md", "simulation.md"])
-def test_python_examples_run(name, tmp_path):
-    code = "\n".join(blocks(ROOT / "docs" / "reference" / name, "python"))
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "LH1" in done.stdout
+def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(ROOT / "docs" / "reference" / name, "python")), {})
+    pyplot.close("all")
+    assert "LH1" in capsys.readouterr().out
+
+
+# What each worked script must find of the effect that it plants.
+FINDINGS = {
+    "ripples.py": lambda s: 80 < s.mean.frequency_hz[s.mean.spectrum_db.argmax()] < 140,
+    "task.py": lambda s: s.contrast.p < 0.05 and s.contrast.pre_recall_hz > s.contrast.baseline_hz,
+    "rhythms.py": lambda s: 0.01 < s.coupling.lag_s < 0.03 and s.locking.p < 0.05,
+    "stimulation.py": lambda s: s.effect.difference < -0.5 and s.effect.p < 0.05,
+    "units.py": lambda s: all(unit.gain > 2 for unit in s.gains["LH1"]),
+    "patients.py": lambda s: s.effect.low > 0,
+}
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
+def test_a_worked_script_finds_what_it_plants(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert FINDINGS[script.name](SimpleNamespace(**runpy.run_path(str(script))))
+    assert not list(tmp_path.iterdir())
+    assert script.name in (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
+from rtripple.events import Event
 from rtripple.recordings import Recording
 from rtripple.recordings.given import is_path, open_given
 from rtripple.runlog.folder import Run, open_run
@@ -69,7 +70,7 @@ def read_contents(folder: Path, recording: Any = None) -> Contents:
     else:
         source = open_given(recording, run.rate, run.header["channels"])
     end_s = _end_s(run, events)
-    return Contents(run, events, _searched(run, end_s), end_s, source)
+    return Contents(run, events, _searched(run, events, end_s), end_s, source)
 
 
 def _end_s(run: Run, events: "DataFrame") -> float:
@@ -87,11 +88,18 @@ def _end_s(run: Run, events: "DataFrame") -> float:
         return last_s
 
 
-def _searched(run: Run, end_s: float) -> dict[str, Array]:
+def _searched(run: Run, events: "DataFrame", end_s: float) -> dict[str, Array]:
     is_offline = run.header["origin"] == "detect"
-    # A paper's method flags a channel as a whole; its `blind` events say when it could not search.
-    events = (event for event in run.events() if not (is_offline and event.kind == "channel"))
-    time = SearchedTime(run.rate, run.config.trigger, calibrated=is_offline).add(events)
+    kinds = ["gap", "blind", "trigger", "sham", "calibrated", "command"]
+    if not is_offline:  # a paper's method flags a channel as a whole; `blind` says when
+        kinds.append("channel")
+    time = SearchedTime(run.rate, run.config.trigger, calibrated=is_offline)
+    for row in events[events["trial_type"].isin(kinds)].itertuples():
+        sample, onset, length = (
+            round(s * run.rate) for s in (row.decided, row.onset, row.duration)
+        )
+        event = Event(row.trial_type, sample, row.channel, row.reason, onset=onset, length=length)
+        time.add([event])
     common = as_spans(time.spans(round(end_s * run.rate)))
     return {
         name: without(common, time.outages(name)) / run.rate

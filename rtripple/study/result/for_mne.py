@@ -25,7 +25,7 @@ _MOST_PRELOADED_VALUES = 2**27  # 1 GiB; larger Epochs are read when they are us
 
 
 def checked_kinds(kinds: str | Sequence[str]) -> list[str]:
-    chosen = [kinds] if isinstance(kinds, str) else list(kinds)
+    chosen = list(kinds) if isinstance(kinds, list | tuple | set) else [str(kinds)]
     for kind in chosen:
         if kind not in KINDS:
             raise RtrippleError(f"There is no kind of event {kind!r}; expected {listing(KINDS)}.")
@@ -112,7 +112,7 @@ def _own_samples(rows: "DataFrame", times_s: ArrayLike, rate: float) -> Array:
 
     Of events that coincide, ripples give way, since their times are the least exact.
     """
-    samples = np.round(np.asarray(times_s, float) * rate).astype(int)
+    samples: Array = np.round(np.asarray(times_s, float) * rate).astype(int)
     order = np.lexsort([rows["trial_type"].isin(["ripple", "rejected"]), samples])
     places = np.arange(len(samples))
     samples[order] = np.maximum.accumulate(samples[order] - places) + places

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rtripple.channels.montage import resolve_montage
+from rtripple.channels.description import is_brain_type
+from rtripple.channels.montage import left_out, left_out_notice, resolve_montage, shaft_doubts
 from rtripple.config import Config, load_config, with_settings
+from rtripple.config.detection import MontageConfig
 from rtripple.config.loading import stated_keys
 from rtripple.errors import RtrippleError, listing
 from rtripple.extras import require
@@ -116,7 +118,7 @@ def replay(
         else:
             Replay(recording, chosen, earlier, stated).write(folder, added, None, lambda _: None)
         contents = read_contents(folder, source if is_path(source) else opened)
-    for doubt in _doubts(contents):
+    for doubt in _doubts(contents, recording):
         warnings.warn(printable(doubt), stacklevel=2)
     return RunResult(contents)
 
@@ -194,13 +196,18 @@ def _check_scale(recording: Recording, config: Config, takes_unit: bool) -> None
     raise RtrippleError(f"The signal's SD is {sd_uv:.2g} µV, which is no brain signal's. {advice}")
 
 
-def _doubts(contents: Contents) -> list[str]:
+def _doubts(contents: Contents, recording: Recording) -> list[str]:
     """What the command line would have warned of."""
     remarks = contents.of_kind("warning").query("reason != 'left-out'").drop_duplicates("value")
     doubts = [
         f"At {remark.onset:.1f} s: {remark.value}" if remark.onset else str(remark.value)
         for remark in remarks.itertuples()
     ]
+    montage = contents.run.config.montage
+    if _is_surprising(montage, recording) and (
+        notice := left_out_notice(montage, recording.channels)
+    ):
+        doubts.append(notice)
     unsearched = [name for name, spans in contents.searched.items() if not len(spans)]
     if contents.run.header["origin"] == "replay" and contents.of_kind("calibrated").empty:
         doubts.append(
@@ -210,3 +217,14 @@ def _doubts(contents: Contents) -> list[str]:
     elif unsearched:
         doubts.append(f"{listing(unsearched)} could not be searched. See the flags in summary().")
     return doubts
+
+
+def _is_surprising(montage: MontageConfig, recording: Recording) -> bool:
+    """Whether rtripple guessed a shaft, or left out a channel that the user had not ruled out."""
+    ruled_out = {
+        channel.name
+        for channel in recording.described
+        if channel.name in montage.bad or (channel.type and not is_brain_type(channel.type))
+    }
+    unused = {name for names in left_out(montage, recording.channels).values() for name in names}
+    return bool(unused - ruled_out or shaft_doubts(montage, recording.channels))

@@ -15,6 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import rtripple
 from rtripple import Event, RtrippleError, analysis
+from rtripple.dsp.referencing import SETTLE_S
 from rtripple.recordings import ArrayRecording
 from rtripple.runlog.folder import open_run
 from rtripple.study.analysis.from_runs import FROM_A_RUN
@@ -130,6 +131,8 @@ def test_bad_and_other_channels_are_left_out_and_pairs_are_subtracted(signal):
     np.testing.assert_allclose(paired.get_data(units="uV")[0], signal[:, 0] - signal[:, 1], 0, 1e-3)
     raw.info["bads"] = ["LH1"]
     assert list(rtripple.replay(raw, QUICK).summary().index) == ["LH2"]
+    with pytest.warns(UserWarning, match="Not searched.*EKG"):  # only its name says so
+        rtripple.replay(signal, QUICK, rate=RATE, channels=["LH1", "LH2", "EKG"])
 
 
 def test_a_raw_that_is_cropped_afterwards_gives_no_shifted_epochs(signal):
@@ -170,7 +173,9 @@ def test_rates_count_only_the_time_that_was_searched(signal):
     recording = ArrayRecording(broken, RATE, NAMES, segments=[(0, 10_000), (40_000, 15_000)])
     run = rtripple.replay(recording, QUICK)
     table = run.summary()
-    assert list(table["searched_s"] + calibrated_s(run)) == pytest.approx([25, 25, 15], abs=0.2)
+    settling_s = run.events.query("trial_type == 'blind'")["duration"].sum()
+    expected_s = np.array([25, 25, 15]) - calibrated_s(run) - settling_s
+    assert list(table["searched_s"]) == pytest.approx(expected_s, abs=0.1)
     assert table["per_min"].tolist() == pytest.approx(60 * table["ripples"] / table["searched_s"])
     assert "flat" in table["flags"]["LH3"] and not table["flags"]["LH1"]
 
@@ -237,10 +242,10 @@ def test_a_missing_extra_is_named(signal, run, monkeypatch):
 
 def test_an_analysis_of_a_run_is_that_of_its_times_and_spans(run):
     peaks = [run.select(name).ripples["peak"].to_numpy() for name in NAMES]
-    searched = [[calibrated_s(run), 25]]
-    np.testing.assert_equal(
-        analysis.marker_locked_rate(run, [6, 12]),
-        analysis.marker_locked_rate(peaks, [6, 12], searched=3 * [searched]),
+    searched = [[calibrated_s(run) + SETTLE_S, 25]]
+    np.testing.assert_allclose(
+        analysis.marker_locked_rate(run, [6, 12]).rate_hz,
+        analysis.marker_locked_rate(peaks, [6, 12], searched=3 * [searched]).rate_hz,
     )
     np.testing.assert_equal(
         analysis.coupling(run.select("LH1"), run.select("LH2")),

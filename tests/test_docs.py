@@ -17,6 +17,7 @@ from matplotlib import pyplot
 from rtripple import Config
 from rtripple.cli.app import COMMANDS, app
 from rtripple.config.reference import reference
+from rtripple_sim.reference import reference as functions
 from support import ROOT, RTRIPPLE, rtripple, stream_name, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -32,6 +33,11 @@ def blocks(page, language):
 
 def test_the_config_reference_is_current():
     assert (ROOT / "docs" / "reference" / "config.md").read_text("utf-8") == reference()
+
+
+def test_the_function_reference_is_current():
+    """To mend: python -m rtripple_sim.reference > docs/reference/functions.md"""
+    assert (ROOT / "docs" / "reference" / "functions.md").read_text("utf-8") == functions()
 
 
 def test_the_readme_lists_every_page():

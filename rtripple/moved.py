@@ -27,6 +27,7 @@ MOVED = {
     "rtripple_sim.analysis.trains": "rtripple.study.analysis.units.trains",
     "rtripple_sim.analysis.tsv": "rtripple.study.tsv",
     "rtripple_sim.analysis.wavelet": "rtripple.study.signal.wavelet",
+    "rtripple_sim.check.outcome": "rtripple_sim.check.advice",
     "rtripple_sim.methods": "rtripple.study.methods",
     "rtripple_sim.methods.filters": "rtripple.study.signal.filters",
     "rtripple_sim.methods.loading": "rtripple.study.signal.loading",

@@ -14,7 +14,7 @@ from rtripple.errors import RtrippleError
 if TYPE_CHECKING:
     from rtripple.config import Config
     from rtripple.config.editing import Original
-    from rtripple.study.scoring.wording import Table
+    from rtripple.study.scoring.wording import TextTable
     from rtripple_sim.check import Findings
 
 
@@ -45,7 +45,7 @@ def check(
     from rtripple.recordings import open_recording
     from rtripple.recordings.hints import config_for
     from rtripple_sim.check import check_recording, check_stream
-    from rtripple_sim.check.outcome import told, verdict
+    from rtripple_sim.check.advice import told, verdict
 
     _check_unwritten(write_config, write_baseline)
     is_config = source.lower().endswith(".toml")
@@ -105,7 +105,7 @@ def _check_unwritten(config: Path | None, baseline: Path | None) -> None:
             )
 
 
-def show(parts: "Iterable[str | Table]") -> None:
+def show(parts: "Iterable[str | TextTable]") -> None:
     for part in parts:
         if isinstance(part, str):
             say(part)
@@ -120,7 +120,7 @@ def _write(
     config: Path | None,
     baseline: Path | None,
 ) -> None:
-    from rtripple_sim.check.outcome import starting_config
+    from rtripple_sim.check.advice import starting_config
 
     if baseline and findings.baseline:
         findings.baseline.save(baseline)

@@ -121,7 +121,7 @@ def config_of(
 
 def _show(result: dict[str, Any], out: Path) -> None:
     from rtripple.study.report.front import front_figure
-    from rtripple_sim.tuning.outcome import told
+    from rtripple_sim.tuning.result_tables import told
     from rtripple_sim.tuning.tune import CONFIG_NAME, FIGURE_NAME, FILE_NAME
 
     show(told(result))

@@ -9,7 +9,7 @@ import numpy as np
 from rtripple.config import Config
 from rtripple.recordings import Recording
 from rtripple.study.methods.detection import search_each
-from rtripple.study.scoring.chance import Tally, chance_levels, tally
+from rtripple.study.scoring.chance import HitCounts, chance_levels, count_hits
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.dose import Scored, any_channel, as_triggers
 from rtripple.study.scoring.labels import Labels, labels_of_findings
@@ -42,8 +42,8 @@ class ByChance:
         self._has_labels = noise.labels is not None
         real, within = judged.seen.on(noise.decisions.made), judged.seen.extent
         self.channels = list(real.made)
-        self._real: dict[str, Tally] = {}
-        self._noise: dict[str, Tally] = {}
+        self._real: dict[str, HitCounts] = {}
+        self._noise: dict[str, HitCounts] = {}
         if not self.channels:
             return
         labels = noise.labels or Labels({}, complete=scorer.labels.complete)
@@ -57,13 +57,15 @@ class ByChance:
         }
         every = Scored(scorer.labels, replace(real, watched=watched), within)
         self._real, self._noise = (
-            tally([part], scorer.rig, scorer.seed) for part in (every, false)
+            count_hits([part], scorer.rig, scorer.seed) for part in (every, false)
         )
 
     def levels(self, channel: str | None = None) -> Json | None:
         """Of one channel or of all; None without a surrogate. Rates are for each channel."""
         names = [name for name in self.channels if channel in (None, name)]
-        real, noise = (Tally.of(side[name] for name in names) for side in (self._real, self._noise))
+        real, noise = (
+            HitCounts.of(side[name] for name in names) for side in (self._real, self._noise)
+        )
         if not (real.minutes and noise.minutes):
             return None
         levels = chance_levels(real, noise)

@@ -24,7 +24,7 @@ _TAIL = 0.025  # the lower end of a 95% interval
 
 
 @dataclass(frozen=True)
-class Tally:
+class HitCounts:
     """Counts in the scored time of some channels. A `lucky` count is that of random timing."""
 
     minutes: float = 0.0
@@ -38,16 +38,16 @@ class Tally:
     lucky_spikes_fired_on: float = 0.0
 
     @classmethod
-    def of(cls, tallies: Iterable["Tally"]) -> "Tally":
-        return cls(*map(sum, zip(*map(astuple, tallies), strict=True)))
+    def of(cls, counts: Iterable["HitCounts"]) -> "HitCounts":
+        return cls(*map(sum, zip(*map(astuple, counts), strict=True)))
 
 
-Tallies = Mapping[str, Tally]
+CountsByChannel = Mapping[str, HitCounts]
 
 
-def tally(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Tally]:
+def count_hits(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, HitCounts]:
     """By channel, over all the parts."""
-    found: dict[str, list[Tally]] = {}
+    found: dict[str, list[HitCounts]] = {}
     for part in parts:
         outcomes = judge(part.labels, part.decisions, rig, seed, part.within)
         faint, spikes = part.labels.faint, part.labels.spikes or {}
@@ -58,7 +58,7 @@ def tally(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Tally]:
             per_s = len(decisions) / (60 * minutes) if minutes else 0.0
             lead = (part.labels.lead_s, 0.0)
             lucky_ripples = _luck(part, name, part.labels.ripples, lead, per_s)
-            counts = Tally(
+            counts = HitCounts(
                 minutes=minutes,
                 decisions=len(decisions),
                 hits=int(np.count_nonzero(decisions["outcome"] == HIT)),
@@ -72,7 +72,7 @@ def tally(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Tally]:
                 ),
             )
             found.setdefault(name, []).append(counts)
-    return {name: Tally.of(counts) for name, counts in found.items()}
+    return {name: HitCounts.of(counts) for name, counts in found.items()}
 
 
 def _luck(
@@ -89,13 +89,13 @@ def _luck(
     return float(-np.expm1(-per_s * np.diff(windows[is_scored])).sum())
 
 
-def noise_of(names: Iterable[str], surrogates: Tallies) -> Tally:
+def noise_of(names: Iterable[str], surrogates: CountsByChannel) -> HitCounts:
     """The surrogates of these channels. Where none has its own, the other channels' stand in."""
     own = [surrogates[name] for name in names if name in surrogates]
-    return Tally.of(own or surrogates.values())
+    return HitCounts.of(own or surrogates.values())
 
 
-def evidence_per_min(real: Tally, noise: Tally) -> float | None:
+def evidence_per_min(real: HitCounts, noise: HitCounts) -> float | None:
     """The lower bound of the hits a minute beyond chance.
 
     The distances of the two rates from their exact Poisson limits add as squares.
@@ -108,7 +108,7 @@ def evidence_per_min(real: Tally, noise: Tally) -> float | None:
     return float((real.hits - real.lucky_hits) / real.minutes - noise.hits / noise.minutes - doubt)
 
 
-def chance_levels(real: Tally, noise: Tally, free_share: float = 1.0) -> Json:
+def chance_levels(real: HitCounts, noise: HitCounts, free_share: float = 1.0) -> Json:
     """What each score would be by chance alone, if noise counts for `free_share` of the time."""
     if not noise.minutes:
         return dict.fromkeys(("per_min", "precision", "recall", "f1", "spike_share"))
@@ -143,9 +143,9 @@ def dose_beside_chance(
     if not own:
         return found | {"chance": None}
 
-    def of_triggers(side: Sequence[Scored], rule: TriggerConfig) -> Tally:
+    def of_triggers(side: Sequence[Scored], rule: TriggerConfig) -> HitCounts:
         triggers = [part._replace(decisions=as_triggers(part, rule)[0]) for part in side]
-        return Tally.of(tally(triggers, rig, seed).values())
+        return HitCounts.of(count_hits(triggers, rig, seed).values())
 
     # The config may name channels that have no surrogate, such as those that veto.
     rule = any_channel(trigger, len(trigger.groups) or trigger.min_channels)

@@ -15,7 +15,7 @@ from rtripple.policy.limits import TriggerLimits
 from rtripple.policy.selection import Selection
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.labels import Labels, as_arrays
-from rtripple.study.scoring.matching import Outcomes, judge
+from rtripple.study.scoring.matching import Matches, judge
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json, number, score
 from rtripple.study.signal import spans
@@ -74,7 +74,7 @@ def dose(recordings: Sequence[Scored], trigger: TriggerConfig, rig: Rig, seed: i
         minutes += np.bincount(time["channel"], time["minutes"]).max()
         held_s += spans.total(np.clip(part.held, start, stop))
         whole_s += stop - start
-    scores = score(Outcomes.pool(outcomes, whole=False), draws=0)
+    scores = score(Matches.pool(outcomes, whole=False), draws=0)
     return {
         "triggers_per_hour": number(60 * sent / minutes) if minutes else None,
         **{name: scores[name]["value"] for name in _MEASURES},

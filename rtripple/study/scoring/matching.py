@@ -34,7 +34,7 @@ _TIME = np.dtype([*_PLACE, ("minutes", "f8")])
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class Matches:
     """What became of each ripple, decision and spike, and the time in which they were scored."""
 
     ripples: Array
@@ -50,8 +50,8 @@ class Outcomes:
     def blocks(self) -> int:
         return int(self.time["block"].max(initial=-1)) + 1
 
-    def on_channel(self, index: int) -> "Outcomes":
-        return Outcomes(*(table[table["channel"] == index] for table in self.tables))
+    def on_channel(self, index: int) -> "Matches":
+        return Matches(*(table[table["channel"] == index] for table in self.tables))
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -100,7 +100,7 @@ def judge(
     rig: Rig,
     seed: int = 0,
     within: tuple[float, float] | None = None,
-) -> Outcomes:
+) -> Matches:
     """Match every channel of `decisions`, and keep what falls `within` and in watched time."""
     start, stop = within or decisions.extent
     count = min(max(round((stop - start) / _BLOCK_S), 1), _MOST_BLOCKS)
@@ -117,7 +117,7 @@ def judge(
         made = made[np.argsort(made[:, 0], kind="stable")]
         delays = rig.delays_ms(made, decisions.rate, rng)
         parts.append(_judge_channel(frame, labels, name, made[:, 0], delays))
-    return Outcomes.join(parts)
+    return Matches.join(parts)
 
 
 def match(
@@ -147,7 +147,7 @@ def match(
 
 def _judge_channel(
     frame: _Frame, labels: Labels, name: str, decided: Array, delays_ms: Array
-) -> Outcomes:
+) -> Matches:
     clear = labels.ripples.get(name, np.empty((0, 3)))
     ripples = np.vstack([clear, labels.faint.get(name, clear[:0])])
     spikes = (labels.spikes or {}).get(name, np.empty((0, 2)))
@@ -174,7 +174,7 @@ def _judge_channel(
     columns = {"time_s": decided, "outcome": verdicts, "on_spike": overlapping(moments, spikes)}
     columns |= dict(zip(("onset_s", "end_s", "delay_ms"), partner.T, strict=True))
     columns["hit_clear"] = hit_clear
-    return Outcomes(
+    return Matches(
         frame.table(
             _RIPPLE, counted_at[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
         ),

@@ -10,7 +10,7 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.scoring.labels import Labels
-from rtripple.study.scoring.matching import Outcomes, judge
+from rtripple.study.scoring.matching import Matches, judge
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Hidden
 from rtripple.study.signal import spans
@@ -34,7 +34,7 @@ class Judged:
     """
 
     seen: Decisions
-    outcomes: Outcomes
+    outcomes: Matches
     hidden: dict[str, Array]
     stand_ins: Array
     are_triggers: bool = False

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.study.scoring.matching import DELAYS, EARLY, HIT, LATE, UNMATCHED, Outcomes
+from rtripple.study.scoring.matching import DELAYS, EARLY, HIT, LATE, UNMATCHED, Matches
 
 DRAWS = 1000
 _SIZES = ("small", "medium", "large")
@@ -27,7 +27,7 @@ class Hidden:
 
 
 def score(
-    outcomes: Outcomes, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
+    outcomes: Matches, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
 ) -> Json:
     """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval.
 
@@ -42,14 +42,14 @@ def score(
     }
 
 
-def f1_gain(outcomes: Outcomes, over: Outcomes, seed: int = 0) -> Json:
+def f1_gain(outcomes: Matches, over: Matches, seed: int = 0) -> Json:
     """The difference in F1 between two detectors on the same time, drawing the same blocks."""
     ours, theirs = (np.nan_to_num(_bootstrap(o, DRAWS, seed)[2]["f1"]) for o in (outcomes, over))
     return _estimate(ours - theirs)
 
 
 def _bootstrap(
-    outcomes: Outcomes, draws: int, seed: int, hidden: Hidden | None = None
+    outcomes: Matches, draws: int, seed: int, hidden: Hidden | None = None
 ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
     """The minutes, the counts and the measures, each for the whole and then for every draw."""
     ripples, decisions, spikes, time = outcomes.tables
@@ -120,7 +120,7 @@ def _is_false(decisions: Array) -> Array:
     return np.isin(decisions["outcome"], (UNMATCHED, EARLY))
 
 
-def by_size(outcomes: Outcomes, seed: int = 0) -> list[Json]:
+def by_size(outcomes: Matches, seed: int = 0) -> list[Json]:
     """Scores for the smallest, middle and largest third of the ripples."""
     sized = outcomes.ripples[np.isfinite(outcomes.ripples["size_uv"])]
     if len(sized) < len(_SIZES):
@@ -136,7 +136,7 @@ def by_size(outcomes: Outcomes, seed: int = 0) -> list[Json]:
     return rows
 
 
-def delays(outcomes: Outcomes) -> Json:
+def delays(outcomes: Matches) -> Json:
     """The median and 95th percentile of each part of the hits' latency, and of the whole."""
     parts = _hit_delays(outcomes)
     columns = dict(zip(DELAYS, parts.T, strict=True)) | {"total": parts.sum(axis=1)}
@@ -146,7 +146,7 @@ def delays(outcomes: Outcomes) -> Json:
     }
 
 
-def latency_histogram(outcomes: Outcomes) -> Json:
+def latency_histogram(outcomes: Matches) -> Json:
     latencies = _hit_delays(outcomes).sum(axis=1)
     if not len(latencies):
         return {"edges_ms": [], "counts": []}
@@ -160,7 +160,7 @@ def number(value: float | None) -> float | None:
     return float(f"{value:.6g}") if value is not None and np.isfinite(value) else None
 
 
-def _hit_delays(outcomes: Outcomes) -> Array:
+def _hit_delays(outcomes: Matches) -> Array:
     return np.asarray(outcomes.ripples["delays_ms"][outcomes.ripples["outcome"] == HIT])
 
 

@@ -21,10 +21,10 @@ _COUNTS = {
     "on_spikes": "On spikes",
 }
 
-Table = tuple[list[str], list[list[str]]]
+TextTable = tuple[list[str], list[list[str]]]
 
 
-def figure(value: float | None, factor: float = 1, decimals: int = 1) -> str:
+def number_text(value: float | None, factor: float = 1, decimals: int = 1) -> str:
     return "n/a" if value is None else f"{factor * value:.{decimals}f}"
 
 
@@ -32,12 +32,14 @@ def measure(name: str, value: Json | float | None, interval: bool = True) -> str
     """Format a plain value or an estimate."""
     _, factor, decimals = MEASURES[name]
     if not isinstance(value, dict):
-        return figure(value, factor, decimals)
-    text, low, high = (figure(value[key], factor, decimals) for key in ("value", "low", "high"))
+        return number_text(value, factor, decimals)
+    text, low, high = (
+        number_text(value[key], factor, decimals) for key in ("value", "low", "high")
+    )
     return f"{text} ({low} to {high})" if interval and value["low"] is not None else text
 
 
-def scores_across(scores: dict[str, Json]) -> Table:
+def scores_across(scores: dict[str, Json]) -> TextTable:
     """One column for each score, with intervals."""
     rows = [[title, *(str(s[key]) for s in scores.values())] for key, title in _COUNTS.items()]
     rows += [
@@ -47,7 +49,7 @@ def scores_across(scores: dict[str, Json]) -> Table:
     return ["", *scores], rows
 
 
-def scores_down(title: str, scores: list[tuple[str, Json]]) -> Table:
+def scores_down(title: str, scores: list[tuple[str, Json]]) -> TextTable:
     """One row for each score, with whichever counts and measures they have."""
     counts = [key for key in _COUNTS if key in scores[0][1]]
     measures = [key for key in MEASURES if key in scores[0][1]]
@@ -58,13 +60,13 @@ def scores_down(title: str, scores: list[tuple[str, Json]]) -> Table:
     ]
 
 
-def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> Table:
+def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> TextTable:
     """One row for each dose, after the cells that name it."""
     headings = [*titles, "Triggers/h", "In a ripple %", "Ripples hit %", "Spikes fired on %"]
     rows = [
         [
             *names,
-            figure(dose["triggers_per_hour"], decimals=0),
+            number_text(dose["triggers_per_hour"], decimals=0),
             *(
                 measure(key, dose[key])
                 for key in ("precision", "recall", "spike_share", "latency_ms")
@@ -85,12 +87,13 @@ def settings_words(settings: dict[str, object]) -> str:
     return " ".join(f"{key}={value}" for key, value in settings.items()) or "as configured"
 
 
-def validation_tables(result: Json) -> list[Table]:
+def validation_tables(result: Json) -> list[TextTable]:
     channels = [
         (" ".join([c["channel"], *(f"[{f}]" for f in c["flags"])]), c) for c in result["channels"]
     ]
     delays = [
-        [name, figure(d["median"]), figure(d["p95"])] for name, d in result["delays_ms"].items()
+        [name, number_text(d["median"]), number_text(d["p95"])]
+        for name, d in result["delays_ms"].items()
     ]
     tables = [
         _overall(f"Against {result['reference']['name']} (95% interval)", result["overall"]),
@@ -103,17 +106,17 @@ def validation_tables(result: Json) -> list[Table]:
     return tables + context_tables(result)
 
 
-def _overall(title: str, score: Json) -> Table:
+def _overall(title: str, score: Json) -> TextTable:
     headings, rows = scores_across({title: score})
     if not (chance := score.get("chance")):
         return headings, rows
     cells = {MEASURES[key][0]: measure(key, chance[key]) for key in MEASURES if key in chance}
     if chance["ripples_per_min"] is not None:
-        cells[_COUNTS["ripples"]] = figure(chance["ripples_per_min"], score["minutes"], 0)
+        cells[_COUNTS["ripples"]] = number_text(chance["ripples_per_min"], score["minutes"], 0)
     return [*headings, "By chance"], [[*row, cells.get(row[0], "")] for row in rows]
 
 
-def _with_chance_of_precision(table: Table, scores: list[Json]) -> Table:
+def _with_chance_of_precision(table: TextTable, scores: list[Json]) -> TextTable:
     headings, rows = table
     levels = [(score.get("chance") or {}).get("precision") for score in scores]
     if any(level is not None for level in levels):
@@ -124,11 +127,15 @@ def _with_chance_of_precision(table: Table, scores: list[Json]) -> Table:
     return table
 
 
-def context_tables(result: Json) -> list[Table]:
+def context_tables(result: Json) -> list[TextTable]:
     tables = []
     if floor := result["noise_floor"]:
         rates = [
-            [rate["name"], figure(rate["real_per_min"]), figure(rate["surrogate_per_min"])]
+            [
+                rate["name"],
+                number_text(rate["real_per_min"]),
+                number_text(rate["surrogate_per_min"]),
+            ]
             for rate in floor["rates"]
         ]
         tables.append((["Ripples a minute", "Recording", "Surrogate"], rates))

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rtripple.detect.baseline import Baseline
-from rtripple_sim.check.ranking import Standing
+from rtripple_sim.check.ranking import ChannelRank
 
 FORMAT_VERSION = 1
 # Flags that rule a channel out. The others only advise.
@@ -46,17 +46,17 @@ class ChannelFindings:
     def is_promising(self) -> bool:
         return self.fit_to_trigger
 
-    def stand(self, standing: Standing) -> None:
-        self.hits, self.evidence_per_min = standing.hits, standing.evidence_per_min
-        self.fit_to_trigger = standing.is_fit
-        if standing.is_ruled_by_spikes:
+    def take_rank(self, rank: ChannelRank) -> None:
+        self.hits, self.evidence_per_min = rank.hits, rank.evidence_per_min
+        self.fit_to_trigger = rank.is_fit
+        if rank.is_ruled_by_spikes:
             self.flags.append("spikes")
-        if standing.is_barred:
+        if rank.is_barred:
             self.flags.append("barred")
 
 
 @dataclass(frozen=True)
-class Timing:
+class BlockTiming:
     """How a live stream's samples arrive."""
 
     block_samples: int
@@ -79,7 +79,7 @@ class Findings:
     checked_s: float = 0.0
     gaps: int = 0
     gaps_s: float = 0.0
-    timing: Timing | None = None
+    timing: BlockTiming | None = None
     mains_hz: int | None = None
     band_hz: tuple[float, float] | None = None
     montage: list[str] = field(default_factory=list)  # in words

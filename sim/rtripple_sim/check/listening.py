@@ -5,8 +5,8 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.sources.base import Source
 from rtripple.system import monotonic
-from rtripple_sim.check.findings import Findings, Timing
-from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.findings import BlockTiming, Findings
+from rtripple_sim.check.stretch import CheckedStretch
 
 _POLL_S = 0.1
 _PATIENCE_S = 10.0
@@ -16,7 +16,7 @@ _MOST_JITTER_MS = 10
 _RATE_TOLERANCE = 0.02
 
 
-def listen(source: Source, stretch: Stretch, findings: Findings) -> None:
+def listen(source: Source, stretch: CheckedStretch, findings: Findings) -> None:
     """Fill the stretch, and add to the findings what the stream's timing shows."""
     arrivals: list[tuple[float, float, int]] = []  # received, acquired, end on the timeline
     notices: dict[str, str] = {}
@@ -47,7 +47,7 @@ def listen(source: Source, stretch: Stretch, findings: Findings) -> None:
         findings.warnings += timing_warnings(findings.timing, findings.rate)
 
 
-def timing_of(arrivals: Array) -> Timing | None:
+def timing_of(arrivals: Array) -> BlockTiming | None:
     """`arrivals` has a row for each chunk: when received, when acquired, and where it ends."""
     if len(arrivals) < _LEAST_BLOCKS:
         return None
@@ -63,7 +63,7 @@ def timing_of(arrivals: Array) -> Timing | None:
     period_s, intercept = np.polyfit(starts, came, 1)
     lateness = came - (intercept + period_s * starts)
     block = float(np.median(np.diff(starts)))
-    return Timing(
+    return BlockTiming(
         block_samples=round(block),
         block_ms=round(1000 * block * float(period_s), 2),
         jitter_ms=round(1000 * float(np.percentile(lateness, 99) - np.median(lateness)), 2),
@@ -72,7 +72,7 @@ def timing_of(arrivals: Array) -> Timing | None:
     )
 
 
-def timing_warnings(timing: Timing, rate: float) -> list[str]:
+def timing_warnings(timing: BlockTiming, rate: float) -> list[str]:
     warnings = []
     if timing.block_ms >= _SLOW_BLOCK_MS:
         outcome = f"each trigger will come up to {timing.block_ms:.0f} ms later"

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtripple.arrays import Array
 from rtripple_sim.check.findings import ChannelFindings
-from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.stretch import CheckedStretch
 
 MAINS_HZ = (50, 60)
 LEAST_UV, MOST_UV = 0.5, 10_000.0
@@ -19,7 +19,7 @@ _LOUD_HUM_SHARE = 0.7  # of the amplitude: half the power
 _OUTLIER_Z, _OUTLIER_FACTOR, _LEAST_PEERS = 3.5, 3.0, 4
 
 
-def measure_channels(stretch: Stretch) -> tuple[list[ChannelFindings], int | None]:
+def measure_channels(stretch: CheckedStretch) -> tuple[list[ChannelFindings], int | None]:
     """Return the findings on each channel, and the mains frequency if there is hum."""
     channels, hums = [], []
     for index, name in enumerate(stretch.names):

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from rtripple.channels.montage import resolve_montage
 from rtripple.channels.names import find_channels
 from rtripple.config import Config
-from rtripple.study.scoring.chance import Tallies, Tally, evidence_per_min, noise_of
+from rtripple.study.scoring.chance import CountsByChannel, HitCounts, evidence_per_min, noise_of
 from rtripple.study.scoring.dose import vetoing_channels
 from rtripple.study.scoring.scores import Json, number
 
@@ -20,7 +20,7 @@ _SPIKES_FOR_EACH_RIPPLE = 3.5
 
 
 @dataclass(frozen=True)
-class Standing:
+class ChannelRank:
     """One channel at the setting that gives it the most evidence."""
 
     channel: str
@@ -57,34 +57,38 @@ def barred_channels(config: Config, contacts: Sequence[str]) -> set[str]:
     return left_out | vetoing_channels(config.trigger, montage.names)
 
 
-def _standing(name: str, real: Tallies, surrogates: Tallies, is_barred: bool) -> Standing:
+def _rank(
+    name: str, real: CountsByChannel, surrogates: CountsByChannel, is_barred: bool
+) -> ChannelRank:
     """At one setting."""
     counts = real[name]
     evidence = evidence_per_min(counts, noise_of([name], surrogates))
     is_spiky = _is_ruled_by_spikes(counts)
-    return Standing(name, evidence, counts.hits, name in surrogates, is_spiky, is_barred)
+    return ChannelRank(name, evidence, counts.hits, name in surrogates, is_spiky, is_barred)
 
 
 def ranked(
-    settings: Sequence[tuple[Tallies, Tallies]], barred: Collection[str] = ()
-) -> list[Standing]:
-    """Every channel, the best first. Each setting has the real tallies and the surrogates'."""
-    found: dict[str, list[Standing]] = {}
+    settings: Sequence[tuple[CountsByChannel, CountsByChannel]], barred: Collection[str] = ()
+) -> list[ChannelRank]:
+    """Every channel, the best first. Each setting has the real counts and the surrogates'."""
+    found: dict[str, list[ChannelRank]] = {}
     for real, surrogates in settings:
         for name in real:
-            found.setdefault(name, []).append(_standing(name, real, surrogates, name in barred))
-    best = [max(standings, key=lambda s: s.merit) for standings in found.values()]
+            found.setdefault(name, []).append(_rank(name, real, surrogates, name in barred))
+    best = [max(ranks, key=lambda s: s.merit) for ranks in found.values()]
     return sorted(best, key=lambda s: s.merit, reverse=True)
 
 
-def contenders(settings: Sequence[Tallies], count: int, wanted: Collection[str] = ()) -> list[str]:
+def contenders(
+    settings: Sequence[CountsByChannel], count: int, wanted: Collection[str] = ()
+) -> list[str]:
     """The channels that are worth a surrogate: some of the `wanted`, then those that may win."""
-    totals = {name: Tally.of(real[name] for real in settings) for name in settings[0]}
+    totals = {name: HitCounts.of(real[name] for real in settings) for name in settings[0]}
     by_hits = sorted(totals, key=lambda n: (_is_ruled_by_spikes(totals[n]), -totals[n].hits))
     first = [name for name in by_hits if name in wanted][: count // 2]
     return list(dict.fromkeys([*first, *by_hits]))[:count]
 
 
-def _is_ruled_by_spikes(counts: Tally) -> bool:
+def _is_ruled_by_spikes(counts: HitCounts) -> bool:
     are_many = counts.spikes >= _MANY_SPIKES_PER_MIN * counts.minutes
     return are_many and counts.spikes > _SPIKES_FOR_EACH_RIPPLE * counts.ripples

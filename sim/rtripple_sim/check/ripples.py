@@ -16,7 +16,7 @@ from rtripple.engine import Engine
 from rtripple.recordings import Recording
 from rtripple.study.driving import drive, recorded_inputs
 from rtripple.study.scoring.by_chance import noise_labels
-from rtripple.study.scoring.chance import Tallies, dose_beside_chance, noise_of, tally
+from rtripple.study.scoring.chance import CountsByChannel, count_hits, dose_beside_chance, noise_of
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.scoring.dose import Scored, any_channel
 from rtripple.study.scoring.labels import Labels
@@ -24,7 +24,7 @@ from rtripple.study.scoring.rig import Rig
 from rtripple.study.signal import spans
 from rtripple_sim.check.findings import ChannelFindings
 from rtripple_sim.check.ranking import contenders, ranked
-from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.stretch import CheckedStretch
 from rtripple_sim.check.surrogate import (
     SURROGATE_S,
     as_derived,
@@ -42,7 +42,7 @@ _LEAST_FOR_A_PEAK, _LEAST_FOR_A_BAND = 3, 10
 _BAND_MARGIN_HZ, _LEAST_HALF_BAND_HZ = 15, 20
 
 
-class _Replay(NamedTuple):
+class _Detected(NamedTuple):
     decisions: Decisions
     frequencies: dict[str | None, list[float]]  # of the confirmed ripples
 
@@ -72,7 +72,7 @@ class Survey:
 
 
 def survey(
-    stretch: Stretch,
+    stretch: CheckedStretch,
     channels: list[ChannelFindings],
     config: Config,
     against: str,
@@ -92,23 +92,23 @@ def survey(
         return None
     labels = Reference("method", against).labels(recording, plain)
     real = _scored(recording, plain, baseline, settings, labels)
-    real_tallies = [tally([part], Rig()) for part in real]
+    real_counts = [count_hits([part], Rig()) for part in real]
     own = [with_settings(plain, setting) for setting in settings].index(plain)
-    busiest = sorted(real_tallies[own], key=lambda name: -real_tallies[own][name].decisions)
-    names = dict.fromkeys([*contenders(real_tallies, _CONTENDERS, wanted), *busiest])
+    busiest = sorted(real_counts[own], key=lambda name: -real_counts[own][name].decisions)
+    names = dict.fromkeys([*contenders(real_counts, _CONTENDERS, wanted), *busiest])
     surrogate = surrogate_of(stretch, list(names)[:_MOST_SURROGATES])
     noise_config = calibrating_within(as_derived(plain, surrogate.channels), SURROGATE_S)
     noise_baseline = _calibrate(surrogate, noise_config)
     false_labels = noise_labels(surrogate, against, noise_config, labels.baselines)
     noise = _scored(surrogate, noise_config, noise_baseline, settings, false_labels)
-    tallies = list(zip(real_tallies, (tally([part], Rig()) for part in noise), strict=True))
+    counts = list(zip(real_counts, (count_hits([part], Rig()) for part in noise), strict=True))
 
     watched = real[0].decisions.watched
     searched = [channel for channel in usable if spans.total(watched[channel.name])]
-    _add_rates(searched, *tallies[own], config)
-    standings = {standing.channel: standing for standing in ranked(tallies, barred)}
+    _add_rates(searched, *counts[own], config)
+    ranks = {rank.channel: rank for rank in ranked(counts, barred)}
     for channel in searched:
-        channel.stand(standings[channel.name])
+        channel.take_rank(ranks[channel.name])
 
     # Peaks come from a wider band, or they could only ever confirm the band that was set.
     wide = _replay(recording, _widened(plain, stretch.rate), baseline)
@@ -116,7 +116,7 @@ def survey(
     band_hz = _band(_add_peaks(searched, wide, wide_noise, config))
     spectra = dict.fromkeys(stretch.names) | baseline.spectra
     baseline = replace(baseline, reference=config.montage.reference, spectra=spectra)
-    return Survey(baseline, band_hz, list(standings), settings, real, noise)
+    return Survey(baseline, band_hz, list(ranks), settings, real, noise)
 
 
 def _settings(config: Config) -> list[dict[str, float]]:
@@ -155,7 +155,7 @@ def _calibrate(recording: Recording, config: Config) -> Baseline | None:
     return engine.baseline() if engine.calibrated else None
 
 
-def _replay(recording: Recording, config: Config, baseline: Baseline | None) -> _Replay:
+def _replay(recording: Recording, config: Config, baseline: Baseline | None) -> _Detected:
     """With a baseline at hand, the whole stretch counts and not only its end."""
     engine = Engine(config, recording.rate, recording.channels, baseline)
     log = DecisionLog(recording.rate, engine.channels)
@@ -165,11 +165,14 @@ def _replay(recording: Recording, config: Config, baseline: Baseline | None) -> 
         for event in events:
             if event.kind == "verdict" and event.details["verdict"] == "confirmed":
                 frequencies[event.channel].append(event.details["frequency_hz"])
-    return _Replay(log.decisions(), frequencies)
+    return _Detected(log.decisions(), frequencies)
 
 
 def _add_rates(
-    channels: list[ChannelFindings], real: Tallies, surrogates: Tallies, config: Config
+    channels: list[ChannelFindings],
+    real: CountsByChannel,
+    surrogates: CountsByChannel,
+    config: Config,
 ) -> None:
     for channel in channels:
         counts, noise = real[channel.name], noise_of([channel.name], surrogates)
@@ -185,7 +188,7 @@ def _add_rates(
 
 
 def _add_peaks(
-    channels: list[ChannelFindings], wide: _Replay, noise: _Replay, config: Config
+    channels: list[ChannelFindings], wide: _Detected, noise: _Detected, config: Config
 ) -> list[float]:
     """Return the frequencies of the ripples on those channels that have more than noise would."""
     rich = []

@@ -16,7 +16,7 @@ _MOST_VALUES = 2**27  # 512 MiB
 _BATCH_VALUES = 2**16  # short enough not to disturb the timing of a live stream
 
 
-class Stretch:
+class CheckedStretch:
     """Takes blocks as recorded, and keeps the detection channels in microvolts.
 
     It holds `seconds` of them or, if that is too much for memory, `most_s`. A `montage` replaces
@@ -121,12 +121,12 @@ class Stretch:
         return block
 
 
-class StretchWithContacts(Stretch):
+class StretchWithContacts(CheckedStretch):
     """Also keeps every channel as it was recorded, since the seizure guard watches them all."""
 
     def __init__(self, config: Config, rate: float, channels: list[str], seconds: float) -> None:
         super().__init__(config, rate, channels, seconds)
-        self.contacts = Stretch(config, rate, channels, self.most_s, as_recorded(channels))
+        self.contacts = CheckedStretch(config, rate, channels, self.most_s, as_recorded(channels))
 
     def add(self, block: Block) -> None:
         self.contacts.add(block)

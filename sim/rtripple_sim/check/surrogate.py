@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rtripple.config import Config, with_settings
 from rtripple.recordings import ArrayRecording, Recording
 from rtripple.study.scoring.noise import SurrogateRecording
-from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.stretch import CheckedStretch
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
 _CALIBRATION_SHARE = 0.8  # of a short signal, at most
@@ -24,7 +24,7 @@ def calibrating_within(config: Config, seconds: float) -> Config:
     return with_settings(config, shortened)
 
 
-def surrogate_of(stretch: Stretch, names: Sequence[str], seed: int = 0) -> Recording:
+def surrogate_of(stretch: CheckedStretch, names: Sequence[str], seed: int = 0) -> Recording:
     """The stretch's first `SURROGATE_S`, on its own timeline."""
     whole, room, segments = stretch.recording(), round(SURROGATE_S * stretch.rate), []
     for start, length in whole.segments:

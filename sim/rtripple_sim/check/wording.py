@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rtripple.errors import listing
 from rtripple.study.scoring import wording
 from rtripple.study.scoring.scores import Json
-from rtripple.study.scoring.wording import Table, figure, measure
+from rtripple.study.scoring.wording import TextTable, measure, number_text
 
 DOSE_HEADING = "in a task window, under the holds, lockout and caps. In brackets: by chance alone."
 _SHARES_OF_A_DOSE = ("precision", "recall", "spike_share")
@@ -16,18 +16,18 @@ def beside(cell: str, chance: str) -> str:
     return cell if "n/a" in (cell, chance) or "-" in (cell, chance) else f"{cell} ({chance})"
 
 
-def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> Table:
+def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> TextTable:
     headings, rows = wording.dose_table(titles, doses)
     for row, (_, dose) in zip(rows, doses, strict=True):
         if chance := dose["chance"]:
-            levels = [figure(chance["triggers_per_hour"], decimals=0)]
+            levels = [number_text(chance["triggers_per_hour"], decimals=0)]
             levels += [measure(key, chance[key]) for key in _SHARES_OF_A_DOSE]
             for column, level in enumerate(levels, len(titles)):
                 row[column] = beside(row[column], level)
     return headings, rows
 
 
-def guard_parts(guard: Json | None) -> Iterator[str | Table]:
+def guard_parts(guard: Json | None) -> Iterator[str | TextTable]:
     if guard:
         yield ""
         yield _guard_sentence(guard)
@@ -51,15 +51,15 @@ def _guard_sentence(guard: Json) -> str:
     )
 
 
-def _causes_table(guard: Json) -> Table:
+def _causes_table(guard: Json) -> TextTable:
     headings = ["Contact", "Time lost %", "Holds", "Disarms", "Longest at s", "Why"]
     rows = [
         [
             cause["contact"] or "-",
-            figure(cause["lost_share"], 100),
+            number_text(cause["lost_share"], 100),
             str(cause["holds"]),
             str(cause["disarms"]),
-            figure(cause["longest_at_s"]),
+            number_text(cause["longest_at_s"]),
             ", ".join(cause["reasons"]),
         ]
         for cause in guard["causes"][:_MOST_CAUSES]

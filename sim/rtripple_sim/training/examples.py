@@ -37,7 +37,7 @@ class Examples(NamedTuple):
         return Examples(self.features[::nth].copy(), self.allowed[::nth].copy())
 
 
-class Hindsight(NamedTuple):
+class OfflineVerdicts(NamedTuple):
     """One channel, in seconds: consensus's candidates, why it rejected each or "", and spikes."""
 
     spans: Array
@@ -45,7 +45,9 @@ class Hindsight(NamedTuple):
     spikes: Array
 
     @classmethod
-    def of(cls, spans: Array, broken: Array, spikes: Array | None, rate: float) -> "Hindsight":
+    def of(
+        cls, spans: Array, broken: Array, spikes: Array | None, rate: float
+    ) -> "OfflineVerdicts":
         """From what `consensus` found, in samples."""
         reasons = np.array([rule.reason if rule else "" for rule in broken], dtype=object)
         return cls(spans / rate, reasons, (spans[:0] if spikes is None else spikes) / rate)

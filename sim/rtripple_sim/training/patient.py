@@ -18,12 +18,18 @@ from rtripple.study.methods.papers import CONSENSUS
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.dose import Scored
 from rtripple.study.scoring.labels import Labels
-from rtripple.study.scoring.matching import Outcomes
+from rtripple.study.scoring.matching import Matches
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json, f1_gain, score
 from rtripple.study.workers import Progress, Workers
 from rtripple.version import __version__
-from rtripple_sim.training.examples import Examples, Hindsight, with_review, with_ripples, within
+from rtripple_sim.training.examples import (
+    Examples,
+    OfflineVerdicts,
+    with_review,
+    with_ripples,
+    within,
+)
 from rtripple_sim.training.fitting import Schedule, descend
 from rtripple_sim.training.moments import FeatureCollector
 from rtripple_sim.training.simulated import artifact_examples
@@ -116,7 +122,7 @@ class Training:
     ) -> Json:
         """Each model gets the chance that suits it best on the training time."""
 
-        def outcomes(replays: list[list[Decisions]], point: int, held_out: bool) -> Outcomes:
+        def outcomes(replays: list[list[Decisions]], point: int, held_out: bool) -> Matches:
             parts = [
                 Scored(found, decisions[point], split[held_out])
                 for found, decisions, split in zip(labels, replays, splits, strict=True)
@@ -213,6 +219,6 @@ def _examples(job: Job, labels: Labels, span: Span, most: int) -> Examples:
     return Examples.join(kept)
 
 
-def _hindsight(detection: Detection) -> Iterator[Hindsight]:
+def _hindsight(detection: Detection) -> Iterator[OfflineVerdicts]:
     for found in detection.channels:
-        yield Hindsight.of(found.spans, found.broken, found.spikes, detection.recording.rate)
+        yield OfflineVerdicts.of(found.spans, found.broken, found.spikes, detection.recording.rate)

@@ -24,7 +24,7 @@ from rtripple_sim.synthetic.lifelike.canvas import Canvas
 from rtripple_sim.synthetic.lifelike.channel import lifelike_channel
 from rtripple_sim.synthetic.scenario import Scenario
 from rtripple_sim.training import examples
-from rtripple_sim.training.examples import Examples, Hindsight
+from rtripple_sim.training.examples import Examples, OfflineVerdicts
 from rtripple_sim.training.moments import FeatureCollector
 
 _RATES = (500, 512, 1000, 1000, 1000, 1024, 1024, 1024, 2000, 2048)
@@ -39,7 +39,7 @@ class Lesson(NamedTuple):
     recording: ArrayRecording
     config: Config
     canvas: Canvas
-    hindsight: Hindsight
+    hindsight: OfflineVerdicts
 
     def examples(self) -> Examples:
         pieces = list(FeatureCollector(self.config, self.recording).moments())
@@ -101,11 +101,11 @@ def artifact_examples() -> Examples:
     return Examples.join(parts)
 
 
-def _hindsight(canvas: Canvas, samples: Array, mains_hz: int | None) -> Hindsight:
+def _hindsight(canvas: Canvas, samples: Array, mains_hz: int | None) -> OfflineVerdicts:
     trace = LongTrace(canvas.rate)
     trace.append(samples)
     found = Consensus(canvas.band_hz).search(LoadedChannel(canvas.name, trace, None, []), mains_hz)
-    hindsight = Hindsight.of(found.spans, found.broken, found.spikes, canvas.rate)
+    hindsight = OfflineVerdicts.of(found.spans, found.broken, found.spikes, canvas.rate)
     reasons = hindsight.reasons
     sos = signal.butter(4, canvas.band_hz, "band", fs=canvas.rate, output="sos")
     parts = signal.sosfiltfilt(sos, [canvas.activity, canvas.interference, canvas.waves])

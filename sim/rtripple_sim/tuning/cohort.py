@@ -9,7 +9,7 @@ import numpy as np
 from rtripple.errors import RtrippleError
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.dose import Scored
-from rtripple.study.scoring.matching import Outcomes, judge
+from rtripple.study.scoring.matching import Matches, judge
 from rtripple.study.scoring.rig import Rig
 
 _ENOUGH_RECORDINGS = 8  # to bootstrap over recordings, in place of stretches of time
@@ -58,6 +58,6 @@ def scored_parts(parts: Sequence[Scored], channels: Sequence[str] | None = None)
     return [p for p in parts if p.decisions.made and p.within[1] - p.within[0] > 1e-6]
 
 
-def pooled(parts: Sequence[Scored], rig: Rig, seed: int) -> Outcomes:
+def pooled(parts: Sequence[Scored], rig: Rig, seed: int) -> Matches:
     found = [judge(part.labels, part.decisions, rig, seed, part.within) for part in parts]
-    return Outcomes.pool(found, whole=len(found) >= _ENOUGH_RECORDINGS)
+    return Matches.pool(found, whole=len(found) >= _ENOUGH_RECORDINGS)

@@ -23,7 +23,7 @@ from rtripple.version import __version__
 from rtripple_sim.check.quality import measure_channels
 from rtripple_sim.check.ranking import barred_channels
 from rtripple_sim.check.rehearsal import rehearse, triggering_on
-from rtripple_sim.check.stretch import Stretch
+from rtripple_sim.check.stretch import CheckedStretch
 from rtripple_sim.check.surrogate import (
     SURROGATE_S,
     as_derived,
@@ -64,7 +64,7 @@ class Job:
         """
         with self.opened() as (recording, config):
             seconds = min(SURROGATE_S, recording.duration_s)
-            stretch = Stretch(config, recording.rate, recording.channels, seconds)
+            stretch = CheckedStretch(config, recording.rate, recording.channels, seconds)
             stretch.fill(recording)
         faulty = [channel.name for channel in measure_channels(stretch)[0] if not channel.usable]
         barred = sorted(barred_channels(config, recording.channels) | {*faulty})

@@ -12,15 +12,15 @@ from rtripple.study.scoring.dose import chooses_channels
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json
 from rtripple.study.workers import Progress, Workers
-from rtripple_sim.check.ranking import LEAST_HITS, Standing
+from rtripple_sim.check.ranking import LEAST_HITS, ChannelRank
 from rtripple_sim.tuning.cache import Cache, claim, fill
 from rtripple_sim.tuning.choice import best_channels, is_allowed
 from rtripple_sim.tuning.cohort import HoldOut, scored_parts
 from rtripple_sim.tuning.goal import Goal, on_front
 from rtripple_sim.tuning.jobs import jobs_for
-from rtripple_sim.tuning.scoring import MEASURES, Trial
+from rtripple_sim.tuning.scored_point import MEASURES, ScoredPoint
+from rtripple_sim.tuning.scored_sweep import ScoredSweep
 from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of, refined
-from rtripple_sim.tuning.trials import Trials
 from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.validate import file_header, write_json
 
@@ -62,11 +62,11 @@ class Tuning:
         claim(out)
         replayed += fill(workers, caches, points, progress)
         choosing = self.choose_channels or 0
-        trials = Trials(caches, points, self.hold_out, held, self.rig, workers, choosing)
-        ranking = trials.ranking()
-        chosen = self._channels(trials, ranking)
-        guard = trials.rehearse(chosen or self._likeliest(ranking))
-        rows = [self._row(point, trials.of(point), chosen) for point in points]
+        scored_sweep = ScoredSweep(caches, points, self.hold_out, held, self.rig, workers, choosing)
+        ranking = scored_sweep.ranking()
+        chosen = self._channels(scored_sweep, ranking)
+        guard = scored_sweep.rehearse(chosen or self._likeliest(ranking))
+        rows = [self._row(point, scored_sweep.of(point), chosen) for point in points]
         best = None
         if (index := self._pick(rows, chosen)) is not None:
             if self.refinements and not self.goal.is_on_dose(rows[index]):
@@ -74,7 +74,7 @@ class Tuning:
                 if finer := refined(self.sweep, doses, self.goal.triggers_per_hour or 0):
                     again = replace(self, sweep=finer, refinements=self.refinements - 1)
                     return again._run(out, workers, progress, replayed)
-            best = {"index": index} | self._best(rows[index], trials)
+            best = {"index": index} | self._best(rows[index], scored_sweep)
         result = {
             **file_header("rtripple-tuning"),
             "recordings": [str(job.path) for job in jobs],
@@ -84,7 +84,7 @@ class Tuning:
             "goal": asdict(self.goal),
             "hold_out": asdict(self.hold_out) | {"recordings": [str(jobs[i].path) for i in held]},
             "replays": {"run": replayed, "reused": len(points) * len(caches) - replayed},
-            "ranking": [standing.as_json() for standing in ranking],
+            "ranking": [rank.as_json() for rank in ranking],
             "guard": guard,
             "points": [
                 row | {"on_front": front, "within_limits": not self.goal.broken_by(row)}
@@ -92,7 +92,8 @@ class Tuning:
             ],
             "best": best,
             "refusal": None if best else self._refusal(rows, chosen),
-            "notes": trials.notes + (self._cautions(best, rows[best["index"]]) if best else []),
+            "notes": scored_sweep.notes
+            + (self._cautions(best, rows[best["index"]]) if best else []),
         }
         self._write(out, result)
         return result
@@ -110,31 +111,31 @@ class Tuning:
                 "Remove one or the other."
             )
 
-    def _channels(self, trials: Trials, ranking: list[Standing]) -> list[str] | None:
+    def _channels(self, scored_sweep: ScoredSweep, ranking: list[ChannelRank]) -> list[str] | None:
         """None if they are not to be chosen, and empty if too few are fit."""
         if not self.choose_channels:
             return None
-        fit = [standing for standing in ranking if standing.is_fit]
+        fit = [rank for rank in ranking if rank.is_fit]
         if len(fit) < self.config.trigger.min_channels:
             return []
         if self.goal.triggers_per_hour:
-            trials.rehearse([s.channel for s in fit[: self.choose_channels]])
-        rows: dict[str, list[Json]] = {standing.channel: [] for standing in fit}
-        for trial in map(trials.of, trials.points):
+            scored_sweep.rehearse([s.channel for s in fit[: self.choose_channels]])
+        rows: dict[str, list[Json]] = {rank.channel: [] for rank in fit}
+        for scored in map(scored_sweep.of, scored_sweep.points):
             for name, own in rows.items():
-                own.append(trial.figures([name], alone=True))
+                own.append(scored.figures([name], alone=True))
         return best_channels(fit, rows, self.goal, self.choose_channels)
 
-    def _likeliest(self, ranking: list[Standing]) -> list[str]:
+    def _likeliest(self, ranking: list[ChannelRank]) -> list[str]:
         """Where the guard is keenest if the config does not say: as in `check`."""
         if chooses_channels(self.config.trigger):
             return []
-        return [standing.channel for standing in ranking if not standing.is_barred][:1]
+        return [rank.channel for rank in ranking if not rank.is_barred][:1]
 
-    def _row(self, point: dict[str, Any], trial: Trial, chosen: list[str] | None) -> Json:
+    def _row(self, point: dict[str, Any], scored: ScoredPoint, chosen: list[str] | None) -> Json:
         """One point's figures: on all channels or the chosen ones, and on each by itself."""
-        alone = [{"channel": name} | trial.figures([name], alone=True) for name in trial.real]
-        figures = trial.figures(chosen or None)
+        alone = [{"channel": name} | scored.figures([name], alone=True) for name in scored.real]
+        figures = scored.figures(chosen or None)
         return {"settings": point, **figures, "chosen_channels": chosen, "channels": alone}
 
     def _pick(self, rows: list[Json], chosen: list[str] | None) -> int | None:
@@ -158,9 +159,11 @@ class Tuning:
             "loosen a limit, and finished work is reused."
         )
 
-    def _best(self, row: Json, trials: Trials) -> Json:
+    def _best(self, row: Json, scored_sweep: ScoredSweep) -> Json:
         chosen = row["chosen_channels"]
-        tuning, held_out = (trials.of(row["settings"], held_out) for held_out in (False, True))
+        tuning, held_out = (
+            scored_sweep.of(row["settings"], held_out) for held_out in (False, True)
+        )
         if not scored_parts(held_out.parts, chosen):
             raise RtrippleError(
                 "The held-out recordings have none of the chosen channels. Choose channels on one "

@@ -19,7 +19,7 @@ _RATE_HZ = 1000
 _IQR_IN_SD = 1.349
 
 
-class Background(NamedTuple):
+class ChannelBackground(NamedTuple):
     """`spikes` and `usable` are spans in seconds; `band_sd_uv` is NaN without usable signal."""
 
     channel: str
@@ -28,7 +28,7 @@ class Background(NamedTuple):
     usable: Array
 
 
-def survey(recording: Recording, config: Config) -> Iterator[Background]:
+def backgrounds_of(recording: Recording, config: Config) -> Iterator[ChannelBackground]:
     montage = resolve_montage(config.montage, recording.channels)
     lines_hz = mains.harmonics(mains.mains_of(recording, montage, config.mains), [1, 2, 3, 4])
     loader = Loader(recording, montage, _RATE_HZ)
@@ -41,4 +41,4 @@ def survey(recording: Recording, config: Config) -> Iterator[Background]:
         spikes = merge(find_spikes(trace, (low, high)), SAME_SPIKE_S * loader.rate)
         spans = (spikes, band.where(np.isfinite))
         spikes_s, usable_s = (loader.on_timeline(found) / recording.rate for found in spans)
-        yield Background(channel.name, iqr / _IQR_IN_SD, spikes_s, usable_s)
+        yield ChannelBackground(channel.name, iqr / _IQR_IN_SD, spikes_s, usable_s)

@@ -104,7 +104,7 @@ def _rate(detection: Detection) -> float | None:
     )
 
 
-class _Stretch(RecordingView):
+class _LongestSegment(RecordingView):
     """The start of a recording's longest segment."""
 
     def __init__(self, source: Recording, seconds: float) -> None:
@@ -125,7 +125,7 @@ def _excerpt(
     """A few faultless detection channels, spread over the montage."""
     montage = resolve_montage(config.montage, recording.channels)
     rate = recording.rate / math.ceil(recording.rate / _RATE_HZ)
-    stretch = _Stretch(recording, seconds)
+    stretch = _LongestSegment(recording, seconds)
     loader = Loader(stretch, montage, rate)
     spacing = math.ceil(len(montage.names) / _MOST_CHANNELS)
     traces: dict[str, Array] = {}

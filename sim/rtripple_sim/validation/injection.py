@@ -14,7 +14,7 @@ from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.matching import AFTERMATH_S
 from rtripple.study.signal.spans import merge, overlapping
 from rtripple_sim.synthetic import waveforms
-from rtripple_sim.validation.background import Background
+from rtripple_sim.validation.background import ChannelBackground
 
 NOTE = (
     "Decisions in the recording's own ripples, as `consensus` finds them, are left out: they count "
@@ -27,7 +27,7 @@ _CLEAR_S = 0.5  # of spikes and missing signal
 _FLANK_S = 0.2  # of a waveform, beyond its onset and end
 
 
-def plan_ripples(backgrounds: list[Background], own: Labels, seed: int) -> Labels:
+def plan_ripples(backgrounds: list[ChannelBackground], own: Labels, seed: int) -> Labels:
     """Added ripples keep clear of spikes, and of the recording's `own` ripples."""
     ripples = {}
     unscored = {

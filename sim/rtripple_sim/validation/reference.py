@@ -16,7 +16,7 @@ from rtripple.study.methods import METHODS, detect_ripples
 from rtripple.study.methods.papers import CONSENSUS
 from rtripple.study.review.marks import REVIEW_NAME, is_review, labels_of_review, read_marks
 from rtripple.study.scoring.labels import Labels, label_remarks, labels_of, read_labels
-from rtripple_sim.validation.background import survey
+from rtripple_sim.validation.background import backgrounds_of
 from rtripple_sim.validation.injection import InjectedRecording, plan_ripples
 
 INJECTED, REVIEW = "injected", "review"
@@ -68,7 +68,7 @@ class Reference:
         """`config` must already hold what the recording says about itself."""
         if self.kind == INJECTED:
             own = labels_of(detect_ripples(recording, CONSENSUS, config))
-            return plan_ripples(list(survey(recording, config)), own, self.seed)
+            return plan_ripples(list(backgrounds_of(recording, config)), own, self.seed)
         if self.kind == "method":
             labels = labels_of(detect_ripples(recording, self.name, config))
         else:
@@ -76,7 +76,9 @@ class Reference:
             labels.notes += label_remarks(labels, recording)
             labels.notes += remarks_on(recording, config)
         if labels.spikes is None:
-            labels.spikes = {found.channel: found.spikes for found in survey(recording, config)}
+            labels.spikes = {
+                found.channel: found.spikes for found in backgrounds_of(recording, config)
+            }
         return labels
 
     def table(self, config: Config, contacts: list[str]) -> Labels:

@@ -20,7 +20,7 @@ from rtripple.study.scoring.artifacts import artifacts_of
 from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
 from rtripple.study.scoring.dose import trigger_channels
 from rtripple.study.scoring.labels import Labels
-from rtripple.study.scoring.matching import Outcomes
+from rtripple.study.scoring.matching import Matches
 from rtripple.study.scoring.noise import SurrogateRecording, affordable, run_detector
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scorer import Judged, Scorer
@@ -187,7 +187,7 @@ class Validation:
     def _summary(self, scorer: Scorer, judged: Judged) -> Json:
         seed, outcomes, labels = self.reference.seed, judged.outcomes, scorer.labels
 
-        def scored(outcomes: Outcomes, hidden: Hidden) -> Json:
+        def scored(outcomes: Matches, hidden: Hidden) -> Json:
             more = {"hidden": hidden.count, "chance": None}
             return scores.score(outcomes, seed=seed, hidden=hidden) | more
 

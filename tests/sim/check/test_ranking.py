@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtripple.study.scoring.chance import Tally, chance_levels, evidence_per_min, tally
+from rtripple.study.scoring.chance import HitCounts, chance_levels, count_hits, evidence_per_min
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.dose import Scored
 from rtripple.study.scoring.labels import Labels
@@ -10,7 +10,7 @@ from rtripple_sim.check.ranking import contenders, ranked
 
 
 def counts(hits, minutes=5, spikes=0):
-    return Tally(minutes, hits, hits, hits, hits, spikes)
+    return HitCounts(minutes, hits, hits, hits, hits, spikes)
 
 
 @pytest.mark.parametrize(("excess", "noise"), [(0, 0.5), (0, 20), (2, 1), (25, 5)])
@@ -29,7 +29,7 @@ def test_decisions_at_random_times_score_their_chance_levels():
     labels = Labels({"A": ripples}, {"A": ripples[:, :2] + 1})
     made = np.sort(rng.uniform(0, seconds, seconds))[:, None] * [1, np.nan, np.nan]
     decisions = Decisions(1000, {"A": made}, {"A": np.array([[0.0, seconds]])})
-    real = tally([Scored(labels, decisions, (0, seconds))], Rig())["A"]
+    real = count_hits([Scored(labels, decisions, (0, seconds))], Rig())["A"]
     chance = chance_levels(real, counts(0))
     assert real.hits / real.decisions == pytest.approx(chance["precision"], rel=0.15)
     assert real.ripples_hit / real.ripples == pytest.approx(chance["recall"], rel=0.15)

@@ -7,7 +7,7 @@ import pytest
 from rtripple import Config, Engine, RtrippleError, load_config
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.check import check_recording
-from rtripple_sim.check.outcome import starting_config, verdict
+from rtripple_sim.check.advice import starting_config, verdict
 from rtripple_sim.synthetic import Scenario, simulate
 
 QUIET = Scenario(

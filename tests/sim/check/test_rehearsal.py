@@ -8,7 +8,7 @@ from rtripple import load_config
 from rtripple.config import with_settings
 from rtripple.recordings import ArrayRecording
 from rtripple_sim.check import check_recording
-from rtripple_sim.check.outcome import told, verdict
+from rtripple_sim.check.advice import told, verdict
 from rtripple_sim.check.rehearsal import Rehearsal, Stop, forecast
 from rtripple_sim.synthetic import Scenario, simulate
 

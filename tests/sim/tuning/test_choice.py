@@ -6,7 +6,7 @@ from rtripple.config import with_settings
 from rtripple.recordings import open_recording
 from rtripple.study.workers import Workers
 from rtripple_sim.check import check_recording
-from rtripple_sim.check.ranking import Standing
+from rtripple_sim.check.ranking import ChannelRank
 from rtripple_sim.synthetic import Scenario, save, simulate
 from rtripple_sim.tuning.choice import best_channels
 from rtripple_sim.tuning.goal import Goal
@@ -64,7 +64,7 @@ def test_a_channel_gives_way_only_to_one_that_meets_the_goal_and_is_nearly_as_go
         ]
         for name, own in figures.items()
     }
-    ranking = [Standing(name, own[0][0], 50, True, False) for name, own in figures.items()]
+    ranking = [ChannelRank(name, own[0][0], 50, True, False) for name, own in figures.items()]
     goals = [
         Goal(),
         Goal(min_precision=0.8),

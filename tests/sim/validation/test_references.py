@@ -4,7 +4,7 @@ import pytest
 from rtripple import Config, RtrippleError
 from rtripple.channels.montage import resolve_montage
 from rtripple.recordings import ArrayRecording
-from rtripple_sim.validation.background import survey
+from rtripple_sim.validation.background import backgrounds_of
 from rtripple_sim.validation.reference import Reference
 from support.methods import RATE, burst, noise
 
@@ -59,7 +59,7 @@ def test_an_unknown_reference_is_named(tmp_path):
 
 def test_spikes_are_found_and_noise_is_not():
     x = noise() + burst(20, 40, 200, hz=30) + burst(40, 100, 40)
-    (found,) = survey(ArrayRecording(x, RATE), Config())
+    (found,) = backgrounds_of(ArrayRecording(x, RATE), Config())
     np.testing.assert_allclose(found.spikes, [[20, 20]], atol=0.05)
     assert found.band_sd_uv == pytest.approx(10 * (60 / 500) ** 0.5, rel=0.15)
 

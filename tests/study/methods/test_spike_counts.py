@@ -5,7 +5,7 @@ import numpy as np
 from rtripple import Config, Engine
 from rtripple.recordings import ArrayRecording
 from rtripple.study.methods import detect_ripples
-from rtripple_sim.validation.background import survey
+from rtripple_sim.validation.background import backgrounds_of
 from support.methods import RATE, burst, noise
 
 
@@ -20,7 +20,7 @@ def test_a_spike_has_one_definition():
     recording = ArrayRecording(x, RATE)
     (found,), (surveyed,) = (
         detect_ripples(recording, "peak", config).channels,
-        survey(recording, config),
+        backgrounds_of(recording, config),
     )
     assert engine.spike_counts == [12]
     assert len(found.spikes) == len(surveyed.spikes) == 13

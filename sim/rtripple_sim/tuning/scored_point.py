@@ -6,13 +6,13 @@ from functools import cached_property
 
 from rtripple.config.trigger import TriggerConfig
 from rtripple.study.scoring.chance import (
-    Tallies,
-    Tally,
+    CountsByChannel,
+    HitCounts,
     chance_levels,
+    count_hits,
     dose_beside_chance,
     evidence_per_min,
     noise_of,
-    tally,
 )
 from rtripple.study.scoring.dose import Scored, any_channel
 from rtripple.study.scoring.rig import Rig
@@ -23,19 +23,19 @@ MEASURES = ("recall", "precision", "f1", "false_per_min", "spike_share", "latenc
 
 
 @dataclass
-class Trial:
-    """One point: the parts, their tallies and their surrogates. Without `trigger`, no dose."""
+class ScoredPoint:
+    """One point: the parts, their counts and their surrogates. Without `trigger`, no dose."""
 
     parts: Sequence[Scored]
-    real: Tallies
+    real: CountsByChannel
     surrogates: Sequence[Scored]
     trigger: TriggerConfig | None
     rig: Rig
     seed: int
 
     @cached_property
-    def noise(self) -> Tallies:
-        return tally(self.surrogates, self.rig, self.seed)
+    def noise(self) -> CountsByChannel:
+        return count_hits(self.surrogates, self.rig, self.seed)
 
     def scores(self, channels: list[str] | None) -> Json:
         """With intervals."""
@@ -50,7 +50,7 @@ class Trial:
             return dict.fromkeys([*MEASURES, "dose", "evidence_per_min", "chance"]) | {"hits": 0}
         scores = score(pooled(parts, self.rig, self.seed), draws=0)
         names = [name for name in channels or self.real if name in self.real]
-        counts, noise = Tally.of(self.real[name] for name in names), noise_of(names, self.noise)
+        counts, noise = HitCounts.of(self.real[name] for name in names), noise_of(names, self.noise)
         return {
             **{name: scores[name]["value"] for name in MEASURES},
             "dose": self._dose(parts, channels, alone),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rtripple.study.scoring.scores import Json
 from rtripple.study.scoring.wording import (
     MEASURES,
-    Table,
+    TextTable,
     measure,
     scores_across,
     scores_down,
@@ -19,7 +19,7 @@ _MOST_CHANNELS = 8  # the JSON has them all
 _MOST_DOSES = 30
 
 
-def told(result: Json) -> Iterator[str | Table]:
+def told(result: Json) -> Iterator[str | TextTable]:
     yield "{run} replays were run and {reused} reused.".format(**result["replays"])
     ranking, best = result["ranking"][:_MOST_CHANNELS], result["best"]
     if ranking:
@@ -30,7 +30,7 @@ def told(result: Json) -> Iterator[str | Table]:
         yield ""
         yield f"On {channels}, against {result['reference']['name']}. In brackets: by chance alone."
         yield _settings_table(shown)
-        yield from _doses(shown, [standing["channel"] for standing in ranking], best)
+        yield from _doses(shown, [rank["channel"] for rank in ranking], best)
     yield from guard_parts(result["guard"]) if result["guard"] else [""]
     if result["guard"] and is_hampered(result["guard"]):
         yield "`rtripple check` tries what would help against those holds."
@@ -41,19 +41,19 @@ def told(result: Json) -> Iterator[str | Table]:
     yield from result["notes"]
 
 
-def _ranking_table(ranking: list[Json]) -> Table:
+def _ranking_table(ranking: list[Json]) -> TextTable:
     rows = []
-    for standing in ranking:
-        evidence = max(standing["evidence_per_min"] or 0, 0)
-        fault = "too many spikes" if standing["is_ruled_by_spikes"] else "too few ripples"
-        if standing["is_barred"]:
+    for rank in ranking:
+        evidence = max(rank["evidence_per_min"] or 0, 0)
+        fault = "too many spikes" if rank["is_ruled_by_spikes"] else "too few ripples"
+        if rank["is_barred"]:
             fault = "faulty, a veto, or in guard.ignore"
-        fitness = "yes" if standing["fit_to_trigger"] else f"no: {fault}"
-        rows.append([standing["channel"], f"{evidence:.1f}", str(standing["hits"]), fitness])
+        fitness = "yes" if rank["fit_to_trigger"] else f"no: {fault}"
+        rows.append([rank["channel"], f"{evidence:.1f}", str(rank["hits"]), fitness])
     return ["Channel", "Evidence/min", "Hits", "Fit to trigger on"], rows
 
 
-def _settings_table(points: list[Json]) -> Table:
+def _settings_table(points: list[Json]) -> TextTable:
     headings, rows = scores_down("Setting", [(settings_words(p["settings"]), p) for p in points])
     for row, point in zip(rows, points, strict=True):
         for title, level in _by_title(point["chance"]).items():
@@ -62,7 +62,7 @@ def _settings_table(points: list[Json]) -> Table:
     return headings, rows
 
 
-def _best_table(best: Json) -> Table:
+def _best_table(best: Json) -> TextTable:
     headings, rows = scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]})
     levels = _by_title(best["held_out_chance"])
     return [*headings, "Held out, by chance"], [[*row, levels.get(row[0], "")] for row in rows]
@@ -73,7 +73,7 @@ def _by_title(chance: Json | None) -> dict[str, str]:
     return {MEASURES[key][0]: measure(key, level) for key, level in known.items()}
 
 
-def _doses(points: list[Json], channels: list[str], best: Json | None) -> Iterator[str | Table]:
+def _doses(points: list[Json], channels: list[str], best: Json | None) -> Iterator[str | TextTable]:
     together = [
         (
             [", ".join(p["chosen_channels"] or ["as configured"]), settings_words(p["settings"])],

@@ -9,7 +9,7 @@ from rtripple.config.editing import Original
 from rtripple.errors import listing
 from rtripple.rules import RULES
 from rtripple.study.scoring.dose import chooses_channels
-from rtripple.study.scoring.wording import Table, settings_words
+from rtripple.study.scoring.wording import TextTable, settings_words
 from rtripple_sim.check.findings import ChannelFindings, Findings
 from rtripple_sim.check.ranking import LEAST_HITS
 from rtripple_sim.check.rehearsal import is_hampered
@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-def told(findings: Findings) -> Iterator[str | Table]:
+def told(findings: Findings) -> Iterator[str | TextTable]:
     """The lines and tables of a check, in order."""
     yield from _overview(findings)
     yield from findings.montage
@@ -67,7 +67,7 @@ def _row(channel: ChannelFindings) -> list[str]:
     ]
 
 
-def _doses(findings: Findings) -> Table:
+def _doses(findings: Findings) -> TextTable:
     """For the channels that rank first; the JSON has them all."""
     rows = [
         ([channel.name, settings_words(dose["settings"])], dose)

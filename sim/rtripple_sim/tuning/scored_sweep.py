@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.study.scoring.chance import tally
+from rtripple.study.scoring.chance import count_hits
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.dose import Scored, trigger_channels
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json
 from rtripple.study.workers import Workers
-from rtripple_sim.check.ranking import Standing, contenders, ranked
+from rtripple_sim.check.ranking import ChannelRank, contenders, ranked
 from rtripple_sim.check.rehearsal import Rehearsal, forecast
 from rtripple_sim.tuning.cache import Cache
 from rtripple_sim.tuning.cohort import HoldOut, scored_parts
 from rtripple_sim.tuning.jobs import Job
-from rtripple_sim.tuning.scoring import Trial
+from rtripple_sim.tuning.scored_point import ScoredPoint
 from rtripple_sim.validation.reference import INJECTED
 
 _CONTENDERS = 8  # each one's surrogate is replayed at every point
@@ -27,7 +27,7 @@ _CONTENDERS = 8  # each one's surrogate is replayed at every point
 Point = dict[str, Any]
 
 
-class Trials:
+class ScoredSweep:
     """The caches must hold every point's replay. `held` are the recordings held out whole.
 
     `choosing` is how many channels are to be chosen.
@@ -57,7 +57,9 @@ class Trials:
             for i, cache in enumerate(caches)
         ]
         self._held: list[Array] = [np.empty((0, 2))] * len(caches)
-        self._real = [tally(scored_parts(self._parts(p, False)), rig, self._seed) for p in points]
+        self._real = [
+            count_hits(scored_parts(self._parts(p, False)), rig, self._seed) for p in points
+        ]
         is_named = job.config.trigger.channels or job.config.trigger.groups
         count = max(_CONTENDERS, choosing)
         wanted = trigger_channels(job.config.trigger, list(self._real[0])) if is_named else []
@@ -65,7 +67,7 @@ class Trials:
         arguments = [(names, points, labels.get("baselines", {})) for labels in stored]
         self._surrogates = self._each(Job.surrogate, arguments)
 
-    def of(self, point: Point, held_out: bool = False) -> Trial:
+    def of(self, point: Point, held_out: bool = False) -> ScoredPoint:
         parts, index = self._parts(point, held_out), self.points.index(point)
         surrogates = []
         for part, found in zip(parts, self._surrogates, strict=True):
@@ -74,12 +76,14 @@ class Trials:
                 labels = Labels.from_json(found["labels"]) if found["labels"] else part.labels
                 surrogates.append(Scored(labels, decisions, decisions.extent))
         parts = scored_parts(parts)
-        real = tally(parts, self._rig, self._seed) if held_out else self._real[index]
-        return Trial(parts, real, scored_parts(surrogates), self._trigger, self._rig, self._seed)
+        real = count_hits(parts, self._rig, self._seed) if held_out else self._real[index]
+        return ScoredPoint(
+            parts, real, scored_parts(surrogates), self._trigger, self._rig, self._seed
+        )
 
-    def ranking(self) -> list[Standing]:
+    def ranking(self) -> list[ChannelRank]:
         barred = {name for found in self._surrogates for name in found["barred"]}
-        return ranked([(trial.real, trial.noise) for trial in map(self.of, self.points)], barred)
+        return ranked([(scored.real, scored.noise) for scored in map(self.of, self.points)], barred)
 
     def rehearse(self, channels: list[str]) -> Json | None:
         """From now on, doses have the holds of a run on these channels, or on the config's own."""

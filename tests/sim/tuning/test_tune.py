@@ -14,6 +14,7 @@ from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.workers import Workers
 from rtripple_sim.replay import replay_events
+from rtripple_sim.tuning import cache
 from rtripple_sim.tuning.cohort import HoldOut
 from rtripple_sim.tuning.goal import Goal, on_front
 from rtripple_sim.tuning.jobs import Job
@@ -141,7 +142,7 @@ def test_an_interrupted_sweep_resumes(tuning, result, tmp_path, monkeypatch):
         if share > 0.7:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(workers, "_MOST_ENGINES", 2)
+    monkeypatch.setattr(cache, "_MOST_ENGINES", 2)
     with pytest.raises(KeyboardInterrupt):
         tuning.run(tmp_path, Workers(), interrupt)
     resumed = tuning.run(tmp_path, Workers())

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,16 @@ _MOST_RATE_HZ = 2048  # no method works faster
 _PIECE_S = 300  # made at once; this bounds the memory, and is ample for a spectrum
 _SEAM_S = 0.25  # over which one piece fades into the next, since a step would look like a ripple
 _COMMANDS = ("threshold", "chance", "recalibrate")  # those that bear on what is detected
-_ALONE: dict[str, Any] = {
-    "montage": {},
-    "trigger": {},
-    "outputs": [],
-    "markers": [],
-    "baseline.file": None,
-}
+DETECTION_SECTIONS = ("rules", "mains", "detector", "baseline", "gates")
+
+
+def as_derived(config: Config, names: Sequence[str]) -> Config:
+    """Return the detector's settings alone, for channels that have been through the montage.
+
+    The other sections may name contacts that these channels no longer have.
+    """
+    kept = Config(**{name: getattr(config, name) for name in DETECTION_SECTIONS})
+    return with_settings(kept, {"montage.channels": list(names), "baseline.file": None})
 
 
 def affordable(recording: Recording, most_channels: int, most_channel_hours: float) -> int:
@@ -102,9 +105,9 @@ def run_detector(
     logged_rate: float = 1.0,
 ) -> FalseRipples:
     """The engine calibrates on the surrogate, and follows the settings that a run `logged`."""
-    rate, config = surrogate.rate, with_settings(config, _ALONE)
     # Plain names, since the engine would leave out a channel whose name looks auxiliary.
     names = {f"ch{index + 1}": name for index, name in enumerate(surrogate.channels)}
+    rate, config = surrogate.rate, as_derived(config, list(names))
     commands = [
         replace(event, sample=round(event.sample * rate / logged_rate))
         for event in logged

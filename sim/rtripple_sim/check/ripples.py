@@ -20,6 +20,7 @@ from rtripple.study.scoring.chance import CountsByChannel, count_hits, dose_besi
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.scoring.dose import Scored, any_channel
 from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.noise import as_derived
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.signal import spans
 from rtripple_sim.check.findings import ChannelFindings
@@ -27,7 +28,6 @@ from rtripple_sim.check.ranking import contenders, ranked
 from rtripple_sim.check.stretch import CheckedStretch
 from rtripple_sim.check.surrogate import (
     SURROGATE_S,
-    as_derived,
     calibrating_within,
     surrogate_of,
 )

@@ -9,13 +9,6 @@ from rtripple_sim.check.stretch import CheckedStretch
 
 SURROGATE_S = 300  # shows a chance rate to within one a minute, and bounds the work
 _CALIBRATION_SHARE = 0.8  # of a short signal, at most
-_DETECTION_SECTIONS = ("rules", "mains", "detector", "baseline", "gates")
-
-
-def as_derived(config: Config, names: Sequence[str]) -> Config:
-    """The detector's settings, for channels to which the montage has already been applied."""
-    kept = Config(**{name: getattr(config, name) for name in _DETECTION_SECTIONS})
-    return with_settings(kept, {"montage.channels": list(names), "baseline.file": None})
 
 
 def calibrating_within(config: Config, seconds: float) -> Config:

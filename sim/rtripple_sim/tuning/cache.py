@@ -10,6 +10,7 @@ from typing import Any
 from rtripple.config import with_settings
 from rtripple.errors import RtrippleError
 from rtripple.recordings import open_recording
+from rtripple.study.scoring.noise import DETECTION_SECTIONS
 from rtripple.study.scoring.scores import Json
 from rtripple.study.workers import Progress, Workers
 from rtripple_sim.tuning.jobs import Job
@@ -17,7 +18,6 @@ from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.validate import write_json
 
 _FOLDER = "cache-v1"
-_DETECTION_SECTIONS = {"rules", "montage", "mains", "detector", "baseline", "gates"}
 _SAMPLES_HASHED = 1024
 
 Key = dict[str, Any] | str | None
@@ -84,7 +84,7 @@ class Cache:
     def _config(self, point: dict[str, Any]) -> str:
         config = with_settings(self.job.config, point)
         model = config.detector.model and _stamp(config.detector.model)
-        return f"{config.model_dump_json(include=_DETECTION_SECTIONS)} {model}"
+        return f"{config.model_dump_json(include={'montage', *DETECTION_SECTIONS})} {model}"
 
 
 def _stamp(path: Path) -> tuple[str, int, int]:

@@ -18,6 +18,7 @@ from rtripple.study.driving import drive, recorded_inputs
 from rtripple.study.scoring.by_chance import noise_labels
 from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import Labels
+from rtripple.study.scoring.noise import as_derived
 from rtripple.study.scoring.scores import Json
 from rtripple.version import __version__
 from rtripple_sim.check.quality import measure_channels
@@ -26,7 +27,6 @@ from rtripple_sim.check.rehearsal import rehearse, triggering_on
 from rtripple_sim.check.stretch import CheckedStretch
 from rtripple_sim.check.surrogate import (
     SURROGATE_S,
-    as_derived,
     calibrating_within,
     surrogate_of,
 )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array, Block
 from rtripple.channels.montage import resolve_montage
-from rtripple.config import Config, with_settings
+from rtripple.config import Config
 from rtripple.detect.model import Model
 from rtripple.recordings import ArrayRecording, Recording, Segment
 from rtripple.recordings.view import RecordingView
@@ -18,6 +18,7 @@ from rtripple.study.methods.papers import PAPERS
 from rtripple.study.scoring.artifacts import bridged
 from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import labels_of
+from rtripple.study.scoring.noise import as_derived
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal.loading import Loader
 from rtripple.study.signal.spans import as_spans
@@ -45,8 +46,7 @@ def context(
     real = _excerpt(recording, config, seconds + calibration_s, as_spans(artifacts))
     if real is None or real.duration_s < calibration_s + _LEAST_S:
         return {"noise_floor": None, "agreement": None}
-    already_derived = {"montage": {"channels": real.channels}, "trigger": {}, "baseline.file": None}
-    plain = with_settings(config, already_derived | {"markers": []})
+    plain = as_derived(config, real.channels)
     found = {name: detect_ripples(real, name, plain) for name in dict.fromkeys([*PAPERS, *methods])}
     causal = DecisionLog(real.rate, real.channels).add(replay_events(real, plain, model=model))
     rates: dict[str | None, float | None] = {None: causal.decisions().per_minute}

@@ -135,3 +135,10 @@ def test_the_summary_the_report_and_validate_give_one_rate(recording, tmp_path):
     reported = 60 * count / sum(float(row["searched_s"]) for row in rows)
     assert count / overall["minutes"] == pytest.approx(reported, rel=1e-4)
     assert f"({reported:.1f} a minute for each channel)" in said
+
+
+def test_chance_levels_when_the_guard_names_a_contact(tmp_path):
+    short = simulated(tmp_path, duration_s=25)
+    settings = ("--set", "detector.calibration_s=8", "--set", 'guard.stimulated=["LH1"]')
+    result = validate(short, "--excerpt-s", 11, *settings)
+    assert result["overall"]["chance"] and result["noise_floor"]

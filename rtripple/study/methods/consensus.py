@@ -39,7 +39,7 @@ class Consensus(Method):
         envelope = filters.moving_mean(
             filters.hilbert_envelope(band), 1000 * definition.SMOOTHING_S
         )
-        mean, sd = channel.baseline or _clipped(envelope, near_spike).mean_sd(without=near_spike)
+        mean, sd = channel.baseline or _level(envelope, near_spike)
 
         candidates = Candidates(band, self._spans(envelope, (mean, sd)), (mean, sd))
         candidates.spikes = spikes
@@ -88,16 +88,15 @@ class Consensus(Method):
         return list(filter(stands_out, lines))
 
 
+def _level(envelope: LongTrace, near_spike: Array) -> EnvelopeLevel:
+    return filters.clipped(envelope, definition.CLIP_SD, near_spike).mean_sd(without=near_spike)
+
+
 def find_spikes(trace: LongTrace, ripple_band_hz: filters.Band) -> Array:
     """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
     band_hz = definition.spike_band(ripple_band_hz)
     below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
     envelope = filters.hilbert_envelope(below)
-    mean, sd = _clipped(envelope).map(np.square).mean_sd()
+    mean, sd = filters.clipped(envelope, definition.CLIP_SD).map(np.square).mean_sd()
     least = definition.SPIKE_OVER_MEDIAN * envelope.median_iqr()[0]
     return envelope.above(max(math.sqrt(mean + definition.SPIKE_SD * sd), least))
-
-
-def _clipped(envelope: LongTrace, without: Array | None = None) -> LongTrace:
-    mean, sd = envelope.mean_sd(without)
-    return envelope.map(lambda x: np.minimum(x, mean + definition.CLIP_SD * sd))

@@ -43,9 +43,7 @@ def _bursts(
 ) -> tuple[Array, EnvelopeLevel]:
     """Where power passes 4 SD of a baseline from which the extremes were clipped."""
     envelope = filters.hilbert_envelope(band)
-    mean, sd = envelope.mean_sd()
-    clipped = envelope.map(lambda x: np.minimum(x, mean + 4 * sd))
-    baseline = given or _power(clipped).mean_sd()
+    baseline = given or _power(filters.clipped(envelope, at_sd=4)).mean_sd()
     return excursions(_power(envelope), baseline, edge=edge_sd, peak=4), baseline
 
 

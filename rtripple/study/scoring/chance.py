@@ -18,7 +18,6 @@ from rtripple.study.scoring.matching import AFTERMATH_S, BEFORE_SPIKE_S, HIT, ju
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
-from rtripple.study.signal.spans import merge
 
 _TAIL = 0.025  # the lower end of a 95% interval
 
@@ -80,8 +79,7 @@ def _luck(
 ) -> float:
     """How many of a channel's events would get a decision, if decisions came at random."""
     before_s, after_s = margins_s
-    found = events.get(name, np.empty((0, 2)))[:, :2]
-    windows = merge(found + np.array([-before_s, after_s]), 0)
+    windows = spans.with_margins(events.get(name, spans.no_spans()), before_s, after_s)
     onsets = windows[:, 0] + before_s
     is_scored = spans.contains(np.clip(part.decisions.watched[name], *part.within), onsets)
     if part.labels.complete is not None:

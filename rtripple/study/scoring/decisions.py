@@ -10,7 +10,7 @@ from rtripple.arrays import Array
 from rtripple.config.trigger import TriggerConfig
 from rtripple.events import Event
 from rtripple.runlog.searched import SearchedTime
-from rtripple.study.scoring.labels import as_arrays
+from rtripple.study.scoring.labels import as_arrays, as_lists
 from rtripple.study.signal import spans
 
 
@@ -32,9 +32,7 @@ class Decisions:
     watched: dict[str, Array]
 
     def to_json(self) -> dict[str, Any]:
-        arrays = {"made": self.made, "watched": self.watched}
-        lists = {key: {c: a.tolist() for c, a in found.items()} for key, found in arrays.items()}
-        return lists | {"rate": self.rate}
+        return {"made": as_lists(self.made), "watched": as_lists(self.watched), "rate": self.rate}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -78,22 +78,35 @@ class Labels:
         return {name: found[np.argsort(found[:, 0])] for name, found in joined.items()}
 
     def to_json(self) -> dict[str, Any]:
-        arrays = {"ripples": self.ripples, "spikes": self.spikes or {}}
-        arrays |= {"faint": self.faint, "unscored": self.unscored, "artifacts": self.artifacts}
-        arrays |= {} if self.complete is None else {"complete": self.complete}
-        lists = {key: {c: a.tolist() for c, a in found.items()} for key, found in arrays.items()}
-        return lists | {"flags": self.flags, "notes": self.notes, "lead_s": self.lead_s}
+        stored = {
+            "ripples": as_lists(self.ripples),
+            "spikes": as_lists(self.spikes or {}),
+            "faint": as_lists(self.faint),
+            "unscored": as_lists(self.unscored),
+            "artifacts": as_lists(self.artifacts),
+        }
+        if self.complete is not None:
+            stored["complete"] = as_lists(self.complete)
+        return stored | {"flags": self.flags, "notes": self.notes, "lead_s": self.lead_s}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        ripples, spikes = as_arrays(stored["ripples"], 3), as_arrays(stored["spikes"], 2)
-        faint, unscored = as_arrays(stored["faint"], 3), as_arrays(stored["unscored"], 2)
-        labels = cls(
-            ripples, spikes, stored["flags"], stored["notes"], faint, unscored, stored["lead_s"]
+        return cls(
+            ripples=as_arrays(stored["ripples"], 3),
+            spikes=as_arrays(stored["spikes"], 2),
+            flags=stored["flags"],
+            notes=stored["notes"],
+            faint=as_arrays(stored["faint"], 3),
+            unscored=as_arrays(stored["unscored"], 2),
+            lead_s=stored["lead_s"],
+            complete=as_arrays(stored["complete"], 2) if "complete" in stored else None,
+            artifacts=as_arrays(stored.get("artifacts", {}), 2),
         )
-        labels.artifacts = as_arrays(stored.get("artifacts", {}), 2)
-        labels.complete = as_arrays(stored["complete"], 2) if "complete" in stored else None
-        return labels
+
+
+def as_lists(arrays: dict[str, Array]) -> dict[str, Any]:
+    """Return each channel's array as lists, which JSON can hold."""
+    return {name: found.tolist() for name, found in arrays.items()}
 
 
 def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:

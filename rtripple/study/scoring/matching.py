@@ -9,7 +9,7 @@ from rtripple.arrays import Array
 from rtripple.study.scoring.decisions import Decisions
 from rtripple.study.scoring.labels import TOLERANCE_S, Labels
 from rtripple.study.scoring.rig import Rig
-from rtripple.study.signal.spans import elapsed, merge, overlap, overlapping
+from rtripple.study.signal.spans import elapsed, merge, overlap, overlapping, with_margins
 
 EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
 AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it
@@ -166,7 +166,7 @@ def _judge_channel(
     partner, hit_clear = np.full((len(decided), 3), np.nan), np.zeros(len(decided), bool)
     partner[theirs] = np.column_stack([onsets, ends, parts.sum(axis=1)])[found]
     hit_clear[partners[: len(clear)][outcomes[: len(clear)] == HIT]] = True
-    spikes = merge(spikes + np.array([-BEFORE_SPIKE_S, AFTERMATH_S]), 0)
+    spikes = with_margins(spikes, BEFORE_SPIKE_S, AFTERMATH_S)
     moments = np.column_stack([decided, decided])
     excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
     scored = ~excused | np.isin(verdicts, (HIT, LATE))

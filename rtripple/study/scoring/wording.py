@@ -1,16 +1,26 @@
 """Scores as rows of text."""
 
+from typing import NamedTuple
+
 from rtripple.study.scoring.scores import Json
 
-# Each measure's heading, the factor on its value, and the decimals shown.
+
+class MeasureStyle(NamedTuple):
+    """How a measure is shown: `factor` times its value, to so many `decimals`."""
+
+    heading: str
+    factor: int
+    decimals: int
+
+
 MEASURES = {
-    "recall": ("Recall %", 100, 0),
-    "precision": ("Precision %", 100, 0),
-    "f1": ("F1", 1, 2),
-    "false_per_min": ("False/min", 1, 2),
-    "spike_share": ("Spikes fired on %", 100, 0),
-    "latency_ms": ("Latency ms", 1, 1),
-    "remaining_share": ("Ripple left %", 100, 0),
+    "recall": MeasureStyle("Recall %", 100, 0),
+    "precision": MeasureStyle("Precision %", 100, 0),
+    "f1": MeasureStyle("F1", 1, 2),
+    "false_per_min": MeasureStyle("False/min", 1, 2),
+    "spike_share": MeasureStyle("Spikes fired on %", 100, 0),
+    "latency_ms": MeasureStyle("Latency ms", 1, 1),
+    "remaining_share": MeasureStyle("Ripple left %", 100, 0),
 }
 _COUNTS = {
     "ripples": "Ripples",
@@ -21,7 +31,7 @@ _COUNTS = {
     "on_spikes": "On spikes",
 }
 
-TextTable = tuple[list[str], list[list[str]]]
+TextTable = tuple[list[str], list[list[str]]]  # the headings, and the rows
 
 
 def number_text(value: float | None, factor: float = 1, decimals: int = 1) -> str:
@@ -53,34 +63,51 @@ def scores_down(title: str, scores: list[tuple[str, Json]]) -> TextTable:
     """One row for each score, with whichever counts and measures they have."""
     counts = [key for key in _COUNTS if key in scores[0][1]]
     measures = [key for key in MEASURES if key in scores[0][1]]
-    headings = [title, *(_COUNTS[key] for key in counts), *(MEASURES[key][0] for key in measures)]
+    headings = [title, *(_COUNTS[k] for k in counts), *(MEASURES[k].heading for k in measures)]
     return headings, [
         [name, *(str(s[key]) for key in counts), *(measure(k, s[k], False) for k in measures)]
         for name, s in scores
     ]
 
 
+def beside(cell: str, chance: str) -> str:
+    """Return a cell with its chance level in brackets, if both are known."""
+    return cell if {cell, chance} & {"n/a", "-"} else f"{cell} ({chance})"
+
+
 def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> TextTable:
-    """One row for each dose, after the cells that name it."""
+    """Return a row for each dose: the cells that name it, then its figures beside chance's."""
     headings = [*titles, "Triggers/h", "In a ripple %", "Ripples hit %", "Spikes fired on %"]
-    rows = [
-        [
-            *names,
-            number_text(dose["triggers_per_hour"], decimals=0),
-            *(
-                measure(key, dose[key])
-                for key in ("precision", "recall", "spike_share", "latency_ms")
-            ),
-            "never"
-            if dose["minute_cap_after_min"] is None
-            else f"after {dose['minute_cap_after_min']:.1f} min, on {dose['minute_cap_share']:.0%}",
-            "never"
-            if dose["run_cap_after_min"] is None
-            else f"in {dose['run_cap_after_min']:.0f} min",
-        ]
-        for names, dose in doses
-    ]
-    return [*headings, "Latency ms", "Minute cap binds", "Run cap runs out"], rows
+    headings += ["Latency ms", "Minute cap binds", "Run cap runs out"]
+    return headings, [[*names, *_dose_cells(dose)] for names, dose in doses]
+
+
+def _dose_cells(dose: Json) -> list[str]:
+    def rate_and_shares(figures: Json) -> list[str]:
+        shares = [measure(key, figures[key]) for key in ("precision", "recall", "spike_share")]
+        return [number_text(figures["triggers_per_hour"], decimals=0), *shares]
+
+    cells = rate_and_shares(dose)
+    if dose["chance"]:
+        cells = list(map(beside, cells, rate_and_shares(dose["chance"])))
+    minute_cap = run_cap = "never"
+    if (after_min := dose["minute_cap_after_min"]) is not None:
+        minute_cap = f"after {after_min:.1f} min, on {dose['minute_cap_share']:.0%}"
+    if (after_min := dose["run_cap_after_min"]) is not None:
+        run_cap = f"in {after_min:.0f} min"
+    return [*cells, measure("latency_ms", dose["latency_ms"]), minute_cap, run_cap]
+
+
+def chance_cells(chance: Json | None) -> dict[str, str]:
+    """Return each chance level as text, by the heading of its measure."""
+    known = {key: level for key, level in (chance or {}).items() if key in MEASURES}
+    return {MEASURES[key].heading: measure(key, level) for key, level in known.items()}
+
+
+def with_column(table: TextTable, heading: str, cells: dict[str, str]) -> TextTable:
+    """Return the table with one more column, whose `cells` go by each row's first."""
+    headings, rows = table
+    return [*headings, heading], [[*row, cells.get(row[0], "")] for row in rows]
 
 
 def settings_words(settings: dict[str, object]) -> str:
@@ -103,31 +130,31 @@ def validation_tables(result: Json) -> list[TextTable]:
     if sizes := result["sizes"]:
         named = [(f"{s['size']}, {s['low_uv']:.3g}-{s['high_uv']:.3g} uV", s) for s in sizes]
         tables.insert(2, scores_down("Size", named))
-    return tables + context_tables(result)
+    return tables + _context_tables(result)
 
 
 def _overall(title: str, score: Json) -> TextTable:
-    headings, rows = scores_across({title: score})
+    table = scores_across({title: score})
     if not (chance := score.get("chance")):
-        return headings, rows
-    cells = {MEASURES[key][0]: measure(key, chance[key]) for key in MEASURES if key in chance}
+        return table
+    cells = chance_cells(chance)
     if chance["ripples_per_min"] is not None:
         cells[_COUNTS["ripples"]] = number_text(chance["ripples_per_min"], score["minutes"], 0)
-    return [*headings, "By chance"], [[*row, cells.get(row[0], "")] for row in rows]
+    return with_column(table, "By chance", cells)
 
 
 def _with_chance_of_precision(table: TextTable, scores: list[Json]) -> TextTable:
     headings, rows = table
     levels = [(score.get("chance") or {}).get("precision") for score in scores]
     if any(level is not None for level in levels):
-        column = headings.index(MEASURES["precision"][0]) + 1
+        column = headings.index(MEASURES["precision"].heading) + 1
         headings.insert(column, "By chance")
         for row, level in zip(rows, levels, strict=True):
             row.insert(column, measure("precision", level))
     return table
 
 
-def context_tables(result: Json) -> list[TextTable]:
+def _context_tables(result: Json) -> list[TextTable]:
     tables = []
     if floor := result["noise_floor"]:
         rates = [

@@ -69,6 +69,12 @@ def detrend(trace: LongTrace, ms: float) -> LongTrace:
     return trace.map(lambda x: x - ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
 
 
+def clipped(envelope: LongTrace, at_sd: float, without: Array | None = None) -> LongTrace:
+    """Return the envelope, cut off `at_sd` above its mean outside the spans `without`."""
+    mean, sd = envelope.mean_sd(without)
+    return envelope.map(lambda x: np.minimum(x, mean + at_sd * sd))
+
+
 def gradient(trace: LongTrace) -> LongTrace:
     """The step to the next sample."""
     return trace.map(lambda x: np.diff(x, append=x[-1]))

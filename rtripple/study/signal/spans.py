@@ -72,6 +72,14 @@ def widen(spans: Array, by: int) -> Array:
     return merge(spans + np.array([-by, by]))
 
 
+def with_margins(spans: Array, before_s: float, after_s: float) -> Array:
+    """Return the spans with these margins, joined where they overlap.
+
+    They may come in any order, and any columns after the first two are dropped.
+    """
+    return merge(spans[:, :2] + np.array([-before_s, after_s]), closer_than=0)
+
+
 def without(spans: ArrayLike, holes: ArrayLike) -> Array:
     """Return what is left of `spans` outside the holes, which may overlap and come in any order."""
     kept = []

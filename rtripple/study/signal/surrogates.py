@@ -5,6 +5,7 @@ from scipy import fft, ndimage, signal
 
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
+from rtripple.study.signal.wavelet import bridged
 
 _MAX_ROUNDS = 20
 _ADJUSTED_VARIANCE = 0.99
@@ -107,7 +108,7 @@ def broadband_surrogate(x: Array, rate: float, rng: np.random.Generator) -> Arra
     margin = round(_SPECTRUM_S * rate / 2)
     size = fft.next_fast_len(len(x) + 2 * margin, real=True)
     padding = (margin, size - len(x) - margin)
-    padded = np.pad(_bridged(x - hum), padding, "reflect", reflect_type="odd")
+    padded = np.pad(bridged(x - hum), padding, "reflect", reflect_type="odd")
     ramp = np.linspace(padded[0], padded[-1], size)
     spectrum, lines_hz = fft.rfft(padded - ramp), fft.rfftfreq(size, 1 / rate)
 
@@ -150,17 +151,12 @@ def _hum(x: Array, rate: float, lines_hz: list[float]) -> Array:
         return np.asarray(ndimage.uniform_filter1d(once, size, mode="constant"))
 
     high_pass = signal.butter(4, _KEPT_BELOW_HZ, "high", fs=rate, output="sos")
-    fast = signal.sosfiltfilt(high_pass, _bridged(x)) * present
+    fast = signal.sosfiltfilt(high_pass, bridged(x)) * present
     weights, hum = np.maximum(summed(present.astype(float)), 1e-6), np.zeros(len(x))
     for hz in lines_hz:
         carrier = np.exp(2j * np.pi * hz / rate * np.arange(len(x)))
         hum += 2 * (summed(fast / carrier) / weights * carrier).real
     return hum
-
-
-def _bridged(x: Array) -> Array:
-    present = np.flatnonzero(np.isfinite(x))
-    return np.asarray(np.interp(np.arange(len(x)), present, x[present]))
 
 
 def _with_course_of(white: Array, noise: Array, present: Array, rate: float) -> Array:

@@ -9,12 +9,12 @@ from rtripple.config.editing import Original
 from rtripple.errors import listing
 from rtripple.rules import RULES
 from rtripple.study.scoring.dose import chooses_channels
-from rtripple.study.scoring.wording import TextTable, settings_words
+from rtripple.study.scoring.wording import TextTable, beside, dose_table, settings_words
 from rtripple_sim.check.findings import ChannelFindings, Findings
 from rtripple_sim.check.ranking import LEAST_HITS
 from rtripple_sim.check.rehearsal import is_hampered
 from rtripple_sim.check.remedies import guard_advice
-from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
+from rtripple_sim.check.wording import DOSE_HEADING, guard_parts
 
 _MOST_DOSES = 8
 _COLUMNS = (

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import signal, stats
 
 from rtripple.arrays import Array
 from rtripple_sim.check.findings import ChannelFindings
@@ -61,9 +62,8 @@ def _measure(channel: ChannelFindings, pieces: list[Array], rate: float) -> dict
     channel.variance_uv2 = float(squares.mean())
     if channel.variance_uv2:
         channel.kurtosis = float(np.mean((squares / channel.variance_uv2) ** 2))
-    taper = np.hanning(seconds.shape[1])
-    lines = np.fft.rfft(seconds * taper)[:, : 2 * max(MAINS_HZ)]
-    power = 2 * np.mean(np.abs(lines) ** 2, axis=0) / (len(taper) * (taper @ taper))
+    size = seconds.shape[1]  # one second, so each bin is 1 Hz wide
+    power = signal.periodogram(seconds, size, np.hanning(size), detrend=False)[1].mean(axis=0)
     return {hz: _hum(power, hz) for hz in MAINS_HZ}
 
 
@@ -125,6 +125,6 @@ def _flag_outliers(channels: list[ChannelFindings]) -> None:
 def _outlying(logs: Array) -> Array:
     """1 or -1 for values far from their peers, both by their spread and in plain size; else 0."""
     distances = logs - np.median(logs)
-    spread = 1.4826 * np.median(np.abs(distances))
+    spread = stats.median_abs_deviation(logs, scale="normal")
     is_far = np.abs(distances) > max(_OUTLIER_Z * spread, np.log(_OUTLIER_FACTOR))
     return np.asarray(np.sign(distances) * is_far)

@@ -1,30 +1,13 @@
-"""What `check` and `tune` both show: figures beside their chance levels, and the guard's holds."""
+"""What `check` and `tune` both say of doses, and of the guard's holds."""
 
 from collections.abc import Iterator
 
 from rtripple.errors import listing
-from rtripple.study.scoring import wording
 from rtripple.study.scoring.scores import Json
-from rtripple.study.scoring.wording import TextTable, measure, number_text
+from rtripple.study.scoring.wording import TextTable, number_text
 
 DOSE_HEADING = "in a task window, under the holds, lockout and caps. In brackets: by chance alone."
-_SHARES_OF_A_DOSE = ("precision", "recall", "spike_share")
-_MOST_CAUSES = 5
-
-
-def beside(cell: str, chance: str) -> str:
-    return cell if "n/a" in (cell, chance) or "-" in (cell, chance) else f"{cell} ({chance})"
-
-
-def dose_table(titles: list[str], doses: list[tuple[list[str], Json]]) -> TextTable:
-    headings, rows = wording.dose_table(titles, doses)
-    for row, (_, dose) in zip(rows, doses, strict=True):
-        if chance := dose["chance"]:
-            levels = [number_text(chance["triggers_per_hour"], decimals=0)]
-            levels += [measure(key, chance[key]) for key in _SHARES_OF_A_DOSE]
-            for column, level in enumerate(levels, len(titles)):
-                row[column] = beside(row[column], level)
-    return headings, rows
+_MOST_CAUSES = 5  # the JSON has them all
 
 
 def guard_parts(guard: Json | None) -> Iterator[str | TextTable]:

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 from rtripple.study.scoring.scores import Json
 from rtripple.study.scoring.wording import (
-    MEASURES,
     TextTable,
-    measure,
+    beside,
+    chance_cells,
+    dose_table,
     scores_across,
     scores_down,
     settings_words,
+    with_column,
 )
 from rtripple_sim.check.rehearsal import is_hampered
-from rtripple_sim.check.wording import DOSE_HEADING, beside, dose_table, guard_parts
+from rtripple_sim.check.wording import DOSE_HEADING, guard_parts
 
 _MOST_POINTS = 30  # of more, only those on the front are shown
 _MOST_CHANNELS = 8  # the JSON has them all
@@ -56,21 +58,15 @@ def _ranking_table(ranking: list[Json]) -> TextTable:
 def _settings_table(points: list[Json]) -> TextTable:
     headings, rows = scores_down("Setting", [(settings_words(p["settings"]), p) for p in points])
     for row, point in zip(rows, points, strict=True):
-        for title, level in _by_title(point["chance"]).items():
+        for title, level in chance_cells(point["chance"]).items():
             column = headings.index(title)
             row[column] = beside(row[column], level)
     return headings, rows
 
 
 def _best_table(best: Json) -> TextTable:
-    headings, rows = scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]})
-    levels = _by_title(best["held_out_chance"])
-    return [*headings, "Held out, by chance"], [[*row, levels.get(row[0], "")] for row in rows]
-
-
-def _by_title(chance: Json | None) -> dict[str, str]:
-    known = {key: level for key, level in (chance or {}).items() if key in MEASURES}
-    return {MEASURES[key][0]: measure(key, level) for key, level in known.items()}
+    table = scores_across({"Tuning part": best["tuning"], "Held out": best["held_out"]})
+    return with_column(table, "Held out, by chance", chance_cells(best["held_out_chance"]))
 
 
 def _doses(points: list[Json], channels: list[str], best: Json | None) -> Iterator[str | TextTable]:

@@ -12,7 +12,7 @@ from rtripple.recordings import Recording
 from rtripple.recordings.view import RecordingView
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.matching import AFTERMATH_S
-from rtripple.study.signal.spans import merge, overlapping
+from rtripple.study.signal.spans import merge, overlapping, with_margins
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.validation.background import ChannelBackground
 
@@ -39,7 +39,7 @@ def plan_ripples(backgrounds: list[ChannelBackground], own: Labels, seed: int) -
         onsets = np.concatenate([[], *(_onsets(a, b, rng) for a, b in background.usable)])
         spans = np.column_stack([onsets, onsets + rng.uniform(*_DURATION_S, len(onsets))])
         sizes = background.band_sd_uv * np.exp(rng.uniform(*_LOG_SIZE_SD, len(onsets)))
-        on_spike = overlapping(spans, merge(background.spikes + np.array([-1, 1]) * _CLEAR_S, 0))
+        on_spike = overlapping(spans, with_margins(background.spikes, _CLEAR_S, _CLEAR_S))
         on_ripple = overlapping(spans, merge(unscored[background.channel], 0))
         ripples[background.channel] = np.column_stack([spans, sizes])[~on_spike & ~on_ripple]
     spikes = {background.channel: background.spikes for background in backgrounds}

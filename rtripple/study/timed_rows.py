@@ -6,7 +6,7 @@ _UNITS_PER_S = {"": 1, "_s": 1, "_sec": 1, "_ms": 1000}
 
 
 def with_units(*names: str) -> dict[str, int]:
-    """Each way to head a column of times, with its units in a second."""
+    """Return each way to head a column of times, with its units in a second."""
     return {name + unit: per_s for name in names for unit, per_s in _UNITS_PER_S.items()}
 
 
@@ -16,11 +16,13 @@ ENDS = with_units("end", "offset", "stop", "end_time", "stop_time")
 
 
 def span_of(table: Table, row: Row, has_end: bool = True) -> tuple[float, float]:
-    """In seconds. A row without a duration or an end ends where it starts."""
+    """Return a row's start and end in seconds. Without a duration or an end, they are equal."""
     start = table.require(*ONSETS)
     onset = table.number(row, start) / ONSETS[start]
     extent = table.require(*DURATIONS, *ENDS) if has_end else None
     value = table.optional_number(row, extent)
     if extent is None or value is None:
         return onset, onset
-    return onset, value / ENDS[extent] if extent in ENDS else onset + value / DURATIONS[extent]
+    if extent in ENDS:
+        return onset, value / ENDS[extent]
+    return onset, onset + value / DURATIONS[extent]

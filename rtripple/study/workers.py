@@ -12,7 +12,7 @@ from rtripple.errors import RtrippleError
 from rtripple.extras import require
 from rtripple.system import usable_cores
 
-_CONNECT_S = 10
+_CONNECT_S = 10  # a scheduler that is up answers far sooner
 
 Progress = Callable[[float], None]
 
@@ -27,7 +27,7 @@ class Workers:
     def map(
         self, tasks: Sequence[Callable[[], Any]], progress: Progress = lambda _: None
     ) -> list[Any]:
-        """Each task's result, in order."""
+        """Return each task's result, in order."""
         results = {}
         for index, result in self.as_finished(tasks):
             results[index] = result
@@ -57,7 +57,7 @@ class Workers:
 
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Workers]:
-    """By default, one process for each core that this one may use."""
+    """Yield workers on this machine: by default a process for each core that it may use."""
     count = count or usable_cores()
     if count == 1:
         yield Workers()
@@ -79,6 +79,7 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
 
 @contextmanager
 def cluster_workers(scheduler: str) -> Iterator[Workers]:
+    """Yield the workers of the Dask cluster whose scheduler has this address."""
     distributed = require("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)

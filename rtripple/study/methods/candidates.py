@@ -10,7 +10,7 @@ from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 from rtripple.study.signal.spans import merge, no_spans, overlapping, widen
 
 _EDGE_MS = 50  # filters cannot be trusted this close to missing signal
-_LEAST_MEASURED_MS = 25
+_LEAST_MEASURED_MS = 25  # two cycles at 80 Hz, so that a frequency can be read
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Candidates:
 
     @property
     def kept(self) -> Array:
+        """(candidates,) booleans: which have broken no rule so far."""
         return np.asarray(np.equal(self.broken, None))  # type: ignore[call-overload]
 
     def reject(self, which: Array, rule: Rule) -> None:
@@ -77,7 +78,7 @@ class Candidates:
         self.spans, self.broken = spans[order], broken[order]
 
     def measures(self) -> Array:
-        """(candidates, 2): peak amplitude in microvolts, and frequency in Hz or NaN."""
+        """Return (candidates, 2): peak amplitude in microvolts, and frequency in Hz or NaN."""
         return np.array([self._measure(*span) for span in self.spans]).reshape(-1, 2)
 
     def _measure(self, start: int, stop: int) -> tuple[float, float]:
@@ -90,7 +91,7 @@ class Candidates:
 
 
 def excursions(envelope: LongTrace, baseline: EnvelopeLevel, edge: float, peak: float) -> Array:
-    """Spans above `edge` that reach `peak`, both in SD above the mean of `baseline`."""
+    """Return (count, 2) spans of samples above `edge` that reach `peak`, in SD over the mean."""
     mean, sd = baseline
     spans = envelope.above(mean + edge * sd)
     return spans[overlapping(spans, envelope.above(mean + peak * sd))]

@@ -1,4 +1,4 @@
-"""Chen et al. 2021."""
+"""Chen et al. 2021. The numbers are the paper's; see docs/reference/methods.md."""
 
 from collections.abc import Iterable
 
@@ -20,7 +20,7 @@ PEAK_OUTSIDE = Rule("spectral", "off-band", "the highest peak is outside the ban
 FAST_PEAK = Rule("spectral", "off-band", "a peak at 120-200 Hz")
 WIDE_PEAK = Rule("spectral", "off-band", "the peak is too wide")
 SPECTRUM_HZ = np.arange(2, 201)
-_LOW_HZ, _HIGH_HZ = 80, 120
+_BAND_HZ = (80, 120)
 _PROMINENT = 0.2  # of the largest change in the band
 
 
@@ -29,7 +29,7 @@ class Chen(Method):
 
     def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
         trace = mains.notch(channel.trace, mains.harmonics(mains_hz, [1, 2, 3, 4]), width_hz=2)
-        band = filters.hamming_band_pass(trace, (_LOW_HZ, _HIGH_HZ), transition_hz=12)
+        band = filters.hamming_band_pass(trace, _BAND_HZ, transition_hz=12)
         rms = filters.moving_rms(band, ms=20)
         mean, sd = channel.baseline or rms.mean_sd()
         candidates = Candidates(band, rms.above(mean + 2.5 * sd), (mean, sd))
@@ -63,8 +63,12 @@ def _test_spectra(candidates: Candidates, trace: LongTrace) -> None:
 
 
 def ripple_peak(change: Array) -> tuple[Rule | None, float]:
-    """Judge one event's percent change at `SPECTRUM_HZ`; also give its peak's width, or NaN."""
-    in_band = (SPECTRUM_HZ >= _LOW_HZ) & (SPECTRUM_HZ <= _HIGH_HZ)
+    """Return the rule that an event breaks, or None, and its peak's width in Hz, or NaN.
+
+    `change` is the event's percent change in amplitude at each of `SPECTRUM_HZ`.
+    """
+    low_hz, high_hz = _BAND_HZ
+    in_band = (low_hz <= SPECTRUM_HZ) & (high_hz >= SPECTRUM_HZ)
     least = _PROMINENT * max(change[in_band].max(), 0)
     peaks, shapes = signal.find_peaks(change, prominence=0, width=0)
     (ours,) = np.nonzero(in_band[peaks] & (shapes["prominences"] >= least))
@@ -73,14 +77,17 @@ def ripple_peak(change: Array) -> tuple[Rule | None, float]:
         return HUGE_CHANGE, width
     if len(ours) != 1:
         return NOT_ONE_PEAK, width
-    height, hz = change[peaks[ours[0]]], SPECTRUM_HZ[peaks]
-    if (change[peaks[(hz > 30) & ~in_band[peaks]]] > height).any():
+    heights, hz = change[peaks], SPECTRUM_HZ[peaks]
+    own_height = heights[ours[0]]
+    if (heights[(hz > 30) & ~in_band[peaks]] > own_height).any():
         return PEAK_OUTSIDE, width
-    return (FAST_PEAK if (change[peaks[hz > _HIGH_HZ]] > 0.8 * height).any() else None), width
+    if (heights[hz > high_hz] > 0.8 * own_height).any():
+        return FAST_PEAK, width
+    return None, width
 
 
 def judge_spectra(peaks: Iterable[tuple[Rule | None, float]]) -> list[Rule | None]:
-    """Add the rule that compares each peak's width with those of the channel's other events."""
+    """Return each event's rule, once its peak's width is compared with the other events'."""
     judged = list(peaks)
     widths = [width for _, width in judged if np.isfinite(width)]
     widest = np.mean(widths) + 3 * np.std(widths) if widths else np.inf

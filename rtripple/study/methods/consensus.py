@@ -18,12 +18,15 @@ from rtripple.study.signal.wavelet import Wavelets
 
 SPIKE = Rule("spike", "spike")
 OFF_BAND = Rule("spectral", "off-band")
-LEAST_MS = 25
-_CLEAR_MS, _CLEAR_SD, _CLEAR_OVER_MEDIAN = 38, 4, 4
-_BAND_TOLERANCE = 0.05
-_WAVELETS = 32
-_HIGHEST_LINE_HZ = 300
-_LINE_OVER_NEIGHBOURS = 3
+LEAST_MS = 25  # of a ripple, as in Vaz et al.
+_CLEAR_MS = 38  # a clear ripple is long enough for the strictest paper, Chen et al.
+_CLEAR_SD = 4  # and as large as Sakon and Kahana ask
+_CLEAR_OVER_MEDIAN = 4  # and beyond what steady noise reaches, whatever its SD
+_BAND_TOLERANCE = 0.05  # a spectral peak is placed only to within a step between wavelets
+_WAVELETS = 32  # about ten to the octave
+_HIGHEST_LINE_HZ = 300  # mains harmonics are sought up to here, or to twice the band's top
+_LINE_REACH_HZ = 6  # a line stands out from this much on either side of it
+_LINE_OVER_NEIGHBOURS = 3  # in power
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ class Consensus(Method):
 
     def _frequencies(self, trace: LongTrace) -> Array:
         low, high = self.band_hz
-        lowest, highest = 30 * min(low / 80, 1), min(250 * max(high / 140, 1), 0.45 * trace.rate)
+        # 30-250 Hz for the human band of 80-140 Hz, and as much further out as another band lies.
+        lowest = 30 * min(low / 80, 1)
+        highest = min(250 * max(high / 140, 1), 0.45 * trace.rate)
         return np.geomspace(lowest, highest, _WAVELETS)
 
     def _is_off_band(self, frequencies: Array, spectra: Array) -> Array:
@@ -71,7 +76,7 @@ class Consensus(Method):
 
     def _lines(self, trace: LongTrace, mains_hz: int | None) -> list[float]:
         """The harmonics that this channel shows. A needless notch would cut into the band."""
-        top = min(max(_HIGHEST_LINE_HZ, 2 * self.band_hz[1]), trace.rate / 2 - 6)
+        top = min(max(_HIGHEST_LINE_HZ, 2 * self.band_hz[1]), trace.rate / 2 - _LINE_REACH_HZ)
         lines = mains.harmonics(mains_hz, range(1, math.ceil(top / (mains_hz or top))))
         size = round(2 * trace.rate)
         stretches = (values for _, values, _ in trace.stretches(0) if len(values) >= size)
@@ -81,9 +86,8 @@ class Consensus(Method):
 
         def stands_out(line: float) -> bool:
             away = np.abs(hz - line)
-            return bool(
-                power[away <= 0.5].max() > _LINE_OVER_NEIGHBOURS * np.median(power[away <= 6])
-            )
+            neighbours = np.median(power[away <= _LINE_REACH_HZ])
+            return bool(power[away <= 0.5].max() > _LINE_OVER_NEIGHBOURS * neighbours)
 
         return list(filter(stands_out, lines))
 
@@ -93,7 +97,10 @@ def _level(envelope: LongTrace, near_spike: Array) -> EnvelopeLevel:
 
 
 def find_spikes(trace: LongTrace, ripple_band_hz: filters.Band) -> Array:
-    """Bursts below the band, much as in Sakon and Kahana. Plain noise has none."""
+    """Return (count, 2) spans of samples with a burst below the band.
+
+    They are found much as in Sakon and Kahana. Plain noise has none.
+    """
     band_hz = definition.spike_band(ripple_band_hz)
     below = filters.butterworth(trace, definition.FILTER_ORDER, band_hz)
     envelope = filters.hilbert_envelope(below)

@@ -1,4 +1,4 @@
-"""Kunz et al. 2022."""
+"""Kunz et al. 2022. The numbers are the paper's; see docs/reference/methods.md."""
 
 import numpy as np
 from scipy import signal

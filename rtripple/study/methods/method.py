@@ -68,14 +68,15 @@ class Method(ABC):
 
     @abstractmethod
     def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:
-        """Find and test the candidates of one channel."""
+        """Return one channel's candidates, each with the rule that it broke, if any."""
 
     def statistics(self, channel: LoadedChannel, mains_hz: int | None) -> dict[str, float]:
+        """Return, by name, the figures of a channel that `flag` compares with other channels'."""
         return {}
 
     def flag(self, channels: list[Findings]) -> None:  # noqa: B027 (not every paper drops channels)
         """Flag the channels that the paper would drop."""
 
     def caveats(self, rate: float) -> list[str]:
-        """What cannot be done as published at this rate."""
+        """Return a sentence for each step that cannot be done as published at this rate."""
         return []

@@ -28,7 +28,7 @@ PAPERS = ("vaz", "tong", "kunz", "sakon", "chen")  # without their variants
 
 
 def method_named(name: str, band_hz: tuple[float, float] = Consensus.band_hz) -> Method:
-    """Only the `REFERENCES` take the band; each paper has its own."""
+    """Return the method. Only the `REFERENCES` take the band; each paper has its own."""
     if name in REFERENCES:
         return REFERENCES[name](band_hz)
     if name not in _BY_NAME:
@@ -40,7 +40,7 @@ def method_named(name: str, band_hz: tuple[float, float] = Consensus.band_hz) ->
 
 
 def band_of(method: str | None, config: Config) -> tuple[float, float]:
-    """The band of a method or else of the detector; for one that names none, the human one."""
+    """Return the band in Hz of a method, or else of the detector; by default the human one."""
     own = config.detector
     detector = method_named(method, own.band_hz) if method else own
     low, high = getattr(detector, "band_hz", Consensus.band_hz)

@@ -1,4 +1,4 @@
-"""Sakon and Kahana 2021, after Norman et al. 2019."""
+"""Sakon and Kahana 2021, after Norman et al. 2019, with their numbers."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from rtripple.study.signal.loading import LoadedChannel
 from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
 
 SPIKE = Rule("spike", "spike")
-_TRANSITION_HZ = 5
+_TRANSITION_HZ = 5  # of each FIR filter
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Vaz et al. 2020, and its variant in Tong et al. 2021."""
+"""Vaz et al. 2020, and its variant in Tong et al. 2021, with their numbers."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ from rtripple.study.signal.loading import LoadedChannel
 from rtripple.study.signal.long_trace import LongTrace
 
 ARTIFACT = Rule("artifact", "artifact")
-_HIGH_PASS_HZ = 250
-_LEAST_HIGH_PASS_RATE_HZ = 600
+_HIGH_PASS_HZ = 250  # the paper looks for artifacts above this
+_LEAST_HIGH_PASS_RATE_HZ = 600  # leaves 50 Hz between that and Nyquist
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Vaz(Method):
     margin_ms: float = 125
 
     def clean(self, trace: LongTrace, mains_hz: int | None) -> LongTrace:
+        """Return the trace without mains hum."""
         return mains.notch(trace, mains.harmonics(mains_hz, [1]), width_hz=2)
 
     def search(self, channel: LoadedChannel, mains_hz: int | None) -> Candidates:

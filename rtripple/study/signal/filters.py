@@ -1,4 +1,4 @@
-"""Zero-phase filters and envelopes that the methods share."""
+"""Zero-phase filters and envelopes. Each result has the length and the unit of its input."""
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -6,13 +6,15 @@ from scipy import fft, ndimage, signal
 from rtripple.arrays import Array
 from rtripple.study.signal.long_trace import LongTrace
 
-Band = tuple[float, float]
+Band = tuple[float, float]  # in Hz
+_HAMMING_WIDTH = 3.3  # a Hamming FIR's transition, in units of one over its duration
+_STOP_BAND_DB = 60  # leaves a thousandth of the amplitude
 
 
 def butterworth(
     trace: LongTrace, order: int, hz: float | Band, kind: str = "bandpass"
 ) -> LongTrace:
-    """Run forward and backward."""
+    """Return the trace after a Butterworth filter that runs forward and backward."""
     sos = signal.butter(order, hz, kind, fs=trace.rate, output="sos")
     settling_s = max(1.0, 5 / float(np.min(hz)))
     pad = round(settling_s * trace.rate)
@@ -25,14 +27,15 @@ def butterworth(
 
 
 def hamming_band_pass(trace: LongTrace, band: Band, transition_hz: float) -> LongTrace:
-    """A linear-phase FIR that passes all of `band`; the transitions lie outside it."""
-    count = round(3.3 * trace.rate / transition_hz) | 1
+    """Return the trace after an FIR that passes all of `band`; the transitions lie outside it."""
+    count = round(_HAMMING_WIDTH * trace.rate / transition_hz) | 1
     edges = (band[0] - transition_hz / 2, band[1] + transition_hz / 2)
     return _fir(trace, signal.firwin(count, edges, pass_zero=False, fs=trace.rate), block_dc=True)
 
 
 def kaiser_low_pass(trace: LongTrace, hz: float, transition_hz: float) -> LongTrace:
-    count, beta = signal.kaiserord(60, 2 * transition_hz / trace.rate)
+    """Return the trace after an FIR that passes all up to `hz`."""
+    count, beta = signal.kaiserord(_STOP_BAND_DB, 2 * transition_hz / trace.rate)
     edge = hz + transition_hz / 2
     return _fir(trace, signal.firwin(count | 1, edge, window=("kaiser", beta), fs=trace.rate))
 
@@ -49,6 +52,8 @@ def _fir(trace: LongTrace, taps: Array, block_dc: bool = False) -> LongTrace:
 
 
 def hilbert_envelope(trace: LongTrace) -> LongTrace:
+    """Return the magnitude of the analytic signal."""
+
     def envelope(x: Array) -> Array:
         size = fft.next_fast_len(len(x) + round(trace.rate))  # zeros keep the two ends apart
         return np.asarray(np.abs(signal.hilbert(x, size)[: len(x)]))
@@ -57,15 +62,17 @@ def hilbert_envelope(trace: LongTrace) -> LongTrace:
 
 
 def moving_mean(trace: LongTrace, ms: float) -> LongTrace:
+    """Return the mean in a centred window of `ms`."""
     return trace.map(lambda x: ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
 
 
 def moving_rms(trace: LongTrace, ms: float) -> LongTrace:
+    """Return the root mean square in a centred window of `ms`."""
     return moving_mean(trace.map(np.square), ms).map(lambda x: np.sqrt(np.abs(x)))
 
 
 def detrend(trace: LongTrace, ms: float) -> LongTrace:
-    """Subtract a running straight line, whose value at its centre is the window's mean."""
+    """Return the trace less a running straight line, whose centre is the window's mean."""
     return trace.map(lambda x: x - ndimage.uniform_filter1d(x, trace.samples(ms) | 1), ms / 1000)
 
 
@@ -76,12 +83,12 @@ def clipped(envelope: LongTrace, at_sd: float, without: Array | None = None) -> 
 
 
 def gradient(trace: LongTrace) -> LongTrace:
-    """The step to the next sample."""
+    """Return the step from each sample to the next."""
     return trace.map(lambda x: np.diff(x, append=x[-1]))
 
 
 def band_passed(traces: Array, rate: float, band_hz: tuple[float, float]) -> Array:
-    """Filter along the last axis, without shifting phase."""
+    """Return `traces` band-passed along the last axis. The band is kept below Nyquist."""
     edges = min(band_hz[0], 0.4 * rate), min(band_hz[1], 0.48 * rate)
     filtered: Array = signal.sosfiltfilt(
         signal.butter(3, edges, "bandpass", fs=rate, output="sos"), traces

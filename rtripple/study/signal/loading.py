@@ -12,13 +12,12 @@ from rtripple.arrays import Array
 from rtripple.channels.montage import Montage
 from rtripple.recordings.base import Recording
 from rtripple.study.signal.long_trace import EnvelopeLevel, LongTrace
-from rtripple.study.signal.montaged import average_of_others, derive
+from rtripple.study.signal.montaged import BLOCK_VALUES, average_of_others, derive
 from rtripple.study.signal.spans import true_runs
 
-_BLOCK_VALUES = 2**21
 _SCRATCH_BYTES = 2**31  # channels are loaded in groups of about this much temporary file
-_MOST_FILES = 64
-_FLAT_S = 0.1
+_MOST_FILES = 64  # channels in a group; well under any system's limit on open files
+_FLAT_S = 0.1  # no live signal stays constant for so long
 _KEPT_GAP_S = 2.0  # of a gap; no method's rule reaches further
 
 
@@ -58,14 +57,14 @@ class Loader:
         self.starts, self._length = np.array(starts), max(end, 1)
 
     def on_timeline(self, spans: Array) -> Array:
-        """Convert spans of a trace to samples of the recording, gaps included."""
+        """Return (count, 2) spans of a trace as samples of the recording, gaps included."""
         segment = np.searchsorted(self.starts, spans[:, :1], side="right") - 1
         origins = np.array([start for start, _ in self._recording.segments])[segment]
         offsets = (spans - self.starts[segment]) * self._down / self._up
         return np.asarray(origins + np.round(offsets).astype(np.int64))
 
     def channels(self, averaged: list[int] | None = None) -> Iterator[LoadedChannel]:
-        """Yield each channel; with `averaged` contacts, also the average of the others."""
+        """Yield each channel in microvolts; with `averaged` contacts, also the others' average."""
         count = len(self._montage.names)
         size = min(max(_SCRATCH_BYTES // (8 * self._length), 1), _MOST_FILES)
         for first in range(0, count, size):
@@ -94,8 +93,9 @@ class Loader:
 
     def _resampled(self, columns: Callable[[Array], Array]) -> Iterator[tuple[int, Array]]:
         recording, up, down = self._recording, self._up, self._down
+        # Blocks overlap by enough to see a flat stretch whole, and begin on a kept sample.
         context = down * math.ceil(_FLAT_S * recording.rate / down)
-        size = context * max(_BLOCK_VALUES // (context * len(recording.channels)), 4)
+        size = context * max(BLOCK_VALUES // (context * len(recording.channels)), 4)
         # A deep stop band: a shallow one turns an electrode's offset into tones in the ripple band.
         taps = signal.firwin(48 * down + 1, 0.999 / down, window=("kaiser", 10.0))
         stored = 0

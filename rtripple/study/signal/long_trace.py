@@ -10,16 +10,16 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.study.signal.spans import merge, no_spans, overlapping, true_runs
 
-PIECE_SAMPLES = 2**18
+PIECE_SAMPLES = 2**18  # worked on at once; 2 MB, and long beside any filter's context
 SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter
-_IN_MEMORY_BYTES = 2**20
-_QUANTILE_SAMPLES = 2**21
+_IN_MEMORY_BYTES = 2**20  # a longer trace goes to disk
+_QUANTILE_SAMPLES = 2**21  # bounds the memory of a long trace's quartiles
 
 EnvelopeLevel = tuple[float, float]  # the mean and SD of an envelope
 
 
 class LongTrace:
-    """Samples in a temporary file, NaN where there is no usable signal."""
+    """Samples in a temporary file, NaN where there is no usable signal. Spans are in samples."""
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
@@ -31,6 +31,7 @@ class LongTrace:
         return self._length
 
     def samples(self, ms: float) -> int:
+        """Return the whole number of samples that is nearest to `ms`."""
         return round(ms * self.rate / 1000)
 
     def append(self, values: Array) -> None:
@@ -39,7 +40,7 @@ class LongTrace:
         self._length += len(values)
 
     def read(self, start: int, stop: int) -> Array:
-        """Return float64 samples; those beyond either end are NaN."""
+        """Return (stop - start,) float64 samples; those beyond either end are NaN."""
         values = np.full(stop - start, np.nan)
         first, last = max(start, 0), min(stop, self._length)
         if first < last:
@@ -49,6 +50,7 @@ class LongTrace:
         return values
 
     def pieces(self) -> Iterator[tuple[int, Array]]:
+        """Yield (start, samples) for pieces that tile the whole trace."""
         for start in range(0, self._length, PIECE_SAMPLES):
             yield start, self.read(start, min(start + PIECE_SAMPLES, self._length))
 
@@ -67,7 +69,7 @@ class LongTrace:
                     yield start + low - context, values[first:last], core
 
     def map(self, function: Callable[[Array], Array], context_s: float = 0.0) -> "LongTrace":
-        """Apply a function whose output at a sample depends on `context_s` either side of it."""
+        """Return a trace of `function(samples)`, which may look `context_s` to either side."""
         result = LongTrace(self.rate)
         for start, values, core in self.stretches(context_s):
             result.extend_to(start)
@@ -81,18 +83,20 @@ class LongTrace:
             self.append(np.full(min(length - self._length, PIECE_SAMPLES), np.nan))
 
     def where(self, test: Callable[[Array], Array]) -> Array:
-        """The spans in which `test` holds for the samples."""
+        """Return the (count, 2) spans in which `test` holds for the samples."""
         found = [start + true_runs(test(values)) for start, values in self.pieces()]
         return merge(np.concatenate([no_spans(), *found]))
 
     def above(self, level: float) -> Array:
+        """Return the (count, 2) spans in which the trace is above `level`."""
         return self.where(lambda values: values > level)
 
     def outside(self, centre: float, distance: float) -> Array:
+        """Return the (count, 2) spans in which it is further than `distance` from `centre`."""
         return self.where(lambda values: np.abs(values - centre) > distance)
 
     def mean_sd(self, without: Array | None = None) -> tuple[float, float]:
-        """Over the usable samples outside the spans `without`; NaN if there are none."""
+        """Return the mean and SD of the usable samples outside the spans `without`, or NaN."""
         count, mean, squares = 0, 0.0, 0.0
         for start, values in self.pieces():
             keep = np.isfinite(values)
@@ -107,7 +111,7 @@ class LongTrace:
         return (mean, math.sqrt(squares / count)) if count else (math.nan, math.nan)
 
     def median_iqr(self) -> tuple[float, float]:
-        """Exact for a short trace, and from two million evenly spread samples of a long one."""
+        """Return the median and the IQR, from at most two million evenly spread samples."""
         stride = math.ceil(self._length / _QUANTILE_SAMPLES)
         kept = [values[np.isfinite(values)][::stride].copy() for _, values in self.pieces()]
         if not sum(map(len, kept)):

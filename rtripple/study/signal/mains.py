@@ -12,13 +12,15 @@ from rtripple.recordings.base import Recording
 from rtripple.study.signal.long_trace import LongTrace
 from rtripple.study.signal.montaged import derive
 
-_EXCERPTS = 30
+_EXCERPTS = 30  # of one second each, spread over the recording
+_SEARCHED_HZ = 200  # holds three harmonics of 60 Hz, and their neighbourhood
 _STANDS_OUT = 3.0  # a line's power over that of its neighbourhood
-_FIT_S = 2.0
+_FIT_S = 2.0  # resolves a line to about 1 Hz, and still follows a hum that drifts
 _RINGING_S = 4.0  # of a notch that is 2 Hz wide
 
 
 def mains_of(recording: Recording, montage: Montage, config: MainsConfig) -> int | None:
+    """Return the mains frequency in Hz, as set or as found; None if there is none to remove."""
     if config.hz == "auto":
         return _find_mains(recording, montage)
     return None if config.hz == "off" else config.hz
@@ -30,11 +32,12 @@ def _find_mains(recording: Recording, montage: Montage) -> int | None:
     count = min(_EXCERPTS, recording.stored_samples // size)
     if not count:
         return None
-    power = np.zeros((200, len(montage.names)))
+    power = np.zeros((_SEARCHED_HZ, len(montage.names)))
     for start in np.linspace(0, recording.stored_samples - size, count).astype(int):
         block = np.nan_to_num(derive(montage, recording.read(start, start + size)))
         _, spectrum = signal.periodogram(block, window="hann", axis=0)
-        power += np.log(spectrum[:200] + 1e-30) / count  # the log keeps one artifact from ruling
+        # The logarithm keeps one artifact from ruling.
+        power += np.log(spectrum[:_SEARCHED_HZ] + 1e-30) / count
 
     def line(hz: int) -> float:
         around = np.r_[power[hz - 6 : hz - 2], power[hz + 3 : hz + 7]]
@@ -45,11 +48,12 @@ def _find_mains(recording: Recording, montage: Montage) -> int | None:
 
 
 def harmonics(mains_hz: int | None, numbers: Iterable[int]) -> list[float]:
+    """Return those multiples of the mains frequency, in Hz; none without mains."""
     return [mains_hz * number for number in numbers] if mains_hz else []
 
 
 def notch(trace: LongTrace, lines_hz: list[float], width_hz: float) -> LongTrace:
-    """Two-pass, order-4 Butterworth band-stops."""
+    """Return the trace after a two-pass, order-4 Butterworth band-stop at each line."""
     lines_hz = [hz for hz in lines_hz if hz + width_hz < trace.rate / 2]
     if not lines_hz:
         return trace
@@ -71,7 +75,7 @@ def notch(trace: LongTrace, lines_hz: list[float], width_hz: float) -> LongTrace
 
 
 def regress_out(trace: LongTrace, lines_hz: list[float]) -> LongTrace:
-    """Subtract sinusoids fitted in a sliding window."""
+    """Return the trace less sinusoids that are fitted in a sliding window."""
     return trace.map(lambda x: x - _hum(x, trace.rate, lines_hz), _FIT_S)
 
 

@@ -12,12 +12,15 @@ from rtripple.recordings import Recording
 from rtripple.recordings.view import RecordingView
 from rtripple.study.signal.spans import contains
 
-_BLOCK_VALUES = 2**21
-_LARGEST_UV = 1e9
+BLOCK_VALUES = 2**21  # read at once, over all contacts; 16 MB as float64
+_LARGEST_UV = 1e9  # a kilovolt: beyond it, a sample is a fault of the file
 
 
 def derive(montage: Montage, block: Array) -> Array:
-    """Apply a montage. Bad samples become NaN, and an average leaves them out."""
+    """Return (samples, channels) in microvolts, from (samples, all contacts).
+
+    Bad samples become NaN, and an average leaves them out.
+    """
     block = _believable(block)
     if not montage.averaged:
         return montage.apply(block)
@@ -38,6 +41,7 @@ def _sum_and_count(block: Array) -> tuple[Array, Array]:
 
 
 def average_of_others(montage: Montage, block: Array, group: range, averaged: list[int]) -> Array:
+    """Return (samples, group): for each channel, the mean of the other `averaged` contacts."""
     block = _believable(block)
     total, count = _sum_and_count(block[:, averaged])
     columns = []
@@ -50,12 +54,12 @@ def average_of_others(montage: Montage, block: Array, group: range, averaged: li
 
 
 def derived(recording: Recording, montage: Montage, channels: Sequence[str]) -> Recording:
-    """Some of a montage's channels, as a recording of their own."""
+    """Return some of a montage's channels as a recording, which is derived as it is read."""
     return _Derived(recording, *narrowed(montage, channels))
 
 
 def masked(recording: Recording, hidden: Array) -> Recording:
-    """NaN in the `hidden` stretches, which are in seconds."""
+    """Return the recording with NaN in the `hidden` spans, which are in seconds."""
     return _Masked(recording, hidden) if len(hidden) else recording
 
 
@@ -66,7 +70,7 @@ class _Derived(RecordingView):
         self._picks, self._montage = picks, montage
 
     def read(self, start: int, stop: int, picks: Sequence[int] | None = None) -> Block:
-        size = max(_BLOCK_VALUES // len(self._picks), 1)
+        size = max(BLOCK_VALUES // len(self._picks), 1)
         blocks = (
             derive(self._montage, self.source.read(first, min(first + size, stop), self._picks))
             for first in range(start, stop, size)
@@ -91,7 +95,7 @@ class _Masked(RecordingView):
 
 
 def narrowed(montage: Montage, channels: Sequence[str]) -> tuple[list[int], Montage]:
-    """The contacts that some channels need, and a montage over just those columns."""
+    """Return the contacts that some channels need, and a montage over just those columns."""
     unknown = set(channels) - set(montage.names)
     if unknown:
         raise RtrippleError(f"The run's montage has no channel {min(unknown)!r}.")

@@ -11,17 +11,16 @@ from rtripple.channels.montage import Montage, as_recorded, resolve_montage
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording
 from rtripple.runlog.folder import Run
-from rtripple.study.signal.montaged import derived, masked, narrowed
+from rtripple.study.signal.montaged import BLOCK_VALUES, derived, masked, narrowed
 from rtripple.study.signal.spans import as_spans
 
 _LEAST_WORKING_HZ = 1900  # faster signals are decimated to between this and twice this
-_BLOCK_VALUES = 2**21
 _MOST_VALUES = 4e8  # of all the file's channels, for one long stretch
 _FILTER_REACH = 10  # of resample_poly's filter, in decimated samples
 
 
 class RunSignal:
-    """Times are in seconds on the run's timeline, and samples are at `rate`."""
+    """A run's signal in microvolts. Times are seconds on its timeline; samples are at `rate`."""
 
     def __init__(self, run: Run, recording: Recording) -> None:
         same_rate = math.isclose(recording.rate, run.rate, rel_tol=1e-4)
@@ -36,16 +35,17 @@ class RunSignal:
 
     @property
     def longest_read_s(self) -> float:
+        """The most signal that is worth reading in one stretch."""
         return _MOST_VALUES / (self.recording.rate * len(self.recording.channels))
 
     @property
     def stored(self) -> Array:
-        """The stretches that the file holds."""
+        """The (count, 2) spans that the file holds, in seconds."""
         bounds = [(start, start + length) for start, length in self.recording.segments]
         return as_spans(np.divide(bounds, self.recording.rate))
 
     def around(self, channel: str, middle_s: float, reach_s: float) -> Array | None:
-        """One channel around a time, or None if some of that is missing or not a number."""
+        """Return (samples,) within `reach_s` of a time, or None if any is missing or not finite."""
         reach = round(reach_s * self.rate)
         samples = self.read([channel], middle_s - reach / self.rate, 2 * reach + 1)
         return samples[:, 0] if samples is not None and np.isfinite(samples).all() else None
@@ -53,9 +53,14 @@ class RunSignal:
     def stretch(
         self, channels: Sequence[str], start_s: float, end_s: float, contacts: bool = False
     ) -> Array:
-        """(samples, channels), NaN where nothing is stored. `contacts` are taken as recorded."""
-        montage, rate = self._unreferenced if contacts else self._montage, self.recording.rate
-        first, step, stored = round(start_s * rate), self._step, 0
+        """Return (samples, channels), NaN where nothing is stored.
+
+        With `contacts`, the names are those of contacts, which are taken as recorded.
+        """
+        montage = self._montage
+        if contacts:
+            montage = as_recorded(self.recording.channels, montage.scale)
+        first, step, stored = round(start_s * self.recording.rate), self._step, 0
         result = np.full((round((end_s - start_s) * self.rate), len(channels)), np.nan, np.float32)
         for start, length in self.recording.segments:
             low = max(math.ceil((start - first) / step), 0)
@@ -67,27 +72,24 @@ class RunSignal:
         return np.where(np.isfinite(result), result, np.nan)
 
     def contacts_of(self, channel: str) -> set[int]:
-        """The columns of the recording that a channel is made of, apart from an average."""
+        """Return the columns of the recording that a channel is made of, apart from an average."""
         row = self._montage.names.index(channel)
         return {c for c in (self._montage.plus[row], self._montage.minus[row]) if c >= 0}
 
     def neighbours(self, channel: str, reach: int) -> list[str]:
-        """A channel's first contact, and the brain contacts up to `reach` away in the recording."""
+        """Return the names of a channel's first contact and the brain contacts within `reach`."""
         own = self._montage.plus[self._montage.names.index(channel)]
         contacts = sorted({own, *self._montage.brain})
-        near = contacts[max(contacts.index(own) - reach, 0) : contacts.index(own) + reach + 1]
+        place = contacts.index(own)
+        near = contacts[max(place - reach, 0) : place + reach + 1]
         return [self.recording.channels[contact] for contact in near]
 
     def whole(self, channels: Sequence[str], hidden: Array) -> Recording:
-        """Some channels as a recording at the run's own rate, NaN in the `hidden` stretches."""
+        """Return some channels as a recording at the run's own rate, NaN in the `hidden` spans."""
         return masked(derived(self.recording, self._montage, channels), hidden)
 
-    @property
-    def _unreferenced(self) -> Montage:
-        return as_recorded(self.recording.channels, self._montage.scale)
-
     def read(self, channels: Sequence[str], start_s: float, count: int) -> Array | None:
-        """(count, channels) in microvolts, or None unless one unbroken stretch holds them."""
+        """Return (count, channels), or None unless one unbroken stretch holds them."""
         first, stored = round(start_s * self.recording.rate), 0
         for start, length in self.recording.segments:
             if start <= first and first + count * self._step <= start + length:
@@ -98,7 +100,7 @@ class RunSignal:
     def _decimated(self, every: Montage, channels: Sequence[str], first: int, count: int) -> Array:
         picks, montage = narrowed(every, channels)
         step, result = self._step, np.empty((count, len(channels)), np.float32)
-        size = max(_BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
+        size = max(BLOCK_VALUES // (len(picks) * step), 10 * _FILTER_REACH)
         for start in range(0, count, size):
             stop = min(start + size, count)
             before, after = min(start, _FILTER_REACH), min(count - stop, _FILTER_REACH)

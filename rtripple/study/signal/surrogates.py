@@ -7,8 +7,8 @@ from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 from rtripple.study.signal.wavelet import bridged
 
-_MAX_ROUNDS = 20
-_ADJUSTED_VARIANCE = 0.99
+_MAX_ROUNDS = 20  # bounds the work where the two constraints never quite agree
+_ADJUSTED_VARIANCE = 0.99  # the weak rest keeps random phases; see `iaaft`
 _CLOSE_ENOUGH = 1e-3  # change in a round, as a share of the signal's SD
 
 _KEPT_BELOW_HZ = 15  # slower waves hold no ripple, and are too slow to have a course of their own

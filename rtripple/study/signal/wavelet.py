@@ -17,7 +17,7 @@ _MEDIAN_SAMPLES = 2**16  # for each frequency; bounds the memory of a long trace
 
 
 def spread_s(frequency_hz: float, cycles: float) -> float:
-    """The SD of a wavelet's envelope."""
+    """Return the SD of a wavelet's envelope, in seconds."""
     return cycles / (2 * math.pi * frequency_hz)
 
 
@@ -30,7 +30,8 @@ def morlet(
 ) -> Iterator[Array]:
     """Yield each frequency's complex amplitude at every `step`-th sample of the last axis.
 
-    The angle is 0 at a crest. The two ends of a trace meet, so values near them are not valid.
+    Each is (..., ceil(samples / step)), in the unit of `traces`. The angle is 0 at a crest. The two
+    ends of a trace meet, so values near them are not valid.
     """
     count = math.ceil(traces.shape[-1] / step)
     size = fft.next_fast_len(count)
@@ -57,7 +58,7 @@ def _passband(hz: float, cycles: float, bin_hz: float, bin_count: int) -> tuple[
 
 
 def bridged(trace: Array) -> Array:
-    """Draw straight lines across what is NaN, so that a filter can run over it."""
+    """Return the (samples,) trace with straight lines across what is NaN, so that filters run."""
     known = np.isfinite(trace)
     if known.all() or not known.any():
         return np.nan_to_num(trace)
@@ -75,7 +76,7 @@ class Wavelets:
         self._reach_s = _REACH_SD * _CYCLES / (2 * math.pi * float(frequencies_hz.min()))
 
     def mean(self, *measures: Callable[[Array], Array]) -> Array:
-        """Average each measure of amplitude over the whole trace: (measures, frequencies)."""
+        """Return each measure of amplitude, averaged over the trace: (measures, frequencies)."""
         totals, count = np.zeros((len(measures), len(self._frequencies))), 0
         for _, values, core in self._trace.stretches(self._reach_s):
             for i, amplitude in enumerate(self._amplitudes(values, core)):
@@ -84,15 +85,16 @@ class Wavelets:
         return totals / count
 
     def during(self, start: int, stop: int, power: int) -> Array:
-        """Average amplitude to the `power` over one span: (frequencies,)."""
+        """Return the mean of amplitude to the `power` in a span of samples: (frequencies,)."""
         reach = math.ceil(self._reach_s * self._trace.rate)
         values = self._trace.read(start - reach, stop + reach)
         first, last = next(run for run in true_runs(np.isfinite(values)) if run[1] > reach)
         core = slice(reach - first, reach - first + stop - start)
-        return np.array([np.mean(a**power) for a in self._amplitudes(values[first:last], core)])
+        amplitudes = self._amplitudes(values[first:last], core)
+        return np.array([np.mean(amplitude**power) for amplitude in amplitudes])
 
     def power_over_median(self, spans: Array) -> Array:
-        """Each span's mean power, over the trace's median power: (spans, frequencies)."""
+        """Return each span's mean power, over the trace's median power: (spans, frequencies)."""
         totals = np.zeros((len(spans), len(self._frequencies)))
         stride = math.ceil(len(self._trace) / self._step / _MEDIAN_SAMPLES)
         kept: list[list[Array]] = [[] for _ in self._frequencies]
@@ -107,7 +109,7 @@ class Wavelets:
         return np.asarray(totals * self._step / np.diff(spans) / medians)
 
     def summed(self, measure: Callable[[int, Array], Array]) -> LongTrace:
-        """Sum a measure of (frequency's index, amplitude) over the frequencies."""
+        """Return a trace of `measure(frequency's index, amplitude)`, summed over frequencies."""
 
         def total(x: Array) -> Array:
             amplitudes = self._amplitudes(x, slice(0, len(x)))
@@ -121,7 +123,7 @@ class Wavelets:
         rate, step = self._trace.rate, self._step
         reach = math.ceil(self._reach_s * rate)
         before, after = max(reach - core.start, 0), max(reach - len(x) + core.stop, 0)
-        before += -(before + core.start) % step
+        before += -(before + core.start) % step  # so that the core begins on a kept sample
         padded = np.pad(x - x.mean(), (before, after), "reflect")
         size = fft.next_fast_len(math.ceil(len(padded) / step))
         spectrum = fft.rfft(padded, size * step)

@@ -36,7 +36,7 @@ def test_the_size_of_the_pieces_changes_nothing(method, monkeypatch):
     x = signal.resample(np.column_stack([RIPPLES, noise(1)])[:30_000], 30 * 1024)
     whole = detect(x, method, 60, rate=1024)
     monkeypatch.setattr(long_trace, "PIECE_SAMPLES", 10_000)  # a seam falls in the first ripple
-    monkeypatch.setattr(loading, "_BLOCK_VALUES", 5000)
+    monkeypatch.setattr(loading, "BLOCK_VALUES", 5000)
     monkeypatch.setattr(loading, "_MOST_FILES", 1)
     pieces = detect(x, method, 60, rate=1024)
     for a, b in zip(whole.channels, pieces.channels, strict=True):
@@ -47,7 +47,7 @@ def test_the_size_of_the_pieces_changes_nothing(method, monkeypatch):
 def test_memory_does_not_grow_with_the_recording(monkeypatch):
     monkeypatch.setattr(long_trace, "PIECE_SAMPLES", 2**14)
     monkeypatch.setattr(long_trace, "_IN_MEMORY_BYTES", 2**10)
-    monkeypatch.setattr(loading, "_BLOCK_VALUES", 2**14)
+    monkeypatch.setattr(loading, "BLOCK_VALUES", 2**14)
     x = noise(count=2_000_000).astype(np.float32)
     tracemalloc.start()
     found = detect(x, "vaz")

@@ -11,12 +11,12 @@ from rtripple.study.signal import spans
 from rtripple.study.signal.run_signal import RunSignal
 
 _ARTIFACT_OVER_BACKGROUND = 5  # in range; no ripple comes near it
-_INSPECTED_TRIGGERS = 50
+_INSPECTED_TRIGGERS = 50  # enough for a quartile, and quick to read
 _LEAST_INSPECTED_S = 0.05  # so that a single pulse's artifact is seen
 
 
 def after_triggers(times_s: Array, run: Run) -> Array:
-    """Each train and its blanking, in seconds. These stretches can overlap."""
+    """Return (triggers, 2) spans in seconds: each train and its blanking. They can overlap."""
     trigger = run.config.trigger
     # The sample of a decision was still watched, so blanking starts just after it.
     starts = times_s + 0.5 / run.rate
@@ -24,7 +24,10 @@ def after_triggers(times_s: Array, run: Run) -> Array:
 
 
 def artifacts_of(run: Run, traces: RunSignal | None) -> Array:
-    """Where a stimulator may truly have fired. A replay's own triggers leave no trace."""
+    """Return (count, 2) spans in seconds in which a stimulator may truly have fired.
+
+    A replay's own triggers leave no trace.
+    """
     if run.header["origin"] not in ("replay", "detect") or (traces and _shows_them(run, traces)):
         stimulating: Run | None = run
     else:
@@ -36,7 +39,10 @@ def artifacts_of(run: Run, traces: RunSignal | None) -> Array:
 
 
 def bridged(samples: Array, holes: Array) -> Array:
-    """Draw straight lines across stretches, in place, lest a surrogate spread their artifacts."""
+    """Return `samples`, changed in place to straight lines across the `holes`, in samples.
+
+    A surrogate would otherwise spread their artifacts over the whole signal.
+    """
     for first, last in np.clip(holes, 0, len(samples) - 1).astype(int):
         samples[first:last] = np.linspace(samples[first], samples[last], last - first)
     return samples

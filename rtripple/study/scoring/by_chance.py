@@ -56,16 +56,17 @@ class ByChance:
             for name, own in real.watched.items()
         }
         every = Scored(scorer.labels, replace(real, watched=watched), within)
-        self._real, self._noise = (
-            count_hits([part], scorer.rig, scorer.seed) for part in (every, false)
-        )
+        self._real = count_hits([every], scorer.rig, scorer.seed)
+        self._noise = count_hits([false], scorer.rig, scorer.seed)
 
     def levels(self, channel: str | None = None) -> Json | None:
-        """Of one channel or of all; None without a surrogate. Rates are for each channel."""
+        """Return the chance level of each score, for one channel or all; None without surrogate.
+
+        Rates are a minute for each channel, and shares are from 0 to 1.
+        """
         names = [name for name in self.channels if channel in (None, name)]
-        real, noise = (
-            HitCounts.of(side[name] for name in names) for side in (self._real, self._noise)
-        )
+        real = HitCounts.of(self._real[name] for name in names)
+        noise = HitCounts.of(self._noise[name] for name in names)
         if not (real.minutes and noise.minutes):
             return None
         levels = chance_levels(real, noise)
@@ -96,6 +97,8 @@ def _as_triggers(part: Scored, scorer: Scorer) -> Decisions:
     limits = scorer.limits
     # The config may name channels that have no surrogate.
     triggers, _ = as_triggers(part, any_channel(limits, len(limits.groups) or limits.min_channels))
-    wait_ms = limits.delay_ms + limits.jitter_ms / 2 + limits.away_ms * (limits.timing == "away")
+    wait_ms = limits.delay_ms + limits.jitter_ms / 2
+    if limits.timing == "away":
+        wait_ms += limits.away_ms
     later = {name: made + np.array([wait_ms / 1000, 0, 0]) for name, made in triggers.made.items()}
     return replace(triggers, made=later)

@@ -38,6 +38,7 @@ class HitCounts:
 
     @classmethod
     def of(cls, counts: Iterable["HitCounts"]) -> "HitCounts":
+        """Return the sum of the counts."""
         return cls(*map(sum, zip(*map(astuple, counts), strict=True)))
 
 
@@ -45,15 +46,16 @@ CountsByChannel = Mapping[str, HitCounts]
 
 
 def count_hits(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, HitCounts]:
-    """By channel, over all the parts."""
+    """Return each channel's counts, summed over the parts."""
     found: dict[str, list[HitCounts]] = {}
     for part in parts:
-        outcomes = judge(part.labels, part.decisions, rig, seed, part.within)
+        matches = judge(part.labels, part.decisions, rig, seed, part.within)
         faint, spikes = part.labels.faint, part.labels.spikes or {}
         for index, name in enumerate(part.decisions.made):
-            *events, time = outcomes.on_channel(index).tables
-            ripples, decisions, seen_spikes = (table[table["complete"]] for table in events)
-            minutes = float(time["minutes"].sum())
+            own = matches.on_channel(index)
+            ripples = own.ripples[own.ripples["complete"]]
+            decisions = own.decisions[own.decisions["complete"]]
+            minutes = float(own.time["minutes"].sum())
             per_s = len(decisions) / (60 * minutes) if minutes else 0.0
             lead = (part.labels.lead_s, 0.0)
             lucky_ripples = _luck(part, name, part.labels.ripples, lead, per_s)
@@ -63,7 +65,7 @@ def count_hits(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Hi
                 hits=int(np.count_nonzero(decisions["outcome"] == HIT)),
                 ripples=len(ripples),
                 ripples_hit=int(np.count_nonzero(ripples["outcome"] == HIT)),
-                spikes=len(seen_spikes),
+                spikes=int(np.count_nonzero(own.spikes["complete"])),
                 lucky_hits=lucky_ripples + _luck(part, name, faint, lead, per_s),
                 lucky_ripples_hit=lucky_ripples,
                 lucky_spikes_fired_on=_luck(
@@ -88,13 +90,13 @@ def _luck(
 
 
 def noise_of(names: Iterable[str], surrogates: CountsByChannel) -> HitCounts:
-    """The surrogates of these channels. Where none has its own, the other channels' stand in."""
+    """Return the summed counts of these channels' surrogates, or if none has one, of all."""
     own = [surrogates[name] for name in names if name in surrogates]
     return HitCounts.of(own or surrogates.values())
 
 
 def evidence_per_min(real: HitCounts, noise: HitCounts) -> float | None:
-    """The lower bound of the hits a minute beyond chance.
+    """Return the lower bound of the hits a minute beyond chance; None without scored time.
 
     The distances of the two rates from their exact Poisson limits add as squares.
     """
@@ -107,7 +109,10 @@ def evidence_per_min(real: HitCounts, noise: HitCounts) -> float | None:
 
 
 def chance_levels(real: HitCounts, noise: HitCounts, free_share: float = 1.0) -> Json:
-    """What each score would be by chance alone, if noise counts for `free_share` of the time."""
+    """Return the decisions a minute, and each share, by chance alone; None where unknown.
+
+    Noise counts for `free_share` of the time.
+    """
     if not noise.minutes:
         return dict.fromkeys(("per_min", "precision", "recall", "f1", "spike_share"))
     scale = free_share * real.minutes / noise.minutes
@@ -132,7 +137,7 @@ def dose_beside_chance(
     rig: Rig,
     seed: int = 0,
 ) -> Json:
-    """The dose, with its `chance` levels if each trigger channel has a surrogate."""
+    """Return the `dose`, with its `chance` levels if each trigger channel has a surrogate."""
     found = dose(parts, trigger, rig, seed)
     searched = list(dict.fromkeys(name for part in parts for name in part.decisions.made))
     names = trigger_channels(trigger, searched)

@@ -39,18 +39,18 @@ class Decisions:
         return cls(stored["rate"], as_arrays(stored["made"], 3), as_arrays(stored["watched"], 2))
 
     def on(self, channels: Iterable[str]) -> "Decisions":
-        """Those of the channels that this run has."""
+        """Return the decisions on those of the channels that this run has."""
         made = {name: self.made[name] for name in channels if name in self.made}
         return Decisions(self.rate, made, {name: self.watched[name] for name in made})
 
     def during(self, stretches: Array) -> "Decisions":
-        """The same, but watched only within the stretches."""
+        """Return the same decisions, but watched only within the (count, 2) spans in seconds."""
         watched = {name: spans.overlap(own, stretches) for name, own in self.watched.items()}
         return Decisions(self.rate, self.made, watched)
 
     @property
     def extent(self) -> tuple[float, float]:
-        """From the first watched moment to the last."""
+        """The first watched moment and the last, in seconds."""
         every = np.vstack([np.empty((0, 2)), *self.watched.values()])
         return (float(every.min()), float(every.max())) if len(every) else (0.0, 0.0)
 
@@ -84,6 +84,7 @@ class DecisionLog:
         self._open_windows = self._end = 0
 
     def add(self, events: Iterable[Event]) -> Self:
+        """Take more events, in order. Return this log, so that calls can be chained."""
         for event in events:
             self._end = max(self._end, event.sample)
             self._searched.add((event,))
@@ -104,16 +105,18 @@ class DecisionLog:
         return self
 
     def decisions(self) -> Decisions:
+        """Return what was decided so far, and when each channel was watched."""
         searched = spans.as_spans(self._searched.spans(self._end))
-        for edges in (self._arming, self._windows) if self._triggers else ():
-            searched = spans.overlap(searched, spans.between(edges, self._end))
+        if self._triggers:
+            for edges in (self._arming, self._windows):
+                searched = spans.overlap(searched, spans.between(edges, self._end))
         made, watched = as_arrays(self._made, 3), {}
         for name, rows in made.items():
             own = spans.without(searched, self._searched.outages(name))
             # A delayed trigger may leave after its window has closed, and is scored all the same.
             samples = np.round(rows[:, 0] * self._rate)
             stray = samples[~spans.contains(own, samples), None] + np.array([0, 1])
-            watched[name] = (
-                spans.union(np.vstack([own, stray])) if len(stray) else own
-            ) / self._rate
+            if len(stray):
+                own = spans.union(np.vstack([own, stray]))
+            watched[name] = own / self._rate
         return Decisions(self._rate, made, watched)

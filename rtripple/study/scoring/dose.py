@@ -36,11 +36,13 @@ class Scored(NamedTuple):
 
 
 def trigger_channels(trigger: TriggerConfig, names: Sequence[str]) -> list[str]:
+    """Return those of the names that may trigger, in their order."""
     counted = Selection(trigger, 1.0, names).counted
     return [name for name in names if name in counted]
 
 
 def vetoing_channels(trigger: TriggerConfig, names: Sequence[str]) -> set[str]:
+    """Return those of the names whose candidates veto a trigger."""
     return {names[i] for i in find_channels(trigger.veto_channels, names, "trigger.veto_channels")}
 
 
@@ -51,30 +53,34 @@ def chooses_channels(trigger: TriggerConfig) -> bool:
 
 
 def any_channel(trigger: TriggerConfig, min_channels: int = 1) -> TriggerConfig:
-    """The same limits, with every channel counted."""
+    """Return the same limits, with every channel counted."""
     rule = {"channels": (), "groups": (), "min_channels": min_channels, "veto_channels": ()}
     return trigger.model_copy(update=rule)
 
 
 def dose(recordings: Sequence[Scored], trigger: TriggerConfig, rig: Rig, seed: int = 0) -> Json:
-    """Predict an armed run in an open task window, without vetoes.
+    """Return the triggers an hour, and their scores, of an armed run in an open task window.
 
-    `minute_cap_share` is the share of triggers that the minute's cap withholds, and
-    `minute_cap_after_min` when it first does; `run_cap_after_min` is when the run's cap runs out.
+    Vetoes are left out. `minute_cap_share` is the share of triggers that the minute's cap
+    withholds, and `minute_cap_after_min` when it first does; `run_cap_after_min` is when the run's
+    cap runs out.
     """
-    outcomes, minutes, sent, capped_min, held_s, whole_s = [], 0.0, 0, [], 0.0, 0.0
+    matches = []
+    capped_min = []  # when the minute's cap withheld a trigger
+    minutes = held_s = whole_s = 0.0
+    sent = 0
     for part in recordings:
         start, stop = part.within
         triggers, capped_s = as_triggers(part, trigger)
         capped_min += [(at - start) / 60 for at in capped_s if start <= at < stop]
         times = np.concatenate([made[:, 0] for made in triggers.made.values()])
         sent += int(np.count_nonzero((start <= times) & (times < stop)))
-        outcomes.append(judge(part.labels, triggers, rig, seed, within=part.within))
-        time = outcomes[-1].time
-        minutes += np.bincount(time["channel"], time["minutes"]).max()
+        matches.append(judge(part.labels, triggers, rig, seed, within=part.within))
+        time = matches[-1].time
+        minutes += np.bincount(time["channel"], time["minutes"]).max()  # the best-watched channel's
         held_s += spans.total(np.clip(part.held, start, stop))
         whole_s += stop - start
-    scores = score(Matches.pool(outcomes, whole=False), draws=0)
+    scores = score(Matches.pool(matches, whole=False), draws=0)
     return {
         "triggers_per_hour": number(60 * sent / minutes) if minutes else None,
         **{name: scores[name]["value"] for name in _MEASURES},
@@ -86,7 +92,7 @@ def dose(recordings: Sequence[Scored], trigger: TriggerConfig, rig: Rig, seed: i
 
 
 def as_triggers(part: Scored, trigger: TriggerConfig) -> tuple[Decisions, list[float]]:
-    """The detections that become triggers, and the times of those that the minute's cap stops."""
+    """Return the detections that become triggers, and the seconds at which the minute cap binds."""
     rate, names = part.decisions.rate, list(part.decisions.made)
     deaf_ms = trigger.blank_ms + 1000 * SETTLE_S if trigger.blank_ms else 0
     endless = {"max_per_run": NEVER, "lockout_ms": max(trigger.lockout_ms, deaf_ms)}

@@ -23,7 +23,7 @@ from rtripple.tables import Row, Table, read_table
 TOLERANCE_S = 0.01  # an onset is a threshold on a rising envelope, and known no better than this
 CONSENSUS_LEAD_S = 0.025  # on a busy channel, its edge of 2 SD is well up the ripple's flank
 _CONSENSUS_NOTE = "Recall is of the clear ripples; a decision in a fainter one is right too."
-_LONGEST_RIPPLE_S = 1.0
+_LONGEST_RIPPLE_S = 1.0  # a table whose ripples are usually longer has the wrong unit
 _KINDS = {
     **dict.fromkeys(("ripple", "ripples", "swr", "spw-r", "hfo"), "ripple"),
     **dict.fromkeys(("spike", "spikes", "ied"), "spike"),
@@ -110,16 +110,19 @@ def as_lists(arrays: dict[str, Array]) -> dict[str, Any]:
 
 
 def as_arrays(rows: dict[str, Any], columns: int) -> dict[str, Array]:
+    """Return each channel's rows as (count, columns) floats."""
     return {name: np.array(found, dtype=float).reshape(-1, columns) for name, found in rows.items()}
 
 
 def labels_of(detection: Detection) -> Labels:
+    """Return a method's ripples as labels, with its warnings among the notes."""
     labels = labels_of_findings(detection.channels, detection.recording.rate, detection.method)
     labels.notes[:0] = detection.warnings
     return labels
 
 
 def labels_of_findings(channels: list[Findings], rate: float, method: str) -> Labels:
+    """Return what `method` found as labels. `rate` is the recording's, in Hz."""
     labels = Labels({})
     for found in channels:
         labels.baselines[found.channel] = found.baseline
@@ -136,7 +139,7 @@ def labels_of_findings(channels: list[Findings], rate: float, method: str) -> La
 
 
 def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
-    """Read a table. A label on a contact counts for each channel that is derived from it."""
+    """Return a table's labels. One on a contact counts for each channel derived from it."""
     table = read_table(path, ONSETS)
     kind_column = table.find("trial_type", "type", "kind", "label")
     channel_column = table.find("channel", "channels", "ch_name", "electrode", "contact")
@@ -179,7 +182,7 @@ def read_labels(path: Path, montage: Montage, contacts: list[str]) -> Labels:
 
 
 def label_remarks(labels: Labels, recording: Recording) -> list[str]:
-    """What is implausible about the times in a table of labels."""
+    """Return a sentence for each thing that is implausible about the labels' times."""
     ripples = np.unique(np.vstack(list(labels.ripples.values()))[:, :2], axis=0)
     remarks = misplaced(ripples[:, 0].tolist(), recording, "of the labelled ripples")
     usual_s = float(np.median(ripples[:, 1] - ripples[:, 0])) if len(ripples) else 0.0

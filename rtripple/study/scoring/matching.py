@@ -13,10 +13,11 @@ from rtripple.study.signal.spans import elapsed, merge, overlap, overlapping, wi
 
 EARLY_S = 0.1  # a false decision this shortly before a missed ripple is also counted as early
 AFTERMATH_S = 0.1  # a decision this soon after a ripple or spike belongs to it
-BEFORE_SPIKE_S = 0.05
+BEFORE_SPIKE_S = 0.05  # a decision this shortly before a spike's onset is on it too
 UNMATCHED, HIT, LATE, EARLY = range(4)
 DELAYS = ("algorithm", "block", "compute", "transport")
-_BLOCK_S, _MOST_BLOCKS = 10.0, 200
+_BLOCK_S = 10.0  # drawn as one by the bootstrap, since ripples come in trains
+_MOST_BLOCKS = 200  # a long run gets longer blocks, which bounds the bootstrap's work
 
 # `block` is the stretch of time, or the recording, that the bootstrap draws as one. A row is
 # `complete` if it lies where every ripple is labelled.
@@ -51,15 +52,17 @@ class Matches:
         return int(self.time["block"].max(initial=-1)) + 1
 
     def on_channel(self, index: int) -> "Matches":
+        """Return the rows of the channel with this index."""
         return Matches(*(table[table["channel"] == index] for table in self.tables))
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
+        """Return the rows of all the parts, which must share their blocks."""
         return cls(*map(np.concatenate, zip(*(part.tables for part in parts), strict=True)))
 
     @classmethod
     def pool(cls, recordings: list[Self], whole: bool) -> Self:
-        """Put recordings together, each as one block if `whole`. Their blocks are renumbered."""
+        """Return the recordings' rows, their blocks renumbered in place: one each if `whole`."""
         first = 0
         for recording in recordings:
             count = 1 if whole else recording.blocks
@@ -77,12 +80,9 @@ class _Frame(NamedTuple):
     complete: Array
     edges: Array
 
-    def table(self, dtype: np.dtype, times: Array, **columns: Array) -> Array:
-        """Make rows, and keep those whose time is scored."""
-        rows = np.zeros(len(times), dtype)
+    def placed(self, rows: Array, times: Array) -> Array:
+        """Give the rows their place, and keep those whose time is scored."""
         rows["channel"], rows["block"] = self.channel, np.digitize(times, self.edges[1:-1])
-        for name, values in columns.items():
-            rows[name] = values
         moments = np.column_stack([times, np.nextafter(times, np.inf)])
         rows["complete"] = overlapping(moments, self.complete)
         return rows[overlapping(moments, self.spans)]
@@ -101,7 +101,7 @@ def judge(
     seed: int = 0,
     within: tuple[float, float] | None = None,
 ) -> Matches:
-    """Match every channel of `decisions`, and keep what falls `within` and in watched time."""
+    """Return the matches on every channel that fall in watched time and `within`, in seconds."""
     start, stop = within or decisions.extent
     count = min(max(round((stop - start) / _BLOCK_S), 1), _MOST_BLOCKS)
     edges = np.linspace(start, stop, count + 1)
@@ -110,9 +110,9 @@ def judge(
     for index, (name, made) in enumerate(decisions.made.items()):
         spans = np.clip(decisions.watched[name], start, stop)
         spans = spans[spans[:, 0] < spans[:, 1]]
-        complete = (
-            spans if labels.complete is None else overlap(spans, labels.complete.get(name, ()))
-        )
+        complete = spans
+        if labels.complete is not None:
+            complete = overlap(spans, labels.complete.get(name, ()))
         frame = _Frame(index, spans, complete, edges)
         made = made[np.argsort(made[:, 0], kind="stable")]
         delays = rig.delays_ms(made, decisions.rate, rng)
@@ -123,9 +123,10 @@ def judge(
 def match(
     ripples: Array, decided: Array, arrived: Array, lead_s: float = TOLERANCE_S
 ) -> tuple[Array, Array]:
-    """Return each ripple's outcome, and the index of its decision or -1.
+    """Return (ripples,) outcomes, and for each ripple the index of its decision or -1.
 
-    Hits are handed out first, to the ripples that end soonest, which gives the most there can be.
+    `decided` and `arrived` are (decisions,) seconds, in order. Hits are handed out first, to the
+    ripples that end soonest, which gives the most there can be.
     """
     outcomes, partners = np.full(len(ripples), UNMATCHED), np.full(len(ripples), -1)
     taken = np.zeros(len(decided), dtype=bool)
@@ -137,10 +138,14 @@ def match(
         (LATE, firsts, lasts),
         (EARLY, earliest, firsts),
     ):
-        for r in np.argsort(ripples[:, 1], kind="stable"):
-            for d in range(low[r], high[r]) if partners[r] < 0 else ():
-                if not taken[d] and (outcome != HIT or arrived[d] <= ripples[r, 1]):
-                    outcomes[r], partners[r], taken[d] = outcome, d, True
+        for ripple in np.argsort(ripples[:, 1], kind="stable"):
+            if partners[ripple] >= 0:
+                continue
+            for decision in range(low[ripple], high[ripple]):
+                is_in_time = arrived[decision] <= ripples[ripple, 1]
+                if not taken[decision] and (is_in_time or outcome != HIT):
+                    outcomes[ripple], partners[ripple] = outcome, decision
+                    taken[decision] = True
                     break
     return outcomes, partners
 
@@ -155,30 +160,41 @@ def _judge_channel(
     outcomes, partners = match(ripples, decided, arrived, labels.lead_s)
     onsets, ends, sizes = ripples.T
     found = partners >= 0
-    theirs = partners[found]
-    parts, remaining = np.full((len(ripples), 4), np.nan), np.full(len(ripples), np.nan)
-    parts[found] = np.column_stack([1000 * (decided[theirs] - onsets[found]), delays_ms[theirs]])
-    remaining[found] = np.clip((ends[found] - arrived[theirs]) / (ends - onsets)[found], 0, 1)
+    theirs = partners[found]  # the decision of each ripple that was found
+
+    of_ripples = np.zeros(len(ripples), _RIPPLE)
+    of_ripples["outcome"], of_ripples["size_uv"] = outcomes, sizes
+    of_ripples["remaining"] = of_ripples["delays_ms"] = np.nan
+    algorithm_ms = 1000 * (decided[theirs] - onsets[found])
+    of_ripples["delays_ms"][found] = np.column_stack([algorithm_ms, delays_ms[theirs]])
+    remaining = (ends[found] - arrived[theirs]) / (ends - onsets)[found]
+    of_ripples["remaining"][found] = np.clip(remaining, 0, 1)
     # A ripple is counted wherever its decision is, so that no boundary parts the two. After an
     # early trigger, its onset lies in that trigger's own blanking.
-    counted_at, verdicts = onsets.copy(), np.full(len(decided), UNMATCHED)
-    counted_at[found], verdicts[theirs] = decided[theirs], outcomes[found]
-    partner, hit_clear = np.full((len(decided), 3), np.nan), np.zeros(len(decided), bool)
-    partner[theirs] = np.column_stack([onsets, ends, parts.sum(axis=1)])[found]
-    hit_clear[partners[: len(clear)][outcomes[: len(clear)] == HIT]] = True
+    counted_at = onsets.copy()
+    counted_at[found] = decided[theirs]
+    is_clear = np.arange(len(ripples)) < len(clear)
+
     spikes = with_margins(spikes, BEFORE_SPIKE_S, AFTERMATH_S)
     moments = np.column_stack([decided, decided])
-    excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
-    scored = ~excused | np.isin(verdicts, (HIT, LATE))
-    measures = {"outcome": outcomes, "size_uv": sizes, "remaining": remaining, "delays_ms": parts}
-    columns = {"time_s": decided, "outcome": verdicts, "on_spike": overlapping(moments, spikes)}
-    columns |= dict(zip(("onset_s", "end_s", "delay_ms"), partner.T, strict=True))
-    columns["hit_clear"] = hit_clear
+    of_spikes = np.zeros(len(spikes), _SPIKE)
+    of_spikes["fired"] = overlapping(spikes, moments)
+
+    of_decisions = np.zeros(len(decided), _DECISION)
+    of_decisions["time_s"], of_decisions["on_spike"] = decided, overlapping(moments, spikes)
+    of_decisions["outcome"] = UNMATCHED
+    of_decisions["onset_s"] = of_decisions["end_s"] = of_decisions["delay_ms"] = np.nan
+    of_decisions["outcome"][theirs] = outcomes[found]
+    of_decisions["onset_s"][theirs] = onsets[found]
+    of_decisions["end_s"][theirs] = ends[found]
+    of_decisions["delay_ms"][theirs] = of_ripples["delays_ms"][found].sum(axis=1)
+    of_decisions["hit_clear"][partners[is_clear & (outcomes == HIT)]] = True
+    is_excused = overlapping(moments, merge(labels.unscored.get(name, np.empty((0, 2))), 0))
+    is_scored = ~is_excused | np.isin(of_decisions["outcome"], (HIT, LATE))
+
     return Matches(
-        frame.table(
-            _RIPPLE, counted_at[: len(clear)], **{k: v[: len(clear)] for k, v in measures.items()}
-        ),
-        frame.table(_DECISION, decided[scored], **{k: v[scored] for k, v in columns.items()}),
-        frame.table(_SPIKE, spikes[:, 0], fired=overlapping(spikes, moments)),
-        frame.time(),
+        ripples=frame.placed(of_ripples[is_clear], counted_at[is_clear]),
+        decisions=frame.placed(of_decisions[is_scored], decided[is_scored]),
+        spikes=frame.placed(of_spikes, spikes[:, 0]),
+        time=frame.time(),
     )

@@ -41,7 +41,7 @@ def as_derived(config: Config, names: Sequence[str]) -> Config:
 
 
 def affordable(recording: Recording, most_channels: int, most_channel_hours: float) -> int:
-    """How many channels can be worked on over the whole recording; at least one."""
+    """Return how many channels can be worked on over the whole recording; at least one."""
     hours = max(recording.stored_samples / recording.rate, 1) / 3600
     return int(np.clip(most_channel_hours / hours, 1, most_channels))
 
@@ -75,7 +75,8 @@ class SurrogateRecording(RecordingView):
 
 def _surrogate(trace: LongTrace, seed: int) -> LongTrace:
     count = math.ceil(len(trace) / (_PIECE_S * trace.rate))
-    edges, seam = np.linspace(0, len(trace), count + 1).astype(int), trace.samples(1000 * _SEAM_S)
+    edges = np.linspace(0, len(trace), count + 1).astype(int)
+    seam = trace.samples(1000 * _SEAM_S)
     result, overhang = LongTrace(trace.rate), np.empty(0)
     for start, stop in pairwise(edges):
         real = trace.read(start, min(stop + seam, len(trace)))
@@ -90,7 +91,7 @@ def _surrogate(trace: LongTrace, seed: int) -> LongTrace:
 
 
 class FalseRipples(NamedTuple):
-    """What the engine found in a surrogate: its decisions, and by channel their peaks' times."""
+    """What the engine found in a surrogate: its decisions, and by channel their peaks in s."""
 
     decisions: Decisions
     peaks: dict[str, Array]
@@ -104,7 +105,10 @@ def run_detector(
     logged: Iterable[Event] = (),
     logged_rate: float = 1.0,
 ) -> FalseRipples:
-    """The engine calibrates on the surrogate, and follows the settings that a run `logged`."""
+    """Return what the engine finds in a surrogate, on which it calibrates.
+
+    It follows the changes of setting that a run `logged`, whose samples are at `logged_rate`.
+    """
     # Plain names, since the engine would leave out a channel whose name looks auxiliary.
     names = {f"ch{index + 1}": name for index, name in enumerate(surrogate.channels)}
     rate, config = surrogate.rate, as_derived(config, list(names))

@@ -10,6 +10,8 @@ from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 
+_LONGEST_MS = 10_000  # far beyond any rig, so more is a slip of the unit
+
 
 @dataclass(frozen=True)
 class Rig:
@@ -35,13 +37,13 @@ class Rig:
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if not 0 <= value <= 10_000:
+            if not 0 <= value <= _LONGEST_MS:
                 option = "--" + name.replace("_", "-")
-                raise RtrippleError(f"{option} is {value:g}; expected 0 to 10000.")
+                raise RtrippleError(f"{option} is {value:g}; expected 0 to {_LONGEST_MS}.")
 
     @classmethod
     def of_live_run(cls, events: Iterable[Event], rate: float) -> Self:
-        """The medians of a run's `stats`; no delay at all if it has none."""
+        """Return the medians of a run's `stats`; no delay at all if it has none."""
         stats = [event.details for event in events if event.kind == "stats"]
 
         def typical(key: str) -> float:
@@ -49,26 +51,27 @@ class Rig:
                 s[key]["median"] if isinstance(s[key], dict) else s[key] for s in stats if key in s
             ]
             known = [value for value in values if value is not None]
-            return min(max(float(np.median(known)), 0.0), 10_000) if known else 0.0
+            return min(max(float(np.median(known)), 0.0), _LONGEST_MS) if known else 0.0
 
-        block_ms = min(1000 * typical("block_samples") / rate, 10_000)
+        block_ms = min(1000 * typical("block_samples") / rate, _LONGEST_MS)
         return cls(block_ms, typical("compute_ms"), typical("age_ms"), measured=bool(stats))
 
     def changed(self, **given: float | None) -> Self:
-        """With the figures that are not None put in."""
+        """Return the rig with the figures that are not None put in."""
         changes = {name: value for name, value in given.items() if value is not None}
         return replace(self, **changes, measured=False) if changes else self
 
     def delays_ms(self, made: Array, rate: float, rng: np.random.Generator) -> Array:
-        """(decisions, 3): block, compute and transport delay of `Decisions.made`."""
+        """Return (decisions, 3): the block, compute and transport delay of `Decisions.made`."""
         size = max(round(self.block_ms * rate / 1000), 1)
         block = (size - 1 - np.round(made[:, 0] * rate) % size) * 1000 / rate
         compute = np.full(len(made), self.compute_ms)
         transport = self.delay_ms + rng.uniform(0, self.jitter_ms, len(made))
         if self.measured:
-            timed = np.isfinite(made[:, 1:]).all(axis=1)
-            compute[timed] = made[timed, 2]
-            before = np.maximum(made[timed, 1] - made[timed, 2], 0)
-            transport[timed] = np.minimum(transport[timed], before)
-            block[timed] = before - transport[timed]
+            _, latency_ms, compute_ms = made.T
+            timed = np.isfinite(latency_ms) & np.isfinite(compute_ms)
+            compute[timed] = compute_ms[timed]
+            before_computing = np.maximum(latency_ms[timed] - compute_ms[timed], 0)
+            transport[timed] = np.minimum(transport[timed], before_computing)
+            block[timed] = before_computing - transport[timed]
         return np.column_stack([block, compute, transport])

@@ -40,6 +40,7 @@ class Judged:
     are_triggers: bool = False
 
     def hidden_on(self, channel: int | None = None) -> Hidden:
+        """Return the hidden decisions of the channel with this index, or of all."""
         counts = [len(times) for times in self.hidden.values()]
         if channel is None:
             return Hidden(sum(counts), self.stand_ins)
@@ -86,13 +87,17 @@ class Scorer:
         self.has_enough_shams = spans.contains(self._intact, self.sham_times).sum() >= LEAST_SHAMS
 
     def detections(self) -> Judged:
+        """Return the run's ripples, judged. With enough shams, theirs stand in for the hidden."""
         judged = self._judged(self._detections, self._detections.extent)
         of_shams = self._at(judged.stand_ins, self._causes_of_shams)
         is_better = self.has_enough_shams and len(of_shams)
         return replace(judged, stand_ins=of_shams) if is_better else judged
 
     def fired(self) -> Judged:
-        """Shams were chosen by the same rule as triggers, so they are the best stand-ins."""
+        """Return the run's triggers and shams, judged.
+
+        Shams were chosen by the same rule as triggers, so they are the best stand-ins.
+        """
         within = self._fired.extent
         judged = replace(self._judged(self._fired, within), are_triggers=True)
         if self.has_enough_shams:

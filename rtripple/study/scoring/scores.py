@@ -1,16 +1,16 @@
-"""Figures from outcomes, with intervals from a bootstrap over blocks of time."""
+"""Figures from matches, with intervals from a bootstrap over blocks of time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtripple.arrays import Array
 from rtripple.study.scoring.matching import DELAYS, EARLY, HIT, LATE, UNMATCHED, Matches
 
-DRAWS = 1000
+DRAWS = 1000  # puts 25 beyond each end of a 95% interval
 _SIZES = ("small", "medium", "large")
 _BY_SIZE = ("ripples", "hits", "late", "recall", "latency_ms", "remaining_share")
 _MEDIAN_VALUES = 2**22  # worked on at once
@@ -27,14 +27,14 @@ class Hidden:
 
 
 def score(
-    outcomes: Matches, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
+    matches: Matches, draws: int = DRAWS, seed: int = 0, hidden: Hidden | None = None
 ) -> Json:
-    """Counts, and for each measure its `value` and the `low` and `high` of a 95% interval.
+    """Return counts, and for each measure its `value` and a 95% interval, `low` to `high`.
 
     The counts are of what was seen. The measures take each `hidden` decision to have fared as its
     stand-ins did on average.
     """
-    minutes, counts, measures = _bootstrap(outcomes, draws, seed, hidden)
+    minutes, counts, measures = _bootstrap(matches, draws, seed, hidden)
     return {
         "minutes": number(minutes[0]),
         **{name: int(count[0]) for name, count in counts.items()},
@@ -42,18 +42,24 @@ def score(
     }
 
 
-def f1_gain(outcomes: Matches, over: Matches, seed: int = 0) -> Json:
-    """The difference in F1 between two detectors on the same time, drawing the same blocks."""
-    ours, theirs = (np.nan_to_num(_bootstrap(o, DRAWS, seed)[2]["f1"]) for o in (outcomes, over))
-    return _estimate(ours - theirs)
+def f1_gain(matches: Matches, over: Matches, seed: int = 0) -> Json:
+    """Return the `value`, `low` and `high` of the gain in F1, drawing the same blocks for both."""
+    ours = _bootstrap(matches, DRAWS, seed).measures["f1"]
+    theirs = _bootstrap(over, DRAWS, seed).measures["f1"]
+    return _estimate(np.nan_to_num(ours) - np.nan_to_num(theirs))
 
 
-def _bootstrap(
-    outcomes: Matches, draws: int, seed: int, hidden: Hidden | None = None
-) -> tuple[Array, dict[str, Array], dict[str, Array]]:
-    """The minutes, the counts and the measures, each for the whole and then for every draw."""
-    ripples, decisions, spikes, time = outcomes.tables
-    blocks = max(outcomes.blocks, 1)
+class _Draws(NamedTuple):
+    """Each array has a value for the whole, and then one for every draw."""
+
+    minutes: Array
+    counts: dict[str, Array]
+    measures: dict[str, Array]
+
+
+def _bootstrap(matches: Matches, draws: int, seed: int, hidden: Hidden | None = None) -> _Draws:
+    ripples, decisions, spikes, time = matches.tables
+    blocks = max(matches.blocks, 1)
     # Row 0 takes every block once; each further row is a draw with replacement.
     drawn = np.random.default_rng(seed).multinomial(blocks, np.full(blocks, 1 / blocks), draws)
     weights = np.vstack([np.ones(blocks), drawn if blocks > 1 else drawn[:0]])
@@ -113,22 +119,22 @@ def _bootstrap(
         "late_share": share(lambda rows: rows["outcome"] == LATE),
         "on_spike_share": share(lambda rows: rows["on_spike"] & _is_false(rows)),
     }
-    return minutes, counts, measures
+    return _Draws(minutes, counts, measures)
 
 
 def _is_false(decisions: Array) -> Array:
     return np.isin(decisions["outcome"], (UNMATCHED, EARLY))
 
 
-def by_size(outcomes: Matches, seed: int = 0) -> list[Json]:
-    """Scores for the smallest, middle and largest third of the ripples."""
-    sized = outcomes.ripples[np.isfinite(outcomes.ripples["size_uv"])]
+def by_size(matches: Matches, seed: int = 0) -> list[Json]:
+    """Return scores for the smallest, middle and largest third of the ripples that have sizes."""
+    sized = matches.ripples[np.isfinite(matches.ripples["size_uv"])]
     if len(sized) < len(_SIZES):
         return []
     thirds = np.array_split(np.sort(sized, order="size_uv", kind="stable"), len(_SIZES))
     rows = []
     for name, third in zip(_SIZES, thirds, strict=True):
-        scores = score(replace(outcomes, ripples=third), seed=seed)
+        scores = score(replace(matches, ripples=third), seed=seed)
         low, high = map(number, third["size_uv"][[0, -1]])
         rows.append(
             {"size": name, "low_uv": low, "high_uv": high} | {k: scores[k] for k in _BY_SIZE}
@@ -136,9 +142,9 @@ def by_size(outcomes: Matches, seed: int = 0) -> list[Json]:
     return rows
 
 
-def delays(outcomes: Matches) -> Json:
-    """The median and 95th percentile of each part of the hits' latency, and of the whole."""
-    parts = _hit_delays(outcomes)
+def delays(matches: Matches) -> Json:
+    """Return the median and 95th percentile in ms of each part of the hits' latency, and of all."""
+    parts = _hit_delays(matches)
     columns = dict(zip(DELAYS, parts.T, strict=True)) | {"total": parts.sum(axis=1)}
     return {
         name: {"median": _percentile(values, 50), "p95": _percentile(values, 95)}
@@ -146,8 +152,9 @@ def delays(outcomes: Matches) -> Json:
     }
 
 
-def latency_histogram(outcomes: Matches) -> Json:
-    latencies = _hit_delays(outcomes).sum(axis=1)
+def latency_histogram(matches: Matches) -> Json:
+    """Return the hits' latencies as `counts` between `edges_ms`."""
+    latencies = _hit_delays(matches).sum(axis=1)
     if not len(latencies):
         return {"edges_ms": [], "counts": []}
     step = 2 * max(np.ceil(np.ptp(latencies) / 100), 1)
@@ -156,12 +163,12 @@ def latency_histogram(outcomes: Matches) -> Json:
 
 
 def number(value: float | None) -> float | None:
-    """As JSON can hold it."""
+    """Return the value to six digits, or None if JSON cannot hold it."""
     return float(f"{value:.6g}") if value is not None and np.isfinite(value) else None
 
 
-def _hit_delays(outcomes: Matches) -> Array:
-    return np.asarray(outcomes.ripples["delays_ms"][outcomes.ripples["outcome"] == HIT])
+def _hit_delays(matches: Matches) -> Array:
+    return np.asarray(matches.ripples["delays_ms"][matches.ripples["outcome"] == HIT])
 
 
 def _ratio(above: Array, below: Array) -> Array:

@@ -35,11 +35,12 @@ TextTable = tuple[list[str], list[list[str]]]  # the headings, and the rows
 
 
 def number_text(value: float | None, factor: float = 1, decimals: int = 1) -> str:
+    """Return `factor` times the value as text, or "n/a"."""
     return "n/a" if value is None else f"{factor * value:.{decimals}f}"
 
 
 def measure(name: str, value: Json | float | None, interval: bool = True) -> str:
-    """Format a plain value or an estimate."""
+    """Return a plain value, or an estimate with its interval, as text."""
     _, factor, decimals = MEASURES[name]
     if not isinstance(value, dict):
         return number_text(value, factor, decimals)
@@ -50,7 +51,7 @@ def measure(name: str, value: Json | float | None, interval: bool = True) -> str
 
 
 def scores_across(scores: dict[str, Json]) -> TextTable:
-    """One column for each score, with intervals."""
+    """Return a column for each score, with intervals."""
     rows = [[title, *(str(s[key]) for s in scores.values())] for key, title in _COUNTS.items()]
     rows += [
         [title, *(measure(key, score[key]) for score in scores.values())]
@@ -60,7 +61,7 @@ def scores_across(scores: dict[str, Json]) -> TextTable:
 
 
 def scores_down(title: str, scores: list[tuple[str, Json]]) -> TextTable:
-    """One row for each score, with whichever counts and measures they have."""
+    """Return a row for each score, with whichever counts and measures they have."""
     counts = [key for key in _COUNTS if key in scores[0][1]]
     measures = [key for key in MEASURES if key in scores[0][1]]
     headings = [title, *(_COUNTS[k] for k in counts), *(MEASURES[k].heading for k in measures)]
@@ -111,10 +112,12 @@ def with_column(table: TextTable, heading: str, cells: dict[str, str]) -> TextTa
 
 
 def settings_words(settings: dict[str, object]) -> str:
+    """Return the settings as they would be typed."""
     return " ".join(f"{key}={value}" for key, value in settings.items()) or "as configured"
 
 
 def validation_tables(result: Json) -> list[TextTable]:
+    """Return the tables that `validate` shows, from the content of validation.json."""
     channels = [
         (" ".join([c["channel"], *(f"[{f}]" for f in c["flags"])]), c) for c in result["channels"]
     ]

@@ -15,8 +15,8 @@ from rtripple.study.signal import filters, mains
 from rtripple.study.signal.loading import Loader
 from rtripple.study.signal.spans import merge
 
-_RATE_HZ = 1000
-_IQR_IN_SD = 1.349
+_RATE_HZ = 1000  # ample for the band and for spikes
+_IQR_IN_SD = 1.349  # of a Gaussian
 
 
 class ChannelBackground(NamedTuple):
@@ -29,6 +29,7 @@ class ChannelBackground(NamedTuple):
 
 
 def backgrounds_of(recording: Recording, config: Config) -> Iterator[ChannelBackground]:
+    """Yield the background of each detection channel, in the montage's order."""
     montage = resolve_montage(config.montage, recording.channels)
     lines_hz = mains.harmonics(mains.mains_of(recording, montage, config.mains), [1, 2, 3, 4])
     loader = Loader(recording, montage, _RATE_HZ)

@@ -24,9 +24,9 @@ from rtripple.study.signal.loading import Loader
 from rtripple.study.signal.spans import as_spans
 from rtripple_sim.replay import replay_events
 
-_MOST_CHANNELS = 8
-_RATE_HZ = 2048
-_LEAST_S = 10
+_MOST_CHANNELS = 8  # each is searched by every method, twice
+_RATE_HZ = 2048  # no method works faster
+_LEAST_S = 10  # after calibration; less gives no rate worth showing
 
 
 def context(
@@ -38,9 +38,10 @@ def context(
     model: Model | None = None,
     artifacts: ArrayLike = (),
 ) -> Json:
-    """The noise floor and the agreement, from an excerpt that leaves `seconds` after calibration.
+    """Return the `noise_floor` and the `agreement` of validation.json.
 
-    Stimulation's `artifacts` are bridged. Both are None if no channel has enough unbroken signal.
+    They come from an excerpt that leaves `seconds` after calibration, with stimulation's
+    `artifacts` bridged. Both are None if no channel has enough unbroken signal.
     """
     calibration_s = config.detector.calibration_s
     real = _excerpt(recording, config, seconds + calibration_s, as_spans(artifacts))
@@ -74,7 +75,7 @@ def context(
 
 
 def agreement(ripples: dict[str, dict[str, Array]]) -> Json:
-    """F1 between each two methods' ripples by channel. Two agree if they overlap, one to one."""
+    """Return the F1 between each two methods. Two ripples agree if they overlap, one to one."""
     counts = {name: sum(map(len, found.values())) for name, found in ripples.items()}
 
     def f1(a: str, b: str) -> float | None:
@@ -99,9 +100,8 @@ def _shared(first: Array, second: Array) -> int:
 
 def _rate(detection: Detection) -> float | None:
     seconds = sum(found.seconds for found in detection.channels)
-    return (
-        60 * sum(found.ripple_count for found in detection.channels) / seconds if seconds else None
-    )
+    ripples = sum(found.ripple_count for found in detection.channels)
+    return 60 * ripples / seconds if seconds else None
 
 
 class _LongestSegment(RecordingView):

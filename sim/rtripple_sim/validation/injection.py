@@ -20,15 +20,15 @@ NOTE = (
     "Decisions in the recording's own ripples, as `consensus` finds them, are left out: they count "
     "neither as hits nor as false."
 )
-_INTERVAL_S = (2.0, 4.0)
-_DURATION_S = (0.04, 0.11)
-_LOG_SIZE_SD = (math.log(4), math.log(12))
+_INTERVAL_S = (2.0, 4.0)  # between onsets; so sparse that they hardly raise the detector's baseline
+_DURATION_S = (0.04, 0.11)  # the usual range of human ripples
+_LOG_SIZE_SD = (math.log(4), math.log(12))  # in SD of the band: from faint to plain
 _CLEAR_S = 0.5  # of spikes and missing signal
 _FLANK_S = 0.2  # of a waveform, beyond its onset and end
 
 
 def plan_ripples(backgrounds: list[ChannelBackground], own: Labels, seed: int) -> Labels:
-    """Added ripples keep clear of spikes, and of the recording's `own` ripples."""
+    """Return labels of the ripples to add, clear of spikes and of the recording's `own`."""
     ripples = {}
     unscored = {
         name: found[:, :2] + np.array([-own.lead_s, AFTERMATH_S])

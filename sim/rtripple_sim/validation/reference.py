@@ -23,11 +23,15 @@ INJECTED, REVIEW = "injected", "review"
 
 
 def are_reviewed(sources: Sequence[Path]) -> bool:
+    """Whether every source is a run with a review."""
     return all((source / REVIEW_NAME).is_file() for source in sources)
 
 
 def default_reference(config: Config, otherwise: str) -> str:
-    """Under the rules whose reference is `consensus`, only the learned detector aimed at it."""
+    """Return the name of the rules' reference, or `otherwise`.
+
+    Under the rules whose reference is `consensus`, only the learned detector aimed at it.
+    """
     reference = RULES[config.rules].reference
     return otherwise if reference == CONSENSUS and config.detector.kind != "learned" else reference
 
@@ -42,7 +46,7 @@ class Reference:
 
     @classmethod
     def parse(cls, text: str, source: Path, seed: int = 0) -> Self:
-        """In a path, `{folder}` and `{stem}` stand for those of `source`."""
+        """Return what --against means. In a path, `{folder}` and `{stem}` are those of `source`."""
         if text == INJECTED or text in METHODS:
             return cls(INJECTED if text == INJECTED else "method", text, seed)
         if text == REVIEW and not Path(text).exists():
@@ -62,10 +66,11 @@ class Reference:
         return cls("labels", str(path.resolve()), seed)
 
     def describe(self) -> dict[str, str]:
+        """Return the kind and the name, without any folder."""
         return {"kind": self.kind, "name": Path(self.name).name}
 
     def labels(self, recording: Recording, config: Config) -> Labels:
-        """`config` must already hold what the recording says about itself."""
+        """Return its ripples and spikes. `config` must hold what the recording says of itself."""
         if self.kind == INJECTED:
             own = labels_of(detect_ripples(recording, CONSENSUS, config))
             return plan_ripples(list(backgrounds_of(recording, config)), own, self.seed)
@@ -82,13 +87,14 @@ class Reference:
         return labels
 
     def table(self, config: Config, contacts: list[str]) -> Labels:
+        """Return the labels in its table, for which no signal is needed."""
         path, montage = Path(self.name), resolve_montage(config.montage, contacts)
         if is_review(path):
             return labels_of_review(read_marks(path, montage.names), montage.names)
         return read_labels(path, montage, contacts)
 
     def signal(self, recording: Recording, config: Config, labels: Labels) -> Recording:
-        """What the detector under test is to be given."""
+        """Return what the detector under test is to be given."""
         if self.kind == INJECTED:
             return InjectedRecording(recording, config, labels, self.seed)
         return recording

@@ -68,7 +68,7 @@ class Validation:
     rate: float | None = None
 
     def result(self) -> Json:
-        """The content of validation.json."""
+        """Return the content of validation.json; see docs/reference/scores.md."""
         if self.triggers and self.config.trigger.mode == "monitor":
             raise RtrippleError(
                 "There are no triggers to score, because trigger.mode is 'monitor'. Leave out "
@@ -106,8 +106,9 @@ class Validation:
 
     def _labels(self, recording: Recording, config: Config, artifacts: Array) -> Labels:
         labels = self.reference.labels(masked(recording, artifacts), config)
-        for flags in labels.flags.values() if len(artifacts) else ():
-            flags[:] = [flag for flag in flags if flag != "non-finite"]  # the mask's own doing
+        if len(artifacts):
+            for flags in labels.flags.values():
+                flags[:] = [flag for flag in flags if flag != "non-finite"]  # the mask's own doing
         return labels
 
     def _open(self) -> Recording | None:
@@ -162,10 +163,8 @@ class Validation:
         chosen = {ranked[index * len(ranked) // count] for index in range(count)}
         montage = resolve_montage(config.montage, recording.channels)
         signal = derived(recording, montage, [name for name in made if name in chosen])
-        surrogate, model = (
-            SurrogateRecording(signal, self.reference.seed),
-            model_for(config, self.run),
-        )
+        surrogate = SurrogateRecording(signal, self.reference.seed)
+        model = model_for(config, self.run)
         logged = self.run.events() if self.run else ()
         decisions = run_detector(surrogate, config, model, logged, recording.rate).decisions
         if self.reference.kind != "method":
@@ -236,15 +235,19 @@ def _add_chance(result: Json, chance: ByChance) -> None:
         channel["chance"] = chance.levels(channel["channel"])
     if result["overall"]["chance"]:
         covered, every = len(chance.channels), len(result["channels"])
-        result["notes"].append(
+        note = (
             "By chance is what noise and lucky timing give without any ripple, as measured on a "
-            "surrogate." + f" It is that of {covered} of {every} channels." * (covered < every)
+            "surrogate."
         )
+        if covered < every:
+            note += f" It is that of {covered} of {every} channels."
+        result["notes"].append(note)
 
 
 def destination(path: Path) -> Path:
-    """The file to write. Only an earlier validation is ever replaced."""
-    path = path / FILE_NAME if path.is_dir() or not (path.suffix or path.exists()) else path
+    """Return the file to write. Only an earlier validation is ever replaced."""
+    if path.is_dir() or not (path.suffix or path.exists()):
+        path = path / FILE_NAME
     if path.exists():
         with path.open("rb") as file:
             if FORMAT.encode() not in file.read(100):
@@ -253,6 +256,7 @@ def destination(path: Path) -> Path:
 
 
 def file_header(name: str) -> Json:
+    """Return the fields with which a JSON file of the format `name` begins."""
     return {"format": name, "format_version": 1, "software_version": __version__}
 
 

@@ -16,7 +16,7 @@ from rtripple_sim.check.rehearsal import is_hampered
 from rtripple_sim.check.remedies import guard_advice
 from rtripple_sim.check.wording import DOSE_HEADING, guard_parts
 
-_MOST_DOSES = 8
+_MOST_DOSES = 8  # channels whose doses are shown
 _COLUMNS = (
     *("channel", "evidence/min", "ripples/min (floor)", "clear/min (floor)", "peak Hz"),
     *("spikes/min", "uV", "mains uV", "kurtosis", "flags"),
@@ -24,7 +24,7 @@ _COLUMNS = (
 
 
 def told(findings: Findings) -> Iterator[str | TextTable]:
-    """The lines and tables of a check, in order."""
+    """Yield the lines and tables of a check, in order."""
     yield from _overview(findings)
     yield from findings.montage
     if findings.ranking:
@@ -51,7 +51,9 @@ def _overview(findings: Findings) -> list[str]:
             f"Blocks of {timing.block_samples} samples ({timing.block_ms:g} ms), jitter "
             f"{timing.jitter_ms:g} ms, {timing.age_ms:g} ms old on arrival."
         )
-    return lines + ([f"Checked {findings.checked_s:g} s; {mains}."] if findings.ranking else [])
+    if findings.ranking:
+        lines.append(f"Checked {findings.checked_s:g} s; {mains}.")
+    return lines
 
 
 def _row(channel: ChannelFindings) -> list[str]:
@@ -93,7 +95,7 @@ def _advice(findings: Findings) -> list[str]:
 
 
 def verdict(findings: Findings, config: Config, is_live: bool) -> str:
-    """The last word on a usable signal. It is "Fit." only if nothing speaks against a run."""
+    """Return the last word on a usable signal: "Fit." only if nothing speaks against a run."""
     doubts = []
     if not findings.best:
         doubts.append("no channel is fit to trigger on")
@@ -115,7 +117,10 @@ def starting_config(
     original: Original | None = None,
     folder: Path = Path(),
 ) -> str:
-    """`config` with what was found, for a file in `folder`. A trigger's own channels are kept."""
+    """Return the TOML of `config` with what was found, for a file in `folder`.
+
+    A trigger's own channels are kept.
+    """
     settings: dict[str, Any] = {}
     notes = ["A starting point. Review it before use."]
     if config.source is None:

@@ -8,6 +8,7 @@ from rtripple.detect.baseline import Baseline
 from rtripple_sim.check.ranking import ChannelRank
 
 FORMAT_VERSION = 1
+_MOST_ADVISED = 4  # channels; the ranking has the rest
 # Flags that rule a channel out. The others only advise.
 FAULTS = ("non-finite", "flat", "clipped", "too-small", "too-large")
 
@@ -98,7 +99,7 @@ class Findings:
     @property
     def best(self) -> list[str]:
         """The first four channels that are fit to trigger on."""
-        return [channel.name for channel in self.ranking if channel.is_promising][:4]
+        return [channel.name for channel in self.ranking if channel.is_promising][:_MOST_ADVISED]
 
     @property
     def unfit_trigger_channels(self) -> list[str]:
@@ -107,6 +108,7 @@ class Findings:
         ]
 
     def as_json(self) -> dict[str, Any]:
+        """Return what `check --json` prints; see docs/reference/choosing.md."""
         values = asdict(replace(self, baseline=None))
         del values["baseline"]
         values["ranking"] = [

@@ -34,8 +34,9 @@ from rtripple_sim.check.ripples import survey
 from rtripple_sim.check.stretch import StretchWithContacts
 from rtripple_sim.check.surrogate import calibrating_within
 
-_LEAST_CHECK_S, _LEAST_RECORDING_S = 3, 10
-_TYPICAL_UV = 50
+_LEAST_CHECK_S = 3  # the detector must calibrate within it
+_LEAST_RECORDING_S = 10  # a shorter recording is unfit, and not only too short to calibrate on
+_TYPICAL_UV = 50  # the middle of the usual 5 to 500, by which a wrong unit is guessed
 _UNITS = {-1: "nV", 0: "uV", 1: "mV", 2: "V"}  # by their power of a thousand microvolts
 
 
@@ -98,7 +99,7 @@ def check_recording(
 
 
 def check_stream(config: Config, *, seconds: float = 60.0, against: str | None = None) -> Findings:
-    """Listen to the config's source for `seconds`, and check it. Nothing is sent to an output."""
+    """Return the findings on `seconds` of the config's source. Nothing is sent to an output."""
     from rtripple.sources import open_source
 
     against = against or RULES[config.rules].reference
@@ -151,7 +152,8 @@ def _judge_layout(layout: Layout, config: Config, findings: Findings) -> None:
 def _judge_length(seconds: float, config: Config, findings: Findings) -> None:
     needed = config.detector.calibration_s
     if seconds <= needed and config.baseline.file is None:
-        (findings.problems if seconds < _LEAST_RECORDING_S else findings.warnings).append(
+        remarks = findings.problems if seconds < _LEAST_RECORDING_S else findings.warnings
+        remarks.append(
             f"The recording has {seconds:g} s of signal and calibration takes {needed:g} s, so a "
             "replay would detect nothing. Record for longer, or lower detector.calibration_s."
         )
@@ -184,12 +186,16 @@ def _examine(stretch: StretchWithContacts, config: Config, findings: Findings) -
 def _rank(stretch: StretchWithContacts, config: Config, findings: Findings) -> None:
     """Rank the channels, and give each its doses."""
     assert findings.reference
-    trigger, named, barred = config.trigger, [], set()
+    trigger = config.trigger
+    named: list[str] = []
+    barred: set[str] = set()
     with _as_problem(findings):
         # Trigger channels and a saved baseline must fit this signal too.
         named = Engine(config, findings.rate, findings.channels).trigger_channels
         barred = barred_channels(config, findings.channels)
-    wanted = findings.trigger_channels = named if trigger.channels or trigger.groups else []
+    if trigger.channels or trigger.groups:
+        findings.trigger_channels = named
+    wanted = findings.trigger_channels
     found = survey(stretch, findings.ranking, config, findings.reference, wanted, barred)
     if found is None:
         raise RtrippleError(

@@ -8,12 +8,13 @@ from rtripple.system import monotonic
 from rtripple_sim.check.findings import BlockTiming, Findings
 from rtripple_sim.check.stretch import CheckedStretch
 
-_POLL_S = 0.1
-_PATIENCE_S = 10.0
-_LEAST_BLOCKS = 8
-_SLOW_BLOCK_MS, _TOO_LATE_BLOCK_MS = 20, 50
-_MOST_JITTER_MS = 10
-_RATE_TOLERANCE = 0.02
+_POLL_S = 0.1  # the longest wait for a block, so that Ctrl-C is heard
+_PATIENCE_S = 10.0  # beyond twice the time asked for, before a slow stream is given up
+_LEAST_BLOCKS = 8  # to fit a pace to
+_SLOW_BLOCK_MS = 20  # about doubles the detector's own delay
+_TOO_LATE_BLOCK_MS = 50  # as long as a whole ripple
+_MOST_JITTER_MS = 10  # a cycle of a ripple
+_RATE_TOLERANCE = 0.02  # as a share; no clock drifts so far, so the stated rate is wrong
 
 
 def listen(source: Source, stretch: CheckedStretch, findings: Findings) -> None:
@@ -48,7 +49,11 @@ def listen(source: Source, stretch: CheckedStretch, findings: Findings) -> None:
 
 
 def timing_of(arrivals: Array) -> BlockTiming | None:
-    """`arrivals` has a row for each chunk: when received, when acquired, and where it ends."""
+    """Return how the blocks came, or None if there were too few.
+
+    `arrivals` is (chunks, 3): when received and when acquired, in seconds, and the sample at which
+    the chunk ends.
+    """
     if len(arrivals) < _LEAST_BLOCKS:
         return None
     # A block can come in several parts, so find the wait in which most of the time is spent.
@@ -73,6 +78,7 @@ def timing_of(arrivals: Array) -> BlockTiming | None:
 
 
 def timing_warnings(timing: BlockTiming, rate: float) -> list[str]:
+    """Return a sentence for each fault of the timing. `rate` is the stated one, in Hz."""
     warnings = []
     if timing.block_ms >= _SLOW_BLOCK_MS:
         outcome = f"each trigger will come up to {timing.block_ms:.0f} ms later"

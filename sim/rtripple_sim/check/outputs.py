@@ -24,6 +24,7 @@ class _MuteBlackrock(BlackrockOutput):
 
 
 def output_problems(config: Config) -> list[str]:
+    """Return a sentence for each output that a run could not open."""
     problems = []
     for entry in config.outputs:
         try:

@@ -10,14 +10,18 @@ from rtripple_sim.check.findings import ChannelFindings
 from rtripple_sim.check.stretch import CheckedStretch
 
 MAINS_HZ = (50, 60)
-LEAST_UV, MOST_UV = 0.5, 10_000.0
-_MOST_TIMES_TYPICAL = 100
-_FLAT_S = 0.05
+LEAST_UV = 0.5  # below an amplifier's own noise
+MOST_UV = 10_000.0  # beyond any brain signal
+_MOST_TIMES_TYPICAL = 100  # a channel so far above the others has another unit
+_FLAT_S = 0.05  # no live signal stays constant for so long
+# The share of time from which each fault rules a channel out.
 _MOST_SHARES = {"non-finite": 0.01, "flat": 0.1, "clipped": 0.01}
 _HUM_PROMINENCE = 3  # power at the mains frequency, over that beside it
-_LEAST_HUMMING_SHARE = 0.25
+_LEAST_HUMMING_SHARE = 0.25  # of the channels, unless one hums loudly
 _LOUD_HUM_SHARE = 0.7  # of the amplitude: half the power
-_OUTLIER_Z, _OUTLIER_FACTOR, _LEAST_PEERS = 3.5, 3.0, 4
+_OUTLIER_Z = 3.5  # the usual limit for a z-score from the median
+_OUTLIER_FACTOR = 3.0  # among very like channels, a high z-score alone means little
+_LEAST_PEERS = 4  # fewer have no spread to judge by
 
 
 def measure_channels(stretch: CheckedStretch) -> tuple[list[ChannelFindings], int | None]:
@@ -89,9 +93,9 @@ def _hum(power: Array, hz: int) -> float:
 
 def _flag_faults(channel: ChannelFindings) -> None:
     shares = (channel.non_finite_share, channel.flat_share, channel.clipped_share)
-    channel.flags += [
-        f for (f, most), s in zip(_MOST_SHARES.items(), shares, strict=True) if s > most
-    ]
+    for (fault, most), share in zip(_MOST_SHARES.items(), shares, strict=True):
+        if share > most:
+            channel.flags.append(fault)
     if channel.flat_share == 1:  # a constant is at its extremes too
         channel.clipped_share = 0.0
         channel.flags = [flag for flag in channel.flags if flag != "clipped"]
@@ -119,7 +123,10 @@ def _flag_outliers(channels: list[ChannelFindings]) -> None:
     deviations = _outlying(np.log([channel.variance_uv2 or 1.0 for channel in peers]) / 2)
     kurtoses = _outlying(np.log([channel.kurtosis or 1.0 for channel in peers]))
     for channel, deviation, kurtosis in zip(peers, deviations, kurtoses, strict=True):
-        channel.flags += ["variance"] * bool(deviation) + ["kurtosis"] * bool(kurtosis > 0)
+        if deviation:
+            channel.flags.append("variance")
+        if kurtosis > 0:
+            channel.flags.append("kurtosis")
 
 
 def _outlying(logs: Array) -> Array:

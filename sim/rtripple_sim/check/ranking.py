@@ -13,7 +13,7 @@ from rtripple.study.scoring.scores import Json, number
 
 LEAST_HITS = 10  # fewer are a handful: their rate is not known within a factor of two
 _LEAST_EVIDENCE_PER_MIN = 1  # among a hundred empty channels, a bound above 0 comes by chance
-_MANY_SPIKES_PER_MIN = 10
+_MANY_SPIKES_PER_MIN = 10  # fewer rule no channel out, however few its ripples
 # For each clear ripple. Ripple-rich contacts had up to 2.5, since the sharp waves of large ripples
 # count as spikes too, and contacts with dense spikes had 4.5 or more.
 _SPIKES_FOR_EACH_RIPPLE = 3.5
@@ -38,6 +38,7 @@ class ChannelRank:
         return is_shown and self.hits >= LEAST_HITS and not is_ruled_out
 
     def as_json(self) -> Json:
+        """Return its entry in the `ranking` of tuning.json."""
         return asdict(self) | {
             "evidence_per_min": number(self.evidence_per_min),
             "fit_to_trigger": self.is_fit,
@@ -50,7 +51,7 @@ class ChannelRank:
 
 
 def barred_channels(config: Config, contacts: Sequence[str]) -> set[str]:
-    """The detection channels that the config keeps from triggering, whatever their ripples."""
+    """Return the detection channels that the config keeps from triggering."""
     montage = resolve_montage(config.montage, contacts)
     ignored = set(find_channels(config.guard.ignore, contacts, "guard.ignore"))
     left_out = {name for name in montage.names if ignored.intersection(montage.contacts_of(name))}
@@ -70,7 +71,7 @@ def _rank(
 def ranked(
     settings: Sequence[tuple[CountsByChannel, CountsByChannel]], barred: Collection[str] = ()
 ) -> list[ChannelRank]:
-    """Every channel, the best first. Each setting has the real counts and the surrogates'."""
+    """Return every channel, the best first. Each setting has real counts and the surrogates'."""
     found: dict[str, list[ChannelRank]] = {}
     for real, surrogates in settings:
         for name in real:
@@ -82,7 +83,7 @@ def ranked(
 def contenders(
     settings: Sequence[CountsByChannel], count: int, wanted: Collection[str] = ()
 ) -> list[str]:
-    """The channels that are worth a surrogate: some of the `wanted`, then those that may win."""
+    """Return `count` channels worth a surrogate: some `wanted`, then those that may win."""
     totals = {name: HitCounts.of(real[name] for real in settings) for name in settings[0]}
     by_hits = sorted(totals, key=lambda n: (_is_ruled_by_spikes(totals[n]), -totals[n].hits))
     first = [name for name in by_hits if name in wanted][: count // 2]

@@ -15,10 +15,10 @@ from rtripple.events import Event
 from rtripple.recordings import Recording
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
-from rtripple.study.signal.spans import merge
 
 REARM_S = 10  # about what an operator takes to look at the signal and arm again
 _MOST_LOST_SHARE = 0.2  # a calm montage of a hundred contacts loses less
+_TOUCHING_S = 1e-9  # stops that are apart by rounding alone are one
 _TELLING = ("calibrated", "hold", "released", "warning", "armed", "disarmed")
 _ENDLESS_SHAM: dict[str, Any] = {
     "trigger.mode": "sham",
@@ -58,17 +58,21 @@ class Rehearsal:
         return self.end_s - self.start_s
 
     def held(self, until_s: float) -> Array:
-        """The spans without triggers. Time that was not rehearsed repeats the time that was."""
+        """Return (count, 2) spans in seconds without triggers, up to `until_s` at least.
+
+        Time that was not rehearsed repeats the time that was.
+        """
         once = _spans([*self.holds, *self.disarms])
         if not len(once):
             return once
         first = -math.ceil(self.start_s / self.seconds)
         last = max(math.ceil((until_s - self.end_s) / self.seconds), 0)
-        return merge(np.vstack([once + n * self.seconds for n in range(first, last + 1)]), 1e-9)
+        repeats = [once + turn * self.seconds for turn in range(first, last + 1)]
+        return spans.merge(np.vstack(repeats), _TOUCHING_S)
 
 
 def triggering_on(config: Config, channels: Sequence[str]) -> Config:
-    """With no `channels`, the config's own stay."""
+    """Return the config with these trigger channels. With none, its own stay."""
     needed = min(config.trigger.min_channels, len(channels))
     rule = {
         "trigger.channels": list(channels),
@@ -79,7 +83,7 @@ def triggering_on(config: Config, channels: Sequence[str]) -> Config:
 
 
 def rehearse(recording: Recording, config: Config) -> tuple[Rehearsal, Engine]:
-    """Also return the engine, which has seen it all."""
+    """Return the guard's holds and disarmings, and the engine, which has seen it all."""
     rate = recording.rate
     engine = Engine(with_settings(config, _ENDLESS_SHAM), rate, recording.channels)
     events, arm_at = engine.arm(), math.inf
@@ -123,7 +127,10 @@ def _rehearsal(events: list[Event], engine: Engine) -> Rehearsal:
 
 
 def forecast(rehearsals: Sequence[Rehearsal]) -> Json | None:
-    """The figures of some rehearsals together; see docs/reference/choosing.md."""
+    """Return the figures of the rehearsals together, or None if they have no time.
+
+    docs/reference/choosing.md lists them.
+    """
     seconds = sum(rehearsal.seconds for rehearsal in rehearsals)
     if not seconds:
         return None
@@ -169,4 +176,4 @@ def _length(stop: Stop) -> float:
 
 
 def _spans(stops: Iterable[Stop]) -> Array:
-    return merge(spans.as_spans([stop[:2] for stop in stops]), 1e-9)
+    return spans.merge(spans.as_spans([(stop.start_s, stop.end_s) for stop in stops]), _TOUCHING_S)

@@ -23,7 +23,10 @@ _WHEN = {
 
 
 def remedies(recording: Recording, config: Config, guard: Json) -> list[Json]:
-    """Rehearse again with the worst contacts named in each key, and keep what helps."""
+    """Return the `settings` that help, each with its `contacts` and the figures that it gives.
+
+    Each comes from a rehearsal with the worst contacts named in one key.
+    """
     candidates = _candidates(recording.channels, config, guard) if is_hampered(guard) else {}
     found = []
     for key, contacts in candidates.items():
@@ -36,6 +39,7 @@ def remedies(recording: Recording, config: Config, guard: Json) -> list[Json]:
 
 
 def guard_advice(guard: Json) -> Iterator[str]:
+    """Yield sentences on what to do about a bad forecast; none for a good one."""
     if not is_hampered(guard):
         return
     yield "Look at the signal at those times. If it may be a seizure, ask the clinician first."

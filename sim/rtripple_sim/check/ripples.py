@@ -36,10 +36,12 @@ from rtripple_sim.validation.reference import Reference
 _MOST_SURROGATES = 16  # each costs as much as its channel
 _CONTENDERS = 12  # the other surrogates go to the busiest channels, whose floors may be highest
 _SIGNIFICANCE = 0.05  # over all channels together
-_OTHER_CHANCES = (0.3, 0.7)
-_WIDE_BAND_HZ = (70.0, 200.0)
-_LEAST_FOR_A_PEAK, _LEAST_FOR_A_BAND = 3, 10
-_BAND_MARGIN_HZ, _LEAST_HALF_BAND_HZ = 15, 20
+_OTHER_CHANCES = (0.3, 0.7)  # a looser setting and a stricter one, for the table of doses
+_WIDE_BAND_HZ = (70.0, 200.0)  # takes in the bands of all the papers
+_LEAST_FOR_A_PEAK = 3  # ripples, of which one may then be wrong without moving the median far
+_LEAST_FOR_A_BAND = 10  # ripples, for their quartiles
+_BAND_MARGIN_HZ = 15  # beyond the quartiles, to take in the other half of the ripples
+_LEAST_HALF_BAND_HZ = 20  # as in the narrowest paper's band; a narrower filter is slower
 
 
 class _Detected(NamedTuple):
@@ -62,7 +64,7 @@ class Survey:
     noise: list[Scored]
 
     def doses(self, channel: str, trigger: TriggerConfig, held: Array) -> list[dict[str, object]]:
-        """If this channel alone triggers."""
+        """Return the dose at each setting, if this channel alone triggers."""
         doses = []
         for setting, real, noise in zip(self.settings, self.real, self.noise, strict=True):
             part = real._replace(decisions=real.decisions.on([channel]), held=held)
@@ -79,7 +81,7 @@ def survey(
     wanted: Collection[str],
     barred: Collection[str],
 ) -> Survey | None:
-    """Fill in the channels' rates, evidence and peaks. None if the detector cannot calibrate.
+    """Fill in the channels' rates, evidence and peaks; return None if calibration fails.
 
     The `wanted` channels get a surrogate of their own, however few ripples they have. The
     `barred` ones are never fit to trigger on.
@@ -101,11 +103,12 @@ def survey(
     noise_baseline = _calibrate(surrogate, noise_config)
     false_labels = noise_labels(surrogate, against, noise_config, labels.baselines)
     noise = _scored(surrogate, noise_config, noise_baseline, settings, false_labels)
-    counts = list(zip(real_counts, (count_hits([part], Rig()) for part in noise), strict=True))
+    noise_counts = [count_hits([part], Rig()) for part in noise]
+    counts = list(zip(real_counts, noise_counts, strict=True))
 
     watched = real[0].decisions.watched
     searched = [channel for channel in usable if spans.total(watched[channel.name])]
-    _add_rates(searched, *counts[own], config)
+    _add_rates(searched, real_counts[own], noise_counts[own], config)
     ranks = {rank.channel: rank for rank in ranked(counts, barred)}
     for channel in searched:
         channel.take_rank(ranks[channel.name])

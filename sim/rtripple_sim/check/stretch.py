@@ -93,17 +93,18 @@ class CheckedStretch:
         return self._length / self.rate
 
     def recording(self) -> ArrayRecording:
+        """Return the detection channels so far, in microvolts at `rate`, with their gaps."""
         samples = self._samples[: self._length]
         return ArrayRecording(samples, self.rate, self.names, segments=self._segments)
 
     def pieces(self, channel: int) -> Iterator[Array]:
-        """One channel's unbroken parts."""
+        """Yield one channel's unbroken parts, each (samples,) in microvolts."""
         ends = np.cumsum([segment.length for segment in self._segments])
         for piece in np.split(self._samples[: self._length, channel], ends[:-1]):
             yield piece.astype(np.float64)
 
     def clipped_share(self, channel: int) -> float:
-        """The share of time for which one of the channel's contacts was at an extreme."""
+        """Return the share of time for which one of the channel's contacts was at an extreme."""
         contacts = [self._montage.plus[channel], self._montage.minus[channel]]
         return max(self._rails.count(c) for c in contacts if c >= 0) / max(1, self._length)
 

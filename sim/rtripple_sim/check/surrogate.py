@@ -12,18 +12,20 @@ _CALIBRATION_SHARE = 0.8  # of a short signal, at most
 
 
 def calibrating_within(config: Config, seconds: float) -> Config:
+    """Return the config, with a calibration that ends well within `seconds`."""
     longest = _CALIBRATION_SHARE * seconds
     shortened = {"detector.calibration_s": min(config.detector.calibration_s, longest)}
     return with_settings(config, shortened)
 
 
 def surrogate_of(stretch: CheckedStretch, names: Sequence[str], seed: int = 0) -> Recording:
-    """The stretch's first `SURROGATE_S`, on its own timeline."""
-    whole, room, segments = stretch.recording(), round(SURROGATE_S * stretch.rate), []
+    """Return noise for these channels of the stretch's first `SURROGATE_S`, on its timeline."""
+    whole, segments = stretch.recording(), []
+    room = round(SURROGATE_S * stretch.rate)
     for start, length in whole.segments:
         if room:
             segments.append((start, min(length, room)))
-            room -= segments[-1][1]
+            room -= min(length, room)
     picks = [stretch.names.index(name) for name in names]
     samples = whole.read(0, sum(length for _, length in segments), picks)
     return SurrogateRecording(ArrayRecording(samples, whole.rate, names, segments=segments), seed)

@@ -11,6 +11,7 @@ _MOST_CAUSES = 5  # the JSON has them all
 
 
 def guard_parts(guard: Json | None) -> Iterator[str | TextTable]:
+    """Yield the lines and the table that tell a forecast, if there is one."""
     if guard:
         yield ""
         yield _guard_sentence(guard)

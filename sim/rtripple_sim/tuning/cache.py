@@ -18,7 +18,8 @@ from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.validate import write_json
 
 _FOLDER = "cache-v1"
-_SAMPLES_HASHED = 1024
+_SAMPLES_HASHED = 1024  # from the middle of a recording; enough to tell it from any other
+_MOST_ENGINES = 16  # in one job, and so the most that an interruption loses for each worker
 
 Key = dict[str, Any] | str | None
 
@@ -28,9 +29,6 @@ def claim(out: Path) -> None:
     if out.exists() and not (out / _FOLDER).is_dir() and (out.is_file() or any(out.iterdir())):
         raise RtrippleError(f"{out} exists and is no tuning folder. Choose another --out.")
     (out / _FOLDER).mkdir(parents=True, exist_ok=True)
-
-
-_MOST_ENGINES = 16  # in one job, and so the most that an interruption loses for each worker
 
 
 class Cache:
@@ -52,6 +50,7 @@ class Cache:
         self._labels = [*self._signal, repr(reference), table and _stamp(table), self._config({})]
 
     def get(self, point: Key) -> Json | None:
+        """Return what is stored for a point, or None."""
         try:
             stored: Json = json.loads(self._path(point).read_bytes())
         except (FileNotFoundError, ValueError):
@@ -59,11 +58,13 @@ class Cache:
         return stored
 
     def need(self, point: Key) -> Json:
+        """Return what must by now be stored for a point."""
         if (stored := self.get(point)) is None:
             raise RtrippleError(f"A file vanished from {self._folder}. Run the command again.")
         return stored
 
     def labels_to_inject(self) -> Json | None:
+        """Return the stored labels if their ripples are to be added to the signal, else None."""
         return self.need(None) if self.job.reference.kind == INJECTED else None
 
     def put(self, point: Key, result: Json) -> None:
@@ -75,10 +76,8 @@ class Cache:
             key = [key, point, self.job.config.model_dump_json()]
         elif point is not None:
             # Only injection makes the decisions depend on the reference.
-            key = [
-                key if self.job.reference.kind == INJECTED else self._signal,
-                self._config(point),
-            ]
+            source = self._labels if self.job.reference.kind == INJECTED else self._signal
+            key = [source, self._config(point)]
         return self._folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json"
 
     def _config(self, point: dict[str, Any]) -> str:
@@ -107,9 +106,8 @@ def fill(
 ) -> int:
     """Compute whatever the caches lack. Return how many replays that took."""
     unlabelled = [cache for cache in caches if cache.get(None) is None]
-    for done, (index, labels) in enumerate(
-        workers.as_finished([c.job.labels for c in unlabelled]), 1
-    ):
+    labelling = workers.as_finished([cache.job.labels for cache in unlabelled])
+    for done, (index, labels) in enumerate(labelling, 1):
         unlabelled[index].put(None, labels)
         progress(done / len(unlabelled) / 2)
     missing = [[point for point in points if cache.get(point) is None] for cache in caches]

@@ -12,7 +12,7 @@ _LEAST_SHARE_OF_BEST = 0.5  # of the evidence: a nearer dose is not worth a far 
 def best_channels(
     ranking: Sequence[ChannelRank], rows: dict[str, list[Json]], goal: Goal, count: int
 ) -> list[str]:
-    """Rank the fit channels again, by the evidence at those settings that meet the goal.
+    """Return the `count` best fit channels, by their evidence at settings that meet the goal.
 
     `rows` has each channel's figures at every setting. Without limits or a dose, the order stays.
     """

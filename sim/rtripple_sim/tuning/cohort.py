@@ -31,7 +31,7 @@ class HoldOut:
             raise RtrippleError(f"--hold-out is {self.share:g}; expected 0.05 to 0.95.")
 
     def recordings(self, count: int, seed: int) -> list[int]:
-        """Those that are held out whole."""
+        """Return the indices of the recordings that are held out whole."""
         if self.by == "time":
             return []
         if count < 2:
@@ -40,24 +40,26 @@ class HoldOut:
         return sorted(np.random.default_rng(seed).permutation(count)[:held].tolist())
 
     def split(self, path: Path, decisions: Decisions, is_held: bool) -> tuple[Span, Span]:
-        """One recording's searched time, as the part to choose on and the part held out."""
+        """Return a recording's searched time as two spans in s: to choose on, and held out."""
         start, stop = decisions.extent
         if start == stop:
             raise RtrippleError(
                 f"{path} has no good signal left after calibration. Leave it out, or lower "
                 "detector.calibration_s."
             )
-        middle = stop - (self.share if self.by == "time" else is_held) * (stop - start)
+        held_share = self.share if self.by == "time" else float(is_held)
+        middle = stop - held_share * (stop - start)
         return (start, middle), (middle, stop)
 
 
 def scored_parts(parts: Sequence[Scored], channels: Sequence[str] | None = None) -> list[Scored]:
-    """Those that have some time, and one of the channels."""
+    """Return the parts that have some time and one of the channels, cut to those channels."""
     if channels is not None:
         parts = [part._replace(decisions=part.decisions.on(channels)) for part in parts]
     return [p for p in parts if p.decisions.made and p.within[1] - p.within[0] > 1e-6]
 
 
 def pooled(parts: Sequence[Scored], rig: Rig, seed: int) -> Matches:
+    """Return the matches of all the parts, in blocks for the bootstrap."""
     found = [judge(part.labels, part.decisions, rig, seed, part.within) for part in parts]
     return Matches.pool(found, whole=len(found) >= _ENOUGH_RECORDINGS)

@@ -24,6 +24,8 @@ _ORDERS = {
 
 @dataclass(frozen=True)
 class Goal:
+    """What is to be `best`, and the limits to keep. Each field is an option of `tune`."""
+
     best: str = "f1"
     max_false_per_min: float | None = None
     min_recall: float | None = None
@@ -45,40 +47,43 @@ class Goal:
             )
 
     def broken_by(self, point: Json) -> list[str]:
-        """The options whose limit a point breaks. With no spikes, none were fired on."""
+        """Return the options whose limit a point breaks. With no spikes, none were fired on."""
         values = point | {"spike_share": point["spike_share"] or 0}
-        return [
-            _option(name)
-            for name, limit in self._limits().items()
-            for measure, sign in [_LIMITS[name]]
-            if values[measure] is None or sign * values[measure] > sign * limit
-        ]
+        broken = []
+        for name, limit in self._limits().items():
+            measure, sign = _LIMITS[name]
+            if values[measure] is None or sign * values[measure] > sign * limit:
+                broken.append(_option(name))
+        return broken
 
     def pick(self, points: list[Json]) -> int | None:
-        """The index of the best point that hits something and keeps the limits."""
+        """Return the index of the best point that hits something and keeps the limits, or None."""
         fit = [i for i, point in enumerate(points) if point["recall"] and not self.broken_by(point)]
         return min(fit, key=lambda i: self._cost(points[i]), default=None)
 
     def is_on_dose(self, point: Json) -> bool:
-        """Also if no dose was asked for."""
+        """Whether a point gives about the dose that was asked for, if one was."""
         if not (asked := self.triggers_per_hour):
             return True
-        return bool(
-            abs((point["dose"]["triggers_per_hour"] or 0) - asked) <= _DOSE_TOLERANCE * asked
-        )
+        return abs(triggers_per_hour(point) - asked) <= _DOSE_TOLERANCE * asked
 
     def _cost(self, point: Json) -> list[float]:
         costs = _costs(point, _ORDERS[self.best])
         if self.triggers_per_hour is None:
             return costs
-        return [abs((point["dose"]["triggers_per_hour"] or 0) - self.triggers_per_hour), *costs]
+        return [abs(triggers_per_hour(point) - self.triggers_per_hour), *costs]
 
     def _limits(self) -> dict[str, float]:
         return {name: v for name, v in asdict(self).items() if name in _LIMITS and v is not None}
 
 
+def triggers_per_hour(point: Json) -> float:
+    """Return a point's dose, which is 0 where it has no scored time."""
+    return float(point["dose"]["triggers_per_hour"] or 0)
+
+
 def on_front(points: list[Json]) -> list[bool]:
-    """Whether no other point is as good in hits, false rate and latency, and better in one."""
+    """Return, for each point, whether no other beats it in recall, false rate and latency."""
     costs = [_costs(point, _ORDERS["recall"]) for point in points]
 
     def beats(a: list[float], b: list[float]) -> bool:
@@ -91,10 +96,9 @@ def on_front(points: list[Json]) -> list[bool]:
 
 
 def _costs(point: Json, measures: tuple[str, ...]) -> list[float]:
-    return [
-        math.inf if point[m] is None else -point[m] if m in ("recall", "f1") else point[m]
-        for m in measures
-    ]
+    """The measures, signed so that less is better. An unknown one is the worst."""
+    signs = {"recall": -1, "f1": -1}
+    return [math.inf if point[m] is None else signs.get(m, 1) * point[m] for m in measures]
 
 
 def _option(name: str) -> str:

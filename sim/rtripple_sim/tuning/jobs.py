@@ -44,12 +44,13 @@ class Job:
     version: str = __version__
 
     def labels(self) -> Json:
+        """Return the reference's `Labels` as JSON, with the `baselines` that a method set."""
         with self.opened() as (recording, config):
             labels = self.reference.labels(recording, config)
         return labels.to_json() | {"baselines": labels.baselines}
 
     def replay(self, to_inject: Json | None, points: list[dict[str, Any]]) -> list[Json]:
-        """Run one engine for each point, side by side on the same blocks."""
+        """Return each point's `Decisions` as JSON. The engines share one reading of the file."""
         with self.opened() as (recording, config):
             if to_inject:
                 recording = self.reference.signal(recording, config, Labels.from_json(to_inject))
@@ -58,7 +59,7 @@ class Job:
             return _side_by_side(recording, [with_settings(config, p | alone) for p in points])
 
     def surrogate(self, names: list[str], points: list[dict[str, Any]], baselines: Json) -> Json:
-        """The decisions in a surrogate of these channels, and a method's labels of it.
+        """Return each point's `decisions` in a surrogate of these channels, and its `labels`.
 
         It also names the channels that are `barred` from triggering, as it has the signal at hand.
         """
@@ -66,7 +67,8 @@ class Job:
             seconds = min(SURROGATE_S, recording.duration_s)
             stretch = CheckedStretch(config, recording.rate, recording.channels, seconds)
             stretch.fill(recording)
-        faulty = [channel.name for channel in measure_channels(stretch)[0] if not channel.usable]
+        measured, _ = measure_channels(stretch)
+        faulty = [channel.name for channel in measured if not channel.usable]
         barred = sorted(barred_channels(config, recording.channels) | {*faulty})
         found: Json = {"barred": barred, "labels": None, "decisions": None}
         if names := [name for name in names if name in stretch.names and name not in faulty]:
@@ -81,7 +83,7 @@ class Job:
         return found
 
     def rehearse(self, channels: list[str]) -> Json:
-        """On those of the trigger `channels` that the recording has, or else the config's own."""
+        """Return a `Rehearsal` as JSON, on those `channels` that it has, or else the config's."""
         with self.opened() as (recording, config):
             names = resolve_montage(config.montage, recording.channels).names
             config = triggering_on(config, [name for name in channels if name in names])
@@ -89,6 +91,7 @@ class Job:
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Recording, Config]]:
+        """Yield the recording, and the config with what the recording says about itself."""
         if self.version != __version__:
             raise RtrippleError(
                 f"A worker has rtripple {__version__} and this machine {self.version}. "
@@ -107,6 +110,7 @@ class Job:
 def jobs_for(
     recordings: list[Path], rate: float | None, config: Config, against: str, seed: int
 ) -> list[Job]:
+    """Return a job for each recording, with its own reference."""
     paths = [path.resolve() for path in recordings]
     if len(set(paths)) < len(paths):
         raise RtrippleError("A recording is given twice, and would leak into the held-out part.")

@@ -18,16 +18,18 @@ from rtripple_sim.check.wording import DOSE_HEADING, guard_parts
 
 _MOST_POINTS = 30  # of more, only those on the front are shown
 _MOST_CHANNELS = 8  # the JSON has them all
-_MOST_DOSES = 30
+_MOST_DOSES = 30  # rows; of more, single channels are shown at the best setting only
 
 
 def told(result: Json) -> Iterator[str | TextTable]:
+    """Yield the lines and tables that `tune` shows, from the content of tuning.json."""
     yield "{run} replays were run and {reused} reused.".format(**result["replays"])
     ranking, best = result["ranking"][:_MOST_CHANNELS], result["best"]
     if ranking:
         yield _ranking_table(ranking)
     points = result["points"]
-    if shown := points if len(points) <= _MOST_POINTS else [p for p in points if p["on_front"]]:
+    shown = points if len(points) <= _MOST_POINTS else [p for p in points if p["on_front"]]
+    if shown:
         channels = ", ".join(shown[0]["chosen_channels"] or ["all channels"])
         yield ""
         yield f"On {channels}, against {result['reference']['name']}. In brackets: by chance alone."

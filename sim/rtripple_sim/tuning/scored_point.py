@@ -38,13 +38,16 @@ class ScoredPoint:
         return count_hits(self.surrogates, self.rig, self.seed)
 
     def scores(self, channels: list[str] | None) -> Json:
-        """With intervals."""
+        """Return the `score` on these channels, or on all, with intervals."""
         return score(
             pooled(scored_parts(self.parts, channels), self.rig, self.seed), seed=self.seed
         )
 
     def figures(self, channels: list[str] | None, alone: bool = False) -> Json:
-        """On these channels, or on all. A channel that is `alone` needs no other to trigger."""
+        """Return the `MEASURES`, dose, hits, evidence and chance levels on these channels, or all.
+
+        A channel that is `alone` needs no other to trigger.
+        """
         parts = scored_parts(self.parts, channels)
         if not parts:
             return dict.fromkeys([*MEASURES, "dose", "evidence_per_min", "chance"]) | {"hits": 0}

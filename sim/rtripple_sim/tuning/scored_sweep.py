@@ -68,6 +68,7 @@ class ScoredSweep:
         self._surrogates = self._each(Job.surrogate, arguments)
 
     def of(self, point: Point, held_out: bool = False) -> ScoredPoint:
+        """Return a point on the part to choose on, or on the part that is held out."""
         parts, index = self._parts(point, held_out), self.points.index(point)
         surrogates = []
         for part, found in zip(parts, self._surrogates, strict=True):
@@ -82,11 +83,15 @@ class ScoredSweep:
         )
 
     def ranking(self) -> list[ChannelRank]:
+        """Return every channel at its best point, the best channel first."""
         barred = {name for found in self._surrogates for name in found["barred"]}
         return ranked([(scored.real, scored.noise) for scored in map(self.of, self.points)], barred)
 
     def rehearse(self, channels: list[str]) -> Json | None:
-        """From now on, doses have the holds of a run on these channels, or on the config's own."""
+        """Return the guard's `forecast` for a run on these channels, or on the config's own.
+
+        From now on, doses have the holds of that run. None if there are no doses.
+        """
         if self._trigger is None:
             return None
         stored = self._each(Job.rehearse, [(channels,)] * len(self._caches))

@@ -10,15 +10,16 @@ from rtripple.config.loading import parse_setting
 from rtripple.errors import RtrippleError
 
 Sweep = dict[str, list[Any]]
-MOST_POINTS = 2000
+MOST_POINTS = 2000  # each is a replay of every recording
 _SECTIONS = ("detector", "gates", "baseline", "mains")
+# The default sweeps, each from lenient to strict or back.
 _MIN_CHANCE = [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 _FALSE_PER_MIN = [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8]
 _THRESHOLD_SD = [2, 2.5, 3, 3.5, 4, 5, 6, 8]
 
 
 def parse_sweep(axes: Iterable[str], config: Config) -> Sweep:
-    """Read KEY=A,B,C entries. Without any, the chance is swept, or else the threshold."""
+    """Return each key's values, from KEY=A,B,C entries; by default, chances or thresholds."""
     sweep: Sweep = {}
     for key, values in map(parse_setting, axes):
         if key.partition(".")[0] not in _SECTIONS or key in sweep:
@@ -45,7 +46,7 @@ def parse_sweep(axes: Iterable[str], config: Config) -> Sweep:
 
 
 def points_of(sweep: Sweep, config: Config) -> list[dict[str, Any]]:
-    """Every combination, each checked against the config."""
+    """Return the settings of every combination, each checked against the config."""
     if (count := math.prod(map(len, sweep.values()))) > MOST_POINTS:
         raise RtrippleError(f"The sweep has {count} combinations; at most {MOST_POINTS} are run.")
     points = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
@@ -55,20 +56,21 @@ def points_of(sweep: Sweep, config: Config) -> list[dict[str, Any]]:
 
 
 def refined(sweep: Sweep, doses: list[float], asked: float) -> Sweep | None:
-    """Add a value between the two whose doses lie on either side of the one that was asked for.
+    """Return the sweep with a value added where the doses pass the one `asked` for, or None.
 
     The sweep has one key, whose values are numbers in order.
     """
     ((key, values),) = sweep.items()
     for (first, before), (second, after) in pairwise(zip(values, doses, strict=True)):
         if (before - asked) * (after - asked) < 0:
-            between = float(f"{first + (second - first) * (asked - before) / (after - before):.3g}")
+            exact = first + (second - first) * (asked - before) / (after - before)
+            between = float(f"{exact:.3g}")
             return None if between in values else {key: sorted([*values, between])}
     return None
 
 
 def edges_reached(sweep: Sweep, point: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Each numeric key on which the point is the `lowest` or `highest` of several."""
+    """Yield each numeric key at whose end the point lies, with `lowest` or `highest`."""
     for key, values in sweep.items():
         if all(type(value) in (int, float) for value in values) and min(values) < max(values):
             ends = {min(values): "lowest", max(values): "highest"}

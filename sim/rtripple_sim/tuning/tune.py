@@ -16,7 +16,7 @@ from rtripple_sim.check.ranking import LEAST_HITS, ChannelRank
 from rtripple_sim.tuning.cache import Cache, claim, fill
 from rtripple_sim.tuning.choice import best_channels, is_allowed
 from rtripple_sim.tuning.cohort import HoldOut, scored_parts
-from rtripple_sim.tuning.goal import Goal, on_front
+from rtripple_sim.tuning.goal import Goal, on_front, triggers_per_hour
 from rtripple_sim.tuning.jobs import jobs_for
 from rtripple_sim.tuning.scored_point import MEASURES, ScoredPoint
 from rtripple_sim.tuning.scored_sweep import ScoredSweep
@@ -24,7 +24,9 @@ from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of, refined
 from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.validate import file_header, write_json
 
-FILE_NAME, CONFIG_NAME, FIGURE_NAME = "tuning.json", "tuned.toml", "front.png"
+FILE_NAME = "tuning.json"
+CONFIG_NAME = "tuned.toml"
+FIGURE_NAME = "front.png"
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Tuning:
         best = None
         if (index := self._pick(rows, chosen)) is not None:
             if self.refinements and not self.goal.is_on_dose(rows[index]):
-                doses = [row["dose"]["triggers_per_hour"] or 0 for row in rows]
+                doses = list(map(triggers_per_hour, rows))
                 if finer := refined(self.sweep, doses, self.goal.triggers_per_hour or 0):
                     again = replace(self, sweep=finer, refinements=self.refinements - 1)
                     return again._run(out, workers, progress, replayed)
@@ -189,7 +191,7 @@ class Tuning:
         ]
         if not self.goal.is_on_dose(row):
             notes.append(
-                f"The best setting gives {row['dose']['triggers_per_hour'] or 0:.0f} triggers an "
+                f"The best setting gives {triggers_per_hour(row):.0f} triggers an "
                 f"hour, not {self.goal.triggers_per_hour:g}. Try other values in --sweep, or "
                 "another channel from the table of doses."
             )

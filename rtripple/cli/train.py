@@ -61,12 +61,10 @@ def _show(result: dict[str, Any], out: Path) -> None:
         f"Trained on {result['training_ripples']} ripples of {result['reference']['name']}. "
         "On the time that was held out:"
     )
-    columns = {
-        f"{name.capitalize()}, at a chance of {result[name]['min_chance']:g}": result[name][
-            "held_out"
-        ]
-        for name in ("shipped", "trained")
-    }
+    columns = {}
+    for name in ("shipped", "trained"):
+        title = f"{name.capitalize()}, at a chance of {result[name]['min_chance']:g}"
+        columns[title] = result[name]["held_out"]
     show_table(*scores_across(columns))
     say(f"Gain in F1: {measure('f1', result['f1_gain'])}. Wrote {out}")
     if not result["recommended"]:

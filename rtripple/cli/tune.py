@@ -110,7 +110,7 @@ def tune(
 def config_of(
     recordings: list[Path], config: Path | None, preset: str | None, settings: list[str] | None
 ) -> "Config":
-    """A single run folder brings its own config."""
+    """Return the config to start from. A single run folder brings its own."""
     from rtripple.config.loading import for_a_new_run, load_config
     from rtripple.runlog.folder import run_in
 

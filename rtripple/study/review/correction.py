@@ -12,7 +12,7 @@ from rtripple.study.signal import spans
 
 
 def corrected_ripples(ripples: Any, candidates: Any, marks: Sequence[Mark]) -> Any:
-    """Drop what the review denies, add what it found, and take its edges.
+    """Return `ripples` without what the review denies, with what it found, and with its edges.
 
     `ripples` and `candidates`, the rejected ones too, are rows of `load_events`. An `unsure`
     mark changes nothing.

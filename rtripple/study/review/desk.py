@@ -10,9 +10,13 @@ from rtripple.study.review.queue import Item
 from rtripple.study.review.scenes import Scene, Scenes
 from rtripple.study.signal import spans
 
-_EVENT_S, _PAGE_S = 0.8, 2.5
-_NARROWEST_S, _WIDEST_S = 0.2, 10.0
-_LEAST_S, _USUAL_S, _LONGEST_BURST_S = 0.005, 0.05, 0.2
+_EVENT_S = 0.8  # shown around one event: its cycles can be counted, and a spike beside it seen
+_PAGE_S = 2.5  # shown while scrolling
+_NARROWEST_S = 0.2  # still holds a long ripple
+_WIDEST_S = 10.0  # in more, a ripple is a few pixels wide
+_LEAST_S = 0.005  # of a mark, so that its edges cannot cross
+_USUAL_S = 0.05  # the length of a ripple, for a selection where no burst stands out
+_LONGEST_BURST_S = 0.2  # a longer burst is no single ripple, and does not lend its edges
 
 
 class Desk:
@@ -74,12 +78,11 @@ class Desk:
         return bool(spans.covered(done, start, end) > end - start - 1e-3)
 
     def label(self, kind: str) -> None:
-        old = self.mark or (
-            self.marking.at(self.channel, *self.selection) if self.is_scrolling else None
-        )
-        detection = (
-            self.item.detection if self.item else old.detection if old else self._detection()
-        )
+        old = self.mark
+        if old is None and self.is_scrolling:
+            old = self.marking.at(self.channel, *self.selection)
+        known = self.item or old
+        detection = known.detection if known else self._detection()
         self.marking.change(old, Mark(*self.selection, kind, self.channel, detection))
         if self.is_scrolling:
             self._held = self.marking.marks[-1]
@@ -102,7 +105,7 @@ class Desk:
         else:
             self.is_scrolling, self.channel = True, mark.channel
             if not self.start_s <= mark.onset_s < self.end_s:
-                self.start_s = mark.onset_s - _USUAL_S * (mark.kind != STRETCH)
+                self.start_s = mark.onset_s - (0 if mark.kind == STRETCH else _USUAL_S)
             self.select_at(mark.onset_s + _LEAST_S / 2)
 
     def set_edges(self, onset_s: float, end_s: float) -> None:
@@ -132,9 +135,8 @@ class Desk:
         order = [*range(self.index + 1, len(self.queue)), *range(self.index + 1)]
         if self.queue:
             self.is_scrolling = False
-            self._show(
-                next((i for i in order if self.queue[i].detection not in marked), self.index)
-            )
+            unlabelled = (i for i in order if self.queue[i].detection not in marked)
+            self._show(next(unlabelled, self.index))
 
     def switch_view(self) -> None:
         if self.is_scrolling and self.queue:
@@ -146,9 +148,8 @@ class Desk:
 
     def change_channel(self, by: int) -> None:
         if self.is_scrolling:
-            self.channel = self.channels[
-                (self.channels.index(self.channel) + by) % len(self.channels)
-            ]
+            place = self.channels.index(self.channel) + by
+            self.channel = self.channels[place % len(self.channels)]
             self._select_largest()
 
     def zoom(self, factor: float) -> None:
@@ -164,7 +165,8 @@ class Desk:
         """Select the next or last burst or mark on the page."""
         marked = [m for m in self.marking.marks if m.channel == self.channel and m.kind != STRETCH]
         middles = np.r_[self.scene.bursts.mean(axis=1), [(m.onset_s + m.end_s) / 2 for m in marked]]
-        ahead = direction * (middles - self.selection[direction > 0])
+        onset_s, end_s = self.selection
+        ahead = middles - end_s if direction > 0 else onset_s - middles
         ahead[(middles < self.start_s) | (middles > self.end_s) | (ahead <= 0)] = np.inf
         if np.isfinite(ahead).any():
             self.select_at(middles[ahead.argmin()])

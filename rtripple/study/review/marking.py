@@ -20,11 +20,12 @@ class Marking:
         self._history: list[tuple[Mark | None, Mark | None]] = []
 
     def of(self, item: Item) -> Mark | None:
+        """Return the mark of a logged event, or None."""
         same = (m for m in self.marks if m.detection is not None and m.detection == item.detection)
         return next(same, None)
 
     def at(self, channel: str, onset_s: float, end_s: float) -> Mark | None:
-        """The mark of an event that shares time with this stretch."""
+        """Return the mark of an event that shares time with this stretch, or None."""
         events = (m for m in self.marks if m.channel == channel and m.kind != STRETCH)
         return next((m for m in events if m.onset_s < end_s and onset_s < m.end_s), None)
 
@@ -33,8 +34,8 @@ class Marking:
         if new is not None:
             when = {"saved": datetime.now(UTC).isoformat(timespec="seconds")}
             notes = {**(old.notes if old else {}), **self._notes, **when}
-            edges = {"onset_s": round(new.onset_s, 5), "end_s": round(new.end_s, 5)}
-            new = replace(new, notes=notes, **edges)  # type: ignore[arg-type]
+            onset_s, end_s = round(new.onset_s, 5), round(new.end_s, 5)
+            new = replace(new, onset_s=onset_s, end_s=end_s, notes=notes)
         if old != new:
             self._save(old, new)
             self._history.append((old, new))

@@ -24,7 +24,7 @@ STRETCH = "reviewed"  # every ripple and spike in such a stretch has a mark
 _VERSION = "review_version"
 _OWN = ("onset", "duration", "trial_type", "channel", "detection")
 _LEAD_S = 0.025  # an edge set by eye lies well up the ripple's flank
-_FOREVER_S = 1e9
+_FOREVER_S = 1e9  # before and after any recording
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ class Mark:
 
 
 def is_review(path: Path) -> bool:
+    """Whether a table was written by `rtripple review`."""
     with path.open("rb") as file:
         return _VERSION.encode() in file.read(4096).replace(b"\0", b"")
 
 
 def read_marks(path: Path, channels: Sequence[str]) -> list[Mark]:
-    """There are none if the file does not exist. `channels` are those of the run."""
+    """Return the file's marks; none if it does not exist. `channels` are those of the run."""
     if not path.exists():
         return []
     table = read_table(path, ONSETS)
@@ -73,19 +74,21 @@ def write_marks(path: Path, marks: Iterable[Mark]) -> None:
 
 
 def spans_of(marks: Iterable[Mark], channel: str, *kinds: str) -> Array:
+    """Return (count, 2) spans in seconds of a channel's marks of these kinds. They can overlap."""
     found = ((m.onset_s, m.end_s) for m in marks if m.channel == channel and m.kind in kinds)
     return spans.as_spans(sorted(found))
 
 
 def judged_time(marks: Sequence[Mark], channel: str) -> Array:
-    """Where the reviewer has the last word: searched stretches, and around each marked event."""
+    """Return (count, 2) spans in seconds: searched stretches, and around each sure mark."""
     around = np.array([-_LEAD_S, AFTERMATH_S])
-    sure, unsure = (spans_of(marks, channel, *k) + around for k in (LABELS[:3], LABELS[3:]))
+    sure = spans_of(marks, channel, "ripple", "spike", "artifact") + around
+    unsure = spans_of(marks, channel, "unsure") + around
     return spans.without(spans.union(np.vstack([spans_of(marks, channel, STRETCH), sure])), unsure)
 
 
 def labels_of_review(marks: Sequence[Mark], channels: Sequence[str]) -> Labels:
-    """Nothing that was not reviewed is scored."""
+    """Return the marks as labels, under which nothing that was not reviewed is scored."""
     labels = Labels({}, {}, lead_s=_LEAD_S, complete={})
     assert labels.spikes is not None and labels.complete is not None
     for name in channels:

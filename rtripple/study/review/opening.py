@@ -35,6 +35,7 @@ class Review:
 
     @contextmanager
     def opened(self) -> Iterator[Desk]:
+        """Yield the desk, while the run's signal is open."""
         if self.folder.is_file():
             raise RtrippleError(
                 f"{self.folder} is a file, and a review is of a run. Make one first: rtripple "
@@ -51,13 +52,13 @@ class Review:
             raise RtrippleError(
                 f"Cannot write in {path.parent}. Choose another place with --labels."
             )
-        hidden = "+".join(["opinion"] * self.hide_opinion + ["arm"] * self.hide_arm) or "nothing"
+        hides = {"opinion": self.hide_opinion, "arm": self.hide_arm}
+        hidden = "+".join(what for what, is_hidden in hides.items() if is_hidden) or "nothing"
         marking = Marking(path, every, {"reviewer": self.reviewer, "hidden": hidden})
         logged = logged_items(run, self.channels)
         queue = chosen(logged, self.events, self.sample, self.hide_opinion, self.seed)
-        names = [
-            every[index] for index in find_channels(self.channels, every, "--channel")
-        ] or every
+        asked = find_channels(self.channels, every, "--channel")
+        names = [every[index] for index in asked] or every
         with open_recording(source, rate=run.rate, channels=run.header["channels"]) as recording:
             scenes = Scenes(run, RunSignal(run, recording), self.hide_arm)
             yield Desk(queue, logged, names, scenes, marking)

@@ -10,7 +10,8 @@ from rtripple.runlog.folder import Run
 from rtripple.runlog.table import Row
 
 CHOICES = ("ripples", "triggers", "rejected", "all")
-_LEAST_S, _CUT_SHORT_S = 0.01, 0.02
+_LEAST_S = 0.01  # so that every event can be seen and selected
+_CUT_SHORT_S = 0.02  # shown after the decision, where the log has no end
 
 
 class Item(NamedTuple):
@@ -27,6 +28,7 @@ class Item(NamedTuple):
 
 
 def logged_items(run: Run, channels: Sequence[str] = ()) -> list[Item]:
+    """Return the run's ripples and rejected events on these channels, or on all."""
     every = run.header["detection_channels"]
     names = {every[index] for index in find_channels(channels, every, "--channel")} or set(every)
     rows, arms = [], {}
@@ -41,11 +43,12 @@ def logged_items(run: Run, channels: Sequence[str] = ()) -> list[Item]:
 def chosen(
     items: list[Item], which: str | None, sample: int | None, hide_opinion: bool, seed: int
 ) -> list[Item]:
-    """By default the ripples, and where the opinion is hidden, as many rejected events."""
+    """Return the queue. By default: the ripples and, with the opinion hidden, as many rejected."""
     if which not in (None, *CHOICES):
         raise RtrippleError(f"--events is {which!r}; expected one of {listing(CHOICES)}.")
     rng = random.Random(seed)
-    ripples, rejected = ([item for item in items if item.is_ripple == is_so] for is_so in (1, 0))
+    ripples = [item for item in items if item.is_ripple]
+    rejected = [item for item in items if not item.is_ripple]
     decoys = rng.sample(rejected, min(len(rejected), len(ripples))) if hide_opinion else []
     queue = {
         None: ripples + decoys,
@@ -65,8 +68,10 @@ def _item(row: Row, arm: str) -> Item:
         end_s = max(end_s, row["decided"] + _CUT_SHORT_S)
     is_ripple = row["trial_type"] == "ripple"
     words = ["accepted" if is_ripple else f"rejected as {row['reason']}"]
-    words += [f"chance {row['chance']:.2f}"] if row["chance"] is not None else []
-    words += [f"verdict {row['verdict']}"] if is_ripple and row["verdict"] else []
+    if row["chance"] is not None:
+        words.append(f"chance {row['chance']:.2f}")
+    if is_ripple and row["verdict"]:
+        words.append(f"verdict {row['verdict']}")
     opinion = ", ".join(words)
     return Item(
         row["channel"], row["onset"], end_s, row["id"], row["decided"], is_ripple, opinion, arm

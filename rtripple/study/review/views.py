@@ -23,7 +23,7 @@ COLOURS = {
     "unsure": theme.WORRY,
     STRETCH: theme.BAND,
 }
-_LEAST_TOP_DB = 18
+_LEAST_TOP_DB = 18  # of the colour scale, so that plain noise does not fill it
 _BAND_OVER_BACKGROUND = 7  # the band's scale is held, so that noise looks small
 
 

@@ -15,7 +15,7 @@ from rtripple.study.review.marks import LABELS, STRETCH
 from rtripple.study.review.views import COLOURS, Views
 from rtripple.text import printable
 
-_NUDGE_S = 0.004
+_NUDGE_S = 0.004  # that one key moves an edge
 _SHARED_HELP = "Shift+←→ onset    Ctrl+←→ end    Del unlabel    Z undo    + - zoom"
 _HELP = {
     False: f"←→ event    N next unlabelled    Tab scroll    {_SHARED_HELP}",

@@ -12,8 +12,8 @@ from rtripple.errors import RtrippleError
 from rtripple.recordings.base import Recording
 from rtripple_sim.synthetic.scenario import Scenario
 
-_KNEE_HZ = 3.0
-_HIGH_PASS_HZ = 0.3
+_KNEE_HZ = 3.0  # below it, the spectrum levels off
+_HIGH_PASS_HZ = 0.3  # as in a clinical amplifier
 _FLOOR_HZ = 400.0  # where the brain's power meets the amplifier's white noise
 _HARMONICS = (1.0, 0.2, 0.35, 0.05, 0.1)  # odd ones are the stronger
 
@@ -62,6 +62,7 @@ def mains(scenario: Scenario, rng: np.random.Generator) -> Array:
 
 
 def usable_channels(recording: Recording) -> list[int]:
+    """Return the indices of the channels that are neither bad nor auxiliary."""
     left_out = {*recording.bad, *recording.auxiliary}
     names = enumerate(recording.channels)
     return [i for i, name in names if name not in left_out]

@@ -12,7 +12,7 @@ from rtripple.recordings.base import Marker
 from rtripple_sim.synthetic import timing
 from rtripple_sim.synthetic.scenario import Scenario
 
-_BETA_HZ = 20.0
+_BETA_HZ = 20.0  # the middle of the rhythm that falls when high gamma rises
 _BETA_OCTAVES = 0.5  # the SD of the band that falls
 
 
@@ -101,6 +101,7 @@ def planned_swells(
 
 
 def typical_spectrum(rng: np.random.Generator) -> SwellSpectrum:
+    """Return a random spectrum of a swell, within the usual ranges."""
     return SwellSpectrum(
         corner_hz=rng.uniform(35, 60),
         steepness=rng.uniform(3, 6),

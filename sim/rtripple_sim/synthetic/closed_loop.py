@@ -10,7 +10,7 @@ from rtripple.events import Event
 from rtripple_sim.synthetic import waveforms
 from rtripple_sim.synthetic.scenario import Simulation, TrueEvent
 
-_LONGEST_DELAY_MS = 10_000
+_LONGEST_DELAY_MS = 10_000  # far beyond any rig, so more is a slip of the unit
 
 
 def stimulate(

@@ -15,7 +15,7 @@ TRUTH_COLUMNS = (
     *("onset", "duration", "trial_type", "channel"),
     *("frequency_hz", "amplitude_uv", "detail"),
 )
-_LABEL_CHARACTERS = 16
+_LABEL_CHARACTERS = 16  # the width of EDF's field for a channel's name
 
 
 def truth_path(path: Path) -> Path:
@@ -64,6 +64,7 @@ def save(simulation: Simulation, path: str | Path) -> Path:
 
 
 def fits_edf(name: str) -> bool:
+    """Whether EDF can hold this channel name."""
     return name.isascii() and name.isprintable() and len(name) <= _LABEL_CHARACTERS
 
 

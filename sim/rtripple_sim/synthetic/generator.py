@@ -14,7 +14,7 @@ from rtripple_sim.synthetic.lifelike.channel import lifelike_channel
 from rtripple_sim.synthetic.scenario import Scenario, Simulation, TrueEvent
 from rtripple_sim.synthetic.waveforms import Waveform
 
-_COUPLING_JITTER_S = 0.004
+_COUPLING_JITTER_S = 0.004  # the SD of the lag between coupled ripples
 
 
 class _Planned(NamedTuple):

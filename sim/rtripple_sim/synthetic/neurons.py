@@ -13,11 +13,15 @@ from rtripple.study.signal import spans
 
 PHASES_S = {"cue": (1, 3), "encoding": (3, 7), "retrieval": (7, 13), "re-encoding": (13, 19)}
 ROLES = ("object", "place", "conjunctive", "plain", "plain")
-RIPPLE_HZ = 90.0
-_TRIAL_S, _OBJECTS = 20.0, 8
-_TRACKED_HZ, _FIELD_SD = 10, 0.13
-_REFRACTORY_S, _SHARED_BURSTS_HZ = 0.003, 2.0
-_BURSTS_IN_A_PHASE, _SEQUENCE_S = 6, 0.1
+RIPPLE_HZ = 90.0  # a typical human ripple's, to which spikes lock
+_TRIAL_S = 20.0  # holds all the phases
+_OBJECTS = 8  # each with its own place
+_TRACKED_HZ = 10  # the rate at which the position is noted
+_FIELD_SD = 0.13  # of a place field: half the distance between two objects' places
+_REFRACTORY_S = 0.003  # no unit fires twice within it
+_SHARED_BURSTS_HZ = 2.0  # the rate of the bursts of `Planted.together`
+_BURSTS_IN_A_PHASE = 6  # times that a trial's sequence is played in encoding, and in retrieval
+_SEQUENCE_S = 0.1  # from a sequence's first unit to its last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +53,7 @@ class Planted:
 
     @classmethod
     def nothing(cls) -> "Planted":
+        """Return the settings under which units are independent of ripples and of the task."""
         return cls(gain=1, locking=0, tuning=1, coactivity=0, replay=0)
 
 
@@ -64,10 +69,12 @@ class Task(NamedTuple):
     path: Array
 
     def during(self, phase: str) -> Array:
+        """Return (trials, 2): the start and end of a phase in each trial, in seconds."""
         return np.asarray(self.starts_s[:, None] + PHASES_S[phase])
 
 
 def memory_task(start_s: float, end_s: float, rng: Generator) -> Task:
+    """Return trials that fill the time, of which about 70% are correct, and a random walk."""
     starts = np.arange(start_s, end_s - _TRIAL_S, _TRIAL_S)
     rounds = [rng.permutation(_OBJECTS) for _ in range(len(starts) // _OBJECTS + 1)]
     objects, correct = np.concatenate(rounds)[: len(starts)], rng.random(len(starts)) < 0.7
@@ -81,7 +88,11 @@ def memory_task(start_s: float, end_s: float, rng: Generator) -> Task:
 def spike_trains(
     count: int, ripples: Array, sizes: Array, task: Task, planted: Planted, rng: Generator
 ) -> list[Array]:
-    """`ripples` are in order and apart. Units take the `ROLES` in turn, five to each object."""
+    """Return each unit's (spikes,) times in seconds, in order.
+
+    `ripples` are (count, 2) seconds, in order and apart. Units take the `ROLES` in turn, five to
+    each object.
+    """
     trains = [[_own_spikes(unit, ripples, sizes, task, planted, rng)] for unit in range(count)]
     for unit in range(0, count - 1, len(ROLES)):
         trials = task.during("retrieval")[task.objects == _object_of(unit)]
@@ -92,15 +103,14 @@ def spike_trains(
     for trial in range(len(task.starts_s)) if planted.replay else ():
         order = rng.permutation(count)[: round(planted.replay * count)]
         start, end = task.during("encoding")[trial]
-        repeats = {True: order, False: rng.permutation(order)}[task.correct[trial]]
-        onsets = ripples[
-            spans.contains(task.during("retrieval")[trial : trial + 1], ripples[:, 0], 0, 0.3), 0
-        ]
+        shuffled = rng.permutation(order)
+        repeats = order if task.correct[trial] else shuffled
+        retrieval = task.during("retrieval")[trial : trial + 1]
+        onsets = ripples[spans.contains(retrieval, ripples[:, 0], after_s=0.3), 0]
         encoded = rng.uniform(start + 0.2, end - 0.2, _BURSTS_IN_A_PHASE)
         for units, middles in (order, encoded), (repeats, onsets[:_BURSTS_IN_A_PHASE] + 0.12):
-            for unit, lag in zip(
-                units, np.linspace(-0.5, 0.5, len(units)) * _SEQUENCE_S, strict=True
-            ):
+            lags = np.linspace(-0.5, 0.5, len(units)) * _SEQUENCE_S
+            for unit, lag in zip(units, lags, strict=True):
                 trains[unit].append(middles + lag + rng.normal(0, 0.004, len(middles)))
     if planted.together:
         end_s = task.times_s[-1]
@@ -125,10 +135,8 @@ def _own_spikes(
         away = task.path[(times * _TRACKED_HZ).astype(int)] - _home(np.array(own))
         in_field = np.exp(-0.5 * (away**2).sum(axis=1) / _FIELD_SD**2)
         trials = task.starts_s[task.objects == own, None] + np.array([0, _TRIAL_S])
-        return np.asarray(
-            in_field
-            * {"place": 1, "plain": 0, "conjunctive": 3 * spans.contains(trials, times)}[role]
-        )
+        strength = {"place": 1, "plain": 0, "conjunctive": 3 * spans.contains(trials, times)}
+        return np.asarray(in_field * strength[role])
 
     def in_ripples(times: Array) -> Array:
         ripple = np.searchsorted(ripples[:, 0], times, "right") - 1

@@ -28,7 +28,9 @@ from rtripple_sim.synthetic.neurons import (
 )
 from rtripple_sim.synthetic.scenario import Scenario
 
-_SORTER_HZ, _MICRO_HZ, _WIRES = 30_000, 10_000, 8
+_SORTER_HZ = 30_000  # the usual rate of a spike sorter's clock
+_MICRO_HZ = 10_000  # enough for a spike's shape, in a small file
+_WIRES = 8  # one Behnke-Fried bundle
 
 
 def simulate_session(
@@ -60,10 +62,8 @@ def simulate_session(
     with open_recording(folder / "macro.edf") as recording:
         Replay(recording, config or Config()).write(folder / "run", [], None, lambda _: None)
     own = [event for event in macro.truth if event[:2] == ("ripple", "LH1")]
-    ripples, sizes = (
-        np.array([(e.onset_s, e.end_s) for e in own]),
-        np.array([e.amplitude_uv for e in own]),
-    )
+    ripples = np.array([(event.onset_s, event.end_s) for event in own])
+    sizes = np.array([event.amplitude_uv for event in own])
     task = memory_task(scenario.lead_in_s, duration_s, rng)
     trains = spike_trains(units, ripples, sizes, task, planted, rng)
     _save_task(folder / "run", task)
@@ -77,18 +77,20 @@ def _wire_of(unit: int) -> int:
 
 
 def _save_task(folder: Path, task: Task) -> None:
+    trials = zip(
+        task.starts_s, task.objects, task.correct, task.targets, task.responses, strict=True
+    )
     rows = [
         (start + a, b - a, trial, phase, f"object {thing}", int(correct), *target, *response)
-        for trial, (start, thing, correct, target, response) in enumerate(
-            zip(*task[:5], strict=True)
-        )
+        for trial, (start, thing, correct, target, response) in enumerate(trials)
         for phase, (a, b) in PHASES_S.items()
     ]
     places = ("target_x", "target_y", "response_x", "response_y")
     with replacing(folder / TRIALS_NAME) as file:
         write_tsv(file, ("onset", "duration", "trial", "phase", "object", "correct", *places), rows)
     with replacing(folder / POSITIONS_NAME) as file:
-        write_tsv(file, ("time", "x", "y"), np.column_stack(task[5:]).round(4).tolist())
+        positions = np.column_stack([task.times_s, task.path])
+        write_tsv(file, ("time", "x", "y"), positions.round(4).tolist())
 
 
 def _save_phy(folder: Path, trains: list[Array]) -> None:
@@ -96,10 +98,8 @@ def _save_phy(folder: Path, trains: list[Array]) -> None:
     times = np.concatenate(trains)
     order = np.argsort(times)
     np.save(folder / "spike_times.npy", np.round(times[order] * _SORTER_HZ).astype(np.int64))
-    np.save(
-        folder / "spike_clusters.npy",
-        np.repeat(np.arange(len(trains)), list(map(len, trains)))[order],
-    )
+    clusters = np.repeat(np.arange(len(trains)), list(map(len, trains)))
+    np.save(folder / "spike_clusters.npy", clusters[order])
     (folder / "params.py").write_text(f"sample_rate = {_SORTER_HZ}.0\n")
     with replacing(folder / "cluster_info.tsv") as file:
         rows = [
@@ -119,22 +119,17 @@ def _save_micro(
 ) -> None:
     """With locking, each macro ripple shows on the wires; the larger, the more in step."""
     signal = lfilter([1], [1, -0.99], rng.normal(0, 1.5, (_WIRES, seconds * _MICRO_HZ)))
-    shape = -np.diff(waveforms.sharp_wave(_MICRO_HZ, 0.0006).samples, prepend=0)
-    spike = waveforms.Waveform(
-        shape / shape.max() - waveforms.sharp_wave(_MICRO_HZ, 0.0006).samples,
-        len(shape) // 2,
-        len(shape),
-    )
+    trough = waveforms.sharp_wave(_MICRO_HZ, 0.0006).samples
+    slope = -np.diff(trough, prepend=0)
+    spike = waveforms.Waveform(slope / slope.max() - trough, len(slope) // 2, len(slope))
     for unit, train in enumerate(trains):
         for time_s in train[train < seconds]:
             waveforms.add(signal[_wire_of(unit)], spike, round(time_s * _MICRO_HZ), 80)
-    for (start, end), size in zip(
-        ripples[ripples[:, 1] < seconds] if planted.locking else (), sizes, strict=False
-    ):
+    shown = ripples[ripples[:, 1] < seconds] if planted.locking else ()
+    for (start, end), size in zip(shown, sizes, strict=False):
         for trace in signal:
-            burst = waveforms.ripple(
-                _MICRO_HZ, RIPPLE_HZ, end - start, rng.normal(0, 0.6 / size**3)
-            )
+            phase = rng.normal(0, 0.6 / size**3)
+            burst = waveforms.ripple(_MICRO_HZ, RIPPLE_HZ, end - start, phase)
             waveforms.add(trace, burst, round(start * _MICRO_HZ), 25 * size)
     folder.mkdir()
     (folder / "log.jsonl").touch()  # from which the header's empty marker file is built

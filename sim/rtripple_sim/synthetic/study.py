@@ -24,8 +24,10 @@ from rtripple_sim.synthetic.scenario import Scenario, Simulation
 
 _CHANNELS = ("LH1", "LH2", "LT1")
 _REGIONS = {"LH*": "hippocampus", "LT*": "temporal cortex"}
-_TRIAL_S, _WINDOW_S = 8.0, 5.0
-_DELAY_S, _ARTIFACT_UV = 0.01, 3000
+_TRIAL_S = 8.0  # from one trial's start to the next
+_WINDOW_S = 5.0  # the part of a trial in which ripples trigger
+_DELAY_S = 0.01  # from a decision to its stimulation, and so the length of a block
+_ARTIFACT_UV = 3000  # far above any brain signal, as a stimulator's is
 _FLANK_S = 0.1  # a ripple's waveform begins up to this long before its onset
 _SETTINGS = {
     "trigger.mode": "live",

@@ -10,9 +10,9 @@ from rtripple.recordings.base import Marker
 from rtripple_sim.synthetic.scenario import Scenario
 
 GRID_HZ = 200  # resolution at which the ripple rate is modulated
-_DELTA_HZ = (0.5, 2.0)
-_BEFORE_RECALL_S = (0.6, 0.1)
-_CLEARANCE_S = 0.12
+_DELTA_HZ = (0.5, 2.0)  # the slow waves whose phase ripples prefer
+_BEFORE_RECALL_S = (0.6, 0.1)  # the time before a recall in which ripples are more frequent
+_CLEARANCE_S = 0.12  # between events, so that each decision belongs to one
 
 
 def task_markers(scenario: Scenario, rng: np.random.Generator) -> list[Marker]:
@@ -78,6 +78,7 @@ class Timetable:
         self._taken: list[tuple[float, float]] = []
 
     def is_free(self, onset_s: float, end_s: float) -> bool:
+        """Whether an event would fit here, clear of the others."""
         place = bisect(self._taken, (onset_s, end_s))
         near = self._taken[max(place - 1, 0) : place + 1]
         clash = any(onset_s < b + _CLEARANCE_S and a < end_s + _CLEARANCE_S for a, b in near)

@@ -10,7 +10,7 @@ from rtripple.arrays import Array
 
 # A Gaussian is above a quarter of its peak for this many standard deviations.
 _QUARTER_WIDTH_SD = 2 * math.sqrt(2 * math.log(4))
-_ABOVE_DELTA_HZ = 2.8
+_ABOVE_DELTA_HZ = 2.8  # the corner of a high-pass that leaves the phase of delta alone
 
 
 class Waveform(NamedTuple):

@@ -14,8 +14,8 @@ from rtripple.study.signal.spans import merge, overlapping
 RIPPLE, ENDING, SPIKE, SPECTRAL, TRANSIENT, DURATION, TOO_SMALL = range(len(CLASSES))
 ONLY = np.eye(len(CLASSES), dtype=bool)  # a row allows one class
 NO_RIPPLE = ~(ONLY[RIPPLE] | ONLY[ENDING])
-_ENDING_S = 0.012
-_AFTERMATH_S = 0.04
+_ENDING_S = 0.012  # a trigger this near to a ripple's end would come too late
+_AFTERMATH_S = 0.04  # the filters still ring for this long after an event
 
 
 class Examples(NamedTuple):
@@ -30,10 +30,12 @@ class Examples(NamedTuple):
         return cls(*map(np.concatenate, zip(*(list(parts) or [none]), strict=True)))
 
     def sample(self, count: int, rng: np.random.Generator) -> "Examples":
+        """Return `count` examples, drawn with replacement."""
         drawn = rng.integers(len(self.features), size=count)
         return Examples(self.features[drawn], self.allowed[drawn])
 
     def every(self, nth: int) -> "Examples":
+        """Return a copy of every `nth` example."""
         return Examples(self.features[::nth].copy(), self.allowed[::nth].copy())
 
 
@@ -48,7 +50,7 @@ class OfflineVerdicts(NamedTuple):
     def of(
         cls, spans: Array, broken: Array, spikes: Array | None, rate: float
     ) -> "OfflineVerdicts":
-        """From what `consensus` found, in samples."""
+        """Return the verdicts in seconds, from what `consensus` found, in samples."""
         reasons = np.array([rule.reason if rule else "" for rule in broken], dtype=object)
         return cls(spans / rate, reasons, (spans[:0] if spikes is None else spikes) / rate)
 
@@ -57,15 +59,14 @@ class OfflineVerdicts(NamedTuple):
         return np.asarray(self.spans[self.reasons == ""])
 
     def causes(self, times: Array) -> Array:
-        """For each moment, the classes that say why it is no ripple, if it is none."""
+        """Return (times, classes) booleans: why each moment is no ripple, if it is none."""
         spans, reasons = self.spans, self.reasons
         allowed = np.tile(ONLY[TOO_SMALL], (len(times), 1))
         short = spans[np.isin(reasons, ("too-short", ""))]
         allowed[within(times, short, TOLERANCE_S, _AFTERMATH_S)] = ONLY[DURATION]
         for reason, cause in (("spectral", SPECTRAL), ("transient", TRANSIENT), ("spike", SPIKE)):
-            allowed[within(times, spans[reasons == reason], 2 * TOLERANCE_S, _AFTERMATH_S)] = ONLY[
-                cause
-            ]
+            rejected = spans[reasons == reason]
+            allowed[within(times, rejected, 2 * TOLERANCE_S, _AFTERMATH_S)] = ONLY[cause]
         margin_s = definition.SPIKE_MARGIN_S
         allowed[within(times, self.spikes, margin_s, margin_s)] = ONLY[SPIKE]
         allowed[within(times, self.ripples, TOLERANCE_S)] = NO_RIPPLE  # references differ
@@ -73,6 +74,7 @@ class OfflineVerdicts(NamedTuple):
 
 
 def with_ripples(allowed: Array, times: Array, ripples: Array) -> Array:
+    """Return `allowed`, changed in place so that the moments in `ripples` count as such."""
     allowed[within(times, ripples, TOLERANCE_S)] = ONLY[ENDING]
     allowed[within(times, ripples, TOLERANCE_S, -_ENDING_S)] = ONLY[RIPPLE]
     return allowed
@@ -84,6 +86,7 @@ def with_review(allowed: Array, times: Array, spikes: Array, artifacts: Array) -
 
 
 def within(times: Array, spans: Array, before_s: float = 0.0, after_s: float = 0.0) -> Array:
+    """Return (times,) booleans: whether each lies in a span, with these margins."""
     widened = spans[:, :2] + np.array([-before_s, after_s])
     widened = merge(widened[widened[:, 0] < widened[:, 1]], 0)
     return overlapping(np.column_stack([times, times]), widened)

@@ -9,8 +9,10 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.detect.model import Layer
 
-_BATCH = 512
-_MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.995
+_BATCH = 512  # examples in a step
+_MOMENTUM = 0.9  # Adam's mean gradient remembers about 10 steps
+_SQUARE_MOMENTUM = 0.995  # and its mean square about 200
+_WARM_UP_STEPS = 100  # the step size rises over these, while those means are still poor
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,17 @@ class Schedule:
 
 
 def random_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[Layer]:
+    """Return (inputs, outputs) weights and (outputs,) biases between each two `sizes`."""
     return [(rng.normal(0, (1 / a) ** 0.5, (a, b)), np.zeros(b)) for a, b in pairwise(sizes)]
 
 
 def forward(layers: Sequence[Layer], inputs: Array) -> list[Array]:
-    """The inputs, each hidden layer's activity, and the chance of each class."""
+    """Return the inputs, each hidden layer's activity and the classes' chances: (count, size)."""
     activities = [inputs]
     for weights, biases in layers[:-1]:
         activities.append(np.maximum(activities[-1] @ weights + biases, 0))
-    logits = activities[-1] @ layers[-1][0] + layers[-1][1]
+    weights, biases = layers[-1]
+    logits = activities[-1] @ weights + biases
     odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -30))
     return [*activities, odds / odds.sum(axis=1, keepdims=True)]
 
@@ -47,7 +51,7 @@ def descend(
     stay_near: bool = False,
     progress: Callable[[float], None] = lambda _: None,
 ) -> tuple[Layer, ...]:
-    """Raise the chance of the classes that each example may be in.
+    """Return layers that raise the chance of the classes that each example may be in.
 
     `batch(count)` draws standardised features, and a (count, classes) mask of the allowed classes.
     A mask lets a label say "no ripple, for whatever cause".
@@ -58,7 +62,7 @@ def descend(
     for step in range(1, schedule.steps + 1):
         current = list(zip(values[::2], values[1::2], strict=True))
         size = schedule.step_size * (1 + np.cos(np.pi * step / schedule.steps)) / 2
-        size = float(size * min(step / 100, 1))
+        size = float(size * min(step / _WARM_UP_STEPS, 1))
         gradients = _gradients(current, *batch(_BATCH))
         unbiased = (1 - _SQUARE_MOMENTUM**step) ** 0.5 / (1 - _MOMENTUM**step)
         for value, home, mean, square, gradient in zip(
@@ -67,16 +71,15 @@ def descend(
             gradient += 1e-12  # keeps a dead unit's averages out of the slow subnormal range
             mean += (1 - _MOMENTUM) * (gradient - mean)
             square += (1 - _SQUARE_MOMENTUM) * (gradient * gradient - square)
-            value -= size * (
-                unbiased * mean / (np.sqrt(square) + 1e-8) + schedule.pull * (value - home)
-            )
+            direction = unbiased * mean / (np.sqrt(square) + 1e-8)
+            value -= size * (direction + schedule.pull * (value - home))
         if step % 200 == 0:
             progress(step / schedule.steps)
     return tuple(zip(map(rounded, values[::2]), map(rounded, values[1::2]), strict=True))
 
 
 def rounded(values: Array) -> Array:
-    """To as many decimals as matter, which keeps a model's file small."""
+    """Return the values to as many decimals as matter, which keeps a model's file small."""
     return np.round(values.astype(np.float64), 4)
 
 

@@ -64,7 +64,7 @@ class FeatureCollector(Engine):
         self._pages: list[Moments] = []
 
     def moments(self) -> Iterator[Moments]:
-        """Run through the recording, a bounded piece at a time."""
+        """Yield the looks in each piece of the recording, in order."""
         for _ in drive(self, self._recording, recorded_inputs(self._recording, self.config)):
             pages, self._pages = self._pages, []
             yield Moments.join(pages)

@@ -38,12 +38,13 @@ from rtripple_sim.tuning.jobs import Job, jobs_for
 from rtripple_sim.validation.reference import INJECTED
 from rtripple_sim.validation.validate import file_header
 
-_CHANCES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+_CHANCES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # the settings among which each model gets its best
 _LEAST_RIPPLES = 20  # to learn from, and to judge by
 _MOST_EXAMPLES = 2**21  # over all recordings; about 350 MB
 _MARGIN_S = 0.5  # before the held-out time, so that no event is on both sides
 _REHEARSED_SHARE = 0.1  # of each batch: simulated artifacts, which the recordings may not hold
-_STEPS_PER_RIPPLE, _MOST_STEPS = 3, 20_000
+_STEPS_PER_RIPPLE = 3  # so that a few ripples cannot pull the model far
+_MOST_STEPS = 20_000  # bounds the wait
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ class Training:
 def fit(
     start: Model, examples: Examples, ripples: int, seed: int, progress: Progress = lambda _: None
 ) -> Model:
-    """The fewer the ripples, the fewer the steps, and so the nearer it stays to `start`."""
+    """Return `start`, fitted further: the fewer the ripples, the fewer the steps."""
     rng, artifacts = np.random.default_rng(seed), artifact_examples()
     if not len(examples.features):
         raise RtrippleError(

@@ -22,10 +22,12 @@ _SCHEDULE = Schedule(steps=150_000, step_size=3e-3, pull=0.02)
 _GATE_SCHEDULE = Schedule(steps=60_000, step_size=3e-3, pull=0.02)
 _EVERY = 3  # neighbouring looks say nearly the same
 # The gate is asked only about what a detector would pass, so it learns mostly from such moments.
-_LIKELY_CHANCE, _EVERY_UNLIKELY = 0.3, 7
+_LIKELY_CHANCE = 0.3
+_EVERY_UNLIKELY = 7  # one in so many of the other moments is kept too
 
 
 def build(workers: Workers, channels: int = CHANNELS, schedule: Schedule = _SCHEDULE) -> Model:
+    """Return the learned detector's network, trained on so many simulated channels."""
     examples = Examples.join(workers.map([partial(_examples, seed) for seed in range(channels)]))
     about = {"trained_on": f"{channels} simulated channels", "against": "consensus"}
     return Model(*_fit(Model.SIZES, examples, schedule), about)
@@ -34,6 +36,7 @@ def build(workers: Workers, channels: int = CHANNELS, schedule: Schedule = _SCHE
 def build_gate(
     workers: Workers, channels: int = CHANNELS, schedule: Schedule = _GATE_SCHEDULE
 ) -> GateModel:
+    """Return the broadband gate's network, trained on so many simulated channels."""
     tasks = [partial(_gate_examples, seed) for seed in range(channels)]
     examples = Examples.join(workers.map(tasks))
     about = {"trained_on": f"{channels} simulated channels", "against": "their truth"}

@@ -27,9 +27,10 @@ from rtripple_sim.training import examples
 from rtripple_sim.training.examples import Examples, OfflineVerdicts
 from rtripple_sim.training.moments import FeatureCollector
 
+# In Hz; the commoner ones stand more than once.
 _RATES = (500, 512, 1000, 1000, 1000, 1024, 1024, 1024, 2000, 2048)
-_ARTIFACT_AFTERMATH_S = 0.06
-_ARTIFACT_CHANNELS = 16
+_ARTIFACT_AFTERMATH_S = 0.06  # the filters still ring for this long
+_ARTIFACT_CHANNELS = 16  # of a minute each
 _RINGING_OVER_ACTIVITY = 2  # in energy
 
 
@@ -42,6 +43,7 @@ class Lesson(NamedTuple):
     hindsight: OfflineVerdicts
 
     def examples(self) -> Examples:
+        """Return each look at a candidate, with the classes that it may be in."""
         pieces = list(FeatureCollector(self.config, self.recording).moments())
         times = np.concatenate([piece.times for piece in pieces])
         allowed = self.hindsight.causes(times)
@@ -57,7 +59,7 @@ class Lesson(NamedTuple):
 
 
 def lesson(seed: int) -> Lesson:
-    """Rate, band, length, hum, noise floor and calibration time vary too."""
+    """Return a random channel. Rate, band, length, hum, threshold and calibration vary too."""
     rng = np.random.default_rng(seed)
     rate, band_hz = float(rng.choice(_RATES)), Config().detector.band_hz
     if rng.random() < 0.25:
@@ -83,7 +85,7 @@ def lesson(seed: int) -> Lesson:
 
 
 def artifact_examples() -> Examples:
-    """Muscle and pops on quiet channels, which are no ripples by any definition."""
+    """Return looks at muscle and pops on quiet channels: no ripples by any definition."""
     parts = []
     for seed in range(_ARTIFACT_CHANNELS):
         canvas = Canvas("LH1", 1000, 60_000, Config().detector.band_hz, np.random.default_rng(seed))
@@ -93,9 +95,8 @@ def artifact_examples() -> Examples:
         background.add()
         recording = ArrayRecording(canvas.signal[:, None].astype(np.float32), canvas.rate, ["LH1"])
         config = with_settings(Config(), {"detector.calibration_s": 10})
-        found = Lesson(
-            recording, config, canvas, _hindsight(canvas, canvas.signal, None)
-        ).examples()
+        verdicts = _hindsight(canvas, canvas.signal, None)
+        found = Lesson(recording, config, canvas, verdicts).examples()
         is_artifact = found.allowed[:, [examples.SPECTRAL, examples.TRANSIENT]].any(axis=1)
         parts.append(Examples(found.features[is_artifact], found.allowed[is_artifact]))
     return Examples.join(parts)

@@ -23,13 +23,15 @@ from rtripple_sim.synthetic.scenario import Scenario
 from rtripple_sim.training.examples import Examples
 from rtripple_sim.training.moments import FeatureCollector, Moments
 
+# In Hz; the commoner ones stand more than once.
 _RATES = (500, 512, 1000, 1000, 1000, 1024, 1024, 2000, 2048)
 _SEARCHED_S = 60  # after calibration; many short channels teach more than a few long ones
 _RAISED_GAIN = 1.2  # a smaller swell brings hardly any false decisions
 _NEAR_S = 0.04  # an event counts for the moments in a span of this length around it
 _BACKGROUND_S = 0.15  # the length of "its own moment"
 # An event's peak in the band over the background's RMS envelope. Between these, it has no label.
-_LOST_IN_NOISE, _CLEAR_OF_NOISE = 1.0, 2.7
+_LOST_IN_NOISE = 1.0
+_CLEAR_OF_NOISE = 2.7
 
 
 class SwellingChannel(NamedTuple):

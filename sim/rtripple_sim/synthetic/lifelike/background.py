@@ -27,6 +27,7 @@ class Background:
         self._amplifier = float(np.interp(canvas.between(150, 900), hz, self.gain)) * 0.8
 
     def rms_in(self, low_hz: float, high_hz: float) -> float:
+        """Return the background's RMS in this band, in microvolts."""
         inside = (self._canvas.hz >= low_hz) & (self._canvas.hz <= high_hz)
         return math.sqrt((self.gain[inside] ** 2 + self._amplifier**2).sum() / len(inside))
 

@@ -47,6 +47,7 @@ class Canvas:
         return np.asarray(self.activity + self.waves + self.interference)
 
     def maybe(self, chance: float) -> bool:
+        """Return True with this chance."""
         return bool(self.rng.random() < chance)
 
     def between(self, low: float, high: float) -> float:
@@ -54,12 +55,15 @@ class Canvas:
         return math.exp(self.rng.uniform(math.log(low), math.log(high)))
 
     def near(self, typical: float, spread: float) -> float:
+        """Return a log-normal draw with the median `typical`."""
         return typical * math.exp(spread * self.rng.standard_normal())
 
     def sign(self) -> float:
+        """Return 1 or -1, at random."""
         return 1.0 if self.maybe(0.5) else -1.0
 
     def times(self, per_min: float) -> Array:
+        """Return the (count,) seconds of Poisson events, in no order."""
         return self.rng.uniform(
             0, self.duration_s, self.rng.poisson(per_min * self.duration_s / 60)
         )
@@ -71,6 +75,7 @@ class Canvas:
         return np.asarray(noise / 2**0.5)
 
     def filtered(self, trace: Array, gain: Array) -> Array:
+        """Return the (samples,) trace after a filter whose `gain` is given at `hz`."""
         return np.asarray(fft.irfft(fft.rfft(trace, self._size) * gain, self._size)[: self.samples])
 
     def wander(self, seconds: float) -> Array:

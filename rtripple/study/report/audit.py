@@ -39,19 +39,19 @@ _TRIGGER_COLUMNS = (
 )
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    if study.method:
+def section(run: AnalysedRun) -> Iterator[Part]:
+    if run.method:
         raise LackingError("An offline detection decides nothing in time, so it has no audit.")
-    yield PageTable({"setting": "Setting", "value": "Value"}, list(_settings(study)), "settings")
+    yield PageTable({"setting": "Setting", "value": "Value"}, list(_settings(run)), "settings")
     try:
-        verdicts = verdicts_of(study)
+        verdicts = verdicts_of(run)
     except LackingError as lack:
         yield Text(f"The decisions cannot be judged. {lack}", "warning")
         return
     figures = list(verdicts.figures())
     yield Text(f"By hindsight: {figures[0].decisions}", "heading")
     yield Tiles(list(_tiles([f for f in figures if f.decisions == figures[0].decisions])))
-    yield from _basis(study, verdicts)
+    yield from _basis(run, verdicts)
     yield PageTable(COLUMNS, figures, "audit")
     fired = verdicts.fired
     if len(fired):
@@ -65,7 +65,7 @@ def section(study: AnalysedRun) -> Iterator[Part]:
     for title, (rows, colour) in groups.items():
         if len(rows):
             yield Text(title, "heading")
-            yield gallery.sheet(study, _cells(study, rows), colour)
+            yield gallery.sheet(run, _cells(run, rows), colour)
     yield Text(
         "A random sample, 300 ms of each: as recorded, and in the ripple band, with each range in "
         "µV. Upright line: the decision. Shaded: the ripple by hindsight. A trace ends where "
@@ -74,43 +74,43 @@ def section(study: AnalysedRun) -> Iterator[Part]:
     )
 
 
-def verdicts_of(study: AnalysedRun) -> Verdicts:
-    if study.detected.empty and study.of_kind("trigger", "sham").empty:
+def verdicts_of(run: AnalysedRun) -> Verdicts:
+    if run.detected.empty and run.of_kind("trigger", "sham").empty:
         raise LackingError("Nothing was detected.")
-    if not study.hindsight.reviewed:
+    if not run.hindsight.reviewed:
         raise LackingError("No channel that could trigger has usable signal.")
-    verdicts = Verdicts(study)
+    verdicts = Verdicts(run)
     if verdicts.fired.empty and verdicts.detections.empty:
         raise LackingError("Nothing was detected on a channel with usable signal.")
     return verdicts
 
 
-def assignment_words(study: AnalysedRun) -> str:
-    trigger = study.config.trigger
+def assignment_words(run: AnalysedRun) -> str:
+    trigger = run.config.trigger
     if trigger.mode != "live" or trigger.sham_share in (0, 1):
         return "all shams" if trigger.mode != "live" or trigger.sham_share else "no shams"
     how = f"in blocks of {trigger.sham_block}" if trigger.sham_block else "each drawn alone"
     return f"{trigger.sham_share:.0%} shams, by {trigger.sham_by}, {how}; seed {trigger.seed or 0}"
 
 
-def _settings(study: AnalysedRun) -> Iterator[tuple[str, str]]:
-    detector, trigger = study.config.detector, study.config.trigger
+def _settings(run: AnalysedRun) -> Iterator[tuple[str, str]]:
+    detector, trigger = run.config.detector, run.config.trigger
     floor = f"noise floor {detector.false_per_min:g} a minute"
     floor = floor if detector.threshold_sd is None else f"threshold {detector.threshold_sd:g} SD"
     chance = f"chance {detector.min_chance:g}, " * (detector.kind == "learned")
-    low, high = study.band_hz
+    low, high = run.band_hz
     yield "Detector", f"{detector.kind}, {low:g}-{high:g} Hz, {chance}{floor}"
-    reference = "bipolar" if study.config.montage.pairs else study.config.montage.reference
-    yield "Channels", f"{listing(study.triggering_channels, 8)}; reference: {reference}"
+    reference = "bipolar" if run.config.montage.pairs else run.config.montage.reference
+    yield "Channels", f"{listing(run.triggering_channels, 8)}; reference: {reference}"
     if trigger.mode == "monitor":
         yield "Mode", "monitor: no triggers"
     else:
-        yield "Mode", f"{trigger.mode}: {assignment_words(study)}"
+        yield "Mode", f"{trigger.mode}: {assignment_words(run)}"
         when = "away from ripples" if trigger.timing == "away" else "on ripples"
         yield "Timing", f"{when}, delay {trigger.delay_ms:g} ms, jitter {trigger.jitter_ms:g} ms"
         times = (trigger.train_ms, trigger.blank_ms, trigger.lockout_ms)
         yield "After each", "train {:g} ms, blanking {:g} ms, lockout {:g} ms".format(*times)
-    commands = study.of_kind("command")
+    commands = run.of_kind("command")
     changes = commands[commands["reason"].isin(["threshold", "chance", "recalibrate"])]
     told = [f"{c.reason} {c.value or ''} at {c.onset:.0f} s" for c in changes.itertuples()]
     if told:
@@ -130,9 +130,9 @@ def _tiles(figures: list[Figure]) -> Iterator[Tile]:
             yield Tile(measure.capitalize(), f"{figure.value:.0f} {figure.unit}", detail)
 
 
-def _basis(study: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
-    fired, every = verdicts.fired, len(study.of_kind("trigger", "sham"))
-    unsent = len(study.of_kind("unsent"))
+def _basis(run: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
+    fired, every = verdicts.fired, len(run.of_kind("trigger", "sham"))
+    unsent = len(run.of_kind("unsent"))
     hidden = int((fired["hindsight"] == HIDDEN).sum())
     if hidden and verdicts.has_enough_shams:
         yield Text(
@@ -163,9 +163,9 @@ def _basis(study: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
             "note",
         )
     reviewed = int((fired if len(fired) else verdicts.detections)["reviewed"].sum())
-    method = RULES[study.config.rules].reference
+    method = RULES[run.config.rules].reference
     yield Text(
-        f"Hindsight is the {method} method on {listing(study.hindsight.reviewed, 8)}"
+        f"Hindsight is the {method} method on {listing(run.hindsight.reviewed, 8)}"
         + f", and the review for {reviewed:,} decisions" * bool(reviewed)
         + ". A decision is in a ripple if it came before the end"
         + (", with the rig's measured delays. " if verdicts.rig.measured else "; no rig is timed. ")
@@ -175,11 +175,11 @@ def _basis(study: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
     )
 
 
-def _cells(study: AnalysedRun, rows: Any) -> Iterator[gallery.Cell]:
+def _cells(run: AnalysedRun, rows: Any) -> Iterator[gallery.Cell]:
     for row in rows.sample(min(len(rows), 50), random_state=0).itertuples():
-        if (trace := study.traces.around(row.channel, row.decided, gallery.REACH_S)) is not None:
+        if (trace := run.traces.around(row.channel, row.decided, gallery.REACH_S)) is not None:
             times = row.decided + np.linspace(-gallery.REACH_S, gallery.REACH_S, len(trace))
-            trace = np.where(spans.contains(study.artifacts, times), np.nan, trace)
+            trace = np.where(spans.contains(run.artifacts, times), np.nan, trace)
             span = (
                 (row.decided,) * 2 if np.isnan(row.true_onset) else (row.true_onset, row.true_end)
             )

@@ -29,22 +29,22 @@ _COLUMNS = {
 }
 
 
-def trial_power(study: AnalysedRun) -> dict[str, TrialPower]:
+def trial_power(run: AnalysedRun) -> dict[str, TrialPower]:
     """For the trials of the first outcome, or else for the rows of the table of trials."""
-    outcome = next(iter(study.outcomes.values()), None)
+    outcome = next(iter(run.outcomes.values()), None)
     if outcome:
         trials = np.column_stack(outcome[:2])
-    elif study.trials:
-        trials = study.trials.spans
+    elif run.trials:
+        trials = run.trials.spans
     else:
         raise LackingError("It needs a table of trials, or markers with an outcome.")
-    study.need_ripples()
-    names, start_s, rate, samples = study.excerpt
+    run.need_ripples()
+    names, start_s, rate, samples = run.excerpt
     results = {}
     for name, trace in zip(names, samples.T, strict=True):
-        rows = study.ripples[study.ripples["channel"] == name]
+        rows = run.ripples[run.ripples["channel"] == name]
         ripples = np.column_stack([rows["onset"], rows["onset"] + rows["duration"]]).astype(float)
-        searched = spans.without(study.watched_on[name], study.artifacts) - start_s
+        searched = spans.without(run.watched_on[name], run.artifacts) - start_s
         usable = spans.overlap(searched, [0, len(trace) / rate])
         results[name] = high_frequency_power(
             trace, rate, ripples - start_s, trials - start_s, usable
@@ -53,11 +53,11 @@ def trial_power(study: AnalysedRun) -> dict[str, TrialPower]:
 
 
 def correlations(
-    study: AnalysedRun, powers: dict[str, TrialPower]
+    run: AnalysedRun, powers: dict[str, TrialPower]
 ) -> dict[tuple[str, str], PowerAndRate]:
     """By channel, and by which trials count."""
     choices = {"all": np.array(True)}
-    for name, outcome in list(study.outcomes.items())[:1]:
+    for name, outcome in list(run.outcomes.items())[:1]:
         choices |= dict(zip((f"high {name}", f"low {name}"), outcome.halves, strict=True))
     found = {
         (channel, title): power_against_rate(own, chosen)
@@ -70,9 +70,9 @@ def correlations(
     return found
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    powers = trial_power(study)
-    found = correlations(study, powers)
+def section(run: AnalysedRun) -> Iterator[Part]:
+    powers = trial_power(run)
+    found = correlations(run, powers)
     figure, axes = charts.panels(_DRAWN, 2.3, sharey=True)
     for panel, (name, own) in zip(axes, powers.items(), strict=False):
         panel.plot(own.rate_hz, own.power_without, ".", color=charts.GREY, markersize=3)

@@ -20,22 +20,22 @@ SPIKE_MARGIN_S = 1.0
 _SPIKE_IQR = 4
 
 
-def locked_power(study: AnalysedRun) -> dict[tuple[str, str], LockedPower]:
+def locked_power(run: AnalysedRun) -> dict[tuple[str, str], LockedPower]:
     """By ripple channel and other channel. Those that share a contact make no pair."""
-    study.need_ripples()
-    _, start_s, rate, samples = study.excerpt
-    every, sources = study.run.header["detection_channels"], study.busiest(_RIPPLE_CHANNELS)
+    run.need_ripples()
+    _, start_s, rate, samples = run.excerpt
+    every, sources = run.header["detection_channels"], run.busiest(_RIPPLE_CHANNELS)
     others = every[:: -(-len(every) // _OTHER_CHANNELS)]
-    traces = study.traces.read(others, start_s, len(samples))
+    traces = run.traces.read(others, start_s, len(samples))
     results: dict[tuple[str, str], LockedPower] = {}
     for other, trace in zip(others, () if traces is None else traces.T, strict=False):
-        own = study.traces.contacts_of(other)
-        names = [name for name in sources if not own & study.traces.contacts_of(name)]
+        own = run.traces.contacts_of(other)
+        names = [name for name in sources if not own & run.traces.contacts_of(name)]
         if not names or not np.isfinite(trace).all() or not np.ptp(trace):
             continue
-        holes = np.vstack([study.artifacts - start_s, _spikes(trace, rate)])
+        holes = np.vstack([run.artifacts - start_s, _spikes(trace, rate)])
         usable = spans.without([0, len(trace) / rate], holes)
-        found = ripple_locked_power(trace, rate, [study.peaks[n] - start_s for n in names], usable)
+        found = ripple_locked_power(trace, rate, [run.peaks[n] - start_s for n in names], usable)
         results |= {
             (n, other): r for n, r in zip(names, found, strict=True) if r.ripples >= _LEAST_RIPPLES
         }
@@ -47,8 +47,8 @@ def locked_power(study: AnalysedRun) -> dict[tuple[str, str], LockedPower]:
     return results
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    results = locked_power(study)
+def section(run: AnalysedRun) -> Iterator[Part]:
+    results = locked_power(run)
     strongest = sorted(results, key=lambda pair: -_size(results[pair]))[:_DRAWN]
     figure, axes = charts.panels(_DRAWN, 2.5, sharey=True)
     limit = charts.colour_limit([results[pair].z for pair in strongest])

@@ -8,17 +8,17 @@ from rtripple.study.report import charts
 from rtripple.study.report.page import PageTable, Part, Text, clock
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    if isinstance(study.floor, str):
-        raise LackingError(study.floor)
-    counts, seconds = study.floor
-    floors = study.floor_per_min
-    real = [study.per_min([name]) for name in counts]
+def section(run: AnalysedRun) -> Iterator[Part]:
+    if isinstance(run.floor, str):
+        raise LackingError(run.floor)
+    counts, seconds = run.floor
+    floors = run.floor_per_min
+    real = [run.per_min([name]) for name in counts]
     yield Text(
         f"The run's detector on {clock(seconds)} of IAAFT surrogate for each of the channels with "
         "most ripples. A surrogate keeps the spectrum and the amplitudes, but holds no events. "
         + "The method keeps the thresholds that it had on the real signal. "
-        * bool(study.method)
+        * bool(run.method)
         + "A rate near its floor is no evidence of ripples. This noise is steady; the sections on "
         "the task give the floor of noise that swells."
     )

@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     trace: Array
 
 
-def sheet(study: AnalysedRun, cells: Iterable[Cell], colour: str) -> Part:
+def sheet(run: AnalysedRun, cells: Iterable[Cell], colour: str) -> Part:
     chosen = list(islice(cells, _COLUMNS * _ROWS))
     if not chosen:
         return Text("There is none to show.", "note")
@@ -40,7 +40,7 @@ def sheet(study: AnalysedRun, cells: Iterable[Cell], colour: str) -> Part:
     axes.set(xlim=(0, _COLUMNS), ylim=(rows, 0))
     axes.set_axis_off()
     for place, cell in enumerate(chosen):
-        band = band_passed(bridged(cell.trace), study.traces.rate, study.band_hz)
+        band = band_passed(bridged(cell.trace), run.traces.rate, run.band_hz)
         both = np.array([cell.trace, np.where(np.isnan(cell.trace), np.nan, band)])
         _draw(
             axes, divmod(place, _COLUMNS), cell, both[:, len(band) // 4 : -len(band) // 4], colour

@@ -15,14 +15,14 @@ _SENT = {"compute_ms": "Receipt to send", "latency_ms": "Acquisition to send"}
 _BLOCKS = {"compute_ms": "Computing a block", "age_ms": "Age of a block"}
 
 
-def triggers(study: AnalysedRun) -> Iterator[Part]:
-    events, mode = study.of_kind("trigger", "sham", "withheld"), study.config.trigger.mode
-    if study.method:
+def triggers(run: AnalysedRun) -> Iterator[Part]:
+    events, mode = run.of_kind("trigger", "sham", "withheld"), run.config.trigger.mode
+    if run.method:
         raise LackingError("An offline detection makes no triggers.")
     if events.empty:
         raise LackingError(f"Nothing was triggered, shammed or withheld; the mode was {mode}.")
-    if study.run.header["origin"] == "live":
-        sent = len(study.of_kind("sent"))
+    if run.header["origin"] == "live":
+        sent = len(run.of_kind("sent"))
         yield Text(f"The mode was {mode}. The log confirms the sending of {sent:,} triggers.")
     else:
         yield Text(f"The mode was {mode}. A replay sends nothing: this is what would have been.")
@@ -33,11 +33,11 @@ def triggers(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(columns, rows, "triggers")
 
 
-def latency(study: AnalysedRun) -> Iterator[Part]:
-    if study.method:
+def latency(run: AnalysedRun) -> Iterator[Part]:
+    if run.method:
         raise LackingError("An offline detection looks ahead, so it has no latency.")
-    live = _live_timings(study) if study.run.header["origin"] == "live" else {}
-    waits = 1000 * (study.detected["decided"] - study.detected["onset"])
+    live = _live_timings(run) if run.header["origin"] == "live" else {}
+    waits = 1000 * (run.detected["decided"] - run.detected["onset"])
     delays = {"Onset to decision": waits[waits > 0]}
     delays |= {title: live.get(f"sent.{key}", []) for key, title in _SENT.items()}
     delays = {title: values for title, values in delays.items() if len(values)}
@@ -71,9 +71,9 @@ def latency(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(columns, rows, "latency")
 
 
-def _live_timings(study: AnalysedRun) -> dict[str, list[Any]]:
+def _live_timings(run: AnalysedRun) -> dict[str, list[Any]]:
     timings = defaultdict(list)
-    for event in study.run.events():
+    for event in run.log.events():
         if event.kind in ("sent", "stats"):
             for key, value in event.details.items():
                 if (value.get("median") if isinstance(value, dict) else value) is not None:

@@ -33,49 +33,47 @@ _LANES = {
 }
 
 
-def summary(study: AnalysedRun) -> Iterator[Part]:
-    header = study.run.header
+def summary(run: AnalysedRun) -> Iterator[Part]:
+    header = run.header
     what = _ORIGINS.get(header["origin"], "A run")
     if header.get("recording"):
         what += f" of {PurePath(header['recording']).name}"
-    how = study.method or "{}, {:g}-{:g} Hz".format(study.config.detector.kind, *study.band_hz)
+    how = run.method or "{}, {:g}-{:g} Hz".format(run.config.detector.kind, *run.band_hz)
     yield Text(
-        f"{what} at {study.run.rate:g} Hz, begun {header['started'][:19].replace('T', ' ')} UTC "
+        f"{what} at {run.rate:g} Hz, begun {header['started'][:19].replace('T', ' ')} UTC "
         f"with rtripple {header['software_version']}. Detector: {how}."
     )
-    if not study.finished:
+    if not run.finished:
         yield Text("The log has no end: the run was killed, or is still going.", "warning")
-    if not len(study.running):
+    if not len(run.running):
         yield Text("The run ended before calibration did, so nothing was searched.", "warning")
-    yield Tiles(list(_tiles(study)))
-    if study.options.confirmed_only:
+    yield Tiles(list(_tiles(run)))
+    if run.options.confirmed_only:
         yield Text("Only ripples with the verdict confirmed are counted.", "note")
-    if study.marks:
-        yield Text(_review_words(study), "note")
+    if run.marks:
+        yield Text(_review_words(run), "note")
 
 
-def _review_words(study: AnalysedRun) -> str:
-    counts = Counter(mark.kind for mark in study.marks)
-    seconds = sum(
-        spans.total(spans.union(spans_of(study.marks, c, STRETCH))) for c in study.channels
-    )
+def _review_words(run: AnalysedRun) -> str:
+    counts = Counter(mark.kind for mark in run.marks)
+    seconds = sum(spans.total(spans.union(spans_of(run.marks, c, STRETCH))) for c in run.channels)
     return (
         f"The review has {', '.join(f'{counts[kind]:,} {kind}' for kind in LABELS)}, and "
-        f"{clock(seconds)} searched for missed ripples. It corrects the {len(study.detected):,} "
+        f"{clock(seconds)} searched for missed ripples. It corrects the {len(run.detected):,} "
         "detections where it applies; the rest stand as logged. --no-review leaves it out."
     )
 
 
-def _tiles(study: AnalysedRun) -> Iterator[Tile]:
-    count = study.events["trial_type"].value_counts()
-    watched_s = spans.total(study.watched)
-    yield Tile("Length", clock(study.end_s), f"{clock(watched_s)} searched")
-    yield Tile("Channels", number(len(study.channels)), f"of {len(study.run.header['channels'])}")
-    confirmed = (study.ripples["verdict"] == "confirmed").sum()
-    fates = f"{confirmed:,} confirmed; {len(study.rejected):,} others rejected"
-    yield Tile("Ripples", number(len(study.ripples)), fates)
-    rate = study.per_min(study.channels)
-    floors = list(study.floor_per_min.values())
+def _tiles(run: AnalysedRun) -> Iterator[Tile]:
+    count = run.events["trial_type"].value_counts()
+    watched_s = spans.total(run.watched)
+    yield Tile("Length", clock(run.end_s), f"{clock(watched_s)} searched")
+    yield Tile("Channels", number(len(run.channels)), f"of {len(run.header['channels'])}")
+    confirmed = (run.ripples["verdict"] == "confirmed").sum()
+    fates = f"{confirmed:,} confirmed; {len(run.rejected):,} others rejected"
+    yield Tile("Ripples", number(len(run.ripples)), fates)
+    rate = run.per_min(run.channels)
+    floors = list(run.floor_per_min.values())
     floor = f"noise floor {number(np.mean(floors))}" if floors else "noise floor not measured"
     yield Tile("Per channel", f"{number(rate)} / min", floor)
     others = f"{count.get('sham', 0):,} sham, {count.get('withheld', 0):,} withheld"
@@ -84,35 +82,35 @@ def _tiles(study: AnalysedRun) -> Iterator[Tile]:
     yield Tile("Faults", number(count.get("fault", 0)), lesser)
 
 
-def timeline(study: AnalysedRun) -> Iterator[Part]:
-    if not study.end_s:
+def timeline(run: AnalysedRun) -> Iterator[Part]:
+    if not run.end_s:
         raise LackingError("The run holds no signal and no events.")
-    lanes = {name: (study.of_kind(kind), colour) for kind, (name, colour) in _LANES.items()}
-    lanes["trouble"] = study.of_kind(*_TROUBLE, "disarmed"), charts.INK
+    lanes = {name: (run.of_kind(kind), colour) for kind, (name, colour) in _LANES.items()}
+    lanes["trouble"] = run.of_kind(*_TROUBLE, "disarmed"), charts.INK
     lanes = {name: lane for name, lane in lanes.items() if len(lane[0])}
-    heights = [1.0, 0.2 + 0.2 * min(len(study.channels), 14)] + [0.2 * len(lanes)] * bool(lanes)
+    heights = [1.0, 0.2 + 0.2 * min(len(run.channels), 14)] + [0.2 * len(lanes)] * bool(lanes)
     figure, axes = charts.panels(
         1, sum(heights) + 0.6, len(heights), sharex=True, height_ratios=heights
     )
-    unit_s, unit = (60, "min") if study.end_s > 600 else (1, "s")
-    _rate_over_time(axes[0], study, unit_s)
-    rows = {name: row for row, name in enumerate(study.channels)}
+    unit_s, unit = (60, "min") if run.end_s > 600 else (1, "s")
+    _rate_over_time(axes[0], run, unit_s)
+    rows = {name: row for row, name in enumerate(run.channels)}
     for events, colour, height in (
-        (study.rejected, charts.GREY, 0.3),
-        (study.ripples, charts.BLUE, 0.8),
+        (run.rejected, charts.GREY, 0.3),
+        (run.ripples, charts.BLUE, 0.8),
     ):
         charts.ticks(axes[1], events["onset"] / unit_s, events["channel"].map(rows), colour, height)
-    charts.name_rows(axes[1], study.channels)
+    charts.name_rows(axes[1], run.channels)
     for row, (events, colour) in enumerate(lanes.values()):
         charts.ticks(axes[2], events["onset"] / unit_s, row, colour)
     if lanes:
         charts.name_rows(axes[2], list(lanes))
-        armed = [(a / unit_s, (b - a) / unit_s) for a, b in study.armed]
+        armed = [(a / unit_s, (b - a) / unit_s) for a, b in run.armed]
         axes[2].broken_barh(armed, (-0.5, len(lanes)), color=charts.ORANGE, alpha=0.1, linewidth=0)
-    idle = spans.without([0, study.end_s], study.running) / unit_s
+    idle = spans.without([0, run.end_s], run.running) / unit_s
     idle = idle[np.argsort(idle[:, 0] - idle[:, 1])[:200]]
     axes[1].broken_barh([(a, b - a) for a, b in idle], (-0.5, len(rows)), color=charts.SHADE)
-    axes[-1].set(xlim=(0, study.end_s / unit_s), xlabel=f"Time ({unit})")
+    axes[-1].set(xlim=(0, run.end_s / unit_s), xlabel=f"Time ({unit})")
     yield charts.picture(
         figure,
         "Blue: ripples. Short and grey: rejected candidates. Grey shading: calibration and gaps. "
@@ -120,29 +118,29 @@ def timeline(study: AnalysedRun) -> Iterator[Part]:
     )
 
 
-def _rate_over_time(axes: Axes, study: AnalysedRun, unit_s: float) -> None:
-    start_s = study.running[0, 0] if len(study.running) else 0
-    edges = np.linspace(start_s, study.end_s, int(np.clip(study.end_s / 20, 8, 60)) + 1)
-    seconds = np.diff(spans.elapsed(study.watched, edges))
-    minutes = np.where(seconds > 0.3 * np.diff(edges), seconds, np.nan) / 60 * len(study.channels)
-    for events, colour in (study.rejected, charts.GREY), (study.ripples, charts.BLUE):
+def _rate_over_time(axes: Axes, run: AnalysedRun, unit_s: float) -> None:
+    start_s = run.running[0, 0] if len(run.running) else 0
+    edges = np.linspace(start_s, run.end_s, int(np.clip(run.end_s / 20, 8, 60)) + 1)
+    seconds = np.diff(spans.elapsed(run.watched, edges))
+    minutes = np.where(seconds > 0.3 * np.diff(edges), seconds, np.nan) / 60 * len(run.channels)
+    for events, colour in (run.rejected, charts.GREY), (run.ripples, charts.BLUE):
         rates = np.histogram(events["decided"], edges)[0] / minutes
         axes.plot(edges / unit_s, np.r_[rates, rates[-1]], color=colour, drawstyle="steps-post")
     axes.set(ylabel="Per channel\nand minute", ylim=(0, None))
 
 
-def channels(study: AnalysedRun) -> Iterator[Part]:
-    ripples = dict(iter(study.ripples.groupby("channel")))
-    rejected = study.rejected["channel"].value_counts()
-    health = study.of_kind("channel").groupby("channel")["reason"].unique()
-    floors, rows = study.floor_per_min, []
-    for name in study.channels:
-        own = ripples.get(name, study.ripples[:0])
-        medians = ripple_attributes(own, [0, study.end_s + 1])[3:6] if len(own) else [np.nan] * 3
-        rate = study.per_min([name])
+def channels(run: AnalysedRun) -> Iterator[Part]:
+    ripples = dict(iter(run.ripples.groupby("channel")))
+    rejected = run.rejected["channel"].value_counts()
+    health = run.of_kind("channel").groupby("channel")["reason"].unique()
+    floors, rows = run.floor_per_min, []
+    for name in run.channels:
+        own = ripples.get(name, run.ripples[:0])
+        medians = ripple_attributes(own, [0, run.end_s + 1])[3:6] if len(own) else [np.nan] * 3
+        rate = run.per_min([name])
         notes = ", ".join(filter(None, health.get(name, []))) or "ok"
         counts = len(own), rate, floors.get(name), int(rejected.get(name, 0))
-        rows.append((name, study.watched_s[name], *counts, *medians, notes))
+        rows.append((name, run.watched_s[name], *counts, *medians, notes))
     columns = {
         "channel": "Channel",
         "searched_s": "Searched (s)",
@@ -158,8 +156,8 @@ def channels(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(columns, rows, "channels", shown=len(rows))
 
 
-def faults(study: AnalysedRun) -> Iterator[Part]:
-    events = study.of_kind(*_TROUBLE, "armed", "disarmed", "command")
+def faults(run: AnalysedRun) -> Iterator[Part]:
+    events = run.of_kind(*_TROUBLE, "armed", "disarmed", "command")
     if events.empty:
         raise LackingError("No fault, gap, warning or command was logged.")
     counts = events.fillna({"reason": ""}).groupby(["trial_type", "reason"]).size()
@@ -181,13 +179,13 @@ def faults(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(columns, rows, "faults")
 
 
-def config(study: AnalysedRun) -> Iterator[Part]:
+def config(run: AnalysedRun) -> Iterator[Part]:
     yield Text("What differs from the defaults:")
-    lines = to_toml(study.config).splitlines()
+    lines = to_toml(run.config).splitlines()
     yield Text("\n".join(map(printable, lines)), "code")
     rows = [
         (f"{section}.{key}" if key else section, json.dumps(value, ensure_ascii=False))
-        for section, values in study.run.header["config"].items()
+        for section, values in run.header["config"].items()
         for key, value in (values.items() if isinstance(values, dict) else [("", values)])
     ]
     yield PageTable({"setting": "Every setting", "value": "Value"}, rows)

@@ -12,7 +12,31 @@ import jinja2
 from rtripple.text import printable
 from rtripple.version import __version__
 
-_MOST_CELL_CHARACTERS = 300
+_MOST_CELL_CHARACTERS = 300  # a marker can be as long as a page
+# For the columns that mean the same in every table.
+_HEADINGS = {
+    "searched_s": "Searched (s)",
+    "per_min": "Per channel and minute",
+    "noise_floor_per_min": "Noise floor",
+    "floor_per_min": "Noise floor",
+    "duration_ms": "Duration (ms)",
+    "amplitude_uv": "Amplitude (µV)",
+    "frequency_hz": "Frequency (Hz)",
+    "mean_deg": "Mean phase (°)",
+    "chance": "By chance",
+    "low": "95% from",
+    "high": "to",
+    "from_s": "From (s)",
+    "to_s": "to",
+    "t_sum": "Sum of t",
+    "r": "r",
+    "p": "p",
+    "p_holm": "p, corrected",
+    "p_fdr": "p, FDR",
+    "p_beyond_floor": "p beyond the floor",
+    "p_beyond_floor_holm": "The same, corrected",
+    "p_beyond_floor_fdr": "The same, FDR",
+}
 
 
 class Text(NamedTuple):
@@ -53,8 +77,8 @@ class PageTable:
 def table_of(
     frame: Any, name: str | None, headings: Mapping[str, str] | None = None, shown: int = 300
 ) -> PageTable:
-    """Render a DataFrame. A column that `headings` leaves out is headed by its own name."""
-    headings = headings or {}
+    """Render a DataFrame. A column with no heading here or in `_HEADINGS` shows its name."""
+    headings = {**_HEADINGS, **(headings or {})}
     columns = {c: headings.get(c, c.replace("_", " ").capitalize()) for c in frame.columns}
     return PageTable(columns, frame.to_numpy(object).tolist(), name, shown)
 

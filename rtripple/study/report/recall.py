@@ -41,15 +41,15 @@ _COLUMNS = {
 }
 
 
-def usable_recalls(study: AnalysedRun) -> list[Recall]:
-    recalls = recalls_of(study)
-    usable = analysis.usable_markers([recall.time_s for recall in recalls], study.running)
+def usable_recalls(run: AnalysedRun) -> list[Recall]:
+    recalls = recalls_of(run)
+    usable = analysis.usable_markers([recall.time_s for recall in recalls], run.running)
     return [recall for recall, keep in zip(recalls, usable, strict=True) if keep]
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    need_task(study)
-    recalls = usable_recalls(study)
+def section(run: AnalysedRun) -> Iterator[Part]:
+    need_task(run)
+    recalls = usable_recalls(run)
     split = {
         k: np.array([r.time_s for r in recalls if r.kind == k]) for k in (LATER, FIRST, INTRUSION)
     }
@@ -57,12 +57,10 @@ def section(study: AnalysedRun) -> Iterator[Part]:
     if tested is None:
         raise LackingError(
             f"There are {len(recalls)} usable recall markers; {LEAST_TRIALS} correct ones are "
-            f"needed. Name them with --recall; the markers are {marker_names(study)}."
+            f"needed. Name them with --recall; the markers are {marker_names(run)}."
         )
     split |= {ALL: np.array([recall.time_s for recall in recalls])} | split_by_text(recalls)
-    pooled = {
-        kind: _test(study, study.channels, times) for kind, times in split.items() if len(times)
-    }
+    pooled = {kind: _test(run, run.channels, times) for kind, times in split.items() if len(times)}
     yield from _finding(tested, pooled[tested])
     if tested == FIRST:
         yield Text(
@@ -70,16 +68,16 @@ def section(study: AnalysedRun) -> Iterator[Part]:
             "If its lists were parted wrongly, name their first marker with --list.",
             "warning",
         )
-    single = [_test(study, [name], split[tested]) for name in study.channels]
+    single = [_test(run, [name], split[tested]) for name in run.channels]
     rows = [(kind, ALL, *test.real, None, *test.of_floor, None) for kind, test in pooled.items()]
     corrected = holm([test.real.p for test in single])
     corrected_beyond = holm([test.p_beyond_floor for test in single])
     rows += [
         (tested, name, *test.real, corrected[i], *test.of_floor, corrected_beyond[i])
-        for i, (name, test) in enumerate(zip(study.channels, single, strict=True))
+        for i, (name, test) in enumerate(zip(run.channels, single, strict=True))
     ]
     yield PageTable(_COLUMNS, rows, "pre-recall")
-    yield floor_note(study)
+    yield floor_note(run)
 
 
 class _Test(NamedTuple):
@@ -95,10 +93,10 @@ class _Test(NamedTuple):
         return *self.noise[1:3], *self.peaked[1:3], self.p_beyond_floor
 
 
-def _test(study: AnalysedRun, channels: list[str], times: Array) -> _Test:
-    peaked = study.peak_floor.on(channels)
+def _test(run: AnalysedRun, channels: list[str], times: Array) -> _Test:
+    peaked = run.peak_floor.on(channels)
     real, noise = (
-        side.on(channels).before_recall(times) for side in (study.counted, study.task_floor.noise)
+        side.on(channels).before_recall(times) for side in (run.counted, run.task_floor.noise)
     )
     rise = real.pre_recall_hz - real.baseline_hz
     p = p_beyond_floor(rise, real.p, *peaked.rise_before_recall(times))

@@ -21,23 +21,23 @@ _MOST_COUPLED_CHANNELS = 32
 _DRAWN_PAIRS = 3
 
 
-def coupling(study: AnalysedRun) -> Iterator[Part]:
-    names = [name for name in study.busiest(_MOST_COUPLED_CHANNELS) if len(study.peaks[name])]
+def coupling(run: AnalysedRun) -> Iterator[Part]:
+    names = [name for name in run.busiest(_MOST_COUPLED_CHANNELS) if len(run.peaks[name])]
     if len(names) < 2:
         raise LackingError("Coupling needs ripples on two channels.")
-    trials = trial_times(study)
+    trials = trial_times(run)
 
     def both_searched(a: str, b: str) -> Array:
-        return spans.without(study.running, np.vstack([study.outages[a], study.outages[b]]))
+        return spans.without(run.running, np.vstack([run.outages[a], run.outages[b]]))
 
     pairs = {
-        (a, b): analysis.coupling(study.peaks[a], study.peaks[b], both_searched(a, b), trials)
+        (a, b): analysis.coupling(run.peaks[a], run.peaks[b], both_searched(a, b), trials)
         for a, b in combinations(names, 2)
     }
     pairs = dict(sorted(pairs.items(), key=lambda pair: pair[1].p))
     corrected = holm([result.p for result in pairs.values()])
     scope = f", among the {len(names)} channels with most ripples" * (
-        len(names) < len(study.channels)
+        len(names) < len(run.channels)
     )
     yield Text(
         f"{np.sum(corrected < LEVEL)} of {len(pairs)} pairs have more ripples within 50 ms of "
@@ -84,11 +84,11 @@ def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
     )
 
 
-def delta(study: AnalysedRun) -> Iterator[Part]:
-    study.need_ripples()
-    names, start_s, rate, samples = study.excerpt
+def delta(run: AnalysedRun) -> Iterator[Part]:
+    run.need_ripples()
+    names, start_s, rate, samples = run.excerpt
     results = {
-        name: analysis.delta_phase_locking(trace, rate, study.peaks[name] - start_s)
+        name: analysis.delta_phase_locking(trace, rate, run.peaks[name] - start_s)
         for name, trace in zip(names, samples.T, strict=True)
     }
     results = {name: result for name, result in results.items() if len(result.phases_deg)}
@@ -115,7 +115,7 @@ def delta(study: AnalysedRun) -> Iterator[Part]:
         for (name, result), p in zip(results.items(), corrected, strict=True)
     ]
     yield PageTable(columns, rows, "delta-phase")
-    if len(study.stimulated):
+    if len(run.stimulated):
         yield Text(
             "If the run's triggers stimulated, their artifacts bias these phases.", "warning"
         )

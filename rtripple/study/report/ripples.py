@@ -27,23 +27,23 @@ _PAPERS = (
 )
 
 
-def attributes(study: AnalysedRun) -> Iterator[Part]:
-    study.need_ripples()
-    ripples, whole = study.ripples, uninterrupted(study.ripples)
+def attributes(run: AnalysedRun) -> Iterator[Part]:
+    run.need_ripples()
+    ripples, whole = run.ripples, uninterrupted(run.ripples)
     figure, axes = charts.panels(4, 2.1)
     charts.histogram(axes[0], 1000 * whole["duration"], "Duration (ms)")
     charts.histogram(axes[1], whole["frequency_hz"], "Peak frequency (Hz)")
     charts.histogram(axes[2], whole["amplitude_uv"], "Amplitude (µV)")
-    charts.histogram(axes[3], intervals(ripples, study.running), "Interval (s)")
+    charts.histogram(axes[3], intervals(ripples, run.running), "Interval (s)")
     axes[0].set_ylabel("Ripples")
     for panel, published in (axes[0], 45), (axes[1], 92.6):
         if panel.patches:
             panel.axvline(published, color=charts.ORANGE, linestyle="--", linewidth=1)
     yield charts.picture(figure, "Black: this run's median. Dashed: Kunz 2022, in humans.")
 
-    own = ripple_attributes(ripples, study.running, len(study.channels))
-    rate = study.per_min(study.channels)
-    floors = list(study.floor_per_min.values())
+    own = ripple_attributes(ripples, run.running, len(run.channels))
+    rate = run.per_min(run.channels)
+    floors = list(run.floor_per_min.values())
     floor = np.mean(floors) if floors else None
     columns = {
         "source": "Source",
@@ -66,14 +66,12 @@ def attributes(study: AnalysedRun) -> Iterator[Part]:
     yield Text(f"Verdicts on ripples, once each was over: {_tally(ripples['verdict'])}.")
 
 
-def shape(study: AnalysedRun) -> Iterator[Part]:
-    study.need_ripples()
-    snippets = [
-        s for _, s in islice(_snippets(study, study.ripples, SNIPPET_REACH_S), _MOST_AVERAGED)
-    ]
+def shape(run: AnalysedRun) -> Iterator[Part]:
+    run.need_ripples()
+    snippets = [s for _, s in islice(_snippets(run, run.ripples, SNIPPET_REACH_S), _MOST_AVERAGED)]
     if not snippets:
         raise LackingError("No ripple has 0.75 s of stored signal on either side.")
-    mean = mean_ripple(np.array(snippets), study.traces.rate, study.band_hz)
+    mean = mean_ripple(np.array(snippets), run.traces.rate, run.band_hz)
     time_ms, hz = 1000 * mean.time_s, mean.frequency_hz
     figure, (wave, image, spectrum) = charts.panels(3, 2.7, width_ratios=(3, 3, 2))
     wave.plot(time_ms, mean.raw_uv, color=charts.INK, linewidth=1, label="as recorded")
@@ -84,16 +82,16 @@ def shape(study: AnalysedRun) -> Iterator[Part]:
     drawn = image.imshow(mean.spectrogram_db, "magma", origin="lower", extent=extent, aspect="auto")
     image.set(title="Spectrogram (dB)", xlabel="Time from trough (ms)", ylabel="Frequency (Hz)")
     figure.colorbar(drawn, pad=0.02)
-    spectrum.axvspan(*study.band_hz, color=charts.SHADE)
+    spectrum.axvspan(*run.band_hz, color=charts.SHADE)
     spectrum.plot(hz, mean.spectrum_db, color=charts.BLUE)
     spectrum.set(title="Spectrum", xlabel="Frequency (Hz)", ylabel="dB above the surround")
     yield charts.picture(
         figure,
-        f"Mean of {len(snippets):,} of the {len(study.ripples):,} ripples; its spectrum peaks at "
+        f"Mean of {len(snippets):,} of the {len(run.ripples):,} ripples; its spectrum peaks at "
         f"{hz[mean.spectrum_db.argmax()]:.0f} Hz. Ripples make an island in the spectrogram; "
         "spikes and artifacts make a column."
         + " Ripples near a trigger are left out if there are others."
-        * bool(len(study.stimulated)),
+        * bool(len(run.stimulated)),
     )
     waveform = {"time_s": "", "raw_uv": "", "band_uv": ""}
     yield PageTable(waveform, np.column_stack(mean[:3]).tolist(), "mean-waveform", shown=0)
@@ -105,8 +103,8 @@ def shape(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(columns, rows, "mean-spectrogram", shown=0)
 
 
-def gallery(study: AnalysedRun) -> Iterator[Part]:
-    if study.ripples.empty and study.rejected.empty:
+def gallery(run: AnalysedRun) -> Iterator[Part]:
+    if run.ripples.empty and run.rejected.empty:
         raise LackingError("Nothing was detected or rejected.")
     yield Text(
         "A random sample, 300 ms of each: as recorded, and in the ripple band. Each trace has its "
@@ -114,34 +112,34 @@ def gallery(study: AnalysedRun) -> Iterator[Part]:
         "note",
     )
     yield Text("Accepted", "heading")
-    yield sheet(study, _cells(study, study.ripples), charts.BLUE)
+    yield sheet(run, _cells(run, run.ripples), charts.BLUE)
     yield Text("Rejected", "heading")
-    if not study.rejected.empty:
-        yield Text(f"By reason: {_tally(study.rejected['reason'])}.")
-    reasons = study.rejected.groupby("reason", dropna=False)
-    in_turn = zip_longest(*(_cells(study, rows) for _, rows in reasons))
-    yield sheet(study, filter(None, chain.from_iterable(in_turn)), charts.ORANGE)
+    if not run.rejected.empty:
+        yield Text(f"By reason: {_tally(run.rejected['reason'])}.")
+    reasons = run.rejected.groupby("reason", dropna=False)
+    in_turn = zip_longest(*(_cells(run, rows) for _, rows in reasons))
+    yield sheet(run, filter(None, chain.from_iterable(in_turn)), charts.ORANGE)
 
 
-def _cells(study: AnalysedRun, events: Any) -> Iterator[Cell]:
-    for event, trace in _snippets(study, events, REACH_S):
+def _cells(run: AnalysedRun, events: Any) -> Iterator[Cell]:
+    for event, trace in _snippets(run, events, REACH_S):
         span = event.onset, event.onset + np.nan_to_num(event.duration)
         middle_s = event.peak if np.isfinite(event.peak) else sum(span) / 2
         what = event.reason or f"{number(event.frequency_hz)} Hz, {event.verdict or 'no verdict'}"
         yield Cell(event.channel, middle_s, span, event.decided, what, trace)
 
 
-def _snippets(study: AnalysedRun, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
+def _snippets(run: AnalysedRun, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
     """Events in a seeded random order, each with its signal, passing over those without.
 
     Those near a trigger come only if there is no other, since its artifact would dwarf them.
     """
-    calm = spans.without([-np.inf, np.inf], study.stimulated)
+    calm = spans.without([-np.inf, np.inf], run.stimulated)
     is_calm = spans.contains(calm, middles(events), reach_s, reach_s)
     events = events[is_calm] if is_calm.any() else events
     sample = events.sample(min(len(events), 4 * _MOST_AVERAGED), random_state=0)
     for event, middle_s in zip(sample.itertuples(), middles(sample), strict=True):
-        if (trace := study.traces.around(event.channel, middle_s, reach_s)) is not None:
+        if (trace := run.traces.around(event.channel, middle_s, reach_s)) is not None:
             yield event, trace
 
 

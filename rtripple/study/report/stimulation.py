@@ -39,22 +39,20 @@ _COLUMNS = {
 }
 
 
-def section(study: AnalysedRun) -> Iterator[Part]:
-    arms = Arms(study)
-    locked = TriggerLocked(study, arms) if study.has_signal else None
-    found = contrasts(study, arms, locked)
+def section(run: AnalysedRun) -> Iterator[Part]:
+    arms = Arms(run)
+    locked = TriggerLocked(run, arms) if run.has_signal else None
+    found = contrasts(run, arms, locked)
     corrected = np.full(len(found), np.nan)
     for kind in {contrast.kind for contrast in found}:
         rows = [index for index, contrast in enumerate(found) if contrast.kind == kind]
         corrected[rows] = holm([found[index].result.p for index in rows])
     yield Text(
-        f"{arms.sizes[0]:,} {study.config.trigger.sham_by}s were stimulated and "
-        f"{arms.sizes[1]:,} were sham ({assignment_words(study)})."
+        f"{arms.sizes[0]:,} {run.config.trigger.sham_by}s were stimulated and "
+        f"{arms.sizes[1]:,} were sham ({assignment_words(run)})."
     )
-    yield from _findings(
-        study, arms, [c for c, p in zip(found, corrected, strict=True) if p < LEVEL]
-    )
-    yield _time_courses(study, arms, locked)
+    yield from _findings(run, arms, [c for c, p in zip(found, corrected, strict=True) if p < LEVEL])
+    yield _time_courses(run, arms, locked)
     if locked:
         yield _spectrograms(arms, locked)
     table = [(*c[:3], *c.result, p) for c, p in zip(found, corrected, strict=True)]
@@ -69,8 +67,8 @@ def section(study: AnalysedRun) -> Iterator[Part]:
     )
 
 
-def _findings(study: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator[Text]:
-    if study.run.header["origin"] == "replay" and not len(study.artifacts):
+def _findings(run: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator[Text]:
+    if run.header["origin"] == "replay" and not len(run.artifacts):
         yield Text(
             "A replay stimulates nothing, so its arms should differ only by chance.", "warning"
         )
@@ -89,7 +87,7 @@ def _findings(study: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator
         yield Text(
             f"The arms already differed before the draw, in: {', '.join(unequal)}.", "warning"
         )
-    if not study.outcomes:
+    if not run.outcomes:
         yield Text(
             f"To compare {BEHAVIOUR}, give --trials, or name markers with --outcome.", "note"
         )
@@ -101,9 +99,9 @@ def _findings(study: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator
         )
 
 
-def _time_courses(study: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> Picture:
+def _time_courses(run: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> Picture:
     figure, (rates, wave) = charts.panels(2, 2.6)
-    events = detected_on(study, study.triggering_channels or study.channels)
+    events = detected_on(run, run.triggering_channels or run.channels)
     starts = np.r_[
         np.arange(BEFORE_S[1] - _BIN_S, BEFORE_S[0] - _BIN_S, -_BIN_S)[::-1],
         np.nan,

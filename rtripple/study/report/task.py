@@ -38,17 +38,17 @@ class _Trials(NamedTuple):
     conditions: dict[str, Array]
 
 
-def marker_locked(study: AnalysedRun) -> Iterator[Part]:
-    groups, rows = trial_groups(study), []
-    every, floor = study.counted, study.task_floor
-    reach_s = study.options.psth_s
+def marker_locked(run: AnalysedRun) -> Iterator[Part]:
+    groups, rows = trial_groups(run), []
+    every, floor = run.counted, run.task_floor
+    reach_s = run.options.psth_s
     for first in range(0, len(groups), 3):
         figure, axes = charts.panels(3, 3.7, 2, sharex=True)
         for column, group in enumerate(groups[first : first + 3]):
             split = group.conditions or {ALL: group.times}
             rates, real, noise, peaked = (
                 {text: side.locked(times, reach_s) for text, times in split.items()}
-                for side in (every, *floor, study.peak_floor.real)
+                for side in (every, *floor, run.peak_floor.real)
             )
             raster, psth = axes[column], axes[column + 3]
             others = {"--": noise, ":": peaked} if floor.channels else {}
@@ -67,7 +67,7 @@ def marker_locked(study: AnalysedRun) -> Iterator[Part]:
             panel.set_ylim(0, top)
         lines = "Dashed: the noise floor. Dotted: the events with a spectral peak."
         yield charts.picture(figure, lines if floor.channels else "")
-    yield floor_note(study)
+    yield floor_note(run)
     method = "In 100 ms bins under a 5-bin triangle, with the standard error."
     yield Text(f"{method} {_TRIAL_RULE.format(reach_s)}", "note")
     columns: tuple[str, ...] = ("marker", "condition", "trials", "time_s", "rate_hz", "sem_hz")
@@ -75,8 +75,8 @@ def marker_locked(study: AnalysedRun) -> Iterator[Part]:
     yield PageTable(dict.fromkeys(columns, ""), rows, "marker-locked-rate", shown=0)
 
 
-def floor_note(study: AnalysedRun) -> Text:
-    covered, every = study.task_floor.channels, study.channels
+def floor_note(run: AnalysedRun) -> Text:
+    covered, every = run.task_floor.channels, run.channels
     if not covered:
         return Text(
             "There is no noise floor here: it needs the run's signal, and --noise-floor-s above 0. "
@@ -122,27 +122,26 @@ def _raster_and_psth(
         panel.axvline(0, color=charts.GREY, linewidth=0.8, zorder=0)
 
 
-def phases_of(study: AnalysedRun) -> dict[str, Array]:
-    found = study.trials.phases if study.trials and not study.options.phases else {}
-    found = found or analysis.task_phases(study.markers, study.end_s, study.options.phases)
+def phases_of(run: AnalysedRun) -> dict[str, Array]:
+    found = run.trials.phases if run.trials and not run.options.phases else {}
+    found = found or analysis.task_phases(run.markers, run.end_s, run.options.phases)
     return dict(list(found.items())[:_MOST_PHASES])
 
 
-def phases(study: AnalysedRun) -> Iterator[Part]:
-    if not (study.trials and study.trials.phases):
-        need_task(study)
-    stretches, floor = phases_of(study), study.task_floor
-    results = analysis.rate_by_phase(study.ripples, stretches, study.watched_on)
+def phases(run: AnalysedRun) -> Iterator[Part]:
+    if not (run.trials and run.trials.phases):
+        need_task(run)
+    stretches, floor = phases_of(run), run.task_floor
+    results = analysis.rate_by_phase(run.ripples, stretches, run.watched_on)
     if not any(result.seconds for result in results.values()):
         raise LackingError(
             "No task phase was found in the searched time. Give them as --phase NAME=OPEN,CLOSE; "
-            f"the markers are {marker_names(study)}."
+            f"the markers are {marker_names(run)}."
         )
     real, noise, peaked = (
-        [side.per_min(own) for own in stretches.values()]
-        for side in (*floor, study.peak_floor.real)
+        [side.per_min(own) for own in stretches.values()] for side in (*floor, run.peak_floor.real)
     )
-    drawn = floor.real if floor.channels else study.counted
+    drawn = floor.real if floor.channels else run.counted
     per_min = np.array([drawn.per_min(own) for own in stretches.values()])
     errors = per_min / np.sqrt([max(drawn.during(own).count, 1) for own in stretches.values()])
     figure, (axes,) = charts.panels(1, 0.7 + 0.35 * len(results))
@@ -165,12 +164,12 @@ def phases(study: AnalysedRun) -> Iterator[Part]:
         for i, (name, r) in enumerate(results.items())
     ]
     yield PageTable(columns, rows, "phases")
-    yield floor_note(study)
+    yield floor_note(run)
 
 
-def redundant(study: AnalysedRun) -> Iterator[Part]:
-    group, names = trial_groups(study)[0], study.channels
-    result = analysis.redundancy(list(study.peaks.values()), group.times)
+def redundant(run: AnalysedRun) -> Iterator[Part]:
+    group, names = trial_groups(run)[0], run.channels
+    result = analysis.redundancy(list(run.peaks.values()), group.times)
     if np.isfinite(result.mean):
         repeats = result.mean >= CHANNEL_LIMIT
         yield Text(
@@ -203,48 +202,48 @@ def redundant(study: AnalysedRun) -> Iterator[Part]:
     )
 
 
-def need_task(study: AnalysedRun) -> None:
-    if not study.markers:
+def need_task(run: AnalysedRun) -> None:
+    if not run.markers:
         raise LackingError("The run has no markers.")
-    study.need_ripples()
+    run.need_ripples()
 
 
-def marker_names(study: AnalysedRun) -> str:
-    common = Counter(marker.text for marker in study.markers).most_common()
+def marker_names(run: AnalysedRun) -> str:
+    common = Counter(marker.text for marker in run.markers).most_common()
     return listing((shortened(text, 40) for text, _ in common), most=6)
 
 
-def recalls_of(study: AnalysedRun) -> list[Recall]:
-    options = study.options
-    return analysis.sort_recalls(study.markers, options.recall, options.intrusions, options.lists)
+def recalls_of(run: AnalysedRun) -> list[Recall]:
+    options = run.options
+    return analysis.sort_recalls(run.markers, options.recall, options.intrusions, options.lists)
 
 
-def trial_groups(study: AnalysedRun) -> list[_Trials]:
+def trial_groups(run: AnalysedRun) -> list[_Trials]:
     """The recalls, then the markers that were asked for or else the commonest kinds."""
-    need_task(study)
-    groups = [_trials(study, "recall", {recall.text for recall in recalls_of(study)}.__contains__)]
-    groups += [_trials(study, p, partial(matches, patterns=[p])) for p in study.options.markers]
-    if not study.options.markers:
-        kinds = {text: kind_of(text) for text in {marker.text for marker in study.markers}}
-        for kind, _ in Counter(kinds[m.text] for m in study.markers).most_common(2 * _MOST_KINDS):
+    need_task(run)
+    groups = [_trials(run, "recall", {recall.text for recall in recalls_of(run)}.__contains__)]
+    groups += [_trials(run, p, partial(matches, patterns=[p])) for p in run.options.markers]
+    if not run.options.markers:
+        kinds = {text: kind_of(text) for text in {marker.text for marker in run.markers}}
+        for kind, _ in Counter(kinds[m.text] for m in run.markers).most_common(2 * _MOST_KINDS):
             texts = {text for text, its in kinds.items() if its == kind}
-            group = _trials(study, kind, texts.__contains__)
+            group = _trials(run, kind, texts.__contains__)
             if not np.isin(group.times, groups[0].times).all():
                 groups.append(group)
     groups = [group for group in groups if len(group.times) >= LEAST_TRIALS]
     if not groups:
         raise LackingError(
             f"No kind of marker has {LEAST_TRIALS} trials. "
-            f"{_TRIAL_RULE.format(study.options.psth_s)} Group them with --marker PATTERN; "
-            f"the markers are {marker_names(study)}."
+            f"{_TRIAL_RULE.format(run.options.psth_s)} Group them with --marker PATTERN; "
+            f"the markers are {marker_names(run)}."
         )
-    return groups if study.options.markers else groups[:_MOST_KINDS]
+    return groups if run.options.markers else groups[:_MOST_KINDS]
 
 
-def _trials(study: AnalysedRun, name: str, belongs: Callable[[str], bool]) -> _Trials:
-    chosen = [marker for marker in study.markers if belongs(marker.text)]
+def _trials(run: AnalysedRun, name: str, belongs: Callable[[str], bool]) -> _Trials:
+    chosen = [marker for marker in run.markers if belongs(marker.text)]
     usable = analysis.usable_markers(
-        [marker.time_s for marker in chosen], study.running, study.options.psth_s
+        [marker.time_s for marker in chosen], run.running, run.options.psth_s
     )
     chosen = [marker for marker, keep in zip(chosen, usable, strict=True) if keep]
     return _Trials(name, np.array([marker.time_s for marker in chosen]), split_by_text(chosen))

@@ -122,8 +122,8 @@ def test_hindsight_stands_beside_its_chance_level(study_of):
     in_ripple, calm = (next(Verdicts(s).figures()) for s in (study, study_of("ripples", rules=2)))
     assert min(in_ripple.value, calm.value) > 50
     assert calm.chance < 20 < in_ripple.chance
-    reference = Reference.parse("consensus", study.run.folder)
-    result = Validation(study.run.folder, study.config, reference, study.run, excerpt_s=1).result()
+    reference = Reference.parse("consensus", study.folder)
+    result = Validation(study.folder, study.config, reference, study.log, excerpt_s=1).result()
     assert 100 * result["channels"][0]["chance"]["precision"] == pytest.approx(in_ripple.chance)
     assert validation_tables(result)[0][0][-1] == "By chance"
 

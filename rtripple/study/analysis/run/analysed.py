@@ -1,8 +1,10 @@
-"""A run as the report's sections see it."""
+"""A run as the analyses see it: its events, searched time, signal and noise floors."""
 
-from contextlib import ExitStack
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from rtripple.config.trigger import TriggerConfig
 from rtripple.errors import RtrippleError
 from rtripple.events import Event
 from rtripple.recordings import Marker, Recording, open_recording
-from rtripple.runlog.folder import Run
+from rtripple.runlog.folder import Run, open_run
 from rtripple.runlog.searched import SearchedTime
 from rtripple.runlog.starting import model_for
 from rtripple.study.analysis.floor import noise_floor
@@ -34,13 +36,18 @@ from rtripple.study.scoring.noise import FalseRipples, SurrogateRecording, affor
 from rtripple.study.signal import spans
 from rtripple.study.signal.run_signal import RunSignal
 
+# These bound the work on the signal, whatever the length and width of the run.
 _EXCERPT_S = 900.0
 _EXCERPT_CHANNELS = 8
-_FLOOR_CHANNELS = 4
-_LEAST_FLOOR_S = 5.0
-_HINDSIGHT_CHANNELS, _HINDSIGHT_CHANNEL_HOURS = 16, 3
+_FLOOR_CHANNELS = 4  # that get a steady noise floor
+_HINDSIGHT_CHANNELS = 16  # that the audit searches again
+_HINDSIGHT_CHANNEL_HOURS = 3
 _TASK_CHANNELS = 32  # that get a floor for the rates in a task
 _TASK_CHANNEL_HOURS = 8  # of surrogate, which take about a minute
+
+_LEAST_FLOOR_S = 5.0  # a shorter surrogate would hardly hold a detection
+
+_Result = TypeVar("_Result")
 
 
 class Excerpt(NamedTuple):
@@ -53,13 +60,19 @@ class Excerpt(NamedTuple):
 
 
 class AnalysedRun:
-    """Each property is worked out once, when a section first asks. Times are in seconds."""
+    """Each property is worked out once, when an analysis first asks. See `analysed`.
 
-    def __init__(self, run: Run, options: ReportOptions, files: ExitStack) -> None:
-        self.run, self.options, self.config = run, options, run.config
-        self.method: str | None = run.header.get("method")
-        self.events = load_events(run.folder)
-        every = run.header["detection_channels"]
+    Times are in seconds. Stretches of time are arrays of shape (stretches, 2): starts and ends.
+    """
+
+    def __init__(self, log: Run, options: ReportOptions, files: ExitStack) -> None:
+        self.log, self.options, self.config = log, options, log.config
+        self.folder, self.header, self.rate = log.folder, log.header, log.rate
+        self.results: dict[object, Any] = {}  # of the analyses that are marked `once`
+        files.callback(self.results.clear)  # they refer back to the run, and would keep its signal
+        self.method: str | None = log.header.get("method")
+        self.events = load_events(log.folder)
+        every = log.header["detection_channels"]
         picks = find_channels(options.channels, every, "--channel") or range(len(every))
         self.channels: list[str] = [every[i] for i in picks]
         end = self.of_kind("end")
@@ -71,8 +84,8 @@ class AnalysedRun:
             self.end_s = max(self.end_s, self._stored_end_s())
         self.marks: list[Mark] = []
         if options.reviewed:
-            self.marks = read_marks(run.folder / REVIEW_NAME, every)
-        table = options.trials or run.folder / TRIALS_NAME
+            self.marks = read_marks(log.folder / REVIEW_NAME, every)
+        table = options.trials or log.folder / TRIALS_NAME
         self.trials = TrialTable(table, self.end_s) if options.trials or table.exists() else None
         self.outcomes: dict[str, TrialOutcome] = outcomes_of(
             self.trials, self.markers, options.outcomes
@@ -135,11 +148,11 @@ class AnalysedRun:
     @cached_property
     def stimulated(self) -> Array:
         """Where the signal may hold a stimulation artifact; these stretches can overlap."""
-        return after_triggers(self.of_kind("trigger")["decided"].to_numpy(), self.run)
+        return after_triggers(self.of_kind("trigger")["decided"].to_numpy(), self.log)
 
     @cached_property
     def artifacts(self) -> Array:
-        return artifacts_of(self.run, self.traces if self.has_signal else None)
+        return artifacts_of(self.log, self.traces if self.has_signal else None)
 
     @cached_property
     def armed(self) -> Array:
@@ -161,7 +174,7 @@ class AnalysedRun:
         """Those of `channels` that could trigger."""
         if self.method:
             return self.channels
-        counted = trigger_channels(self.config.trigger, self.run.header["detection_channels"])
+        counted = trigger_channels(self.config.trigger, self.header["detection_channels"])
         return [name for name in self.channels if name in counted]
 
     @cached_property
@@ -202,8 +215,8 @@ class AnalysedRun:
         """What the run's engine finds in `surrogate`."""
         surrogate = self.surrogate
         try:
-            model = model_for(self.config, self.run)
-            return run_detector(surrogate, self.config, model, self.run.events(), self.run.rate)
+            model = model_for(self.config, self.log)
+            return run_detector(surrogate, self.config, model, self.log.events(), self.rate)
         except RtrippleError as error:
             raise LackingError(str(error)) from error
 
@@ -243,7 +256,7 @@ class AnalysedRun:
 
     def _found_by_method(self) -> Counted:
         """A method keeps the thresholds that it had on the real signal."""
-        surrogate, logged = self.surrogate, self.run.header.get("envelope_baselines") or {}
+        surrogate, logged = self.surrogate, self.header.get("envelope_baselines") or {}
         baselines = [logged.get(name) for name in surrogate.channels]
         findings = search_each(surrogate, self.method or "", self.config, baselines)
         return Counted(
@@ -315,8 +328,8 @@ class AnalysedRun:
             picks = sorted(map(names.index, chosen))
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
             clean = bridged(samples[:, picks], (self.stimulated - start_s) * rate)
-            model = model_for(self.config, self.run)
-            logged = self.run.header.get("envelope_baselines")
+            model = model_for(self.config, self.log)
+            logged = self.header.get("envelope_baselines")
             baselines = logged and [logged.get(names[i]) for i in picks]
             found = noise_floor(
                 clean[-length:], rate, self.config, self.method, 0, model, baselines
@@ -339,14 +352,14 @@ class AnalysedRun:
 
     def _open_signal(self, files: ExitStack) -> RunSignal | str:
         """The signal, or why there is none."""
-        source = self.options.recording or (self.run.signal_path and self.run.folder)
+        source = self.options.recording or (self.log.signal_path and self.folder)
         if source is None:
             return "The run's signal was not stored, or has moved; --recording can name it."
         try:
             recording = files.enter_context(
-                open_recording(source, rate=self.run.rate, channels=self.run.header["channels"])
+                open_recording(source, rate=self.rate, channels=self.header["channels"])
             )
-            return RunSignal(self.run, recording)
+            return RunSignal(self.log, recording)
         except (RtrippleError, OSError) as error:
             if self.options.recording:
                 raise
@@ -360,7 +373,7 @@ class AnalysedRun:
         # An offline method flags a channel as a whole; its `blind` events say when.
         kinds = ["gap"] if self.method else ["gap", "calibrated", "command", "channel"]
         kinds += ["blind", "trigger", "sham"] if trigger else []
-        rate = self.run.rate
+        rate = self.rate
         events = (
             Event(
                 row.trial_type,
@@ -376,13 +389,33 @@ class AnalysedRun:
 
     @property
     def _end(self) -> int:
-        return round(self.end_s * self.run.rate)
+        return round(self.end_s * self.rate)
 
     def _in_seconds(self, samples: list[tuple[int, int]]) -> Array:
-        return spans.as_spans(samples) / self.run.rate
+        return spans.as_spans(samples) / self.rate
 
     def _stored_end_s(self) -> float:
         """A killed live run watched until its signal ends, which is after its last event."""
-        if self.run.header["origin"] != "live" or isinstance(self._signal, str):
+        if self.header["origin"] != "live" or isinstance(self._signal, str):
             return 0.0
         return float(self._signal.stored.max(initial=0))
+
+
+@contextmanager
+def analysed(folder: str | Path, options: ReportOptions | None = None) -> Iterator[AnalysedRun]:
+    """Open a run folder for the analyses in this package. Its signal stays open inside `with`."""
+    with ExitStack() as files:
+        yield AnalysedRun(open_run(Path(folder)), options or ReportOptions(), files)
+
+
+def once(analysis: Callable[[AnalysedRun], _Result]) -> Callable[[AnalysedRun], _Result]:
+    """Keep a costly result with its run, for the other analyses that need it."""
+
+    @wraps(analysis)
+    def remembered(run: AnalysedRun) -> _Result:
+        if analysis not in run.results:
+            run.results[analysis] = analysis(run)
+        result: _Result = run.results[analysis]
+        return result
+
+    return remembered

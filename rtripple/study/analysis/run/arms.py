@@ -28,17 +28,17 @@ class Arms:
         Whether a trigger is the first of its assignment, so that nothing before it can differ.
     """
 
-    def __init__(self, study: AnalysedRun) -> None:
-        trigger, self._study = study.config.trigger, study
-        if study.method or trigger.mode != "live" or trigger.sham_share in (0, 1):
+    def __init__(self, run: AnalysedRun) -> None:
+        trigger, self._run = run.config.trigger, run
+        if run.method or trigger.mode != "live" or trigger.sham_share in (0, 1):
             raise LackingError(
                 "The run has no two arms to compare. They need trigger.mode = 'live' and a "
                 "trigger.sham_share between 0 and 1."
             )
-        self.fired = study.of_kind("trigger", "sham")
+        self.fired = run.of_kind("trigger", "sham")
         self.times_s = self.fired["decided"].to_numpy(float)
         self.by_window = trigger.sham_by == "window"
-        drawn = study.of_kind("assigned") if self.by_window else self.fired
+        drawn = run.of_kind("assigned") if self.by_window else self.fired
         self.starts_s = self.ends_s = drawn["decided"].to_numpy(float)
         self.is_stimulated = (
             drawn["value" if self.by_window else "trial_type"] == "trigger"
@@ -48,11 +48,11 @@ class Arms:
         self.is_first = np.diff(self.assignment, prepend=-1) > 0
         self._counts = np.ones(len(drawn), bool)
         if self.by_window:
-            closings = np.r_[study.in_windows[:, 1], study.end_s]
+            closings = np.r_[run.in_windows[:, 1], run.end_s]
             closed = closings[np.searchsorted(closings[:-1], self.starts_s, "right")]
             self.ends_s = np.minimum(closed, np.r_[self.starts_s[1:], np.inf])
             # Whether the run was armed at the opening cannot depend on the draw.
-            self._counts = spans.contains(study.armed, self.starts_s)
+            self._counts = spans.contains(run.armed, self.starts_s)
         self.sizes = [int(np.sum(self._counts & (self.is_stimulated == a))) for a in (True, False)]
         if min(self.sizes) < _LEAST_IN_AN_ARM:
             raise LackingError(
@@ -66,11 +66,11 @@ class Arms:
 
         An amplifier that saturates keeps the stimulated arm blind for longer than the blanking.
         """
-        trigger, study = self._study.config.trigger, self._study
+        trigger, run = self._run.config.trigger, self._run
         least = (trigger.train_ms + trigger.blank_ms) / 1000
         lasts = [least]
-        for name in study.triggering_channels if len(self.times_s) else ():
-            seen = np.vstack([study.watched_on[name], [np.inf, np.inf]])
+        for name in run.triggering_channels if len(self.times_s) else ():
+            seen = np.vstack([run.watched_on[name], [np.inf, np.inf]])
             resumes = seen[np.searchsorted(seen[:, 1], self.times_s + least, "right"), 0]
             waits = resumes - self.times_s
             if len(waits := waits[waits < least + 5]):  # a longer outage has another cause
@@ -80,7 +80,7 @@ class Arms:
     def windows(self, from_s: float, to_s: float) -> tuple[Array, Array]:
         """The starts and ends of a stretch around each trigger, cut short by its neighbours."""
         # The ripple that caused the next trigger belongs to this one's aftermath.
-        following = np.r_[self.times_s[1:], np.inf] + 0.25 / self._study.run.rate
+        following = np.r_[self.times_s[1:], np.inf] + 0.25 / self._run.rate
         previous = np.r_[-np.inf, self.times_s[:-1]] + self.blind_s
         starts = np.maximum(self.times_s + from_s, previous)
         return starts, np.maximum(np.minimum(self.times_s + to_s, following), starts)

@@ -28,8 +28,8 @@ class Contrast(NamedTuple):
 class Events:
     """Events on some channels, and when each channel was searched for them."""
 
-    def __init__(self, study: AnalysedRun, times: dict[str, Array]) -> None:
-        self._searched = [study.watched_on[name] for name in times]
+    def __init__(self, run: AnalysedRun, times: dict[str, Array]) -> None:
+        self._searched = [run.watched_on[name] for name in times]
         seen = (
             t[spans.contains(s, t)] for t, s in zip(times.values(), self._searched, strict=True)
         )
@@ -44,15 +44,15 @@ class Events:
         return spans.count_between(self._times, starts, ends).astype(float), seconds / 60
 
 
-def detected_on(study: AnalysedRun, channels: list[str]) -> Events:
+def detected_on(run: AnalysedRun, channels: list[str]) -> Events:
     """As logged, since a reviewer can often tell the arm."""
-    rows = study.detected
-    return Events(study, {c: rows["decided"][rows["channel"] == c].to_numpy() for c in channels})
+    rows = run.detected
+    return Events(run, {c: rows["decided"][rows["channel"] == c].to_numpy() for c in channels})
 
 
-def contrasts(study: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> list[Contrast]:
-    found = [*_rates(study, arms), *_triggering_events(study, arms)]
-    for name, outcome in study.outcomes.items():
+def contrasts(run: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> list[Contrast]:
+    found = [*_rates(run, arms), *_triggering_events(run, arms)]
+    for name, outcome in run.outcomes.items():
         found.append(Contrast(name, BEHAVIOUR, "mean", arms.compare_outcome(outcome)))
     for (name, unit, before), values in locked.measures.items() if locked else ():
         result = arms.compare_triggers(values, np.ones(len(values)), before)
@@ -61,13 +61,13 @@ def contrasts(study: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> l
     return sorted(found, key=lambda contrast: (BEHAVIOUR, EFFECT, CHECK).index(contrast.kind))
 
 
-def _rates(study: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
-    own = study.triggering_channels
-    spikes = study.hindsight.spikes if study.has_signal else {}
+def _rates(run: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
+    own = run.triggering_channels
+    spikes = run.hindsight.spikes if run.has_signal else {}
     sources = {
-        "ripple rate": detected_on(study, own),
-        "ripple rate elsewhere": detected_on(study, [c for c in study.channels if c not in own]),
-        "spike rate": Events(study, {c: found[:, 0] for c, found in spikes.items()}),
+        "ripple rate": detected_on(run, own),
+        "ripple rate elsewhere": detected_on(run, [c for c in run.channels if c not in own]),
+        "spike rate": Events(run, {c: found[:, 0] for c, found in spikes.items()}),
     }
     stretches = {
         "after": (arms.blind_s, arms.blind_s + AFTER_S),
@@ -87,15 +87,15 @@ def _rates(study: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
         )
 
 
-def _triggering_events(study: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
+def _triggering_events(run: AnalysedRun, arms: Arms) -> Iterator[Contrast]:
     """Blanking ends an event at its trigger, so its amplitude is that before the draw."""
-    ripples = study.of_kind("ripple").dropna(subset="id").set_index("id")
+    ripples = run.of_kind("ripple").dropna(subset="id").set_index("id")
     causes = ripples.reindex(arms.fired["detection"])
     measures = {
         ("triggering event's chance", "0-1"): causes["chance"].to_numpy(float),
         ("triggering event's amplitude", "µV"): causes["amplitude_uv"].to_numpy(float),
     }
-    if not study.config.trigger.blank_ms:
+    if not run.config.trigger.blank_ms:
         measures.popitem()
     for (name, unit), values in measures.items():
         if np.isfinite(values).any():

@@ -11,15 +11,15 @@ from rtripple.study.analysis.run.analysed import AnalysedRun
 _LEAST_SHIFTED_TRIALS = 5
 
 
-def trial_times(study: AnalysedRun) -> list[Array]:
+def trial_times(run: AnalysedRun) -> list[Array]:
     """The markers by which trials are shifted, one array for each kind."""
-    if study.trials and not study.options.markers:
-        kinds = [study.trials.starts_s]
+    if run.trials and not run.options.markers:
+        kinds = [run.trials.starts_s]
     else:
         by_kind = defaultdict(list)
-        for time_s, text in study.markers:
-            named = [pattern for pattern in study.options.markers if matches(text, [pattern])]
-            for kind in named[:1] if study.options.markers else [kind_of(text)]:
+        for time_s, text in run.markers:
+            named = [pattern for pattern in run.options.markers if matches(text, [pattern])]
+            for kind in named[:1] if run.options.markers else [kind_of(text)]:
                 by_kind[kind].append(time_s)
         kinds = list(map(np.array, by_kind.values()))
     return [times for times in kinds if len(times) >= _LEAST_SHIFTED_TRIALS]

@@ -30,8 +30,8 @@ class TriggerLocked:
         By name, unit and whether it precedes the trigger: a value for each trigger, or NaN.
     """
 
-    def __init__(self, study: AnalysedRun, arms: Arms) -> None:
-        rate, (low, high) = study.traces.rate, study.band_hz
+    def __init__(self, run: AnalysedRun, arms: Arms) -> None:
+        rate, (low, high) = run.traces.rate, run.band_hz
         self._step = max(round(rate / _BIN_HZ), 1)
         first_s, last_s = -_SHOWN_BEFORE_S - _PADDING_S, arms.blind_s + _SHOWN_AFTER_S + _PADDING_S
         lags = first_s + np.arange(round((last_s - first_s) * rate)) / rate
@@ -52,7 +52,7 @@ class TriggerLocked:
         starts, ends = arms.windows(first_s, last_s)
         for index, row in enumerate(arms.fired[:_MOST_TRIGGERS].itertuples()):
             start_s = row.decided + first_s
-            trace = study.traces.stretch([row.channel], start_s, start_s + len(lags) / rate)[:, 0]
+            trace = run.traces.stretch([row.channel], start_s, start_s + len(lags) / rate)[:, 0]
             is_hidden = (lags > 0) & (lags < arms.blind_s)
             is_hidden |= (row.decided + lags < starts[index]) | (row.decided + lags > ends[index])
             trace[is_hidden] = np.nan

@@ -55,24 +55,24 @@ class Verdicts:
     `delay_ms` the time from its onset to the sending, and `reviewed` whether a review judged it.
     """
 
-    def __init__(self, study: AnalysedRun) -> None:
-        self._study, run, channels = study, study.run, list(study.hindsight.reviewed)
-        self.rig = Rig.of_live_run(run.events(), run.rate)
-        triggering = [name for name in channels if name in study.triggering_channels]
+    def __init__(self, run: AnalysedRun) -> None:
+        self._run, channels = run, list(run.hindsight.reviewed)
+        self.rig = Rig.of_live_run(run.log.events(), run.rate)
+        triggering = [name for name in channels if name in run.triggering_channels]
         self._scorer = Scorer(
-            run.events(),
+            run.log.events(),
             run.rate,
             channels,
             triggering,
-            study.config.trigger,
-            study.hindsight.labels,
-            study.artifacts,
+            run.config.trigger,
+            run.hindsight.labels,
+            run.artifacts,
             self.rig,
         )
         self.has_enough_shams = self._scorer.has_enough_shams
         self._fired, self._detections = self._scorer.fired(), self._scorer.detections()
-        self.fired = self._in_words(study.of_kind("trigger", "sham"), self._fired)
-        self.detections = self._in_words(study.detected, self._detections)
+        self.fired = self._in_words(run.of_kind("trigger", "sham"), self._fired)
+        self.detections = self._in_words(run.detected, self._detections)
 
     def figures(self) -> Iterator[Figure]:
         """The first group is the run's headline."""
@@ -89,12 +89,12 @@ class Verdicts:
     @cached_property
     def noise(self) -> Noise | str:
         """What hindsight and the detector find in the surrogate, or why there is none."""
-        study, config = self._study, self._study.config
+        run, config = self._run, self._run.config
         try:
-            decisions = study.false_ripples.decisions
+            decisions = run.false_ripples.decisions
         except LackingError as lack:
             return str(lack)
-        surrogate, labels = study.surrogate, study.hindsight.labels
+        surrogate, labels = run.surrogate, run.hindsight.labels
         audited = derived(surrogate, as_recorded(surrogate.channels), list(labels.ripples))
         return Noise(
             noise_labels(audited, RULES[config.rules].reference, config, labels.baselines),
@@ -120,7 +120,7 @@ class Verdicts:
 
     def _in_words(self, rows: Any, judged: Judged) -> Any:
         """A row that the scorer left out, such as a trigger that was never sent, is dropped."""
-        seen, names, rate = judged.outcomes.decisions, list(judged.hidden), self._study.run.rate
+        seen, names, rate = judged.outcomes.decisions, list(judged.hidden), self._run.rate
         is_paired = np.isin(seen["outcome"], (HIT, LATE))
         words = np.select(
             [seen["outcome"] == HIT, seen["outcome"] == LATE, seen["on_spike"]],
@@ -138,7 +138,7 @@ class Verdicts:
         known = [verdicts[key] for key in keys if key in verdicts]
         columns = ["hindsight", "true_onset", "true_end", "delay_ms"]
         rows = rows.join(pd.DataFrame(known, rows.index, columns)).assign(reviewed=False)
-        for name, reviewed in self._study.hindsight.reviewed.items():
+        for name, reviewed in self._run.hindsight.reviewed.items():
             is_inside = spans.contains(reviewed, rows["decided"].to_numpy(float))
             rows["reviewed"] |= (rows["channel"] == name) & is_inside
         return rows.sort_values("decided")

@@ -26,7 +26,7 @@ def objects_shown(neurons: Neurons) -> Array:
 @once
 def track_of(neurons: Neurons) -> cells.Track | None:
     study = neurons.study
-    path = study.options.positions or study.run.folder / POSITIONS_NAME
+    path = study.options.positions or study.folder / POSITIONS_NAME
     if not (study.options.positions or path.exists()):
         return None
     times, positions = read_positions(path)

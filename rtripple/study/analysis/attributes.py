@@ -26,6 +26,17 @@ class Attributes(NamedTuple):
     frequency_hz: float
     interval_s: float
 
+    def as_row(self) -> dict[str, float]:
+        """Under the names that the report's tables use."""
+        return {
+            "ripples": self.ripples,
+            "searched_s": self.seconds,
+            "per_min": 60 * self.rate_hz,
+            "duration_ms": self.duration_ms,
+            "amplitude_uv": self.amplitude_uv,
+            "frequency_hz": self.frequency_hz,
+        }
+
 
 def uninterrupted(ripples: "DataFrame") -> "DataFrame":
     """Those that were measured to their end; blanking or a gap makes the others look small."""

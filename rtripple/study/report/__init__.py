@@ -58,7 +58,7 @@ def write_group_report(
         The number of local processes, None for every core; or a Dask scheduler's address.
     """
     _require("jinja2", "pandas", "matplotlib", "statsmodels", "mne")
-    from rtripple.study.report.group.roster import roster_of
+    from rtripple.study.analysis.group.roster import roster_of
     from rtripple.study.report.group.writing import write
     from rtripple.study.workers import cluster_workers, local_workers
 

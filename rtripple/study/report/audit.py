@@ -4,35 +4,27 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from rtripple.errors import listing
 from rtripple.rules import RULES
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.run.analysed import AnalysedRun
-from rtripple.study.analysis.run.verdicts import (
+from rtripple.study.analysis.run.audit import (
     DELAY,
     HIDDEN,
     SHARE_HIT,
     SHARE_IN_RIPPLE,
     SHARE_OF_SPIKES,
-    Figure,
     Verdicts,
+    audit_measures,
+    headline,
+    verdicts_of,
 )
 from rtripple.study.report import charts, gallery
-from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, number
+from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, number, table_of
 from rtripple.study.signal import spans
 
-COLUMNS = {
-    "decisions": "Decisions",
-    "measure": "Measure",
-    "unit": "Unit",
-    "value": "Value",
-    "low": "95% from",
-    "high": "to",
-    "judged": "Cases seen",
-    "basis": "Basis",
-    "chance": "By chance",
-}
 _TRIGGER_COLUMNS = (
     *("decided", "trial_type", "id", "channel", "hindsight"),
     *("true_onset", "true_end", "delay_ms", "reviewed"),
@@ -48,20 +40,19 @@ def section(run: AnalysedRun) -> Iterator[Part]:
     except LackingError as lack:
         yield Text(f"The decisions cannot be judged. {lack}", "warning")
         return
-    figures = list(verdicts.figures())
-    yield Text(f"By hindsight: {figures[0].decisions}", "heading")
-    yield Tiles(list(_tiles([f for f in figures if f.decisions == figures[0].decisions])))
+    measures, fired = audit_measures(run), verdicts.fired
+    yield Text(f"By hindsight: {measures['decisions'].iloc[0]}", "heading")
+    yield Tiles(list(_tiles(headline(measures))))
     yield from _basis(run, verdicts)
-    yield PageTable(COLUMNS, figures, "audit")
-    fired = verdicts.fired
+    yield table_of(measures, "audit", {"judged": "n"})
     if len(fired):
-        rows = fired[list(_TRIGGER_COLUMNS)].to_numpy(object).tolist()
-        yield PageTable(dict.fromkeys(_TRIGGER_COLUMNS, ""), rows, "audit-triggers", shown=0)
+        yield table_of(fired[list(_TRIGGER_COLUMNS)], "audit-triggers", shown=0)
     groups = {
         "Shams": (fired[fired["trial_type"] == "sham"], charts.GREEN),
         "Triggers": (fired[fired["trial_type"] == "trigger"], charts.ORANGE),
-        "Detections": (verdicts.detections[: 0 if len(fired) else None], charts.BLUE),
     }
+    if fired.empty:
+        groups["Detections"] = verdicts.detections, charts.BLUE
     for title, (rows, colour) in groups.items():
         if len(rows):
             yield Text(title, "heading")
@@ -72,17 +63,6 @@ def section(run: AnalysedRun) -> Iterator[Part]:
         "stimulation begins.",
         "note",
     )
-
-
-def verdicts_of(run: AnalysedRun) -> Verdicts:
-    if run.detected.empty and run.of_kind("trigger", "sham").empty:
-        raise LackingError("Nothing was detected.")
-    if not run.hindsight.reviewed:
-        raise LackingError("No channel that could trigger has usable signal.")
-    verdicts = Verdicts(run)
-    if verdicts.fired.empty and verdicts.detections.empty:
-        raise LackingError("Nothing was detected on a channel with usable signal.")
-    return verdicts
 
 
 def assignment_words(run: AnalysedRun) -> str:
@@ -97,7 +77,7 @@ def _settings(run: AnalysedRun) -> Iterator[tuple[str, str]]:
     detector, trigger = run.config.detector, run.config.trigger
     floor = f"noise floor {detector.false_per_min:g} a minute"
     floor = floor if detector.threshold_sd is None else f"threshold {detector.threshold_sd:g} SD"
-    chance = f"chance {detector.min_chance:g}, " * (detector.kind == "learned")
+    chance = f"chance {detector.min_chance:g}, " if detector.kind == "learned" else ""
     low, high = run.band_hz
     yield "Detector", f"{detector.kind}, {low:g}-{high:g} Hz, {chance}{floor}"
     reference = "bipolar" if run.config.montage.pairs else run.config.montage.reference
@@ -117,17 +97,17 @@ def _settings(run: AnalysedRun) -> Iterator[tuple[str, str]]:
         yield "Changed while running", listing(told, 6)
 
 
-def _tiles(figures: list[Figure]) -> Iterator[Tile]:
-    known = {figure.measure: figure for figure in figures}
+def _tiles(measures: DataFrame) -> Iterator[Tile]:
+    known = {row.measure: row for row in measures.dropna(subset="value").itertuples()}
     for measure in SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES, DELAY:
-        figure = known.get(measure)
-        if figure is None or np.isnan(figure.value):
+        if measure not in known:
             yield Tile(measure.capitalize(), number(None), "nothing to judge by")
-        else:
-            detail = f"{figure.low:.0f} to {figure.high:.0f}; {figure.judged:,} cases seen"
-            if np.isfinite(figure.chance):
-                detail = f"{figure.chance:.0f} % by chance; {detail}"
-            yield Tile(measure.capitalize(), f"{figure.value:.0f} {figure.unit}", detail)
+            continue
+        row = known[measure]
+        detail = f"{row.low:.0f} to {row.high:.0f}; n = {row.judged:,}"
+        if np.isfinite(row.chance):
+            detail = f"{row.chance:.0f} % by chance; {detail}"
+        yield Tile(measure.capitalize(), f"{row.value:.0f} {row.unit}", detail)
 
 
 def _basis(run: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
@@ -162,17 +142,23 @@ def _basis(run: AnalysedRun, verdicts: Verdicts) -> Iterator[Text]:
             "hindsight agree on in a surrogate of the same noise, and what lucky timing gives.",
             "note",
         )
-    reviewed = int((fired if len(fired) else verdicts.detections)["reviewed"].sum())
+    yield Text(_hindsight_words(run, verdicts), "note")
+
+
+def _hindsight_words(run: AnalysedRun, verdicts: Verdicts) -> str:
     method = RULES[run.config.rules].reference
-    yield Text(
-        f"Hindsight is the {method} method on {listing(run.hindsight.reviewed, 8)}"
-        + f", and the review for {reviewed:,} decisions" * bool(reviewed)
-        + ". A decision is in a ripple if it came before the end"
-        + (", with the rig's measured delays. " if verdicts.rig.measured else "; no rig is timed. ")
-        + "Clear ripples and spikes count while the run was armed and a window was open, so the "
-        "lockout and the caps lower the share that was hit." * bool(len(fired)),
-        "note",
-    )
+    words = f"Hindsight is the {method} method on {listing(run.hindsight.reviewed, 8)}"
+    decisions = verdicts.fired if len(verdicts.fired) else verdicts.detections
+    if reviewed := int(decisions["reviewed"].sum()):
+        words += f", and the review for {reviewed:,} decisions"
+    words += ". A decision is in a ripple if it came before the end"
+    words += ", with the rig's measured delays." if verdicts.rig.measured else "; no rig is timed."
+    if len(verdicts.fired):
+        words += (
+            " Clear ripples and spikes count while the run was armed and a window was open, so "
+            "the lockout and the caps lower the share that was hit."
+        )
+    return words
 
 
 def _cells(run: AnalysedRun, rows: Any) -> Iterator[gallery.Cell]:

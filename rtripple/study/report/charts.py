@@ -101,6 +101,11 @@ def histogram(axes: Axes, values: ArrayLike, title: str) -> None:
     axes.axvline(float(np.median(numbers)), color=INK, linewidth=1)
 
 
+def phase_histogram(axes: Axes, degrees: ArrayLike, colour: str) -> None:
+    axes.stairs(*np.histogram(degrees, 12, (-180, 180)), fill=True, color=colour)
+    axes.set(xlabel="Phase (°)", xticks=range(-180, 181, 90))
+
+
 def _edges(numbers: Array) -> Array:
     """Bins a whole number of steps wide: times come in samples, and other bins would beat."""
     distinct = np.unique(numbers.round(6))

@@ -9,16 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtripple.config.writing import to_toml
-from rtripple.study.analysis import ripple_attributes
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run import overview
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.report import charts
-from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, clock, number
+from rtripple.study.report.page import PageTable, Part, Text, Tile, Tiles, clock, number, table_of
 from rtripple.study.review.marks import LABELS, STRETCH, spans_of
 from rtripple.study.signal import spans
 from rtripple.text import printable
 
-_TROUBLE = ("fault", "gap", "stale", "warning", "channel")
+_MOST_TOLD = 30  # kinds of fault in one sentence; the table has them all
+_MOST_SHADED = 200  # the longest gaps; shorter ones would be under a pixel wide
 _ORIGINS = {
     "live": "A live run",
     "replay": "A replay",
@@ -86,9 +87,11 @@ def timeline(run: AnalysedRun) -> Iterator[Part]:
     if not run.end_s:
         raise LackingError("The run holds no signal and no events.")
     lanes = {name: (run.of_kind(kind), colour) for kind, (name, colour) in _LANES.items()}
-    lanes["trouble"] = run.of_kind(*_TROUBLE, "disarmed"), charts.INK
+    lanes["trouble"] = run.of_kind(*overview.TROUBLE, "disarmed"), charts.INK
     lanes = {name: lane for name, lane in lanes.items() if len(lane[0])}
-    heights = [1.0, 0.2 + 0.2 * min(len(run.channels), 14)] + [0.2 * len(lanes)] * bool(lanes)
+    heights = [1.0, 0.2 + 0.2 * min(len(run.channels), 14)]
+    if lanes:
+        heights.append(0.2 * len(lanes))
     figure, axes = charts.panels(
         1, sum(heights) + 0.6, len(heights), sharex=True, height_ratios=heights
     )
@@ -108,7 +111,7 @@ def timeline(run: AnalysedRun) -> Iterator[Part]:
         armed = [(a / unit_s, (b - a) / unit_s) for a, b in run.armed]
         axes[2].broken_barh(armed, (-0.5, len(lanes)), color=charts.ORANGE, alpha=0.1, linewidth=0)
     idle = spans.without([0, run.end_s], run.running) / unit_s
-    idle = idle[np.argsort(idle[:, 0] - idle[:, 1])[:200]]
+    idle = idle[np.argsort(idle[:, 0] - idle[:, 1])[:_MOST_SHADED]]
     axes[1].broken_barh([(a, b - a) for a, b in idle], (-0.5, len(rows)), color=charts.SHADE)
     axes[-1].set(xlim=(0, run.end_s / unit_s), xlabel=f"Time ({unit})")
     yield charts.picture(
@@ -119,64 +122,51 @@ def timeline(run: AnalysedRun) -> Iterator[Part]:
 
 
 def _rate_over_time(axes: Axes, run: AnalysedRun, unit_s: float) -> None:
-    start_s = run.running[0, 0] if len(run.running) else 0
-    edges = np.linspace(start_s, run.end_s, int(np.clip(run.end_s / 20, 8, 60)) + 1)
-    seconds = np.diff(spans.elapsed(run.watched, edges))
-    minutes = np.where(seconds > 0.3 * np.diff(edges), seconds, np.nan) / 60 * len(run.channels)
-    for events, colour in (run.rejected, charts.GREY), (run.ripples, charts.BLUE):
-        rates = np.histogram(events["decided"], edges)[0] / minutes
-        axes.plot(edges / unit_s, np.r_[rates, rates[-1]], color=colour, drawstyle="steps-post")
+    bins = overview.rate_over_time(run)
+    edges = np.r_[bins["from_s"], run.end_s] / unit_s
+    for column, colour in ("rejected_per_min", charts.GREY), ("per_min", charts.BLUE):
+        rates = np.r_[bins[column], bins[column].iloc[-1]]
+        axes.plot(edges, rates, color=colour, drawstyle="steps-post")
     axes.set(ylabel="Per channel\nand minute", ylim=(0, None))
 
 
 def channels(run: AnalysedRun) -> Iterator[Part]:
-    ripples = dict(iter(run.ripples.groupby("channel")))
-    rejected = run.rejected["channel"].value_counts()
-    health = run.of_kind("channel").groupby("channel")["reason"].unique()
-    floors, rows = run.floor_per_min, []
-    for name in run.channels:
-        own = ripples.get(name, run.ripples[:0])
-        medians = ripple_attributes(own, [0, run.end_s + 1])[3:6] if len(own) else [np.nan] * 3
-        rate = run.per_min([name])
-        notes = ", ".join(filter(None, health.get(name, []))) or "ok"
-        counts = len(own), rate, floors.get(name), int(rejected.get(name, 0))
-        rows.append((name, run.watched_s[name], *counts, *medians, notes))
-    columns = {
-        "channel": "Channel",
-        "searched_s": "Searched (s)",
-        "ripples": "Ripples",
-        "per_min": "Per min",
-        "noise_floor_per_min": "Noise floor",
-        "rejected": "Rejected",
-        "duration_ms": "Duration (ms)",
-        "amplitude_uv": "Amplitude (µV)",
-        "frequency_hz": "Frequency (Hz)",
-        "health": "Health",
+    rows = overview.channel_quality(run)
+    yield table_of(rows, "channels", {"per_min": "Per min"}, shown=len(rows))
+
+
+def noise_floor(run: AnalysedRun) -> Iterator[Part]:
+    floors = overview.noise_floors(run)
+    seconds = floors.pop("surrogate_s").iloc[0]
+    kept = "The method keeps the thresholds that it had on the real signal. " if run.method else ""
+    yield Text(
+        f"The run's detector on {clock(seconds)} of IAAFT surrogate for each of the channels with "
+        "most ripples. A surrogate keeps the spectrum and the amplitudes, but holds no events. "
+        f"{kept}A rate near its floor is no evidence of ripples. This noise is steady; the "
+        "sections on the task give the floor of noise that swells."
+    )
+    figure, (axes,) = charts.panels(1, 0.7 + 0.35 * len(floors))
+    real, noise = floors["real_per_min"], floors["surrogate_per_min"]
+    charts.beside_floor(axes, list(floors["channel"]), real, noise)
+    yield charts.picture(figure, "The real rate is that of the whole run.")
+    headings = {
+        "real_per_min": "Real, per min",
+        "surrogate_per_min": "Surrogate, per min",
+        "surrogate_ripples": "Found in the surrogate",
     }
-    yield PageTable(columns, rows, "channels", shown=len(rows))
+    yield table_of(floors, "noise-floor", headings)
 
 
 def faults(run: AnalysedRun) -> Iterator[Part]:
-    events = run.of_kind(*_TROUBLE, "armed", "disarmed", "command")
-    if events.empty:
-        raise LackingError("No fault, gap, warning or command was logged.")
-    counts = events.fillna({"reason": ""}).groupby(["trial_type", "reason"]).size()
-    told = (f"{kind}{f' ({why})' if why else ''}: {n:,}" for (kind, why), n in counts[:30].items())
-    yield Text("; ".join(told) + ".")
-    columns = {
-        "onset": "Time (s)",
-        "trial_type": "Event",
-        "channel": "Channel",
-        "reason": "Reason",
-        "value": "Text",
-    }
-    rows = [
-        (f"{row.onset:.3f}", row.trial_type, row.channel or "", row.reason or "", row.value or "")
-        if row.trial_type != "gap"
-        else (f"{row.onset:.3f}", "gap", "", row.reason or "", f"{row.duration:g} s missing")
-        for row in events.itertuples()
+    events = overview.faults_and_commands(run)
+    counts = events.groupby(["trial_type", "reason"]).size()
+    told = [
+        f"{kind} ({reason}): {count:,}" if reason else f"{kind}: {count:,}"
+        for (kind, reason), count in counts[:_MOST_TOLD].items()
     ]
-    yield PageTable(columns, rows, "faults")
+    yield Text("; ".join(told) + ".")
+    events["onset"] = events["onset"].map("{:.3f}".format)  # three figures would not place it
+    yield table_of(events, "faults", {"onset": "Time (s)", "trial_type": "Event", "value": "Text"})
 
 
 def config(run: AnalysedRun) -> Iterator[Part]:

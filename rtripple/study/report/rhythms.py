@@ -1,80 +1,59 @@
-"""Sections that relate ripples to other channels and to the delta band."""
+"""Sections that relate ripples to other channels, the delta band and high-frequency power."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
+from pandas import DataFrame
 
-from rtripple.arrays import Array
-from rtripple.study import analysis
-from rtripple.study.analysis.correlogram import SYNCHRONY_S, Coupling
-from rtripple.study.analysis.delta import LEAST_RIPPLES, PhaseLocking
-from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.correlogram import SYNCHRONY_S
+from rtripple.study.analysis.power import FREQUENCIES_HZ, TIMES_S
+from rtripple.study.analysis.run import rhythms
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task import trial_times
-from rtripple.study.analysis.statistics import LEVEL, holm
+from rtripple.study.analysis.statistics import (
+    LEVEL,
+)
 from rtripple.study.report import charts
-from rtripple.study.report.page import PageTable, Part, Picture, Text, clock, number
-from rtripple.study.signal import spans
+from rtripple.study.report.page import (
+    Part,
+    Picture,
+    Text,
+    clock,
+    number,
+    table_of,
+)
 
-_MOST_COUPLED_CHANNELS = 32
 _DRAWN_PAIRS = 3
+_DRAWN_CHANNELS = 4
 
 
 def coupling(run: AnalysedRun) -> Iterator[Part]:
-    names = [name for name in run.busiest(_MOST_COUPLED_CHANNELS) if len(run.peaks[name])]
-    if len(names) < 2:
-        raise LackingError("Coupling needs ripples on two channels.")
-    trials = trial_times(run)
-
-    def both_searched(a: str, b: str) -> Array:
-        return spans.without(run.running, np.vstack([run.outages[a], run.outages[b]]))
-
-    pairs = {
-        (a, b): analysis.coupling(run.peaks[a], run.peaks[b], both_searched(a, b), trials)
-        for a, b in combinations(names, 2)
-    }
-    pairs = dict(sorted(pairs.items(), key=lambda pair: pair[1].p))
-    corrected = holm([result.p for result in pairs.values()])
-    scope = f", among the {len(names)} channels with most ripples" * (
-        len(names) < len(run.channels)
-    )
+    tests, correlograms = rhythms.coupling_tests(run), rhythms.correlograms(run)
+    scope, coupled = "", len(rhythms.coupled_channels(run))
+    if coupled < len(run.channels):
+        scope = f", among the {coupled} channels with most ripples"
+    chance = "the same moment in other trials" if trial_times(run) else "shifts by 1 to 10 s"
     yield Text(
-        f"{np.sum(corrected < LEVEL)} of {len(pairs)} pairs have more ripples within 50 ms of "
-        f"each other than chance gives (corrected p < {LEVEL}){scope}. Chance is that of "
-        + ("the same moment in other trials." if trials else "shifts by 1 to 10 s.")
+        f"{np.sum(tests['p_holm'] < LEVEL)} of {len(tests)} pairs have more ripples within 50 ms "
+        f"of each other than chance gives (corrected p < {LEVEL}){scope}. Chance is that of "
+        f"{chance}."
     )
-    yield _correlograms(dict(list(pairs.items())[:_DRAWN_PAIRS]))
-    columns = {
-        "first": "First",
-        "second": "Second",
-        "synchrony": "Synchrony",
-        "peak_lag_ms": "Peak lag (ms)",
-        "p": "p",
-        "p_holm": "p, corrected for pairs",
-    }
-    rows = [
-        (*pair, result.synchrony, 1000 * result.lag_s, result.p, p)
-        for (pair, result), p in zip(pairs.items(), corrected, strict=True)
-    ]
-    yield PageTable(columns, rows, "coupling", shown=10)
-    bins = [
-        (*pair, *row) for pair, result in pairs.items() for row in zip(*result[:3], strict=True)
-    ]
-    columns = dict.fromkeys(("first", "second", "lag_s", "count", "predictor"), "")
-    yield PageTable(columns, bins, "correlograms", shown=0)
+    yield _correlograms(correlograms)
+    headings = {"peak_lag_ms": "Peak lag (ms)", "p_holm": "p, corrected for pairs"}
+    yield table_of(tests, "coupling", headings, shown=10)
+    yield table_of(correlograms, "correlograms", shown=0)
 
 
-def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
+def _correlograms(bins: DataFrame) -> Picture:
+    pairs = bins.groupby(["first", "second"], sort=False)
     figure, axes = charts.panels(_DRAWN_PAIRS, 2.3)
-    for panel, (pair, result) in zip(axes, pairs.items(), strict=False):
+    for panel, (pair, own) in zip(axes, pairs, strict=False):
         panel.axvspan(-1000 * SYNCHRONY_S, 1000 * SYNCHRONY_S, color=charts.SHADE)
-        charts.correlogram(panel, result.counts, result.predictor)
+        charts.correlogram(panel, own["count"], own["predictor"])
         panel.locator_params(axis="y", integer=True)
         title = " \N{RIGHTWARDS ARROW} ".join(charts.label(name, 16) for name in pair)
-        panel.set(title=title, xlabel="Lag (ms)", ylim=(0, max(1.1 * result.counts.max(), 5)))
-    for panel in axes[len(pairs) :]:
-        panel.set_axis_off()
+        panel.set(title=title, xlabel="Lag (ms)", ylim=(0, max(1.1 * own["count"].max(), 5)))
+    charts.hide(axes[len(pairs) :])
     axes[0].set_ylabel("Pairs of ripples")
     return charts.picture(
         figure,
@@ -84,56 +63,73 @@ def _correlograms(pairs: dict[tuple[str, str], Coupling]) -> Picture:
     )
 
 
-def delta(run: AnalysedRun) -> Iterator[Part]:
-    run.need_ripples()
-    names, start_s, rate, samples = run.excerpt
-    results = {
-        name: analysis.delta_phase_locking(trace, rate, run.peaks[name] - start_s)
-        for name, trace in zip(names, samples.T, strict=True)
-    }
-    results = {name: result for name, result in results.items() if len(result.phases_deg)}
-    if not results:
-        raise LackingError(f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch.")
-    corrected = holm([result.p for result in results.values()])
-    yield Text(
-        f"On {np.sum(corrected < LEVEL)} of {len(results)} channels, ripples prefer a phase of "
-        f"0.5-2 Hz more than with shuffled intervals (corrected p < {LEVEL}). This uses "
-        f"{clock(len(samples) / rate)} of the channels with most ripples."
+def power_elsewhere(run: AnalysedRun) -> Iterator[Part]:
+    pairs = list(rhythms.power_elsewhere(run).itertuples())
+    strongest = sorted(pairs, key=lambda pair: -np.nansum(pair.z**2) * pair.ripples)[:_DRAWN_PAIRS]
+    figure, axes = charts.panels(_DRAWN_PAIRS, 2.5, sharey=True)
+    limit = charts.colour_limit([pair.z for pair in strongest])
+    for panel, pair in zip(axes, strongest, strict=False):
+        drawn = charts.spectrogram(panel, TIMES_S, FREQUENCIES_HZ, pair.z, limit)
+        source, other = charts.label(pair.ripple_channel, 12), charts.label(pair.other_channel, 12)
+        panel.set_title(f"{other}, at {pair.ripples} ripples of {source}")
+        panel.set_xlabel("Time from ripple (s)")
+    charts.hide(axes[len(strongest) :])
+    axes[0].set_ylabel("Frequency (Hz)")
+    figure.colorbar(drawn, ax=axes, pad=0.01, label="z")
+    yield charts.picture(
+        figure,
+        f"The strongest of {len(pairs)} pairs. Being chosen so, they show some pattern even by "
+        "chance; a group report tests them. A shared reference also carries ripples across.",
     )
-    yield _phase_histograms(dict(sorted(results.items(), key=lambda item: item[1].p)[:4]))
-    columns = {
-        "channel": "Channel",
-        "ripples": "Ripples",
-        "mean_deg": "Mean phase (°)",
-        "strength": "Vector length",
-        "rayleigh_z": "Rayleigh z",
-        "p": "p",
-        "p_holm": "p, corrected for channels",
-    }
     rows = [
-        (name, len(result.phases_deg), *result[1:], p)
-        for (name, result), p in zip(results.items(), corrected, strict=True)
+        (pair.ripple_channel, pair.other_channel, pair.ripples, hz, z)
+        for pair in pairs
+        for hz, z in zip(FREQUENCIES_HZ, pair.z[:, len(TIMES_S) // 2], strict=True)
     ]
-    yield PageTable(columns, rows, "delta-phase")
-    if len(run.stimulated):
-        yield Text(
-            "If the run's triggers stimulated, their artifacts bias these phases.", "warning"
-        )
+    columns = ["ripple_channel", "other_channel", "ripples", "frequency_hz", "z_at_peak"]
+    yield table_of(DataFrame(rows, columns=columns), "power-elsewhere", shown=0)
 
 
-def _phase_histograms(results: dict[str, PhaseLocking]) -> Picture:
-    figure, axes = charts.panels(4, 2.0)
-    for panel, (name, result) in zip(axes, results.items(), strict=False):
-        panel.stairs(
-            *np.histogram(result.phases_deg, 12, (-180, 180)), fill=True, color=charts.BLUE
-        )
-        panel.set(title=f"{charts.label(name, 14)}, p = {number(result.p)}", xlabel="Phase (°)")
-        panel.set_xticks(range(-180, 181, 90))
-    for panel in axes[len(results) :]:
-        panel.set_axis_off()
+def high_frequency(run: AnalysedRun) -> Iterator[Part]:
+    powers, tests = rhythms.trial_power(run), rhythms.high_frequency_tests(run)
+    figure, axes = charts.panels(_DRAWN_CHANNELS, 2.3, sharey=True)
+    for panel, (name, own) in zip(axes, powers.items(), strict=False):
+        panel.plot(own.rate_hz, own.power_without, ".", color=charts.GREY, markersize=3)
+        panel.plot(own.rate_hz, own.power, ".", color=charts.BLUE, markersize=3)
+        panel.set(title=charts.label(name), xlabel="Ripples / s")
+    charts.hide(axes[len(powers) :])
+    axes[0].set_ylabel("Power at 70-200 Hz (z)")
+    yield charts.picture(figure, "Blue: each trial. Grey: the same without its ripples' samples.")
+    headings = {"r_without": "r without the ripples' samples", "p_without": "p"}
+    yield table_of(tests, "high-frequency-power", headings)
+    yield Text(
+        "What remains without the ripples' samples is broadband activity that goes with ripples, "
+        "or that is taken for them.",
+        "note",
+    )
+
+
+def delta(run: AnalysedRun) -> Iterator[Part]:
+    tests = rhythms.delta_tests(run)
+    yield Text(
+        f"On {np.sum(tests['p_holm'] < LEVEL)} of {len(tests)} channels, ripples prefer a phase of "
+        f"0.5-2 Hz more than with shuffled intervals (corrected p < {LEVEL}). This uses "
+        f"{clock(len(run.excerpt.samples) / run.excerpt.rate)} of the channels with most ripples."
+    )
+    figure, axes = charts.panels(_DRAWN_CHANNELS, 2.0)
+    for panel, test in zip(axes, tests.sort_values("p", kind="stable").itertuples(), strict=False):
+        charts.phase_histogram(panel, test.phases_deg, charts.BLUE)
+        panel.set_title(f"{charts.label(test.channel, 14)}, p = {number(test.p)}")
+    charts.hide(axes[len(tests) :])
     axes[0].set_ylabel("Ripples")
-    return charts.picture(
+    yield charts.picture(
         figure,
         "0° is the crest and ±180° the trough. A sharp wave, spike or stimulation artifact at the "
         "ripple also pulls the phase.",
     )
+    headings = {"strength": "Vector length", "p_holm": "p, corrected for channels"}
+    yield table_of(tests.drop(columns="phases_deg"), "delta-phase", headings)
+    if len(run.stimulated):
+        yield Text(
+            "If the run's triggers stimulated, their artifacts bias these phases.", "warning"
+        )

@@ -1,24 +1,24 @@
 """Sections about what the ripples are like."""
 
 from collections.abc import Iterator
-from itertools import chain, islice, zip_longest
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame, concat
 
-from rtripple.arrays import Array
-from rtripple.study.analysis import mean_ripple, ripple_attributes
 from rtripple.study.analysis.attributes import intervals, uninterrupted
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.run.analysed import AnalysedRun
-from rtripple.study.analysis.shape import SNIPPET_REACH_S
-from rtripple.study.events import middles
+from rtripple.study.analysis.run.ripples import mean_shape, snippets, typical_ripple
 from rtripple.study.report import charts
 from rtripple.study.report.gallery import REACH_S, Cell, sheet
-from rtripple.study.report.page import PageTable, Part, Text, number
-from rtripple.study.signal import spans
+from rtripple.study.report.page import Part, Text, number, table_of
 
-_MOST_AVERAGED = 150
+_KUNZ_DURATION_MS = 45
+_KUNZ_FREQUENCY_HZ = 92.6
+_SAVED_TIMES = 80  # of the spectrogram, about 5 ms apart
+# Their cells stand in the order of `typical_ripple`.
 _PAPERS = (
     ("Kunz 2022", "8.2", "", "45", "92.6", ""),
     ("Sakon & Kahana 2021", "15-30", "", "mostly 20-40", "near 90", ""),
@@ -28,7 +28,7 @@ _PAPERS = (
 
 
 def attributes(run: AnalysedRun) -> Iterator[Part]:
-    run.need_ripples()
+    table = typical_ripple(run)
     ripples, whole = run.ripples, uninterrupted(run.ripples)
     figure, axes = charts.panels(4, 2.1)
     charts.histogram(axes[0], 1000 * whole["duration"], "Duration (ms)")
@@ -36,25 +36,14 @@ def attributes(run: AnalysedRun) -> Iterator[Part]:
     charts.histogram(axes[2], whole["amplitude_uv"], "Amplitude (µV)")
     charts.histogram(axes[3], intervals(ripples, run.running), "Interval (s)")
     axes[0].set_ylabel("Ripples")
-    for panel, published in (axes[0], 45), (axes[1], 92.6):
+    for panel, published in (axes[0], _KUNZ_DURATION_MS), (axes[1], _KUNZ_FREQUENCY_HZ):
         if panel.patches:
             panel.axvline(published, color=charts.ORANGE, linestyle="--", linewidth=1)
     yield charts.picture(figure, "Black: this run's median. Dashed: Kunz 2022, in humans.")
 
-    own = ripple_attributes(ripples, run.running, len(run.channels))
-    rate = run.per_min(run.channels)
-    floors = list(run.floor_per_min.values())
-    floor = np.mean(floors) if floors else None
-    columns = {
-        "source": "Source",
-        "per_min": "Per channel and minute",
-        "noise_floor_per_min": "Noise floor",
-        "duration_ms": "Duration (ms)",
-        "frequency_hz": "Frequency (Hz)",
-        "amplitude_uv": "Amplitude (µV)",
-    }
-    row = ("This run", rate, floor, own.duration_ms, own.frequency_hz, own.amplitude_uv)
-    yield PageTable(columns, [row, *_PAPERS], "attributes")
+    table.insert(0, "source", "This run")
+    papers = DataFrame(_PAPERS, columns=table.columns)
+    yield table_of(concat([table, papers]), "attributes")
     yield Text(
         "The papers studied humans, all but Tong in the hippocampus. Their detectors,"
         " thresholds and regions differ, and each defines duration its own "
@@ -67,11 +56,7 @@ def attributes(run: AnalysedRun) -> Iterator[Part]:
 
 
 def shape(run: AnalysedRun) -> Iterator[Part]:
-    run.need_ripples()
-    snippets = [s for _, s in islice(_snippets(run, run.ripples, SNIPPET_REACH_S), _MOST_AVERAGED)]
-    if not snippets:
-        raise LackingError("No ripple has 0.75 s of stored signal on either side.")
-    mean = mean_ripple(np.array(snippets), run.traces.rate, run.band_hz)
+    mean, averaged = mean_shape(run)
     time_ms, hz = 1000 * mean.time_s, mean.frequency_hz
     figure, (wave, image, spectrum) = charts.panels(3, 2.7, width_ratios=(3, 3, 2))
     wave.plot(time_ms, mean.raw_uv, color=charts.INK, linewidth=1, label="as recorded")
@@ -85,22 +70,21 @@ def shape(run: AnalysedRun) -> Iterator[Part]:
     spectrum.axvspan(*run.band_hz, color=charts.SHADE)
     spectrum.plot(hz, mean.spectrum_db, color=charts.BLUE)
     spectrum.set(title="Spectrum", xlabel="Frequency (Hz)", ylabel="dB above the surround")
-    yield charts.picture(
-        figure,
-        f"Mean of {len(snippets):,} of the {len(run.ripples):,} ripples; its spectrum peaks at "
+    caption = (
+        f"Mean of {averaged:,} of the {len(run.ripples):,} ripples; its spectrum peaks at "
         f"{hz[mean.spectrum_db.argmax()]:.0f} Hz. Ripples make an island in the spectrogram; "
         "spikes and artifacts make a column."
-        + " Ripples near a trigger are left out if there are others."
-        * bool(len(run.stimulated)),
     )
-    waveform = {"time_s": "", "raw_uv": "", "band_uv": ""}
-    yield PageTable(waveform, np.column_stack(mean[:3]).tolist(), "mean-waveform", shown=0)
-    power = np.column_stack([hz, mean.spectrum_db]).tolist()
-    yield PageTable({"frequency_hz": "", "power_db": ""}, power, "mean-spectrum", shown=0)
-    step = max(len(time_ms) // 80, 1)
-    rows = np.column_stack([mean.time_s, mean.spectrogram_db.T])[::step].tolist()
-    columns = dict.fromkeys(["time_s", *(f"db_at_{f:.1f}_hz" for f in hz)], "")
-    yield PageTable(columns, rows, "mean-spectrogram", shown=0)
+    if len(run.stimulated):
+        caption += " Ripples near a trigger are left out if there are others."
+    yield charts.picture(figure, caption)
+    waveform = DataFrame({"time_s": mean.time_s, "raw_uv": mean.raw_uv, "band_uv": mean.band_uv})
+    yield table_of(waveform, "mean-waveform", shown=0)
+    power = DataFrame({"frequency_hz": hz, "power_db": mean.spectrum_db})
+    yield table_of(power, "mean-spectrum", shown=0)
+    levels = DataFrame(mean.spectrogram_db.T, columns=[f"db_at_{f:.1f}_hz" for f in hz])
+    levels.insert(0, "time_s", mean.time_s)
+    yield table_of(levels[:: max(len(levels) // _SAVED_TIMES, 1)], "mean-spectrogram", shown=0)
 
 
 def gallery(run: AnalysedRun) -> Iterator[Part]:
@@ -122,25 +106,11 @@ def gallery(run: AnalysedRun) -> Iterator[Part]:
 
 
 def _cells(run: AnalysedRun, events: Any) -> Iterator[Cell]:
-    for event, trace in _snippets(run, events, REACH_S):
+    for event, trace in snippets(run, events, REACH_S):
         span = event.onset, event.onset + np.nan_to_num(event.duration)
         middle_s = event.peak if np.isfinite(event.peak) else sum(span) / 2
         what = event.reason or f"{number(event.frequency_hz)} Hz, {event.verdict or 'no verdict'}"
         yield Cell(event.channel, middle_s, span, event.decided, what, trace)
-
-
-def _snippets(run: AnalysedRun, events: Any, reach_s: float) -> Iterator[tuple[Any, Array]]:
-    """Events in a seeded random order, each with its signal, passing over those without.
-
-    Those near a trigger come only if there is no other, since its artifact would dwarf them.
-    """
-    calm = spans.without([-np.inf, np.inf], run.stimulated)
-    is_calm = spans.contains(calm, middles(events), reach_s, reach_s)
-    events = events[is_calm] if is_calm.any() else events
-    sample = events.sample(min(len(events), 4 * _MOST_AVERAGED), random_state=0)
-    for event, middle_s in zip(sample.itertuples(), middles(sample), strict=True):
-        if (trace := run.traces.around(event.channel, middle_s, reach_s)) is not None:
-            yield event, trace
 
 
 def _tally(words: Any) -> str:

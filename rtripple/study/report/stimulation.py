@@ -2,91 +2,77 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from matplotlib.axes import Axes
+from pandas import DataFrame
 
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.arms import Arms
-from rtripple.study.analysis.run.contrasts import (
-    BEFORE_S,
+from rtripple.study.analysis.run.stimulation import (
     BEHAVIOUR,
     CHECK,
     LATER_S,
-    Contrast,
-    contrasts,
-    detected_on,
+    arms_of,
+    rates_around_triggers,
+    signal_around_triggers,
+    stimulation_tests,
 )
 from rtripple.study.analysis.run.trigger_locked import AFTER_S, TriggerLocked
-from rtripple.study.analysis.statistics import LEVEL, holm, known_mean, ratio, standard_error
+from rtripple.study.analysis.statistics import (
+    LEVEL,
+    known_mean,
+    standard_error,
+)
 from rtripple.study.report import charts
 from rtripple.study.report.audit import assignment_words
-from rtripple.study.report.page import PageTable, Part, Picture, Text, number
+from rtripple.study.report.page import (
+    Part,
+    Picture,
+    Text,
+    number,
+    table_of,
+)
 
 _ARMS = {"trigger": ("stimulated", charts.ORANGE), "sham": ("sham", charts.GREEN)}
-_BIN_S = 0.5
-_COLUMNS = {
-    "measure": "Measure",
-    "kind": "Kind",
-    "unit": "Unit",
-    "stimulated": "Stimulated",
-    "sham": "Sham",
-    "difference": "Difference",
-    "low": "95% from",
-    "high": "to",
-    "p": "p",
-    "assignments": "Draws",
-    "p_holm": "p, corrected",
-}
+DIFFERENCE = "Difference (stimulated \N{MINUS SIGN} sham)"
 
 
 def section(run: AnalysedRun) -> Iterator[Part]:
-    arms = Arms(run)
-    locked = TriggerLocked(run, arms) if run.has_signal else None
-    found = contrasts(run, arms, locked)
-    corrected = np.full(len(found), np.nan)
-    for kind in {contrast.kind for contrast in found}:
-        rows = [index for index, contrast in enumerate(found) if contrast.kind == kind]
-        corrected[rows] = holm([found[index].result.p for index in rows])
+    arms, tests = arms_of(run), stimulation_tests(run)
+    stimulated, shams = arms.sizes
     yield Text(
-        f"{arms.sizes[0]:,} {run.config.trigger.sham_by}s were stimulated and "
-        f"{arms.sizes[1]:,} were sham ({assignment_words(run)})."
+        f"{stimulated:,} {run.config.trigger.sham_by}s were stimulated and {shams:,} were sham "
+        f"({assignment_words(run)})."
     )
-    yield from _findings(run, arms, [c for c, p in zip(found, corrected, strict=True) if p < LEVEL])
-    yield _time_courses(run, arms, locked)
-    if locked:
-        yield _spectrograms(arms, locked)
-    table = [(*c[:3], *c.result, p) for c, p in zip(found, corrected, strict=True)]
-    yield PageTable(_COLUMNS, table, "stimulation")
+    yield from _findings(run, arms, tests[tests["p_holm"] < LEVEL])
+    yield _time_courses(run, arms)
+    if run.has_signal:
+        yield _spectrograms(arms, signal_around_triggers(run))
+    yield table_of(tests, "stimulation", {"difference": DIFFERENCE, "assignments": "Draws"})
     yield Text(
         f"After: the {AFTER_S:g} s from {arms.blind_s:g} s, when both arms could see again. Later: "
         f"the next {LATER_S - AFTER_S:g} s. Both stop at the next trigger or sham. Rates are for "
-        "each channel and searched minute. Differences are stimulated less sham. Their p-values "
-        "and intervals come from drawing the arms again as the run did, and Holm's method corrects "
-        "within each kind.",
+        "each channel and searched minute. The p-values and intervals come from drawing the arms "
+        "again as the run did, and Holm's method corrects within each kind.",
         "note",
     )
 
 
-def _findings(run: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator[Text]:
+def _findings(run: AnalysedRun, arms: Arms, clear: DataFrame) -> Iterator[Text]:
     if run.header["origin"] == "replay" and not len(run.artifacts):
         yield Text(
             "A replay stimulates nothing, so its arms should differ only by chance.", "warning"
         )
     effects = [
-        f"{c.measure}, by {number(c.result.difference)} ({number(c.result.low)} to "
-        f"{number(c.result.high)})"
-        for c in clear
-        if c.kind != CHECK
+        f"{test.measure}, by {number(test.difference)} ({number(test.low)} to {number(test.high)})"
+        for test in clear[clear["kind"] != CHECK].itertuples()
     ]
     yield Text(
         f"The arms differ in: {'; '.join(effects)}."
         if effects
         else "No difference stands out after correction. The intervals say how large one could be."
     )
-    if unequal := [contrast.measure for contrast in clear if contrast.kind == CHECK]:
-        yield Text(
-            f"The arms already differed before the draw, in: {', '.join(unequal)}.", "warning"
-        )
+    if unequal := ", ".join(clear["measure"][clear["kind"] == CHECK]):
+        yield Text(f"The arms already differed before the draw, in: {unequal}.", "warning")
     if not run.outcomes:
         yield Text(
             f"To compare {BEHAVIOUR}, give --trials, or name markers with --outcome.", "note"
@@ -99,28 +85,20 @@ def _findings(run: AnalysedRun, arms: Arms, clear: list[Contrast]) -> Iterator[T
         )
 
 
-def _time_courses(run: AnalysedRun, arms: Arms, locked: TriggerLocked | None) -> Picture:
+def _time_courses(run: AnalysedRun, arms: Arms) -> Picture:
     figure, (rates, wave) = charts.panels(2, 2.6)
-    events = detected_on(run, run.triggering_channels or run.channels)
-    starts = np.r_[
-        np.arange(BEFORE_S[1] - _BIN_S, BEFORE_S[0] - _BIN_S, -_BIN_S)[::-1],
-        np.nan,
-        arms.blind_s + np.arange(0, LATER_S, _BIN_S),
-    ]
-    bins = [events.between(*arms.windows(s, s + _BIN_S)) for s in np.nan_to_num(starts)]
-    counts, minutes = np.array(bins).transpose(1, 2, 0)
-    for kind, (name, colour) in _ARMS.items():
-        mine = (arms.fired["trial_type"] == kind).to_numpy()
-        found, searched = counts[mine].sum(axis=0), minutes[mine].sum(axis=0)
-        per_min, error = ratio(found, searched), ratio(np.sqrt(found), searched)
-        charts.band(rates, starts + _BIN_S / 2, per_min, error, colour, f"{name} ({mine.sum()})")
-        if locked:
-            own = locked.voltage_uv[mine]
-            charts.band(wave, locked.time_s, known_mean(own), standard_error(own), colour)
+    for arm, own in rates_around_triggers(run).groupby("arm", sort=False):
+        name, colour = _ARMS[arm]
+        label = f"{name} ({own['triggers'].iloc[0]})"
+        charts.band(rates, own["time_s"], own["per_min"], own["sem_per_min"], colour, label)
     rates.set(title="Ripples", ylabel="Per channel and minute", ylim=(0, None))
     rates.legend(loc="best", handlelength=1)
     _frame(rates, arms)
-    if locked:
+    if run.has_signal:
+        locked = signal_around_triggers(run)
+        for arm, (_, colour) in _ARMS.items():
+            traces = locked.voltage_uv[arms.fired["trial_type"] == arm]
+            charts.band(wave, locked.time_s, known_mean(traces), standard_error(traces), colour)
         wave.set(title="Mean signal", ylabel="µV", xlim=locked.shown_s)
         _frame(wave, arms)
     else:

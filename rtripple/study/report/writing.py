@@ -6,16 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from rtripple.errors import RtrippleError
-from rtripple.runlog.folder import open_run
 from rtripple.runlog.records import LOG_NAME
-from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.analysed import AnalysedRun, analysed
 from rtripple.study.analysis.run.options import ReportOptions
 from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.report import (
     audit,
-    broadband,
-    elsewhere,
-    floor,
     loop,
     overview,
     recall,
@@ -39,7 +35,7 @@ _RUN_SECTIONS: dict[str, Callable[[AnalysedRun], Iterator[Part]]] = {
     "Triggers": loop.triggers,
     "Latency": loop.latency,
     "Ripple attributes": ripples.attributes,
-    "Noise floor": floor.section,
+    "Noise floor": overview.noise_floor,
     "Mean ripple": ripples.shape,
     "Gallery": ripples.gallery,
     "Marker-locked rate": task.marker_locked,
@@ -47,8 +43,8 @@ _RUN_SECTIONS: dict[str, Callable[[AnalysedRun], Iterator[Part]]] = {
     "Task phases": task.phases,
     "Redundant channels": task.redundant,
     "Coupling": rhythms.coupling,
-    "Power elsewhere": elsewhere.section,
-    "High-frequency power": broadband.section,
+    "Power elsewhere": rhythms.power_elsewhere,
+    "High-frequency power": rhythms.high_frequency,
     "Delta phase": rhythms.delta,
 }
 _TABLE_NAMES = (
@@ -76,12 +72,12 @@ def write(
     }
     with ExitStack() as files:
         if (folder / LOG_NAME).exists() or folder.is_file() or not _has_results(folder):
-            study = AnalysedRun(open_run(folder), options, files)
-            of_run = {title: partial(make, study) for title, make in _RUN_SECTIONS.items()}
+            run = files.enter_context(analysed(folder, options))
+            of_run = {title: partial(make, run) for title, make in _RUN_SECTIONS.items()}
             if options.units:
-                neurons = Neurons(study, lambda share: progress(share / 10))
+                neurons = Neurons(run, lambda share: progress(share / 10))
                 of_run |= {title: partial(make, neurons) for title, make in UNIT_SECTIONS.items()}
-            makers = of_run | makers | {"Config": partial(overview.config, study)}
+            makers = of_run | makers | {"Config": partial(overview.config, run)}
         sections = make_sections(makers, progress)
     return save(out, folder.resolve().name, sections, _TABLE_NAMES)
 

@@ -2,7 +2,6 @@
 
 import shutil
 from collections import Counter
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -10,8 +9,8 @@ import pytest
 from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.runlog.folder import open_run
-from rtripple.study.analysis.run.analysed import AnalysedRun
-from rtripple.study.analysis.run.verdicts import Verdicts
+from rtripple.study.analysis.run.analysed import analysed
+from rtripple.study.analysis.run.audit import audit_measures, headline
 from rtripple.study.report import ReportOptions, write_group_report, write_report
 from rtripple_sim.synthetic.study import Effects, simulate_cohort
 from rtripple_sim.validation.reference import Reference
@@ -53,9 +52,8 @@ def test_validate_and_the_audit_agree_on_a_stimulated_run(cohort):
     folder = cohort.parent / "patient-1"
     run, reference = open_run(folder), Reference.parse("peak", folder)
     result = Validation(folder, run.config, reference, run, triggers=True, excerpt_s=0).result()
-    with ExitStack() as files:
-        figures = Verdicts(AnalysedRun(run, QUICK, files)).figures()
-        audit = {f.measure: f.value for f in figures if f.decisions == "triggers and shams"}
+    with analysed(folder, QUICK) as opened:
+        audit = headline(audit_measures(opened)).set_index("measure")["value"]
     scores = result["overall"]
     assert scores["hidden"] >= len(table(folder, "trigger")) > 10
     assert "Stimulation hides" in " ".join(result["notes"])

@@ -10,13 +10,15 @@ from rtripple import Config
 from rtripple.recordings import ArrayRecording, open_recording
 from rtripple.runlog.folder import open_run
 from rtripple.study.analysis.beyond_floor import p_beyond_floor
+from rtripple.study.analysis.group.courses import patient_psths, psth_clusters
+from rtripple.study.analysis.group.run_tables import regional_psths
+from rtripple.study.analysis.group.task import recall_tests
 from rtripple.study.analysis.run.analysed import AnalysedRun
-from rtripple.study.analysis.run.verdicts import Verdicts
+from rtripple.study.analysis.run.audit import audit_measures
+from rtripple.study.analysis.run.recall import pre_recall_tests, recall_rates
+from rtripple.study.analysis.run.task import marker_locked_rates, phase_rates
 from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, charts, recall, task
-from rtripple.study.report.group import courses, digest
-from rtripple.study.report.group import task as group_task
-from rtripple.study.report.group.cohort import Cohort
 from rtripple.study.report.page import PageTable, Text
 from rtripple.study.scoring import noise
 from rtripple.study.scoring.wording import validation_tables
@@ -86,16 +88,16 @@ def test_a_rise_of_ripples_is_one(study_of, detector):
 
 
 def test_high_gamma_does_not_hide_a_rise_of_ripples(study_of):
-    first = read(recall.section(study_of("both", rules=2)))[1].iloc[0]
+    first = pre_recall_tests(study_of("both", rules=2)).iloc[0]
     assert first["floor_pre_recall_hz"] > 0.5 * first["pre_recall_hz"]
     assert first["p_beyond_floor"] < 0.05
 
 
 def test_every_rate_in_a_task_has_its_floor_or_a_warning(study_of):
     study = study_of("gamma", rules=2, markers="recall/correct")
-    phases = read(task.phases(study))[1].set_index("phase")
+    phases = phase_rates(study).set_index("phase")
     assert phases["floor_per_min"]["retrieve"] > 5 * phases["floor_per_min"]["encode"]
-    curve = read(task.marker_locked(study))[1].query("marker == 'recall/correct'")
+    curve = marker_locked_rates(study).query("marker == 'recall/correct'")
     assert -0.7 < curve["time_s"][curve["floor_hz"].idxmax()] < 0
     words, phases = read(task.phases(study_of("gamma", noise_floor_s=0)))
     assert "no noise floor" in words and phases["floor_per_min"].isna().all()
@@ -106,20 +108,17 @@ def test_a_groups_tests_allow_for_the_floor(study_of, name, is_effect):
     """Each channel stands for a patient."""
     study = study_of(name, rules=2, channels=(), markers="recall/correct")
     own = {channel: channel for channel in study.channels}
-    tables = {k: pd.DataFrame(digest._TABLES[k](study, own)) for k in ("recalls", "psths")}
-    patients = [
-        {k: rows.assign(patient=rows["region"], run=0, region="all") for k, rows in tables.items()}
-    ]
-    for section in group_task.recalls, courses.marker_locked:
-        first = read(section(Cohort(None, patients)))[1].iloc[0]
-        assert first["p"] < 0.05
-        assert (first["p_beyond_floor"] < 0.05) == is_effect
+    recalls = recall_rates(study).assign(patient=lambda rows: rows["channel"], run=0, region="all")
+    psths = regional_psths(study, own).assign(patient=lambda rows: rows["region"], region="all")
+    for tests in recall_tests(recalls), psth_clusters(patient_psths(psths)):
+        assert tests["p"][0] < 0.05
+        assert (tests["p_beyond_floor"][0] < 0.05) == is_effect
 
 
 def test_hindsight_stands_beside_its_chance_level(study_of):
     """Both recordings have ripples. In one, the detector and `consensus` also agree on noise."""
     study = study_of("gamma", rules=2)
-    in_ripple, calm = (next(Verdicts(s).figures()) for s in (study, study_of("ripples", rules=2)))
+    in_ripple, calm = (audit_measures(s).iloc[0] for s in (study, study_of("ripples", rules=2)))
     assert min(in_ripple.value, calm.value) > 50
     assert calm.chance < 20 < in_ripple.chance
     reference = Reference.parse("consensus", study.folder)

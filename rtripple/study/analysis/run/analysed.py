@@ -115,6 +115,11 @@ class AnalysedRun:
         found = self.of_kind("rejected")
         return found[found["channel"].isin(self.channels)]
 
+    @property
+    def whole(self) -> Array:
+        """One stretch that holds every event, also one that was decided at the very end."""
+        return spans.as_spans([0, self.end_s + 1])
+
     def need_ripples(self) -> None:
         if self.ripples.empty:
             raise LackingError("No ripple was detected.")

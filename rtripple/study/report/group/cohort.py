@@ -1,110 +1,71 @@
-"""The runs' tidy tables put together, and what the group's sections have in common."""
+"""What the group's sections have in common."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from pandas import DataFrame
 
-from rtripple.arrays import Array
-from rtripple.study.analysis.beyond_floor import p_beyond_floor
-from rtripple.study.analysis.lacking import LackingError
-from rtripple.study.analysis.patients import Effect, mean_over_patients
-from rtripple.study.analysis.statistics import LEVEL, fdr, fisher_z, known_mean
+from rtripple.study.analysis.patients import Effect
+from rtripple.study.analysis.statistics import (
+    LEVEL,
+    fdr,
+    known_mean,
+)
 from rtripple.study.report import charts
-from rtripple.study.report.group.roster import Roster
-from rtripple.study.report.page import PageTable, Text
+from rtripple.study.report.page import (
+    PageTable,
+    Text,
+    table_of,
+)
 
 NO_FLOOR = (
     "Too few runs have a noise floor, which needs their signals and --noise-floor-s above 0. "
     "A task's high gamma alone can change these rates."
 )
-EFFECT_COLUMNS = {
-    "difference": "Difference",
-    "low": "95% from",
-    "high": "to",
-    "p": "p",
-    "patients": "Patients",
-}
 
 
-class Cohort:
-    def __init__(self, roster: Roster, digests: Sequence[dict[str, Any]]) -> None:
-        self.roster, self._digests = roster, digests
-
-    def has(self, name: str) -> bool:
-        return any(len(tables.get(name, ())) for tables in self._digests)
-
-    def table(self, name: str, lacking: str) -> Any:
-        """Every run's rows. Where there are none, the section is `lacking`."""
-        parts = [tables[name] for tables in self._digests if len(tables.get(name, ()))]
-        if not parts:
-            raise LackingError(lacking)
-        return pd.concat(parts, ignore_index=True)
-
-
-def tidy(rows: Any, name: str, shown: int = 0) -> PageTable:
-    headings = {column: column.replace("_", " ").capitalize() for column in rows.columns}
-    return PageTable(headings, rows.to_numpy(object).tolist(), name, shown)
+def tidy(rows: DataFrame, name: str, shown: int = 0) -> PageTable:
+    """The rows behind a test, which are saved and not shown."""
+    return table_of(rows, name, shown=shown)
 
 
 def tested(
     columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str
 ) -> tuple[Text, PageTable]:
     """A table of tests, each row ending in an `Effect`, with the false discovery rate over all."""
-    corrected = fdr([row[-2] for row in rows])
-    if np.isfinite(corrected).any():
-        summary = Text(
-            f"{np.sum(corrected < LEVEL)} of {np.isfinite(corrected).sum()} tests pass a false "
-            f"discovery rate of {LEVEL:.0%}."
-        )
-    else:
-        summary = Text("There are too few patients for a test.", "warning")
-    table = [(*row, q) for row, q in zip(rows, corrected, strict=True)]
-    return summary, PageTable(columns | EFFECT_COLUMNS | {"p_fdr": "p, FDR"}, table, name)
+    tests = DataFrame(rows, columns=[*columns, *Effect._fields])
+    return tests_table(tests.assign(p_fdr=fdr(tests["p"])), name, columns)
 
 
-def tested_beyond_floor(
-    columns: dict[str, str], tests: Sequence[tuple[Sequence[Any], Effect, Effect]], name: str
+def tests_table(
+    tests: DataFrame, name: str, headings: Mapping[str, str] | None = None
 ) -> tuple[Text, PageTable]:
-    """Like `tested`. A test is its first cells, its effect, and the effect less the noise floor."""
-    summary, table = tested(columns, [(*key, *effect) for key, effect, _ in tests], name)
-    p_values = [p_beyond_floor(a.difference, a.p, b.difference, b.p) for _, a, b in tests]
-    if summary.style == "plain" and np.isnan(p_values).all():
-        summary = Text(f"{summary.text} {NO_FLOOR}", "warning")
-    elif summary.style == "plain":
-        corrected = fdr(p_values)
-        summary = Text(
-            f"{summary.text} Of {np.isfinite(corrected).sum()} tests of rates, "
-            f"{np.sum(corrected < LEVEL)} pass beyond the noise floor. Only those are ripple "
-            "effects."
-        )
-    return summary, with_floor_columns(table, p_values)
+    return summary_of(tests), table_of(tests, name, headings)
 
 
-def with_floor_columns(table: PageTable, p_values: Sequence[float]) -> PageTable:
-    columns = {"p_beyond_floor": "p beyond the floor", "p_beyond_floor_fdr": "The same, FDR"}
-    rows = zip(table.rows, p_values, fdr(p_values), strict=True)
-    return replace(
-        table, columns=table.columns | columns, rows=[(*row, p, q) for row, p, q in rows]
+def summary_of(tests: DataFrame) -> Text:
+    """How many tests of a table of effects pass."""
+    corrected = tests["p_fdr"].dropna()
+    if corrected.empty:
+        return Text("There are too few patients for a test.", "warning")
+    passing = (
+        f"{np.sum(corrected < LEVEL)} of {len(corrected)} tests pass a false discovery rate of "
+        f"{LEVEL:.0%}."
+    )
+    if "p_beyond_floor_fdr" not in tests:
+        return Text(passing)
+    beyond = tests["p_beyond_floor_fdr"].dropna()
+    if beyond.empty:
+        return Text(f"{passing} {NO_FLOOR}", "warning")
+    return Text(
+        f"{passing} Of {len(beyond)} tests of rates, {np.sum(beyond < LEVEL)} pass beyond the "
+        "noise floor. Only those are ripple effects."
     )
 
 
-def mean_r(rows: Any, column: str) -> Effect:
-    """Of correlations, by way of Fisher's z."""
-    effect = mean_over_patients(rows.assign(value=fisher_z(rows[column].to_numpy(float))))
-    r, low, high = np.tanh(effect[:3])
-    return effect._replace(difference=r, low=low, high=high)
-
-
-def patient_means(rows: Any, column: str = "y") -> Array:
-    """(patients, ...), where each cell of the column holds an array."""
-    return np.array([known_mean(np.stack(own[column])) for _, own in rows.groupby("patient")])
-
-
-def patient_lines(axes: Axes, rows: Any, column: str, value: str) -> None:
+def patient_lines(axes: Axes, rows: DataFrame, column: str, value: str) -> None:
     """A thin line for each patient across the levels of a column, their mean, and its floor."""
     levels = list(dict.fromkeys(rows[column]))
     if not levels:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtripple.study.analysis.clusters import cluster_test, extent, strongest
+from rtripple.study.analysis.group.cohort import Cohort
 from rtripple.study.analysis.patients import mean_over_patients
 from rtripple.study.analysis.statistics import known_mean
 from rtripple.study.analysis.units.phase import phase_locking
 from rtripple.study.report import charts, clusters
-from rtripple.study.report.group.cohort import Cohort, tested, tidy
+from rtripple.study.report.group.cohort import tested, tidy
 from rtripple.study.report.page import PageTable, Part, Text
 
 _LACKING = "No run has units. Name each run's in a column units of the table of runs."

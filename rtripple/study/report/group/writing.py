@@ -6,11 +6,11 @@ from pathlib import Path
 
 from rtripple.errors import RtrippleError
 from rtripple.runlog.records import LOG_NAME
+from rtripple.study.analysis.group.cohort import Cohort
+from rtripple.study.analysis.group.roster import Roster
+from rtripple.study.analysis.group.run_tables import digest
 from rtripple.study.analysis.run.options import FILES, ReportOptions
 from rtripple.study.report.group import courses, loop, rhythms, task, units
-from rtripple.study.report.group.cohort import Cohort
-from rtripple.study.report.group.digest import digest
-from rtripple.study.report.group.roster import Roster
 from rtripple.study.report.page import Part
 from rtripple.study.report.saving import make_sections, save
 from rtripple.study.workers import Progress, Workers

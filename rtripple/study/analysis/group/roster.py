@@ -10,14 +10,15 @@ from rtripple.runlog.records import read_header
 from rtripple.study.analysis.run.options import FILES
 from rtripple.tables import Row, Table, read_table
 
-EVERYWHERE, UNNAMED = "all", "other"
+EVERYWHERE = "all"  # the region of every channel, if the table names none
+UNNAMED = "other"  # that of the channels which it leaves out
 COVARIATES = ("sex", "age", "day", "hour")
 _RUN = ("run", "folder", "run_folder", "path")
 _PATIENT = ("patient", "subject", "participant", "participant_id", "patient_id")
 
 
 @dataclass
-class Entry:
+class RosterRun:
     """One run. `regions` is by detection channel, and `files` by the name of their option."""
 
     name: str
@@ -31,7 +32,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Roster:
-    entries: list[Entry]
+    entries: list[RosterRun]
     names_patients: bool
 
     @property
@@ -48,19 +49,19 @@ def roster_of(paths: list[Path]) -> Roster:
         raise RtrippleError("Give each run once; one that came twice would count as two patients.")
     names = [folder.name for folder in folders]
     names = names if len(set(names)) == len(names) else list(map(str, paths))
-    entries = [Entry(name, folder, name) for name, folder in zip(names, folders, strict=True)]
+    entries = [RosterRun(name, folder, name) for name, folder in zip(names, folders, strict=True)]
     return Roster(_with_every_channel(entries), names_patients=False)
 
 
 def _from_table(table: Table) -> Roster:
     run, patient = table.require(*_RUN), table.require(*_PATIENT)
-    entries: dict[Path, Entry] = {}
+    entries: dict[Path, RosterRun] = {}
     for row in table.rows:
         try:
             if not row.text(run):
                 raise RtrippleError("the run's folder is missing.")
             folder = _beside(table, row.text(run))
-            entry = entries.setdefault(folder, Entry(row.text(run), folder, row.text(patient)))
+            entry = entries.setdefault(folder, RosterRun(row.text(run), folder, row.text(patient)))
             _add_row(entry, table, row, patient)
         except RtrippleError as error:
             raise RtrippleError(f"{table.path}, line {row.line}: {error}") from error
@@ -69,7 +70,7 @@ def _from_table(table: Table) -> Roster:
     return Roster(_with_every_channel(list(entries.values())), names_patients=True)
 
 
-def _add_row(entry: Entry, table: Table, row: Row, patient: str) -> None:
+def _add_row(entry: RosterRun, table: Table, row: Row, patient: str) -> None:
     """A run may have a row for each region. What a later row leaves empty stays as it was."""
     channels = read_header(entry.folder)["detection_channels"]
     entry.condition = entry.condition or row.text(table.find("condition"))
@@ -100,7 +101,7 @@ def _beside(table: Table, name: str) -> Path:
     return (table.path.parent / Path(name).expanduser()).resolve()
 
 
-def _with_every_channel(entries: list[Entry]) -> list[Entry]:
+def _with_every_channel(entries: list[RosterRun]) -> list[RosterRun]:
     rest = UNNAMED if any(entry.regions for entry in entries) else EVERYWHERE
     for entry in entries:
         for name in read_header(entry.folder)["detection_channels"]:

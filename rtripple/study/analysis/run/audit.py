@@ -1,4 +1,4 @@
-"""The scorer's verdicts on a run's decisions, as the audit shows them."""
+"""The audit: what a run fired on, by hindsight (Liu et al. 2022)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from rtripple.arrays import Array
 from rtripple.channels.montage import as_recorded
 from rtripple.rules import RULES
 from rtripple.study.analysis.lacking import LackingError
-from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.analysis.run.analysed import AnalysedRun, once
 from rtripple.study.analysis.statistics import share_interval
 from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
 from rtripple.study.scoring.matching import HIT, LATE
@@ -22,8 +22,13 @@ from rtripple.study.scoring.scores import Json, score
 from rtripple.study.signal import spans
 from rtripple.study.signal.montaged import derived
 
-IN_RIPPLE, HIDDEN = "in a ripple", "hidden by stimulation"
-SHARE_IN_RIPPLE, SHARE_HIT, SHARE_OF_SPIKES = "in a ripple", "clear ripples hit", "spikes fired on"
+# Verdicts on one decision.
+IN_RIPPLE = "in a ripple"
+HIDDEN = "hidden by stimulation"
+# Measures of many.
+SHARE_IN_RIPPLE = "in a ripple"
+SHARE_HIT = "clear ripples hit"
+SHARE_OF_SPIKES = "spikes fired on"
 DELAY = "delay from onset"
 _NO_RIPPLE = (np.nan, np.nan, np.nan)  # its onset and end, and the delay
 # The scorer's measures, by their names in the audit.
@@ -31,12 +36,7 @@ _OF_DECISIONS = {SHARE_IN_RIPPLE: "precision", "late": "late_share", "on a spike
 _OF_EVENTS = {SHARE_HIT: ("recall", "ripples"), SHARE_OF_SPIKES: ("spike_share", "spikes")}
 
 
-class Figure(NamedTuple):
-    """One line of the audit. `judged` is the number of cases that were seen in full.
-
-    `chance` is the value that noise and lucky timing would give without any ripple.
-    """
-
+class _Line(NamedTuple):
     decisions: str
     measure: str
     unit: str
@@ -74,17 +74,17 @@ class Verdicts:
         self.fired = self._in_words(run.of_kind("trigger", "sham"), self._fired)
         self.detections = self._in_words(run.detected, self._detections)
 
-    def figures(self) -> Iterator[Figure]:
+    def lines(self) -> Iterator[_Line]:
         """The first group is the run's headline."""
         chance = self._by_chance(self._fired) if len(self.fired) else {}
         if len(self.fired):
-            yield from _figures("triggers and shams", self._fired, chance, with_events=True)
+            yield from _lines("triggers and shams", self._fired, chance, with_events=True)
         if self.fired["trial_type"].nunique() > 1:
             for name, is_sham in ("shams", True), ("triggers", False):
-                yield from _figures(name, self._arm(is_sham), chance, with_events=False)
+                yield from _lines(name, self._arm(is_sham), chance, with_events=False)
         if len(self.detections):
             chance = self._by_chance(self._detections)
-            yield from _figures("all detections", self._detections, chance, with_events=True)
+            yield from _lines("all detections", self._detections, chance, with_events=True)
 
     @cached_property
     def noise(self) -> Noise | str:
@@ -144,10 +144,44 @@ class Verdicts:
         return rows.sort_values("decided")
 
 
-def _figures(name: str, judged: Judged, chance: Json, with_events: bool) -> Iterator[Figure]:
+@once
+def verdicts_of(run: AnalysedRun) -> Verdicts:
+    if run.method:
+        raise LackingError("An offline detection decides nothing in time, so it has no audit.")
+    if run.detected.empty and run.of_kind("trigger", "sham").empty:
+        raise LackingError("Nothing was detected.")
+    if not run.hindsight.reviewed:
+        raise LackingError("No channel that could trigger has usable signal.")
+    verdicts = Verdicts(run)
+    if verdicts.fired.empty and verdicts.detections.empty:
+        raise LackingError("Nothing was detected on a channel with usable signal.")
+    return verdicts
+
+
+def audit_measures(run: AnalysedRun) -> pd.DataFrame:
+    """How many decisions fell in ripples and on spikes, and how soon.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group of `decisions` and `measure`. Its `value`, the 95% interval (`low`,
+        `high`) and `chance`, which noise and lucky timing would give, are in `unit`. `judged`
+        counts the cases that were seen in full, and `basis` says whether others were inferred.
+    """
+    return pd.DataFrame(verdicts_of(run).lines())
+
+
+def headline(measures: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `audit_measures` on triggers and shams or, if there are none, on detections."""
+    return measures[measures["decisions"] == measures["decisions"].iloc[0]]
+
+
+def _lines(name: str, judged: Judged, chance: Json, with_events: bool) -> Iterator[_Line]:
     seen, hidden = judged.outcomes.decisions, judged.hidden_on()
     scores = score(judged.outcomes, draws=0, hidden=hidden)
-    basis = "judged" if not hidden.count else "partly inferred" if len(seen) else "inferred"
+    basis = "judged"
+    if hidden.count:
+        basis = "partly inferred" if len(seen) else "inferred"
     cases = seen if len(seen) else hidden.stand_ins
     shares = {measure: (key, len(cases)) for measure, key in _OF_DECISIONS.items()}
     if with_events:
@@ -156,7 +190,7 @@ def _figures(name: str, judged: Judged, chance: Json, with_events: bool) -> Iter
         value = np.nan if scores[key]["value"] is None else scores[key]["value"]
         low, high = share_interval(value, count)
         level = 100 * chance[key] if chance.get(key) is not None else np.nan
-        yield Figure(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis, level)
+        yield _Line(name, measure, "%", 100 * value, 100 * low, 100 * high, count, basis, level)
     if len(delays := cases["delay_ms"][cases["hit_clear"]]):
         low, high = np.quantile(delays, share_interval(0.5, len(delays)))
-        yield Figure(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)
+        yield _Line(name, DELAY, "ms", float(np.median(delays)), low, high, len(delays), basis)

@@ -1,0 +1,58 @@
+"""The phase of delta at ripples, and high-frequency power, over patients."""
+
+import numpy as np
+from pandas import DataFrame
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.delta import CommonPhase, common_phase
+from rtripple.study.analysis.group.effects import effect_table, mean_of, mean_r
+from rtripple.study.analysis.statistics import (
+    fisher_z,
+)
+
+
+def common_delta_phases(delta: DataFrame) -> DataFrame:
+    """Test the pooled table `delta` for a phase that all prefer.
+
+    Returns
+    -------
+    DataFrame
+        Two rows for each `region`, `over` "patients" and "channels", with the fields of
+        `CommonPhase`.
+    """
+    rows = []
+    for region, own in delta.groupby("region", sort=False):
+        cases = {"patients": patient_phases(own), "channels": np.angle(_vectors(own))}
+        for over, phases in cases.items():
+            rows.append((region, over, *common_phase(phases[:, 0], phases[:, 1:])))
+    return DataFrame(rows, columns=["region", "over", *CommonPhase._fields])
+
+
+def patient_phases(delta: DataFrame) -> Array:
+    """Each patient's mean phase in radians: (patients, the data and then each shuffle)."""
+    return np.asarray(np.angle([_vectors(own).sum(axis=0) for _, own in delta.groupby("patient")]))
+
+
+def _vectors(rows: DataFrame) -> Array:
+    """(channels, the data and then each shuffle)."""
+    phases = np.column_stack([np.radians(rows["mean_deg"]), np.stack(rows["shuffled"])])
+    return np.asarray(np.exp(1j * phases))
+
+
+def high_frequency_effects(broadband: DataFrame) -> DataFrame:
+    """Test the correlations of power with the ripple rate, in the pooled table `broadband`.
+
+    Returns
+    -------
+    DataFrame
+        A table of `effects` for each `region`, choice `of` trials, and `measure`.
+    """
+    rows = broadband.assign(lost=fisher_z(broadband["r"]) - fisher_z(broadband["r_without"]))
+    tests = []
+    for key, own in rows.groupby(["region", "of"], sort=False):
+        tests += [
+            ((*key, "r"), mean_r(own, "r")),
+            ((*key, "r without the ripples' samples"), mean_r(own, "r_without")),
+            ((*key, "their difference, in Fisher's z"), mean_of(own, "lost")),
+        ]
+    return effect_table(["region", "of", "measure"], tests)

@@ -1,0 +1,125 @@
+"""A run as a whole: its size, its channels, its noise floor and its troubles."""
+
+import numpy as np
+from pandas import DataFrame
+
+from rtripple.study.analysis.attributes import ripple_attributes
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.run.analysed import AnalysedRun
+from rtripple.study.signal import spans
+
+TROUBLE = ("fault", "gap", "stale", "warning", "channel")
+_BIN_S = 20  # of the rate over time, as far as the number of bins allows
+_BINS = (8, 60)
+_LEAST_SEARCHED = 0.3  # of a bin; in less, a few ripples would make a peak
+
+
+def run_summary(run: AnalysedRun) -> DataFrame:
+    """What a group report says of each run.
+
+    Returns
+    -------
+    DataFrame
+        One row: the `detector`, `minutes`, the counts of `channels`, `ripples`, `triggers` and
+        `shams`, the `seed`, `reviewed_events`, and whether the `signal` is "stored" or "missing".
+    """
+    row = {
+        "detector": run.method or run.config.detector.kind,
+        "minutes": run.end_s / 60,
+        "channels": len(run.channels),
+        "ripples": len(run.ripples),
+        "triggers": len(run.of_kind("trigger")),
+        "shams": len(run.of_kind("sham")),
+        "seed": str(run.config.trigger.seed or 0),
+        "reviewed_events": len(run.marks),
+        "signal": "stored" if run.has_signal else "missing",
+    }
+    return DataFrame([row])
+
+
+def rate_over_time(run: AnalysedRun) -> DataFrame:
+    """The course of the rates on one channel, from the end of calibration.
+
+    Returns
+    -------
+    DataFrame
+        A row for each bin: `from_s`, `to_s`, and the `per_min` of ripples and `rejected_per_min`.
+        They are NaN where little of the bin was searched.
+    """
+    start_s = run.running[0, 0] if len(run.running) else 0
+    edges = np.linspace(start_s, run.end_s, int(np.clip(run.end_s / _BIN_S, *_BINS)) + 1)
+    seconds = np.diff(spans.elapsed(run.watched, edges))
+    seconds = np.where(seconds > _LEAST_SEARCHED * np.diff(edges), seconds, np.nan)
+    minutes = seconds / 60 * len(run.channels)
+    bins = DataFrame({"from_s": edges[:-1], "to_s": edges[1:]})
+    for column, events in ("per_min", run.ripples), ("rejected_per_min", run.rejected):
+        bins[column] = np.histogram(events["decided"], edges)[0] / minutes
+    return bins
+
+
+def channel_quality(run: AnalysedRun) -> DataFrame:
+    """What each channel yielded, and what was wrong with it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `channel`: `searched_s`, `ripples`, `per_min`, `noise_floor_per_min`, the
+        number `rejected`, the median `duration_ms`, `amplitude_uv` and `frequency_hz`, and its
+        `health` in words.
+    """
+    rejected = run.rejected["channel"].value_counts()
+    health = run.of_kind("channel").groupby("channel")["reason"].unique()
+    floors, rows = run.floor_per_min, []
+    for name in run.channels:
+        ripples = run.ripples[run.ripples["channel"] == name]
+        medians = ripple_attributes(ripples, run.whole)
+        rows.append(
+            {
+                "channel": name,
+                "searched_s": run.watched_s[name],
+                "ripples": len(ripples),
+                "per_min": run.per_min([name]),
+                "noise_floor_per_min": floors.get(name, np.nan),
+                "rejected": int(rejected.get(name, 0)),
+                "duration_ms": medians.duration_ms,
+                "amplitude_uv": medians.amplitude_uv,
+                "frequency_hz": medians.frequency_hz,
+                "health": ", ".join(filter(None, health.get(name, []))) or "ok",
+            }
+        )
+    return DataFrame(rows)
+
+
+def noise_floors(run: AnalysedRun) -> DataFrame:
+    """The busiest channels' rates beside those in steady noise; see `noise_floor`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `channel`: `real_per_min`, `surrogate_per_min`, and the `surrogate_ripples`
+        that were found in `surrogate_s`.
+    """
+    if isinstance(run.floor, str):
+        raise LackingError(run.floor)
+    counts, seconds = run.floor
+    rows = [(name, run.per_min([name]), 60 * n / seconds, n) for name, n in counts.items()]
+    columns = ["channel", "real_per_min", "surrogate_per_min", "surrogate_ripples"]
+    return DataFrame(rows, columns=columns).assign(surrogate_s=seconds)
+
+
+def faults_and_commands(run: AnalysedRun) -> DataFrame:
+    """What went wrong, and what the operator did.
+
+    Returns
+    -------
+    DataFrame
+        A row for each event: `onset` (s), `trial_type`, `channel`, `reason` and `value`.
+    """
+    events = run.of_kind(*TROUBLE, "armed", "disarmed", "command")
+    if events.empty:
+        raise LackingError("No fault, gap, warning or command was logged.")
+    rows = []
+    for event in events.itertuples():
+        value = f"{event.duration:g} s missing" if event.trial_type == "gap" else event.value
+        rows.append((event.onset, event.trial_type, event.channel, event.reason, value))
+    return DataFrame(rows, columns=["onset", "trial_type", "channel", "reason", "value"]).fillna("")

@@ -1,0 +1,216 @@
+"""A run's ripples against its other channels, its delta band and its high-frequency power."""
+
+import math
+import zlib
+from itertools import combinations, islice
+
+import numpy as np
+from pandas import DataFrame
+from scipy.ndimage import uniform_filter1d
+
+from rtripple.arrays import Array
+from rtripple.study.analysis.broadband import (
+    LEAST_TRIALS,
+    TrialPower,
+    high_frequency_power,
+    power_against_rate,
+)
+from rtripple.study.analysis.correlogram import Coupling, coupling
+from rtripple.study.analysis.delta import LEAST_RIPPLES, delta_phase_locking, delta_vectors
+from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.power import ripple_locked_power
+from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.run.task import trial_times
+from rtripple.study.analysis.statistics import (
+    holm,
+)
+from rtripple.study.signal import spans
+from rtripple.study.signal.spans import true_runs
+
+SPIKE_MARGIN_S = 1.0  # Kunz leaves out this much on either side of an interictal spike
+_SPIKE_IQR = 4  # Kunz's limit for the amplitude and the slope
+_DRIFT_S = 2  # slower changes of the signal's level are no spikes
+_LEAST_MAPPED_RIPPLES = 10  # a mean of fewer shows single events
+# These bound the work, which grows with the number of pairs.
+_MOST_COUPLED_CHANNELS = 32
+_RIPPLE_CHANNELS = 4
+_POWER_CHANNELS = 16
+
+
+def coupled_channels(run: AnalysedRun) -> list[str]:
+    return [name for name in run.busiest(_MOST_COUPLED_CHANNELS) if len(run.peaks[name])]
+
+
+def coupling_tests(run: AnalysedRun) -> DataFrame:
+    """Test each pair of the busiest channels for ripples within 50 ms; see `coupling`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `first` and `second` channel, the smallest `p` first: `synchrony` (1 is
+        chance), `peak_lag_ms`, and `p_holm`, corrected for the number of pairs.
+    """
+    rows = [(*pair, c.synchrony, 1000 * c.lag_s, c.p) for pair, c in _couplings(run).items()]
+    tests = DataFrame(rows, columns=["first", "second", "synchrony", "peak_lag_ms", "p"])
+    return tests.assign(p_holm=holm(tests["p"]))
+
+
+def correlograms(run: AnalysedRun) -> DataFrame:
+    """The correlograms behind `coupling_tests`, in its order.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `first`, `second` and `lag_s`: the `count` of pairs, and its `predictor`.
+    """
+    rows = [
+        (*pair, *at_lag)
+        for pair, found in _couplings(run).items()
+        for at_lag in zip(found.lags_s, found.counts, found.predictor, strict=True)
+    ]
+    return DataFrame(rows, columns=["first", "second", "lag_s", "count", "predictor"])
+
+
+@once
+def _couplings(run: AnalysedRun) -> dict[tuple[str, str], Coupling]:
+    names, trials = coupled_channels(run), trial_times(run)
+    if len(names) < 2:
+        raise LackingError("Coupling needs ripples on two channels.")
+    pairs = {}
+    for first, second in combinations(names, 2):
+        searched = spans.without(run.running, np.vstack([run.outages[first], run.outages[second]]))
+        pairs[first, second] = coupling(run.peaks[first], run.peaks[second], searched, trials)
+    return dict(sorted(pairs.items(), key=lambda item: item[1].p))
+
+
+def delta_tests(run: AnalysedRun) -> DataFrame:
+    """Test each channel of the run's excerpt for a preferred phase; see `delta_phase_locking`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `channel` with enough `ripples`: `phases_deg` (an array, one for each
+        ripple), `mean_deg`, `strength`, `rayleigh_z`, `p`, and `p_holm`, corrected for channels.
+    """
+    run.need_ripples()
+    names, start_s, rate, samples = run.excerpt
+    rows = []
+    for name, trace in zip(names, samples.T, strict=True):
+        found = delta_phase_locking(trace, rate, run.peaks[name] - start_s)
+        if len(found.phases_deg):
+            rows.append({"channel": name, "ripples": len(found.phases_deg)} | found._asdict())
+    if not rows:
+        raise LackingError(f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch.")
+    tests = DataFrame(rows)
+    return tests.assign(p_holm=holm(tests["p"]))
+
+
+def delta_mean_phases(run: AnalysedRun) -> DataFrame:
+    """What a test over channels or patients needs of each channel; see `common_phase`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `channel` with enough `ripples`: `mean_deg`, and `shuffled`, an array of the
+        mean phase in radians for each of 1,001 shuffles.
+    """
+    run.need_ripples()
+    names, start_s, rate, samples = run.excerpt
+    rows = []
+    for name, trace in zip(names, samples.T, strict=True):
+        # Runs with as many ripples must not be shuffled alike.
+        seed = zlib.crc32(run.peaks[name].tobytes())
+        vectors, shuffled = delta_vectors(trace, rate, run.peaks[name] - start_s, seed=seed)
+        if len(vectors):
+            rows.append(
+                (name, len(vectors), np.angle(vectors.mean(), deg=True), np.angle(shuffled))
+            )
+    return DataFrame(rows, columns=["channel", "ripples", "mean_deg", "shuffled"])
+
+
+def power_elsewhere(run: AnalysedRun) -> DataFrame:
+    """Power on other channels around the busiest channels' ripples; see `ripple_locked_power`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `ripple_channel` and `other_channel` that share no contact: the number of
+        `ripples`, and `z`, an array of shape (`power.FREQUENCIES_HZ`, `power.TIMES_S`).
+    """
+    run.need_ripples()
+    _, start_s, rate, samples = run.excerpt
+    every, sources = run.header["detection_channels"], run.busiest(_RIPPLE_CHANNELS)
+    others = every[:: math.ceil(len(every) / _POWER_CHANNELS)]
+    traces = run.traces.read(others, start_s, len(samples))
+    rows = []
+    for other, trace in zip(others, () if traces is None else traces.T, strict=False):
+        contacts = run.traces.contacts_of(other)
+        names = [name for name in sources if not contacts & run.traces.contacts_of(name)]
+        if not names or not np.isfinite(trace).all() or not np.ptp(trace):
+            continue
+        holes = np.vstack([run.artifacts - start_s, _around_spikes(trace, rate)])
+        usable = spans.without([0, len(trace) / rate], holes)
+        maps = ripple_locked_power(trace, rate, [run.peaks[n] - start_s for n in names], usable)
+        for name, found in zip(names, maps, strict=True):
+            if found.ripples >= _LEAST_MAPPED_RIPPLES:
+                rows.append((name, other, found.ripples, found.z))
+    if not rows:
+        raise LackingError(
+            f"It needs {_LEAST_MAPPED_RIPPLES} ripples on one channel, and another channel that "
+            "shares no contact with it and is free of spikes at those times."
+        )
+    return DataFrame(rows, columns=["ripple_channel", "other_channel", "ripples", "z"])
+
+
+def _around_spikes(trace: Array, rate: float) -> Array:
+    is_spike = np.zeros(len(trace), bool)
+    for measure in trace - uniform_filter1d(trace, round(_DRIFT_S * rate)), np.gradient(trace):
+        low, median, high = np.percentile(measure, [25, 50, 75])
+        is_spike |= np.abs(measure - median) > _SPIKE_IQR * (high - low)
+    return np.asarray(true_runs(is_spike) / rate + [-SPIKE_MARGIN_S, SPIKE_MARGIN_S])
+
+
+@once
+def trial_power(run: AnalysedRun) -> dict[str, TrialPower]:
+    """By channel. The trials are those of the first outcome, or else the table's rows."""
+    outcome = next(iter(run.outcomes.values()), None)
+    if outcome:
+        trials = np.column_stack([outcome.starts_s, outcome.ends_s])
+    elif run.trials:
+        trials = run.trials.spans
+    else:
+        raise LackingError("It needs a table of trials, or markers with an outcome.")
+    run.need_ripples()
+    names, start_s, rate, samples = run.excerpt
+    powers = {}
+    for name, trace in zip(names, samples.T, strict=True):
+        rows = run.ripples[run.ripples["channel"] == name]
+        ripples = np.column_stack([rows["onset"], rows["onset"] + rows["duration"]]).astype(float)
+        searched = spans.without(run.watched_on[name], run.artifacts) - start_s
+        usable = spans.overlap(searched, [0, len(trace) / rate])
+        powers[name] = high_frequency_power(
+            trace, rate, ripples - start_s, trials - start_s, usable
+        )
+    return powers
+
+
+def high_frequency_tests(run: AnalysedRun) -> DataFrame:
+    """Correlate power at 70-200 Hz with the ripple rate over trials; see `power_against_rate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `channel` and choice `of` trials (all, or the high or the low half of the
+        first outcome): `trials`, `r` and `p`, and `r_without` and `p_without` the ripples' samples.
+    """
+    choices = {"all": np.array(True)}
+    for name, outcome in islice(run.outcomes.items(), 1):
+        choices[f"high {name}"], choices[f"low {name}"] = outcome.halves
+    tests = DataFrame(
+        {"channel": channel, "of": title} | power_against_rate(power, chosen)._asdict()
+        for channel, power in trial_power(run).items()
+        for title, chosen in choices.items()
+    )
+    if tests["r"].isna().all():
+        raise LackingError(f"It needs {LEAST_TRIALS} trials in one unbroken stretch of signal.")
+    return tests.dropna(subset="r", ignore_index=True)

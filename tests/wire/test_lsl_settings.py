@@ -59,8 +59,8 @@ print(*source.layout.channels)
 
 
 def test_a_known_peer_is_found_with_liblsls_own_timing(tmp_path):
-    (tmp_path / "support" / "lsl.cfg").write_text(_DEFAULT_TIMING)
+    (tmp_path / "lsl.cfg").write_text(_DEFAULT_TIMING)
     outlet = lsl_outlet(name := stream_name())
-    environment = os.environ | {"LSLAPICFG": str(tmp_path / "support" / "lsl.cfg")}
+    environment = os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")}
     said = subprocess.check_output([sys.executable, "-c", _FIND, name], env=environment, text=True)
     assert said.split() == ["A1", "A2"] and outlet.get_info().name() == name

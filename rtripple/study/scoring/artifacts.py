@@ -38,7 +38,7 @@ def artifacts_of(run: Run, traces: RunSignal | None) -> Array:
     return spans.union(after_triggers(np.array(samples) / stimulating.rate, stimulating))
 
 
-def bridged(samples: Array, holes: Array) -> Array:
+def bridge_artifacts(samples: Array, holes: Array) -> Array:
     """Return `samples`, changed in place to straight lines across the `holes`, in samples.
 
     A surrogate would otherwise spread their artifacts over the whole signal.

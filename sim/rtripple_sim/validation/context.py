@@ -15,7 +15,7 @@ from rtripple.recordings.view import RecordingView
 from rtripple.study.analysis.floor import noise_floor
 from rtripple.study.methods import Detection, detect_ripples
 from rtripple.study.methods.papers import PAPERS
-from rtripple.study.scoring.artifacts import bridged
+from rtripple.study.scoring.artifacts import bridge_artifacts
 from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import labels_of
 from rtripple.study.scoring.noise import as_derived
@@ -132,7 +132,7 @@ def _excerpt(
     for index, channel in enumerate(loader.channels()):
         if not channel.faults and index >= spacing * len(traces):
             samples = channel.trace.read(0, len(channel.trace))
-            samples = bridged(samples, (artifacts - stretch.start_s) * loader.rate)
+            samples = bridge_artifacts(samples, (artifacts - stretch.start_s) * loader.rate)
             traces[channel.name] = samples[np.isfinite(samples)]
     if not traces:
         return None

@@ -29,7 +29,7 @@ from rtripple.study.methods.detection import search_each
 from rtripple.study.methods.papers import PEAK, band_of
 from rtripple.study.review.correction import corrected_ripples
 from rtripple.study.review.marks import REVIEW_NAME, Mark, read_marks
-from rtripple.study.scoring.artifacts import after_triggers, artifacts_of, bridged
+from rtripple.study.scoring.artifacts import after_triggers, artifacts_of, bridge_artifacts
 from rtripple.study.scoring.dose import trigger_channels
 from rtripple.study.scoring.labels import Labels
 from rtripple.study.scoring.noise import FalseRipples, SurrogateRecording, affordable, run_detector
@@ -332,7 +332,7 @@ class AnalysedRun:
             chosen = sorted(names, key=lambda name: -len(self.peaks[name]))[:_FLOOR_CHANNELS]
             picks = sorted(map(names.index, chosen))
             length = round(max(self.options.noise_floor_s, _LEAST_FLOOR_S) * rate)
-            clean = bridged(samples[:, picks], (self.stimulated - start_s) * rate)
+            clean = bridge_artifacts(samples[:, picks], (self.stimulated - start_s) * rate)
             model = model_for(self.config, self.log)
             logged = self.header.get("envelope_baselines")
             baselines = logged and [logged.get(names[i]) for i in picks]

@@ -109,7 +109,7 @@ def _draw_example(
     start_ms = 1000 * (ripple.onset - ripple.peak)
     for axes in wide, narrow:
         axes.axvspan(start_ms, start_ms + 1000 * ripple.duration, color=_RIPPLE_COLOUR, alpha=0.1)
-    title = f"{printable(ripple.channel)} at {ripple.peak:.1f} s: {ripple.verdict}"
+    title = f"{printable(ripple.channel)} at {ripple.peak:.1f} s\n{ripple.verdict}"
     wide.set_title(title, loc="left", fontsize="small", parse_math=False)
     wide.tick_params(labelbottom=False)
     narrow.set_xlabel("From the peak (ms)")

@@ -9,7 +9,10 @@ from datetime import UTC, datetime
 
 import mne
 import numpy as np
+import pandas
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib import pyplot
 from pandas.testing import assert_frame_equal
 
@@ -20,6 +23,7 @@ from rtripple.recordings import ArrayRecording
 from rtripple.runlog.folder import open_run
 from rtripple.study.analysis.from_runs import FROM_A_RUN
 from rtripple.study.methods import detect_ripples
+from rtripple.study.result.for_mne import _own_samples
 from rtripple_sim.replay import replay_events
 from rtripple_sim.synthetic import Scenario, simulate
 from support import ROOT
@@ -103,15 +107,15 @@ def test_all_lines_up_with_a_cropped_raw_that_has_pauses_and_is_on_disk(signal, 
     assert not raw.preload
     assert run.markers.set_index("value")["onset"]["cue"] == 9
 
-    given, expected = run.to_raw(), raw.get_data()
+    ours, expected = run.to_raw(), raw.get_data()
     expected[:, :200] = expected[:, 12_000:13_000] = 0
-    np.testing.assert_allclose(given.get_data(), expected, atol=1e-9)
-    assert (given.first_samp, given.info["meas_date"]) == (raw.first_samp, date)
+    np.testing.assert_allclose(ours.get_data(), expected, atol=1e-9)
+    assert (ours.first_samp, ours.info["meas_date"]) == (raw.first_samp, date)
     np.testing.assert_allclose(
-        given.copy().crop(3).pick(1).get_data(), expected[1:2, 3000:], 0, 1e-9
+        ours.copy().crop(3).pick(1).get_data(), expected[1:2, 3000:], 0, 1e-9
     )
 
-    for annotated in given, raw.set_annotations(run.annotations()):
+    for annotated in ours, raw.set_annotations(run.annotations()):
         events, codes = mne.events_from_annotations(annotated, verbose="error")
         assert set(codes) == {"marker/cue", "ripple/LH1", "ripple/LH2", "ripple/LH3"}
         onsets_s = np.sort([9, *run.ripples["onset"]])
@@ -154,6 +158,15 @@ def test_events_on_one_sample_each_get_an_epoch(tmp_path):
     assert set(epochs.event_id) == {"ripple/A1", "ripple/A2", "marker/x"}
     assert epochs["marker"].events[0, 0] == RATE
     assert list(run.annotations("rejected").description) == ["rejected/spike/A1"]
+
+
+@given(st.lists(st.integers(0, 12), max_size=12))
+def test_no_two_events_share_a_sample_and_none_moves_further_than_it_must(wanted):
+    rows = pandas.DataFrame({"trial_type": ["ripple"] * len(wanted)})
+    samples = _own_samples(rows, wanted, 1).tolist()
+    assert len(set(samples)) == len(wanted)
+    for asked, got in zip(wanted, samples, strict=True):
+        assert asked <= got and set(range(asked, got)) <= set(samples)
 
 
 def test_a_live_run_loads_and_replays_with_its_own_config(tmp_path):

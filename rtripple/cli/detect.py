@@ -36,8 +36,9 @@ def detect(
     check_unused(out)
     base = open_run(recording).config if (recording / "log.jsonl").is_file() else Config()
     resolved = load_config(config, settings=settings or (), base=None if config else base)
-    heeded = "detector.band_hz" if method in REFERENCES else "montage."
-    keys = [s.lstrip() for s in settings or () if not s.lstrip().startswith(heeded)]
+    keys = [setting.lstrip() for setting in settings or ()]
+    if method in REFERENCES:
+        keys = [key for key in keys if not key.startswith("detector.band_hz")]
     if any(key.startswith(("detector.", "gates.", "baseline.")) for key in keys):
         warn("Only montage and mains apply to a method, and detector.band_hz to consensus or peak.")
     with (

@@ -74,9 +74,11 @@ def checked_rate(rate: float) -> float:
 
 def _checked_segments(pairs: Iterable[tuple[int, int]], length: int) -> list[Segment]:
     segments = [Segment(int(start), int(count)) for start, count in pairs]
-    ends = [0, *map(sum, segments)]
+    ends = [0, *(segment.end for segment in segments)]
     in_order = all(s.start >= end and s.length >= 0 for s, end in zip(segments, ends, strict=False))
-    if not in_order or sum(s.length for s in segments) != length or (segments and segments[0][0]):
+    holds_all = sum(segment.length for segment in segments) == length
+    starts_at_zero = not segments or segments[0].start == 0
+    if not (in_order and holds_all and starts_at_zero):
         raise RtrippleError(
             "The segments must be (start, length) pairs in order, begin at 0, not overlap, and "
             f"hold the array's {length} samples between them."

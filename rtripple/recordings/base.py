@@ -16,6 +16,11 @@ class Segment(NamedTuple):
     start: int
     length: int
 
+    @property
+    def end(self) -> int:
+        """The sample after its last."""
+        return self.start + self.length
+
 
 class Marker(NamedTuple):
     """A behavioural event, in seconds from the first sample, gaps included."""
@@ -59,7 +64,7 @@ class Recording(Layout, ABC):
     @property
     def duration_s(self) -> float:
         """From the first sample to the end of the last, gaps included."""
-        return sum(self.segments[-1]) / self.rate if self.segments else 0.0
+        return self.segments[-1].end / self.rate if self.segments else 0.0
 
     def blocks(self, size: int, picks: Sequence[int] | None = None) -> Iterator[tuple[int, Block]]:
         """Yield (first sample on the timeline, block). No block spans a gap."""

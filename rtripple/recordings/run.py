@@ -44,14 +44,12 @@ def _channels(header: dict[str, Any]) -> list[Channel]:
     channels = [
         Channel(
             name,
-            s.get("unit", ""),
-            1.0,
-            0.0,
-            s.get("type", ""),
-            s.get("group", ""),
-            s.get("bad", False),
+            unit=own.get("unit", ""),
+            type=own.get("type", ""),
+            group=own.get("group", ""),
+            bad=own.get("bad", False),
         )
-        for name, s in zip(header["channels"], stated, strict=True)
+        for name, own in zip(header["channels"], stated, strict=True)
     ]
     return [
         channel if channel.has_other_unit else channel._replace(unit="uV") for channel in channels

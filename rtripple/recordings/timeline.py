@@ -54,14 +54,14 @@ class Timeline:
         elif seam or reset or abs(time_s - self._end_s) > self._tolerance_s:
             step_s = time_s - self._end_s
             missing = max(0, round(step_s * self._pace))
-            self.segments.append(Segment(sum(self.segments[-1]) + missing, length))
+            self.segments.append(Segment(self.segments[-1].end + missing, length))
             if reset or step_s < -self._tolerance_s:
                 self._clocks.append(_Clock())
         else:
             self.segments[-1] = Segment(self.segments[-1].start, self.segments[-1].length + length)
             self._paced_s += time_s - self._last[0]
             self._paced_samples += self._last[1]
-        self._anchor(time_s, sum(self.segments[-1]) - length)
+        self._anchor(time_s, self.segments[-1].end - length)
         self._last = (time_s, length)
         self._clocks[-1].end_s = time_s + length / self._pace
 

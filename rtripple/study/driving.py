@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
+from itertools import pairwise
 from pathlib import Path
 
 from rtripple.arrays import Block
@@ -15,14 +16,14 @@ from rtripple.recordings.base import Marker, Recording
 from rtripple.runlog.inputs import apply_input
 from rtripple.sources.channel import ChannelMarkers
 
-_VALUES_PER_READ = 2**18
+_VALUES_PER_READ = 2**18  # 1 MiB of samples, so that memory is flat in the recording's length
 
 
 def recorded_inputs(recording: Recording, config: Config) -> Iterator[Event]:
     """A recording's gaps and markers, as the inputs that a live run would have logged."""
     gaps = [
-        Event("gap", sum(before), length=after.start - sum(before))
-        for before, after in zip(recording.segments, recording.segments[1:], strict=False)
+        Event("gap", before.end, length=after.start - before.end)
+        for before, after in pairwise(recording.segments)
     ]
     markers = marker_inputs(recording.markers, recording.rate)
     edges = [list(_edges(recording, entry)) for entry in config.markers if entry.kind == "channel"]
@@ -46,7 +47,7 @@ def drive(
         raise RtrippleError(f"The chunk size is {chunk}; expected 1 or more samples.")
     per_read = max(1, _VALUES_PER_READ // len(recording.channels))
     chunk = chunk or per_read
-    per_read = max(chunk, per_read - per_read % chunk)
+    per_read = max(chunk, per_read - per_read % chunk)  # whole chunks
     waiting = iter(inputs)
     upcoming = next(waiting, None)
     total = recording.stored_samples
@@ -58,7 +59,8 @@ def drive(
             while upcoming is not None and upcoming.sample <= engine.position:
                 events += apply_input(engine, upcoming, folder)
                 upcoming = next(waiting, None)
-            size = min(chunk, (upcoming.sample if upcoming else NEVER) - engine.position)
+            next_input_at = upcoming.sample if upcoming else NEVER
+            size = min(chunk, next_input_at - engine.position)
             events += engine.process(block[row : row + size])
             row += size
         yield events
@@ -78,13 +80,15 @@ def _ahead(blocks: Iterator[Block], reader: Executor) -> Iterator[Block]:
 
 def _edges(recording: Recording, entry: ChannelMarkersConfig) -> Iterator[Event]:
     finder = ChannelMarkers(entry, recording.rate, recording.channels)
-    picks, finder.column = [finder.column], 0
+    picks = [finder.column]
+    finder.column = 0  # only its own channel is read
     for first, block in recording.blocks(round(recording.rate), picks):
         for text, sample in finder.find(block, first):
             yield Event("marker", sample, value=text, onset=sample)
 
 
 def arming(config: Config) -> list[Event]:
+    """The command that arms an engine at its first sample, unless it only monitors."""
     return [] if config.trigger.mode == "monitor" else [Event("command", 0, reason="arm")]
 
 

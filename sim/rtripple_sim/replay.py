@@ -84,7 +84,8 @@ class Replay:
         self.remarks = remarks_on(recording, hinted)
         self.remarks += _remarks_on_commands(commands, self._overruled, recording.rate)
         self.left_out = left_out_notice(hinted.montage, recording.channels)
-        self.is_cut_short = self._stopping = False
+        self.is_cut_short = False
+        self._stopping = False
 
     def stop(self) -> None:
         """Make `write` end soon, with a whole folder. Safe to call from a signal handler."""
@@ -93,6 +94,7 @@ class Replay:
     def write(
         self, out: Path, markers: Iterable[Marker], chunk: int | None, progress: Progress
     ) -> Tally:
+        """Replay into the new folder `out`, with these added markers. Return the events' counts."""
         engine, recording = self.engine, self._recording
         signal = self._source.signal_path if self._source else recording.path
         header = header_line(
@@ -110,14 +112,14 @@ class Replay:
         tally = Tally(recording.rate, engine.config.trigger)
         with OfflineLog(out, header, recording.rate) as log, ThreadPoolExecutor(1) as reader:
             self._start.keep(out)
-            log.write(Event("warning", 0, None, "recording", text) for text in self.remarks)
+            log.write(Event("warning", 0, reason="recording", value=text) for text in self.remarks)
             if self.left_out:
-                log.write([Event("warning", 0, None, "left-out", self.left_out)])
+                log.write([Event("warning", 0, reason="left-out", value=self.left_out)])
             for events in drive(engine, recording, inputs, chunk, reader, out):
                 log.write(events)
                 tally.add(events)
                 progress(engine.position / max(recording.duration_s * recording.rate, 1))
-                if self._stopping and engine.position < sum(recording.segments[-1]):
+                if self._stopping and engine.position < recording.segments[-1].end:
                     self.is_cut_short = True
                     last = [*engine.finish(), Event("end", engine.position, reason="stopped")]
                     log.write(last)

@@ -31,7 +31,7 @@ from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.mains import mains_of
 from rtripple.study.signal.spans import merge, outside
 
-_LEAST_S = 1.0
+_LEAST_S = 1.0  # of usable signal, from which a baseline can be taken
 _FAULTS = {
     "non-finite": "It has samples that are not finite",
     "flat": "It stays constant for 100 ms or more",
@@ -66,7 +66,8 @@ class Detection(Result):
 
     def events(self) -> Iterator[Event]:
         """Yield the run log's events in order: candidates, flags, markers, gaps and blind time."""
-        recording, end = self.recording, sum(self.recording.segments[-1])
+        recording = self.recording
+        end = recording.segments[-1].end
         yield from (Event("warning", 0, reason="recording", value=text) for text in self.warnings)
         if self.mains_hz:
             yield Event("mains", 0, value=str(self.mains_hz))
@@ -77,8 +78,8 @@ class Detection(Result):
         streams = [
             [Event("marker", at, value=text, onset=at) for at, text in sorted(markers)],
             [
-                Event("gap", sum(a), onset=sum(a), length=b.start - sum(a))
-                for a, b in pairwise(recording.segments)
+                Event("gap", before.end, onset=before.end, length=after.start - before.end)
+                for before, after in pairwise(recording.segments)
             ],
             *(_candidate_events(found, recording.rate) for found in self.channels),
             *(_blind_events(found, end) for found in self.channels),
@@ -86,7 +87,8 @@ class Detection(Result):
         count = 0
         for event in heapq.merge(*streams, key=lambda event: event.onset or 0):
             if event.kind in ("ripple", "rejected"):
-                event.id = count = count + 1
+                count += 1
+                event.id = count
             yield event
         yield Event("end", end)
 
@@ -139,11 +141,12 @@ def detect_ripples(
     Detection
         Its `ripples` are a DataFrame, and `write(folder)` stores it as a run.
     """
-    paper = method_named(method, (config or Config()).detector.band_hz)
+    config = config or Config()
+    paper = method_named(method, config.detector.band_hz)
     if not isinstance(recording, Recording):
-        with open_recording(recording, channels=(config or Config()).montage.named) as opened:
+        with open_recording(recording, channels=config.montage.named) as opened:
             return detect_ripples(opened, method, config, progress)
-    config = config_for(recording, config or Config())
+    config = config_for(recording, config)
     montage = resolve_montage(config.montage, recording.channels)
     check_stream(recording.rate, len(montage.names))
     if method in REFERENCES:
@@ -253,7 +256,11 @@ def _blind_events(found: Findings, end: int) -> Iterator[Event]:
 def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:
     for index, (rule, (amplitude, hz)) in enumerate(zip(found.broken, found.measures, strict=True)):
         start, stop = map(int, found.spans[index])
-        is_clear = found.clear is not None and found.clear[index]
+        remark = None
+        if rule:
+            remark = rule.text
+        elif found.clear is not None and found.clear[index]:
+            remark = "clear"
         details: dict[str, float | str] = {"amplitude_uv": float(f"{amplitude:.5g}")}
         if np.isfinite(hz):
             details["frequency_hz"] = round(float(hz), 1)
@@ -264,7 +271,7 @@ def _candidate_events(found: Findings, rate: float) -> Iterator[Event]:
             sample=stop - 1,
             channel=found.channel,
             reason=rule and rule.reason,
-            value=rule.text if rule else "clear" if is_clear else None,
+            value=remark,
             onset=start,
             length=stop - start,
             details=details,

@@ -15,7 +15,7 @@ class TimelineSignal:
         self.recording = signal.recording
         self.channels = contents.channels
         self.rate = contents.run.rate
-        self.length = sum(self.recording.segments[-1])
+        self.length = self.recording.segments[-1].end
         self.contacts = [min(signal.contacts_of(name)) for name in self.channels]
         self._montaged = signal.whole(self.channels, as_spans([]))
 
@@ -24,7 +24,7 @@ class TimelineSignal:
         block = np.full((stop - start, len(self.channels)), in_gaps)
         stored = 0
         for segment in self.recording.segments:
-            first, last = max(start, segment.start), min(stop, segment.start + segment.length)
+            first, last = max(start, segment.start), min(stop, segment.end)
             if first < last:
                 at = stored + first - segment.start
                 block[first - start : last - start] = self._montaged.read(at, at + last - first)

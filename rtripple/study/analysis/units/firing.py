@@ -206,7 +206,7 @@ def rate_against_envelope(
     kept = spans.contains(spans.as_spans(observed), starts, 0, size / rate) & np.isfinite(means)
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + size / rate)[kept]
     steps = (Timeline([0, _WINDOW_S * kept.sum()]).shifts() / _WINDOW_S).round().astype(int)
-    return r_against_shuffles(means[kept], (np.roll(counts, step) for step in steps))
+    return r_against_shuffles(means[kept], np.array([np.roll(counts, step) for step in steps]))
 
 
 def burstiness(

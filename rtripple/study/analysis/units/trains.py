@@ -1,6 +1,6 @@
 """What the analyses of spike trains have in common. No rate or shuffle uses unobserved time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from rtripple.arrays import Array
 from rtripple.extras import require
-from rtripple.study.analysis.statistics import OverChance, against_shuffles, partial_r, ratio
+from rtripple.study.analysis.statistics import OverChance, against_shuffles, ratio
 from rtripple.study.signal import spans
 
 SHIFTS = 200  # enough to fit a mean and a variance, and for a p of 0.005
@@ -67,9 +67,11 @@ def count_p(found: float, shifted: Array) -> float:
     return float(np.clip(2 * nearer_tail, 1e-300, 1))
 
 
-def r_against_shuffles(values: Array, rows: Iterable[Array]) -> OverChance:
+def r_against_shuffles(values: Array, rows: Array) -> OverChance:
     """Pearson's r of the values with the first row, beside that with the others."""
-    r = np.array([partial_r(values, row) for row in rows])
+    r = np.full(len(rows), np.nan)
+    if len(values) > 2 and np.ptp(values) and (varies := np.ptp(rows, axis=1) > 0).any():
+        r[varies] = stats.pearsonr(values, rows[varies], axis=1).statistic
     return against_shuffles(r[0], r[1:], len(values))
 
 

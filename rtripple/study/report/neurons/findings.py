@@ -8,7 +8,6 @@ from rtripple.study.analysis.units.run.findings import Curves
 from rtripple.study.report import charts, clusters
 from rtripple.study.report.page import PageTable, Part, Text, table_of
 
-# Any other column is headed by its name.
 _HEADINGS = {
     "hemisphere": "Side",
     "under_3_ms_percent": "Intervals under 3 ms (%)",
@@ -17,11 +16,7 @@ _HEADINGS = {
     "rate_hz": "Rate (/s)",
     "phase_deg": "Mean phase (°)",
     "ppc": "PPC",
-    "chance": "By chance",
     "to": "to",
-    "t_sum": "Sum of t",
-    "p": "p",
-    "p_fdr": "p, FDR",
     "p_units": "p over units",
     "p_pairs": "p over pairs",
 }

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from rtripple import Config, Event, RtrippleError
+from rtripple.study.analysis.run.analysed import analysed
+from rtripple.study.analysis.units.run.neurons import Neurons
+from rtripple.study.analysis.units.run.tables import TABLES, unit_tables
 from rtripple.study.report import ReportOptions, write_group_report, write_report
 from rtripple_sim.synthetic.neurons import Planted
 from rtripple_sim.synthetic.session import simulate_session
@@ -34,6 +37,7 @@ def test_a_simulated_session_shows_what_was_planted(tmp_path):
     assert float(next(sizes)["value"]) > 0.1
     assert len(numbers(run, "unit-bimodality-tests")) == 3
     assert [row["phase"] for row in numbers(run, "phases")][:2] == ["cue", "encoding"]
+    assert {path.stem for path in run.glob("report-tables/unit*")} == set(TABLES)
     pictures = Page(run / "report.html").pictures
     assert all(pictures[title] for title in ("Firing in ripples", "Coactivity", "Bursts", "Replay"))
 
@@ -69,6 +73,15 @@ def test_a_second_amplifiers_clock_is_aligned_and_a_misfit_is_refused(tmp_path):
 def test_spike_times_in_milliseconds_are_named_as_such(tmp_path):
     run = small_run(tmp_path / "run", lambda times: 1000 * times)
     assert "in milliseconds" in rtripple("report", run, "--units", run / "u.csv", ok=False).stderr
+
+
+def test_the_tables_can_be_had_without_a_page(tmp_path):
+    run = small_run(tmp_path / "run")
+    with analysed(run, ReportOptions(units=run / "u.csv")) as opened:
+        tables = unit_tables(Neurons(opened), ["units", "unit-firing-tests", "unit-replay"])
+    assert list(tables) == ["units", "unit-firing-tests"] and not list(run.glob("report*"))
+    assert tables["units"].query("p_fdr < 0.05")["unit"].tolist() == ["<i>"]
+    assert tables["unit-firing-tests"].loc[0, "cases"] == len(ONSETS)
 
 
 def test_a_group_pools_units_by_patient(tmp_path):

@@ -58,8 +58,9 @@ def validate(
     from rtripple.study.scoring.rig import Rig
     from rtripple.study.scoring.wording import validation_tables
     from rtripple_sim.replay import overruled_commands
+    from rtripple_sim.validation.json_files import write_json
     from rtripple_sim.validation.reference import REVIEW, Reference, are_reviewed, default_reference
-    from rtripple_sim.validation.validate import FILE_NAME, Validation, destination, write_json
+    from rtripple_sim.validation.validate import FILE_NAME, Validation, destination
 
     run = run_in(source)
     if run and run.header["origin"] == "detect":

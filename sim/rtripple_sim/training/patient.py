@@ -35,8 +35,8 @@ from rtripple_sim.training.moments import FeatureCollector
 from rtripple_sim.training.simulated import artifact_examples
 from rtripple_sim.tuning.cohort import HoldOut, Span, pooled, scored_parts
 from rtripple_sim.tuning.jobs import Job, jobs_for
+from rtripple_sim.validation.json_files import file_header
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.validate import file_header
 
 _CHANCES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # the settings among which each model gets its best
 _LEAST_RIPPLES = 20  # to learn from, and to judge by

@@ -14,8 +14,8 @@ from rtripple.study.scoring.noise import DETECTION_SECTIONS
 from rtripple.study.scoring.scores import Json
 from rtripple.study.workers import Progress, Workers
 from rtripple_sim.tuning.jobs import Job
+from rtripple_sim.validation.json_files import write_json
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.validate import write_json
 
 _FOLDER = "cache-v1"
 _SAMPLES_HASHED = 1024  # from the middle of a recording; enough to tell it from any other

@@ -21,8 +21,8 @@ from rtripple_sim.tuning.jobs import jobs_for
 from rtripple_sim.tuning.scored_point import MEASURES, ScoredPoint
 from rtripple_sim.tuning.scored_sweep import ScoredSweep
 from rtripple_sim.tuning.sweep import Sweep, edges_reached, points_of, refined
+from rtripple_sim.validation.json_files import file_header, write_json
 from rtripple_sim.validation.reference import INJECTED
-from rtripple_sim.validation.validate import file_header, write_json
 
 FILE_NAME = "tuning.json"
 CONFIG_NAME = "tuned.toml"

@@ -1,12 +1,10 @@
 """Scores a run, or a recording that it replays, against a reference."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from rtripple.arrays import Array
-from rtripple.atomic import replacing
 from rtripple.channels.montage import resolve_montage
 from rtripple.config import Config
 from rtripple.errors import RtrippleError
@@ -28,9 +26,9 @@ from rtripple.study.scoring.scores import Hidden, Json
 from rtripple.study.signal import spans
 from rtripple.study.signal.montaged import derived, masked
 from rtripple.study.signal.run_signal import RunSignal
-from rtripple.version import __version__
 from rtripple_sim.replay import replay_events
 from rtripple_sim.validation.context import context
+from rtripple_sim.validation.json_files import file_header
 from rtripple_sim.validation.reference import INJECTED, Reference
 
 FILE_NAME = "validation.json"
@@ -253,16 +251,3 @@ def destination(path: Path) -> Path:
             if FORMAT.encode() not in file.read(100):
                 raise RtrippleError(f"{path} exists and is no validation. Choose another --out.")
     return path
-
-
-def file_header(name: str) -> Json:
-    """Return the fields with which a JSON file of the format `name` begins."""
-    return {"format": name, "format_version": 1, "software_version": __version__}
-
-
-def write_json(path: Path, content: Json, strict: bool = True) -> None:
-    """Replace a file at once, so that an interruption never leaves half of it."""
-    text = json.dumps(content, indent=1 if strict else None, allow_nan=not strict)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        file.write(text + "\n")

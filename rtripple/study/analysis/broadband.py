@@ -1,6 +1,6 @@
 """How much of high-frequency power is ripples, after Tong et al. (2021)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +8,12 @@ from numpy.typing import ArrayLike
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import partial_r, ratio, share_as_large
 from rtripple.study.analysis.units.phase import FREQUENCIES_HZ
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal import spans
 from rtripple.study.signal.wavelet import bridged, morlet
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _FREQUENCIES_HZ = FREQUENCIES_HZ[(FREQUENCIES_HZ >= 70) & (FREQUENCIES_HZ <= 200)]
 _CYCLES, _BIN_HZ, _SHUFFLES = 6, 200, 999
@@ -23,6 +27,10 @@ class TrialPower(NamedTuple):
     rate_hz: Array
     power: Array
     power_without: Array
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each trial, with these three columns."""
+        return frame(**self._asdict())
 
 
 class PowerAndRate(NamedTuple):

@@ -1,7 +1,7 @@
 """Coupling of ripples between two channels, after Vaz (2020) and Tong (2021)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,11 @@ from scipy.stats import binom
 from rtripple.arrays import Array
 from rtripple.study.analysis.locking import lags_within
 from rtripple.study.analysis.statistics import ratio
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal.spans import as_spans, as_times, contains, elapsed, total
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 SYNCHRONY_S = 0.05
 _BIN_S = 0.01
@@ -40,6 +44,10 @@ class Coupling(NamedTuple):
     synchrony: float
     lag_s: float
     p: float
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each `lag_s`, with its `count` and `predictor`."""
+        return frame(lag_s=self.lags_s, count=self.counts, predictor=self.predictor)
 
 
 def coupling(

@@ -10,12 +10,15 @@ from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.events import Event
 from rtripple.recordings import ArrayRecording
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.methods import detect_ripples
 from rtripple.study.methods.detection import search_each
 from rtripple.study.signal.long_trace import EnvelopeLevel
 from rtripple.study.signal.surrogates import iaaft
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from rtripple.detect.model import Model
 
 _LONGEST_CALIBRATION_S = 60.0
@@ -33,6 +36,10 @@ class NoiseFloor(NamedTuple):
     @property
     def per_min(self) -> Array:
         return np.asarray(60 * self.ripples / self.seconds)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each channel: `ripples`, `confirmed` and `per_min`."""
+        return frame(ripples=self.ripples, confirmed=self.confirmed, per_min=self.per_min)
 
 
 def noise_floor(

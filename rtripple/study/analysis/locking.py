@@ -1,7 +1,7 @@
 """Ripple rate around markers, after Sakon and Kahana (2021)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,11 @@ from scipy.ndimage import convolve1d
 from rtripple.arrays import Array
 from rtripple.study.analysis.beyond_floor import less_floor
 from rtripple.study.analysis.statistics import known_mean, ratio, share_as_large
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal.spans import as_spans, as_times, contains, count_between, covered
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 REACH_S = 2.0
 PRE_RECALL_S = (-0.6, -0.1)
@@ -29,6 +33,10 @@ class LockedRate(NamedTuple):
     trial: Array
     lag_s: Array
     trials: int
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each `time_s`, with its `rate_hz` and `sem_hz`."""
+        return frame(time_s=self.time_s, rate_hz=self.rate_hz, sem_hz=self.sem_hz)
 
 
 class Contrast(NamedTuple):

@@ -1,7 +1,7 @@
 """Power on other channels around ripples, after Kunz et al. (2022)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,12 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import ratio
+from rtripple.study.analysis.units.trains import frame
 from rtripple.study.signal.spans import as_spans, as_times, contains
 from rtripple.study.signal.wavelet import bridged, morlet, spread_s
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FREQUENCIES_HZ = np.geomspace(1, 200, 50)
 TIMES_S = np.linspace(-0.5, 0.5, 51)
@@ -27,6 +31,11 @@ class LockedPower(NamedTuple):
     frequency_hz: Array
     z: Array
     ripples: int
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each `frequency_hz` and `time_s`, with its `z`."""
+        hz, time_s = np.meshgrid(self.frequency_hz, self.time_s, indexing="ij")
+        return frame(frequency_hz=hz.ravel(), time_s=time_s.ravel(), z=self.z.ravel())
 
 
 def ripple_locked_power(

@@ -66,6 +66,12 @@ def ripple_attributes(ripples: "DataFrame", observed: Observed, channels: int = 
         channels differ in that, a mapping from each one's name to its stretches.
     channels
         How many channels were searched, including those with no ripple.
+
+    Returns
+    -------
+    Attributes
+        The number of `ripples`, the `seconds` that one channel was observed, `rate_hz` on one
+        channel, and the median `duration_ms`, `amplitude_uv`, `frequency_hz` and `interval_s`.
     """
     decided = ripples["decided"].to_numpy(float)
     if isinstance(observed, Mapping):
@@ -93,7 +99,13 @@ def ripple_attributes(ripples: "DataFrame", observed: Observed, channels: int = 
 def rate_by_phase(
     ripples: "DataFrame", phases: Mapping[str, ArrayLike], observed: Observed, channels: int = 1
 ) -> dict[str, Attributes]:
-    """`ripple_attributes` for the observed part of each phase; see `task_phases`."""
+    """`ripple_attributes` for the observed part of each phase; see `task_phases`.
+
+    Returns
+    -------
+    dict of Attributes
+        By the name of the phase.
+    """
 
     def during(phase: ArrayLike) -> Observed:
         if isinstance(observed, Mapping):

@@ -40,6 +40,11 @@ def rate_model(phases: Mapping[str, PhaseTrials]) -> dict[str, float]:
     Performance is centred, and the trial runs from -0.5 to 0.5. A term without a phase is the mean
     over the phases, and one with a phase is that phase's departure from the mean. The artifact
     share is left out if it is unknown or constant. A model that cannot be told apart has no terms.
+
+    Returns
+    -------
+    dict of float
+        The coefficient of each term, in the unit of the rate for one unit of that term.
     """
     phases = {name: own for name, own in phases.items() if own.usable.sum() >= LEAST_TRIALS}
     if not phases:

@@ -36,7 +36,14 @@ def bimodality(values: ArrayLike, seed: int = 0) -> OverChance:
 
 
 def envelope_bimodality(envelope: Array, rate: float, observed: ArrayLike) -> OverChance:
-    """Of an envelope that begins at time 0, taken every 100 ms."""
+    """Test an envelope that begins at time 0 for two modes, taking it every 100 ms.
+
+    Returns
+    -------
+    OverChance
+        The dip as a z (`value`), its `chance` level of 0, a one-sided `p`, and the number of
+        `cases`. It is NaN with fewer than 100.
+    """
     samples = np.arange(0, len(envelope), round(_APART_S * rate))
     return bimodality(envelope[samples[spans.contains(spans.as_spans(observed), samples / rate)]])
 
@@ -48,6 +55,12 @@ def rate_bimodality(
 
     A few independent units also have two modes, silence and one spike. So chance is that of the
     trains shifted apart, and the dip must pass both those and the uniform samples.
+
+    Returns
+    -------
+    OverChance
+        The dip as a z (`value`), its mean for shifted trains (`chance`), a one-sided `p`, and the
+        number of `cases`.
     """
     line, rng = Timeline(observed), np.random.default_rng(seed)
     count = max(int(line.length_s / _BIN_S), 1)

@@ -50,6 +50,11 @@ def high_frequency_power(
 
     A trial with under half of its time usable is NaN. A ripple's samples include the 40 ms on
     either side, into which the wavelets spread it.
+
+    Returns
+    -------
+    TrialPower
+        `rate_hz`, and `power` and `power_without` in z, each of shape (trials,).
     """
     step, usable, events = max(round(rate / _BIN_HZ), 1), *map(spans.as_spans, (usable, ripples))
     times = np.arange(0, len(trace), step) / rate
@@ -75,7 +80,14 @@ def high_frequency_power(
 
 
 def power_against_rate(trials: TrialPower, chosen: ArrayLike = True, seed: int = 0) -> PowerAndRate:
-    """Over the `chosen` trials, if there are 8."""
+    """Correlate high-frequency power with the ripple rate, over the `chosen` trials.
+
+    Returns
+    -------
+    PowerAndRate
+        The number of `trials`; Pearson's `r` and a one-sided `p`; and `r_without` and `p_without`,
+        for power without the ripples' samples. They are NaN with fewer than 8 trials.
+    """
     table = np.array(trials)
     rate, *powers = table[:, np.isfinite(table).all(axis=0) & np.asarray(chosen)]
     if len(rate) < LEAST_TRIALS or not np.ptp(rate):

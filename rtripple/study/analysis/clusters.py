@@ -44,6 +44,11 @@ def cluster_test(
         (observations, bins...), where NaN marks a missing bin.
     tail
         0 tests both ways, and 1 only for values above.
+
+    Returns
+    -------
+    list of Cluster
+        Each has `bins`, a mask in the shape of one observation, its `t_sum` and its `p`.
     """
     tests = require("mne.stats", "report", "A cluster test")
     groups = [np.array(g, dtype=float) for g in (observations, others) if g is not None]
@@ -84,6 +89,11 @@ def locked_clusters(curves: ArrayLike, permutations: int = 1001, seed: int = 0) 
 
     For chance, each curve is turned round by a shift of its own. Flipping signs would be too
     strict, since firing has rare large peaks and no such troughs.
+
+    Returns
+    -------
+    list of Cluster
+        The strongest first. Each has `bins`, a mask of shape (lags,), its `t_sum` and its `p`.
     """
     values, rng = np.asarray(curves, float), np.random.default_rng(seed)
     if len(values) < 2:

@@ -62,6 +62,11 @@ def coupling(
         same time from its nearest marker in up to 20 neighbouring trials, which keeps a rise that
         both channels owe to the task. Without trials it is the mean over circular shifts of 1 to
         10 s either way, which keeps only slow changes of rate.
+
+    Returns
+    -------
+    Coupling
+        `lags_s`, `counts` and `predictor`, each of shape (100,); `synchrony`, `lag_s` and `p`.
     """
     spans = as_spans(observed)
     first, second = (t[contains(spans, t)] for t in map(as_times, (first_s, second_s)))

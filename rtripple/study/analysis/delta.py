@@ -57,6 +57,11 @@ def delta_phase_locking(
         One channel, without gaps.
     peaks_s
         Times of its ripples' peaks, from the start of `trace`.
+
+    Returns
+    -------
+    PhaseLocking
+        `phases_deg` of shape (ripples,), their `mean_deg` and `strength`, `rayleigh_z` and `p`.
     """
     vectors, shuffled = delta_vectors(trace, rate, peaks_s, shuffles, seed)
     if not len(vectors):
@@ -107,6 +112,12 @@ def common_phase(phases: ArrayLike, shuffled: ArrayLike) -> CommonPhase:
         The mean phase of each, in radians.
     shuffled
         (those, shuffles): the same with the ripples' intervals shuffled.
+
+    Returns
+    -------
+    CommonPhase
+        The number of `cases`, their `mean_deg`, and Rayleigh's and Kuiper's statistics with their
+        p-values. Those are NaN for a single case.
     """
     every = np.column_stack([phases, shuffled]) % (2 * np.pi)
     count, mean = len(every), np.exp(1j * every).mean(axis=0)

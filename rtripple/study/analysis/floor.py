@@ -66,6 +66,12 @@ def noise_floor(
         With `method`, each channel's `Findings.baseline`, if `samples` are only an excerpt.
     model
         The learned detector's weights, in place of those that `config` names.
+
+    Returns
+    -------
+    NoiseFloor
+        The counts `ripples` and `confirmed` and the rate `per_min`, each of shape (channels,), and
+        the surrogate's length in `seconds`.
     """
     rng, length = np.random.default_rng(seed), prev_fast_len(len(samples), real=True)
     # With level ends the surrogate is periodic, and can be looped for the calibration.

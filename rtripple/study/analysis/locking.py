@@ -53,6 +53,11 @@ def usable_markers(markers_s: ArrayLike, observed: ArrayLike, reach_s: float = R
 
     One does if it comes 2 s or more after the last, and `reach_s` on either side of it lie in one
     of the `observed` stretches (start and end, in seconds).
+
+    Returns
+    -------
+    ndarray
+        Booleans, of shape (markers,).
     """
     times = np.asarray(markers_s, dtype=float)
     spaced = np.diff(times, prepend=-np.inf) >= _LEAST_SPACING_S - 1e-9
@@ -87,6 +92,12 @@ def marker_locked_rate(
         How far it extends on either side, rounded to whole bins.
     searched
         For each channel, the stretches in which a ripple could be found. By default all the time.
+
+    Returns
+    -------
+    LockedRate
+        `time_s`, and `rate_hz` and `sem_hz` on one channel, each of shape (bins,); the `trial` and
+        `lag_s` of each ripple in the raster; and the number of `trials`.
     """
     markers, bins = as_times(markers_s), 2 * max(round(reach_s / _BIN_S), 3)
     edges = (np.arange(bins + 1) - bins / 2) * _BIN_S
@@ -120,6 +131,12 @@ def pre_recall_contrast(
     The test swaps the two windows at random within trials. Channels are pooled first, so that
     a ripple seen on several of them is not taken for independent evidence. `searched` is as for
     `marker_locked_rate`.
+
+    Returns
+    -------
+    Contrast
+        The number of `trials`, `pre_recall_hz` and `baseline_hz` on one channel, and a two-sided
+        `p`.
     """
     recalls = as_times(recalls_s)
     if not len(recalls):

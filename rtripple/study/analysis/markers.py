@@ -61,6 +61,11 @@ def task_phases(
         phases are the first of these that there are: pairs such as `study_start` and
         `study_end`; words such as `encode` and `rest`, each lasting until the next; or, with at
         most 8 kinds of marker, every kind, lasting until the next marker.
+
+    Returns
+    -------
+    dict of ndarray
+        By the phase's name, (stretches, 2): starts and ends in seconds.
     """
     if between:
         return {

@@ -30,6 +30,12 @@ def mean_over_patients(rows: "DataFrame") -> Effect:
     A mixed model, with random intercepts by patient and by run within patient, weighs the rows.
     The error is that of the weighted patients' means, with one degree of freedom fewer than there
     are patients (Hartung and Knapp). The model's own error is too small when patients are few.
+
+    Returns
+    -------
+    Effect
+        The mean (`difference`) and its 95% interval (`low`, `high`) in the unit of `value`, a two-
+        sided `p`, and the number of `patients`.
     """
     return _effect(rows.assign(is_first=0.0))
 
@@ -39,6 +45,12 @@ def difference_over_patients(rows: "DataFrame", column: str, first: str, second:
 
     Where two or more patients have both, differences are taken within the finest of channel, run
     and patient that holds both, which gives each its own slope. Otherwise patients are compared.
+
+    Returns
+    -------
+    Effect
+        The `difference` and its 95% interval (`low`, `high`) in the unit of `value`, a two-sided
+        `p`, and the number of `patients`.
     """
     rows = rows[rows[column].isin([first, second]) & np.isfinite(rows["value"].astype(float))]
     if rows[column].nunique() < 2:
@@ -62,6 +74,11 @@ def trend_over_patients(rows: "DataFrame", column: str) -> Effect:
     """Spearman's correlation of `value` with a column of numbers, such as the day (Chen 2021).
 
     It is taken within each patient if two or more have three levels, and else between their means.
+
+    Returns
+    -------
+    Effect
+        Its `difference` is rho.
     """
     means = rows.astype({column: float}).groupby(["patient", column])["value"].mean().dropna()
     levels = means.reset_index().groupby("patient")

@@ -51,6 +51,12 @@ def ripple_locked_power(
         Ripple times, one array for each ripple channel; each gets a result.
     usable
         The stretches without spikes or stimulation. By default all of it.
+
+    Returns
+    -------
+    list of LockedPower
+        One for each of `peaks_s`: `time_s` (51,), `frequency_hz` (50,), `z` (50, 51), and the
+        number of `ripples`. Frequencies that the sampling rate cannot hold are NaN.
     """
     step, length_s = max(round(rate / _BIN_HZ), 1), len(trace) / rate
     usable = as_spans([0, length_s] if usable is None else usable)

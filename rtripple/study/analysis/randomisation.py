@@ -47,6 +47,12 @@ def arm_difference(
         outcomes and their number.
     blocks
         The block in which each was drawn. By default all were drawn independently.
+
+    Returns
+    -------
+    ArmDifference
+        `stimulated`, `sham`, their `difference` and its 95% interval (`low`, `high`), as totals for
+        one unit of exposure; a two-sided `p`; and the number of `assignments` with any exposure.
     """
     y, w = np.asarray(totals, float), np.asarray(exposures, float)
     y, arm, used = np.where(w > 0, y, 0), np.asarray(is_stimulated, bool), int(np.sum(w > 0))

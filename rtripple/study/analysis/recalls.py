@@ -40,6 +40,11 @@ def sort_recalls(
     new_list
         Patterns of the markers that part the lists. By default, any that begins or ends a phase,
         list or trial, and a pause of over 45 s.
+
+    Returns
+    -------
+    list of Recall
+        In order of time. Each has its `time_s`, `text`, `kind` and `list_number`, from 1.
     """
     found: list[Recall] = []
     number, is_new, has_correct = 0, True, False

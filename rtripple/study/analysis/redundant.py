@@ -32,7 +32,14 @@ class Redundancy(NamedTuple):
 
 
 def redundancy(ripples_s: Sequence[ArrayLike], markers_s: ArrayLike) -> Redundancy:
-    """Correlate marker-locked ripples between channels (one array of times each) and trials."""
+    """Correlate marker-locked ripples between channels (one array of times each) and trials.
+
+    Returns
+    -------
+    Redundancy
+        Pearson's r: `between_channels` (channels, channels), `between_trials` (channels,), and the
+        `mean` over pairs of channels.
+    """
     markers = as_times(markers_s)
     bins = round(2 * REACH_S / _BIN_S)
     psths = np.zeros((len(ripples_s), bins))

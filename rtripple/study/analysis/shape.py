@@ -31,7 +31,14 @@ class MeanRipple(NamedTuple):
 
 
 def mean_ripple(snippets: Array, rate: float, band_hz: tuple[float, float]) -> MeanRipple:
-    """Average ripples from `snippets`: (ripples, samples) in microvolts, 1.5 s around each."""
+    """Average ripples from `snippets`: (ripples, samples) in microvolts, 1.5 s around each.
+
+    Returns
+    -------
+    MeanRipple
+        `time_s`, `raw_uv` and `band_uv`, each (times,), within 0.2 s of the trough; `frequency_hz`
+        and `spectrum_db`, each (56,); and `spectrogram_db`, (56, times).
+    """
     snippets = snippets - np.median(snippets, axis=1, keepdims=True)
     band = band_passed(snippets, rate, band_hz)
     middle, search = snippets.shape[1] // 2, round(_SEARCH_S * rate)

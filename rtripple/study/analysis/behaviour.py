@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import partial_r
 
-LEAST_TRIALS = 8
+LEAST_TRIALS = 8  # twice the terms that are fitted for each phase
 ARTIFACT_TERM = "artifact share"
 _TERMS = ("", "performance", "trial", "performance by trial")
 
@@ -56,7 +56,9 @@ def rate_model(phases: Mapping[str, PhaseTrials]) -> dict[str, float]:
         trial = np.linspace(-0.5, 0.5, len(own.rate))[own.usable]
         blocks.append(np.column_stack([np.ones(len(score)), score, trial, score * trial]))
     has_share = bool(np.ptp(share) > 0)
-    design = np.column_stack([block_diag(*blocks)] + [share] * has_share)
+    design = block_diag(*blocks)
+    if has_share:
+        design = np.column_stack([design, share])
     fitted, _, rank, _ = np.linalg.lstsq(design, rate)
     if rank < design.shape[1]:
         return {}
@@ -64,7 +66,8 @@ def rate_model(phases: Mapping[str, PhaseTrials]) -> dict[str, float]:
     mean = by_phase.mean(axis=0)
     terms = {ARTIFACT_TERM: fitted[-1]} if has_share else {}
     terms |= dict(zip(_TERMS[1:], mean[1:], strict=True))
-    for name, slopes in zip(phases, by_phase - mean, strict=True) if len(phases) > 1 else ():
-        for term, slope in zip(_TERMS, slopes, strict=True):
-            terms[f"{term} by phase {name}" if term else f"phase {name}"] = slope
+    if len(phases) > 1:
+        for name, slopes in zip(phases, by_phase - mean, strict=True):
+            for term, slope in zip(_TERMS, slopes, strict=True):
+                terms[f"{term} by phase {name}" if term else f"phase {name}"] = slope
     return {term: float(slope) for term, slope in terms.items()}

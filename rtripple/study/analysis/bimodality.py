@@ -13,10 +13,14 @@ from rtripple.study.analysis.statistics import OverChance, against_shuffles, sha
 from rtripple.study.analysis.units.trains import Timeline
 from rtripple.study.signal import spans
 
-_BINS, _UNIFORM_DRAWS, _UNIFORM_SIZE = 200, 10_000, 500
+_BINS = 200  # as in the paper
+_UNIFORM_DRAWS = 10_000  # as in the paper
+_UNIFORM_SIZE = 500  # any size serves, since `_dip` allows for it
 _APART_S = 0.1  # nearer values are not independent
-_BIN_S, _SD_S, _SHIFTS = 0.01, 0.025, 100
-_LEAST_VALUES = 100
+_SD_S = 0.025  # of the Gaussian that makes spikes a rate
+_BIN_S = 0.01  # well under that SD
+_SHIFTS = 100  # enough for a p of 0.01
+_LEAST_VALUES = 100  # fewer cannot show a second mode
 
 
 def bimodality(values: ArrayLike, seed: int = 0) -> OverChance:

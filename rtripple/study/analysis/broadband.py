@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FREQUENCIES_HZ = FREQUENCIES_HZ[(FREQUENCIES_HZ >= 70) & (FREQUENCIES_HZ <= 200)]
-_CYCLES, _BIN_HZ, _SHUFFLES = 6, 200, 999
+_CYCLES = 6  # as in the paper
+_BIN_HZ = 200  # power is taken this often, which is several times in the shortest ripple
+_SHUFFLES = 999  # enough for a p of 0.001
 _REACH_S = 0.04  # of the longest wavelet, 3 SD
-LEAST_TRIALS = 8
+LEAST_TRIALS = 8  # a correlation over fewer says little
 
 
 class TrialPower(NamedTuple):
@@ -56,7 +58,8 @@ def high_frequency_power(
     TrialPower
         `rate_hz`, and `power` and `power_without` in z, each of shape (trials,).
     """
-    step, usable, events = max(round(rate / _BIN_HZ), 1), *map(spans.as_spans, (usable, ripples))
+    step = max(round(rate / _BIN_HZ), 1)
+    usable, events = spans.as_spans(usable), spans.as_spans(ripples)
     times = np.arange(0, len(trace), step) / rate
     kept = spans.contains(usable, times, _REACH_S, _REACH_S)
     is_calm = ~spans.contains(spans.union(events + np.array([-_REACH_S, _REACH_S])), times)

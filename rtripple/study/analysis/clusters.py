@@ -14,7 +14,8 @@ from rtripple.arrays import Array
 from rtripple.extras import require
 from rtripple.study.analysis.statistics import LEVEL, ratio, share_as_large
 
-_FIRST_PERMUTATIONS, _HOPELESS_P = 100, 0.2
+_FIRST_PERMUTATIONS = 100  # a quick look, which settles most tests
+_HOPELESS_P = 0.2  # after that look; more permutations would not bring it under 0.05
 
 
 class Cluster(NamedTuple):
@@ -162,4 +163,6 @@ def extent(clusters: list[Cluster], *axes: Array) -> list[float]:
 
 def strongest(clusters: list[Cluster], count: int) -> tuple[int, float, float]:
     """The number of observations, and the strongest cluster's sum of t and its p."""
-    return (count, *clusters[0][1:]) if clusters else (count, np.nan, 1.0 if count > 1 else np.nan)
+    if clusters:
+        return count, clusters[0].t_sum, clusters[0].p
+    return count, np.nan, 1.0 if count > 1 else np.nan

@@ -16,11 +16,13 @@ from rtripple.study.signal.spans import as_spans, as_times, contains, elapsed, t
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-SYNCHRONY_S = 0.05
-_BIN_S = 0.01
+SYNCHRONY_S = 0.05  # ripples this close count as together, as in Tong
+_BIN_S = 0.01  # about one cycle of a ripple
 _BINS = 100  # one second of lags, so that windows shifted by whole seconds do not overlap
 _REACH_S = _BINS * _BIN_S / 2
-_MOST_SHIFT_S = _MOST_SHIFT_TRIALS = 10
+# Short shifts keep the slow changes of rate that both channels share.
+_MOST_SHIFT_S = 10
+_MOST_SHIFT_TRIALS = 10
 
 
 class Coupling(NamedTuple):

@@ -11,10 +11,10 @@ from rtripple.study.analysis.statistics import share_as_large
 from rtripple.study.analysis.units.phase import phase_locking
 from rtripple.study.signal.spans import as_times
 
-_BAND_HZ = (0.5, 2.0)
-_WORKING_HZ = 100
+_BAND_HZ = (0.5, 2.0)  # as in the paper
+_WORKING_HZ = 100  # one sample is then at most 7 degrees
 _EDGE_S = 2.0  # the filter has not settled this close to either end
-LEAST_RIPPLES = 8
+LEAST_RIPPLES = 8  # fewer have too few intervals to shuffle
 
 
 class PhaseLocking(NamedTuple):

@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 
     from rtripple.detect.model import Model
 
-_LONGEST_CALIBRATION_S = 60.0
-_BLOCK = 8192
+_LONGEST_CALIBRATION_S = 60.0  # steady noise teaches nothing more after that
+_SETTLING_S = 3  # beyond the calibration, before events are counted
+_BLOCK = 8192  # samples; any size gives the same events
+# The surrogate is already through the montage, and nothing may trigger or blank.
 _ALONE: dict[str, Any] = {"montage": {}, "trigger": {}, "outputs": [], "baseline.file": None}
 
 
@@ -113,7 +115,7 @@ def _engine_events(
     calibration_s = min(config.detector.calibration_s, _LONGEST_CALIBRATION_S)
     config = with_settings(config, {"detector.calibration_s": calibration_s})
     engine = Engine(config, recording.rate, recording.channels, model=model)
-    lead = round((calibration_s + 3) * recording.rate)
+    lead = round((calibration_s + _SETTLING_S) * recording.rate)
     events = []
     for start in range(-lead, len(surrogate), _BLOCK):
         rows = np.arange(start, min(start + _BLOCK, len(surrogate)))

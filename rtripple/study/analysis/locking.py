@@ -16,12 +16,13 @@ from rtripple.study.signal.spans import as_spans, as_times, contains, count_betw
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+# These are the paper's windows, bins and smoothing.
 REACH_S = 2.0
 PRE_RECALL_S = (-0.6, -0.1)
 BASELINE_S = (-1.6, -1.1)
 _BIN_S = 0.1
 _TRIANGLE = np.array([1, 2, 3, 2, 1]) / 9
-_LEAST_SPACING_S = 2.0
+_LEAST_SPACING_S = 2.0  # or a trial's baseline would hold the marker before it
 
 
 class LockedRate(NamedTuple):
@@ -168,8 +169,8 @@ def _before_recalls(
         for start, end in (PRE_RECALL_S, BASELINE_S)
     )
     excess = np.nan_to_num(late - (late + early) * ratio(late_s, late_s + early_s))
-    rates = (float(ratio(n.sum(), s.sum())) for n, s in ((late, late_s), (early, early_s)))
-    return excess, next(rates), next(rates)
+    late_hz, early_hz = ratio([late.sum(), early.sum()], [late_s.sum(), early_s.sum()])
+    return excess, float(late_hz), float(early_hz)
 
 
 def _p_by_swapping(excess: Array, permutations: int = 9999, seed: int = 0) -> float:

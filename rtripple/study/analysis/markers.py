@@ -17,7 +17,7 @@ _PHASE_WORD = re.compile(
 )
 _RECALL = re.compile(r"recall|rec_word", re.IGNORECASE)
 _LIST = re.compile(r"(list|trial|block)[\s_-]*\d*", re.IGNORECASE)
-_MOST_PLAIN_PHASES = 8
+_MOST_PLAIN_PHASES = 8  # more kinds of marker are items, and not phases
 
 
 def matches(text: str, patterns: Sequence[str]) -> bool:

@@ -126,7 +126,7 @@ def _effect(rows: "DataFrame") -> Effect:
     means = ((runs["value"] * weights).groupby("patient").sum() / totals).to_numpy()
     root = np.sqrt(1 / (of_patients + 1 / totals.to_numpy()))
     is_first = runs["is_first"].groupby("patient").first().to_numpy()
-    design = np.column_stack([root, root * is_first][: 1 + bool(np.ptp(is_first))])
+    design = np.column_stack([root, root * is_first] if np.ptp(is_first) else [root])
     fitted = np.linalg.lstsq(design, root * means)[0]
     estimate, freedom = float(fitted[-1]), len(means) - design.shape[1]
     squares = np.sum((root * means - design @ fitted) ** 2)

@@ -16,12 +16,13 @@ from rtripple.study.signal.wavelet import bridged, morlet, spread_s
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FREQUENCIES_HZ = np.geomspace(1, 200, 50)
+FREQUENCIES_HZ = np.geomspace(1, 200, 50)  # as in the paper
 TIMES_S = np.linspace(-0.5, 0.5, 51)
-_BIN_HZ = 100
+_BIN_HZ = 100  # power is taken this often, which is twice for each of `TIMES_S`
 _SMOOTHING_SD_S = 0.2 / 5  # of a Gaussian window 0.2 s long
 _REACH_S = 0.7  # enough for the smoothing
-_CYCLES, _CLEAR_SD = 7, 2
+_CYCLES = 7  # as in the paper
+_CLEAR_SD = 2  # of a wavelet's spread in time, which must lie clear of any hole
 
 
 class LockedPower(NamedTuple):

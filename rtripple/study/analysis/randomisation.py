@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import LEVEL, share_as_large
 
-_VALUES_AT_ONCE = 2**22
-_WIDEST_SE, _HALVINGS = 64, 20
+_VALUES_AT_ONCE = 2**22  # keeps the random numbers to 32 MB
+_WIDEST_SE = 64  # an interval that is wider has no limit worth stating
+_HALVINGS = 20  # of that range, which place a limit within 0.0001 standard errors
 
 
 class ArmDifference(NamedTuple):
@@ -35,7 +36,7 @@ def arm_difference(
     draws: int = 4999,
     seed: int = 0,
 ) -> ArmDifference:
-    """Stimulation less sham, where an arm's value is its total over its exposure.
+    """Test the difference, stimulated minus sham. An arm's value is its total over its exposure.
 
     The test reassigns the arms within each block, and ranks the difference over its standard
     error. The interval holds every constant effect that the same test would not reject.
@@ -54,8 +55,10 @@ def arm_difference(
         `stimulated`, `sham`, their `difference` and its 95% interval (`low`, `high`), as totals for
         one unit of exposure; a two-sided `p`; and the number of `assignments` with any exposure.
     """
-    y, w = np.asarray(totals, float), np.asarray(exposures, float)
-    y, arm, used = np.where(w > 0, y, 0), np.asarray(is_stimulated, bool), int(np.sum(w > 0))
+    # In the notation of a ratio estimator: totals y, and weights w.
+    w = np.asarray(exposures, float)
+    y = np.where(w > 0, np.asarray(totals, float), 0)
+    arm, used = np.asarray(is_stimulated, bool), int(np.sum(w > 0))
     if min(np.sum(w[arm] > 0), np.sum(w[~arm] > 0)) < 2:
         return ArmDifference(assignments=used)
     stimulated, sham = (float(y[a].sum() / w[a].sum()) for a in (arm, ~arm))
@@ -82,9 +85,10 @@ def arm_difference(
             return np.nan
         for _ in range(_HALVINGS):
             middle = (near + far) / 2
-            near, far = (
-                (middle, far) if p_at(difference + side * middle) > LEVEL else (near, middle)
-            )
+            if p_at(difference + side * middle) > LEVEL:
+                near = middle
+            else:
+                far = middle
         return difference + side * near
 
     scale = float(np.abs(y).sum() / w.sum()) or 1.0

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from rtripple.recordings.base import Marker
 from rtripple.study.analysis.markers import is_recall, matches, starts_a_period
 
-FIRST, LATER, INTRUSION = "first correct", "later correct", "intrusion"
+FIRST = "first correct"
+LATER = "later correct"
+INTRUSION = "intrusion"
 _WRONG = re.compile(
     r"[/:=,;_\s-](intrusions?|incorrect|wrong|error|repeat|[pex]li)\b", re.IGNORECASE
 )
@@ -56,7 +58,9 @@ def sort_recalls(
         if is_new or (not new_list and time_s - found[-1].time_s > _LONGEST_PAUSE_S):
             number, is_new, has_correct = number + 1, False, False
         is_wrong = is_named_wrong if intrusion else _WRONG.search(text) is not None
-        kind = INTRUSION if is_wrong else LATER if has_correct else FIRST
-        has_correct |= not is_wrong
+        kind = INTRUSION
+        if not is_wrong:
+            kind = LATER if has_correct else FIRST
+            has_correct = True
         found.append(Recall(time_s, text, kind, number))
     return found

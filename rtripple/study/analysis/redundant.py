@@ -10,6 +10,7 @@ from rtripple.arrays import Array
 from rtripple.study.analysis.locking import REACH_S, lags_within
 from rtripple.study.signal.spans import as_times
 
+# These are the paper's limits and bins.
 CHANNEL_LIMIT = 0.2
 TRIAL_LIMIT = 0.05
 _BIN_S = 0.01

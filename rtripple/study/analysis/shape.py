@@ -8,11 +8,11 @@ from rtripple.arrays import Array
 from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import morlet
 
-SNIPPET_REACH_S = 0.75
-_SHOWN_S = 0.2
-_SEARCH_S = 0.025
-_FLANK_S = (0.3, 0.6)
-_LOWEST_HZ = 30
+_SEARCH_S = 0.025  # from the middle, for the largest trough: two or three cycles
+_SHOWN_S = 0.2  # enough to hold a sharp wave
+_FLANK_S = (0.3, 0.6)  # the baseline lies beyond that
+SNIPPET_REACH_S = 0.75  # and the longest wavelet needs this much beyond the baseline
+_LOWEST_HZ = 30  # far enough below the band to tell an island from a column
 
 
 class MeanRipple(NamedTuple):

@@ -16,7 +16,8 @@ from rtripple.study.signal.spans import union
 from rtripple.study.timed_rows import DURATIONS, ENDS, ONSETS, span_of
 from rtripple.tables import Row, is_number, normalised, read_table
 
-TRIALS_NAME, POSITIONS_NAME = "trials.tsv", "positions.tsv"
+TRIALS_NAME = "trials.tsv"
+POSITIONS_NAME = "positions.tsv"
 _OUTCOMES = (
     *("outcome", "correct", "recalled", "remembered", "accuracy", "performance", "score"),
     *("result", "response_time", "reaction_time", "rt"),
@@ -89,11 +90,9 @@ class TrialTable:
     def points(self, name: str) -> Array | None:
         """(rows, 2), from the columns NAME_x and NAME_y."""
         columns = [f"{name}_x", f"{name}_y"]
-        return (
-            np.column_stack(list(map(self.numbers, columns)))
-            if all(map(self.column, columns))
-            else None
-        )
+        if not all(map(self.column, columns)):
+            return None
+        return np.column_stack([self.numbers(column) for column in columns])
 
     def texts(self, column: str) -> Array:
         return np.array([row.text(column) for row in self._rows], dtype=object)
@@ -119,10 +118,8 @@ class TrialTable:
 def read_positions(path: Path) -> tuple[Array, Array]:
     """The times, in order, and (times, 2) places. A row with no place is passed over."""
     table = read_table(path, ONSETS)
-    time, axes = (
-        table.require(*ONSETS),
-        [table.require(a, f"position_{a}", f"pos_{a}") for a in "xy"],
-    )
+    time = table.require(*ONSETS)
+    axes = [table.require(a, f"position_{a}", f"pos_{a}") for a in "xy"]
     rows = np.array(
         [
             [table.number(row, time), *(table.optional_number(row, a) for a in axes)]

@@ -47,7 +47,7 @@ def write_group_report(
     scheduler: str | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Path:
-    """Write one report about many runs into `out`, and return its page.
+    """Write one report about many runs into `out`.
 
     Parameters
     ----------
@@ -56,6 +56,11 @@ def write_group_report(
         `patient`, and optionally `condition`, `channel`, `region` and `trials`.
     jobs, scheduler
         The number of local processes, None for every core; or a Dask scheduler's address.
+
+    Returns
+    -------
+    Path
+        The page.
     """
     _require("jinja2", "pandas", "matplotlib", "statsmodels", "mne")
     from rtripple.study.analysis.group.roster import roster_of

@@ -21,14 +21,16 @@ from rtripple.study.report.page import Picture, shortened
 from rtripple.text import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, PINK, GREY, INK = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7"),
-    *("#8d96a3", "#1c2430"),
-)
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
 SERIES = (BLUE, ORANGE, GREEN, PINK)
+GREY = "#8d96a3"
+INK = "#1c2430"
 SHADE = "#e9ecf0"
-_WIDTH_IN = 10.3
-_MOST_NAMED_TICKS = 16
+_WIDTH_IN = 10.3  # of the page's column
+_MOST_NAMED_TICKS = 16  # more would overlap
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -77,7 +79,7 @@ def label(text: object, most: int = 22) -> str:
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """Label rows 0, 1 and so on from the top down; of many, only some."""
-    step = -(-len(names) // _MOST_NAMED_TICKS)
+    step = math.ceil(len(names) / _MOST_NAMED_TICKS)
     axes.set_yticks(range(0, len(names), step), [label(name) for name in names[::step]])
     axes.set_ylim(len(names) - 0.5, -0.5)
 

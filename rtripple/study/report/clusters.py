@@ -1,5 +1,6 @@
 """Cluster tests as a report shows them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,8 @@ from rtripple.study.analysis.statistics import LEVEL, fdr, known_mean, standard_
 from rtripple.study.report import charts
 from rtripple.study.report.page import PageTable
 
-_COLUMNS, _MOST_PANELS = 3, 9
+_COLUMNS = 3
+_MOST_PANELS = 9  # fill a screen; the table has the rest
 
 
 def curve_with_clusters(
@@ -19,16 +21,16 @@ def curve_with_clusters(
 ) -> None:
     axes.set(xlabel=along, xscale="log" if along.endswith("(Hz)") else "linear")
     charts.band(axes, x, known_mean(observations), standard_error(observations), charts.BLUE)
-    for cluster in (cluster for cluster in clusters if cluster.p < LEVEL):
-        axes.axvspan(*x[cluster.bins][[0, -1]], color=charts.ORANGE, alpha=0.18)
+    for cluster in clusters:
+        if cluster.p < LEVEL:
+            axes.axvspan(*x[cluster.bins][[0, -1]], color=charts.ORANGE, alpha=0.18)
     axes.axhline(0, color=charts.GREY, linewidth=0.8)
 
 
 def outline(axes: Axes, x: Array, y: Array, clusters: list[Cluster]) -> None:
-    for cluster in (
-        cluster for cluster in clusters if cluster.p < LEVEL and not cluster.bins.all()
-    ):
-        axes.contour(x, y, cluster.bins, [0.5], colors=charts.INK, linewidths=0.8)
+    for cluster in clusters:
+        if cluster.p < LEVEL and not cluster.bins.all():
+            axes.contour(x, y, cluster.bins, [0.5], colors=charts.INK, linewidths=0.8)
 
 
 def cluster_table(
@@ -41,7 +43,7 @@ def cluster_table(
 
 def grid(count: int, sharey: bool = True) -> tuple[Any, list[Axes]]:
     count = min(count, _MOST_PANELS)
-    rows = -(-count // _COLUMNS)
+    rows = math.ceil(count / _COLUMNS)
     figure, axes = charts.panels(_COLUMNS, 2.5 * rows, rows, sharey=sharey)
     charts.hide(axes[count:])
     return figure, axes[:count]

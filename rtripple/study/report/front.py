@@ -35,6 +35,13 @@ def front_figure(tuning: dict[str, Any]) -> "Figure":
     return figure
 
 
+def _rank(point: dict[str, Any]) -> int:
+    """Its place in `_GROUPS`."""
+    if not point["on_front"]:
+        return 0
+    return 2 if point["within_limits"] else 1
+
+
 def _draw(axes: "Axes", tuning: dict[str, Any], x: str, y: str) -> None:
     (x_label, x_limit, x_factor), (y_label, y_limit, y_factor) = _AXES[x], _AXES[y]
 
@@ -45,7 +52,7 @@ def _draw(axes: "Axes", tuning: dict[str, Any], x: str, y: str) -> None:
             axes.scatter(xs, ys, label=label, **style)
 
     for rank, (label, style) in enumerate(_GROUPS):
-        group = [p for p in tuning["points"] if p["on_front"] * (1 + p["within_limits"]) == rank]
+        group = [point for point in tuning["points"] if _rank(point) == rank]
         scatter(group, label, **style)
     if best := tuning["best"]:
         scatter([tuning["points"][best["index"]]], "Chosen", marker="*", color="#d55e00", s=200)

@@ -1,5 +1,6 @@
 """Sheets of single events: each as recorded, and in the ripple band."""
 
+import math
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
@@ -14,9 +15,10 @@ from rtripple.study.report.page import Part, Text
 from rtripple.study.signal.filters import band_passed
 from rtripple.study.signal.wavelet import bridged
 
-_SHOWN_S = 0.15
+_SHOWN_S = 0.15  # on either side, which holds the longest ripple
 REACH_S = 2 * _SHOWN_S  # the filter needs room to settle
-_COLUMNS, _ROWS = 6, 2
+_COLUMNS = 6
+_ROWS = 2
 
 
 class Cell(NamedTuple):
@@ -34,7 +36,7 @@ def sheet(run: AnalysedRun, cells: Iterable[Cell], colour: str) -> Part:
     chosen = list(islice(cells, _COLUMNS * _ROWS))
     if not chosen:
         return Text("There is none to show.", "note")
-    rows = -(-len(chosen) // _COLUMNS)
+    rows = math.ceil(len(chosen) / _COLUMNS)
     # Cells are laid out by hand on one pair of axes: a dozen pairs would be far slower to draw.
     figure, (axes,) = charts.panels(1, 1.75 * rows)
     axes.set(xlim=(0, _COLUMNS), ylim=(rows, 0))

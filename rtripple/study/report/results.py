@@ -13,9 +13,10 @@ from rtripple.study.report import charts
 from rtripple.study.report.page import PageTable, Part, Text, number
 from rtripple.text import read_json
 
-VALIDATION, TUNING = "validation", "tuning"
+VALIDATION = "validation"
+TUNING = "tuning"
 _FORMAT_VERSION = 1
-_MOST_FILES = 8
+_MOST_FILES = 8  # each takes a screen of the page
 _ESTIMATES = {
     "recall": "Recall",
     "precision": "Precision",

@@ -11,7 +11,9 @@ from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.trials import TrialOutcome
 from rtripple.study.signal import spans
 
-_LEAST_IN_AN_ARM = 3
+_LEAST_IN_AN_ARM = 3  # with fewer in each, the arms can be drawn in under 20 ways
+_LONGEST_SATURATION_S = 5  # a longer outage has another cause
+_SEEING_SHARE = 0.9  # of the triggers, after which the search must have resumed
 _MARGIN_S = 0.1  # after the blanking, for filters to settle
 
 
@@ -40,9 +42,8 @@ class Arms:
         self.by_window = trigger.sham_by == "window"
         drawn = run.of_kind("assigned") if self.by_window else self.fired
         self.starts_s = self.ends_s = drawn["decided"].to_numpy(float)
-        self.is_stimulated = (
-            drawn["value" if self.by_window else "trial_type"] == "trigger"
-        ).to_numpy()
+        arm = drawn["value"] if self.by_window else drawn["trial_type"]
+        self.is_stimulated = (arm == "trigger").to_numpy()
         self.blocks = np.arange(len(drawn)) // (trigger.sham_block or len(drawn) + 1)
         self.assignment = np.searchsorted(self.starts_s, self.times_s, "right") - 1
         self.is_first = np.diff(self.assignment, prepend=-1) > 0
@@ -73,8 +74,9 @@ class Arms:
             seen = np.vstack([run.watched_on[name], [np.inf, np.inf]])
             resumes = seen[np.searchsorted(seen[:, 1], self.times_s + least, "right"), 0]
             waits = resumes - self.times_s
-            if len(waits := waits[waits < least + 5]):  # a longer outage has another cause
-                lasts.append(float(np.quantile(waits, 0.9)))
+            waits = waits[waits < least + _LONGEST_SATURATION_S]
+            if len(waits):
+                lasts.append(float(np.quantile(waits, _SEEING_SHARE)))
         return round(max(lasts) + _MARGIN_S, 3)
 
     def windows(self, from_s: float, to_s: float) -> tuple[Array, Array]:

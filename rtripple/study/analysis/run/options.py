@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtripple.errors import RtrippleError
 
-_LONGEST_NOISE_FLOOR_S = 600
+_LONGEST_NOISE_FLOOR_S = 600  # within the excerpt of signal that a surrogate is made from
 # The options that name a file of one run. In a table of runs, each is a column.
 FILES = ("trials", "units", "unit_info", "unit_markers", "micro", "positions")
 

@@ -9,12 +9,17 @@ from rtripple.study.analysis.run.arms import Arms
 from rtripple.study.analysis.statistics import known_mean, ratio
 from rtripple.study.signal.wavelet import bridged, morlet, spread_s
 
-BEFORE_S, AFTER_S = (-1.0, -0.2), 1.0
-_MOST_TRIGGERS = 1000
-_SHOWN_BEFORE_S, _SHOWN_AFTER_S, _PADDING_S = 1.0, 1.5, 0.5
-_CYCLES, _CLEAR_SD = 5, 3
-_BIN_HZ, _SMOOTHED_BINS = 100, 9
-_GAMMA_HZ = 30
+AFTER_S = 1.0  # from the end of the blanking
+_BEFORE_S = (-1.0, -0.2)  # it ends before the ripple that caused the trigger
+_SHOWN_BEFORE_S = 1.0
+_SHOWN_AFTER_S = 1.5  # from the end of the blanking
+_PADDING_S = 0.5  # beyond what is shown, for the longest wavelet
+_MOST_TRIGGERS = 1000  # bounds the work
+_CYCLES = 5  # few, so that power is known close to the blanking
+_CLEAR_SD = 3  # of a wavelet's spread in time, which must lie clear of what is hidden
+_BIN_HZ = 100  # power and voltage are taken this often
+_SMOOTHED_BINS = 9  # for the picture only
+_GAMMA_HZ = 30  # where gamma begins, by convention
 
 
 class TriggerLocked:
@@ -43,7 +48,7 @@ class TriggerLocked:
             f"{_GAMMA_HZ}-{low:g} Hz power": (hz >= _GAMMA_HZ) & (hz < low),
             "ripple band power": (hz >= low) & (hz <= high),
         }
-        before = (time_s >= BEFORE_S[0]) & (time_s < BEFORE_S[1])
+        before = (time_s >= _BEFORE_S[0]) & (time_s < _BEFORE_S[1])
         after = (time_s >= arms.blind_s) & (time_s < arms.blind_s + AFTER_S)
         count = len(arms.times_s)
         self.voltage_uv = np.full((count, len(time_s)), np.nan)
@@ -69,8 +74,8 @@ class TriggerLocked:
         self.power_db = np.where(counts > 0, ratio(*smoothed), np.nan)
         self.power_db -= known_mean(known_mean(self.power_db[..., before], axis=2))[:, None]
         self.measures = {
-            (name, "dB", bool(side)): powers[:, side, column]
-            for side in (0, 1)
+            (name, "dB", is_before): powers[:, side, column]
+            for side, is_before in enumerate((False, True))
             for column, name in enumerate(bands)
         }
         self.measures["voltage", "µV", False] = known_mean(self.voltage_uv[:, after], axis=1)

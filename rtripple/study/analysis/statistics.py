@@ -74,7 +74,7 @@ def share_interval(share: float, count: float) -> tuple[float, float]:
         return np.nan, np.nan
     shares = require("statsmodels.stats.proportion", "report", "Wilson's interval")
     bounds = shares.proportion_confint(share * count, count, LEVEL, "wilson")
-    low, high = np.clip(bounds, 0, 1)
+    low, high = np.round(bounds, 12) + 0.0  # or a bound of 0 would be shown as 7e-16, or as -0
     return float(low), float(high)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtripple.study import analysis
-from rtripple.study.analysis.statistics import holm
+from rtripple.study.analysis.statistics import holm, share_interval
 from rtripple_sim.synthetic import Scenario, simulate, waveforms
 
 PLAIN = Scenario(duration_s=900, rate=500, channels=2, lead_in_s=0, ripples_per_min=20)
@@ -121,3 +121,8 @@ def test_holm_corrects_in_order_and_passes_over_nan():
     assert holm([0.04, np.nan, 0.01, 0.03]) == pytest.approx(
         [0.06, np.nan, 0.03, 0.06], nan_ok=True
     )
+
+
+def test_the_interval_of_none_or_all_ends_exactly_there():
+    for count in range(1, 60):
+        assert str(share_interval(0, count)[0]) == "0.0" and share_interval(1, count)[1] == 1

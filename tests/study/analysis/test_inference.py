@@ -8,6 +8,7 @@ from scipy.stats import ttest_1samp
 from rtripple.recordings import Marker
 from rtripple.study import analysis
 from rtripple.study.analysis.patients import anova_over_patients, trend_over_patients
+from rtripple.study.signal import spans
 from rtripple.study.signal.wavelet import morlet
 from support import is_about_five_percent
 
@@ -112,7 +113,7 @@ def test_a_psth_has_the_asked_span_and_leaves_out_unsearched_time():
     markers = np.arange(10, 3000, 10.0)
     times = np.random.default_rng(0).uniform(0, 3000, 9000)
     searched = np.column_stack([markers - 9, markers + np.tile([0, 1], 150)[: len(markers)]])
-    seen = times[analysis.spans.contains(searched, times)]
+    seen = times[spans.contains(searched, times)]
     found = analysis.marker_locked_rate([seen], markers, 4, [searched])
     assert found.time_s[[0, -1]] == pytest.approx([-3.95, 3.95])
     assert found.rate_hz[40:50].mean() == pytest.approx(3, rel=0.15)
@@ -218,7 +219,7 @@ def test_high_frequency_power_follows_ripples_only_while_their_samples_are_in():
         rng.random(594) < np.repeat(rng.uniform(0, 0.6, 60), 10)[:594]
     ]
     ripples, noise = onsets[:, None] + [0, 0.06], rng.normal(size=len(time))
-    bursts = analysis.spans.contains(ripples, time) * np.sin(2 * np.pi * 100 * time)
+    bursts = spans.contains(ripples, time) * np.sin(2 * np.pi * 100 * time)
     trace = noise + 2 * bursts + 500 * ((time > 50) & (time < 54)) * noise
     powers = analysis.high_frequency_power(trace, 1000, ripples, trials, [[0, 50], [54, 120]])
     found = analysis.power_against_rate(powers)

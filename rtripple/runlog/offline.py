@@ -14,13 +14,14 @@ from rtripple.runlog.records import LOG_NAME, event_line
 from rtripple.runlog.table import TABLE_NAME, write_table
 from rtripple.system import monotonic
 
-_LONG_LOG_BYTES = 2**18
+_LONG_LOG_BYTES = 2**18  # a shorter log's table is built too quickly to be worth a process
 
 
 class OfflineLog:
     """A context manager; events.tsv is there on leaving it. The last event should be `end`.
 
     A long log's table is built meanwhile, by a second process. Should that fail, it is built here.
+    With a core free, that saves 12 to 30% of a replay of real recordings (docs/performance.md).
     """
 
     def __init__(self, folder: Path, header: bytes, rate: float) -> None:

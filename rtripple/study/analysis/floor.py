@@ -25,7 +25,13 @@ _LONGEST_CALIBRATION_S = 60.0  # steady noise teaches nothing more after that
 _SETTLING_S = 3  # beyond the calibration, before events are counted
 _BLOCK = 8192  # samples; any size gives the same events
 # The surrogate is already through the montage, and nothing may trigger or blank.
-_ALONE: dict[str, Any] = {"montage": {}, "trigger": {}, "outputs": [], "baseline.file": None}
+_ALONE: dict[str, Any] = {
+    "montage": {},
+    "guard": {},
+    "trigger": {},
+    "outputs": [],
+    "baseline.file": None,
+}
 
 
 class NoiseFloor(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rtripple import Config
 from rtripple.study import analysis
 from rtripple.study.analysis.statistics import holm, share_interval
 from rtripple_sim.synthetic import Scenario, simulate, waveforms
@@ -113,7 +114,7 @@ def test_the_noise_floor_is_far_below_the_rate_of_real_ripples():
     made = simulate(
         replace(PLAIN, duration_s=180, rate=1000, spikes_per_min=0, artifacts_per_min=0)
     )
-    floor = analysis.noise_floor(made.signal, made.rate)
+    floor = analysis.noise_floor(made.signal, made.rate, Config(guard={"stimulated": ["LA1"]}))
     assert floor.seconds == 180 and 0 < floor.ripples.sum() < len(made.ripples) / 3
 
 

@@ -44,7 +44,7 @@ def holm(p_values: ArrayLike) -> Array:
 
 @contextmanager
 def _cheap_collection() -> Iterator[None]:
-    """statsmodels collects all garbage in each correction, which takes 0.1 s or more."""
+    """statsmodels collects all garbage in each correction, which would take 60 ms."""
     if gc.get_freeze_count():  # the caller's own freeze must outlast this
         yield
         return

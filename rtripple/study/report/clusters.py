@@ -1,16 +1,14 @@
 """Cluster tests as a report shows them."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import Cluster
-from rtripple.study.analysis.statistics import LEVEL, fdr, known_mean, standard_error
+from rtripple.study.analysis.statistics import LEVEL, known_mean, standard_error
 from rtripple.study.report import charts
-from rtripple.study.report.page import PageTable
 
 _COLUMNS = 3
 _MOST_PANELS = 9  # fill a screen; the table has the rest
@@ -31,14 +29,6 @@ def outline(axes: Axes, x: Array, y: Array, clusters: list[Cluster]) -> None:
     for cluster in clusters:
         if cluster.p < LEVEL and not cluster.bins.all():
             axes.contour(x, y, cluster.bins, [0.5], colors=charts.INK, linewidths=0.8)
-
-
-def cluster_table(
-    where: dict[str, str], rows: Sequence[Sequence[Any]], name: str, of: str = "patients"
-) -> PageTable:
-    columns = where | {of: of.capitalize(), "t_sum": "Sum of t", "p": "p", "p_fdr": "p, FDR"}
-    corrected = fdr([row[-1] for row in rows])
-    return PageTable(columns, [(*row, q) for row, q in zip(rows, corrected, strict=True)], name)
 
 
 def grid(count: int, sharey: bool = True) -> tuple[Any, list[Axes]]:

@@ -1,16 +1,14 @@
 """What the group's sections have in common."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from pandas import DataFrame
 
-from rtripple.study.analysis.patients import Effect
 from rtripple.study.analysis.statistics import (
     LEVEL,
-    fdr,
     known_mean,
 )
 from rtripple.study.report import charts
@@ -29,14 +27,6 @@ NO_FLOOR = (
 def tidy(rows: DataFrame, name: str, shown: int = 0) -> PageTable:
     """The rows behind a test, which are saved and not shown."""
     return table_of(rows, name, shown=shown)
-
-
-def tested(
-    columns: dict[str, str], rows: Sequence[Sequence[Any]], name: str
-) -> tuple[Text, PageTable]:
-    """A table of tests, each row ending in an `Effect`, with the false discovery rate over all."""
-    tests = DataFrame(rows, columns=[*columns, *Effect._fields])
-    return tests_table(tests.assign(p_fdr=fdr(tests["p"])), name, columns)
 
 
 def tests_table(

@@ -1,8 +1,6 @@
 """Small statistics that several analyses use."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,21 +36,7 @@ def share_as_large(observed: float, shuffled: Array) -> float:
 def holm(p_values: ArrayLike) -> Array:
     """Correct p-values for their number, by Holm's method. NaN is passed over."""
     tests = require("statsmodels.stats.multitest", "report", "Holm's correction")
-    with _cheap_collection():
-        return _corrected(p_values, lambda known: tests.multipletests(known, method="holm")[1])
-
-
-@contextmanager
-def _cheap_collection() -> Iterator[None]:
-    """statsmodels collects all garbage in each correction, which would take 60 ms."""
-    if gc.get_freeze_count():  # the caller's own freeze must outlast this
-        yield
-        return
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
+    return _corrected(p_values, lambda known: tests.multipletests(known, method="holm")[1])
 
 
 def fdr(p_values: ArrayLike) -> Array:

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from rtripple.arrays import Array
 from rtripple.extras import require
 from rtripple.study.analysis.statistics import OverChance, against_shuffles, share_as_large
-from rtripple.study.analysis.units.trains import Timeline
+from rtripple.study.analysis.units.trains import ObservedTime
 from rtripple.study.signal import spans
 
 _BINS = 200  # as in the paper
@@ -66,7 +66,7 @@ def rate_bimodality(
         The dip as a z (`value`), its mean for shifted trains (`chance`), a one-sided `p`, and the
         number of `cases`.
     """
-    line, rng = Timeline(observed), np.random.default_rng(seed)
+    line, rng = ObservedTime(observed), np.random.default_rng(seed)
     count = max(int(line.length_s / _BIN_S), 1)
     bins = [(line.times(train) / _BIN_S).astype(int) for train in trains_s]
     pooled, sizes = np.concatenate(bins), list(map(len, bins))

@@ -57,7 +57,7 @@ class ChannelFindings:
 
 
 @dataclass(frozen=True)
-class BlockTiming:
+class StreamTiming:
     """How a live stream's samples arrive."""
 
     block_samples: int
@@ -80,7 +80,7 @@ class Findings:
     checked_s: float = 0.0
     gaps: int = 0
     gaps_s: float = 0.0
-    timing: BlockTiming | None = None
+    timing: StreamTiming | None = None
     mains_hz: int | None = None
     band_hz: tuple[float, float] | None = None
     montage: list[str] = field(default_factory=list)  # in words

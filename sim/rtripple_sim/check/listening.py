@@ -5,7 +5,7 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.sources.base import Source
 from rtripple.system import monotonic
-from rtripple_sim.check.findings import BlockTiming, Findings
+from rtripple_sim.check.findings import Findings, StreamTiming
 from rtripple_sim.check.stretch import CheckedStretch
 
 _POLL_S = 0.1  # the longest wait for a block, so that Ctrl-C is heard
@@ -48,7 +48,7 @@ def listen(source: Source, stretch: CheckedStretch, findings: Findings) -> None:
         findings.warnings += timing_warnings(findings.timing, findings.rate)
 
 
-def timing_of(arrivals: Array) -> BlockTiming | None:
+def timing_of(arrivals: Array) -> StreamTiming | None:
     """Return how the blocks came, or None if there were too few.
 
     `arrivals` is (chunks, 3): when received and when acquired, in seconds, and the sample at which
@@ -68,7 +68,7 @@ def timing_of(arrivals: Array) -> BlockTiming | None:
     period_s, intercept = np.polyfit(starts, came, 1)
     lateness = came - (intercept + period_s * starts)
     block = float(np.median(np.diff(starts)))
-    return BlockTiming(
+    return StreamTiming(
         block_samples=round(block),
         block_ms=round(1000 * block * float(period_s), 2),
         jitter_ms=round(1000 * float(np.percentile(lateness, 99) - np.median(lateness)), 2),
@@ -77,7 +77,7 @@ def timing_of(arrivals: Array) -> BlockTiming | None:
     )
 
 
-def timing_warnings(timing: BlockTiming, rate: float) -> list[str]:
+def timing_warnings(timing: StreamTiming, rate: float) -> list[str]:
     """Return a sentence for each fault of the timing. `rate` is the stated one, in Hz."""
     warnings = []
     if timing.block_ms >= _SLOW_BLOCK_MS:

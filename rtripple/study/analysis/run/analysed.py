@@ -1,10 +1,10 @@
 """A run as the analyses see it: its events, searched time, signal and noise floors."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, wraps
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,8 +46,6 @@ _TASK_CHANNELS = 32  # that get a floor for the rates in a task
 _TASK_CHANNEL_HOURS = 8  # of surrogate, which take about a minute
 
 _LEAST_FLOOR_S = 5.0  # a shorter surrogate would hardly hold a detection
-
-_Result = TypeVar("_Result")
 
 
 class Excerpt(NamedTuple):
@@ -411,16 +409,3 @@ def analysed(folder: str | Path, options: ReportOptions | None = None) -> Iterat
     """Open a run folder for the analyses in this package. Its signal stays open inside `with`."""
     with ExitStack() as files:
         yield AnalysedRun(open_run(Path(folder)), options or ReportOptions(), files)
-
-
-def once(analysis: Callable[[AnalysedRun], _Result]) -> Callable[[AnalysedRun], _Result]:
-    """Keep a costly result with its run, for the other analyses that need it."""
-
-    @wraps(analysis)
-    def remembered(run: AnalysedRun) -> _Result:
-        if analysis not in run.results:
-            run.results[analysis] = analysis(run)
-        result: _Result = run.results[analysis]
-        return result
-
-    return remembered

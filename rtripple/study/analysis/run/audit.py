@@ -12,7 +12,8 @@ from rtripple.arrays import Array
 from rtripple.channels.montage import as_recorded
 from rtripple.rules import RULES
 from rtripple.study.analysis.lacking import LackingError
-from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.once import once
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.statistics import share_interval
 from rtripple.study.scoring.by_chance import ByChance, Noise, noise_labels
 from rtripple.study.scoring.matching import HIT, LATE

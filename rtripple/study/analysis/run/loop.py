@@ -8,7 +8,8 @@ from pandas import DataFrame
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.lacking import LackingError
-from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.once import once
+from rtripple.study.analysis.run.analysed import AnalysedRun
 
 TO_DECISION = "Onset to decision"
 _SENT = {"compute_ms": "Receipt to send", "latency_ms": "Acquisition to send"}

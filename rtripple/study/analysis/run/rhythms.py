@@ -18,8 +18,9 @@ from rtripple.study.analysis.broadband import (
 from rtripple.study.analysis.correlogram import Coupling, coupling
 from rtripple.study.analysis.delta import LEAST_RIPPLES, delta_phase_locking, delta_vectors
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.power import ripple_locked_power
-from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import (
     holm,

@@ -8,8 +8,9 @@ import numpy as np
 from pandas import DataFrame
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.randomisation import ArmDifference
-from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.arms import Arms
 from rtripple.study.analysis.run.trigger_locked import AFTER_S, TriggerLocked
 from rtripple.study.analysis.statistics import (

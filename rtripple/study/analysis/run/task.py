@@ -15,9 +15,10 @@ from rtripple.study.analysis.attributes import rate_by_phase
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import usable_markers
 from rtripple.study.analysis.markers import kind_of, matches, task_phases
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.recalls import Recall, sort_recalls
 from rtripple.study.analysis.redundant import CHANNEL_LIMIT, TRIAL_LIMIT, redundancy
-from rtripple.study.analysis.run.analysed import AnalysedRun, once
+from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task_floor import Counted
 
 ALL = "all"

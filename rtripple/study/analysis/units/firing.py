@@ -15,7 +15,7 @@ from rtripple.study.analysis.statistics import (
     ratio,
 )
 from rtripple.study.analysis.units.trains import (
-    Timeline,
+    ObservedTime,
     count_p,
     counts_around,
     frame,
@@ -78,10 +78,10 @@ def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) ->
     Gain
         `rate_hz` overall, `gain` as the rate inside over that outside, and `p`.
     """
-    line = Timeline(observed)
+    line = ObservedTime(observed)
     spikes, windows = line.times(spikes_s), line.windows(spans.union(ripples))
     inside, inside_s = spans.count_between(spikes, *windows.T).sum(), spans.total(windows)
-    between = Timeline(spans.without([0, line.length_s], windows))
+    between = ObservedTime(spans.without([0, line.length_s], windows))
     gain = ratio(ratio(inside, inside_s), ratio(len(spikes) - inside, between.length_s))
     p = np.nan
     if inside_s and between.length_s and len(spikes):
@@ -94,7 +94,7 @@ def ripple_gain(spikes_s: ArrayLike, ripples: ArrayLike, observed: ArrayLike) ->
 
 def rate_scale(spikes_s: ArrayLike, observed: ArrayLike) -> tuple[float, float]:
     """The mean and SD of a unit's smoothed rate over the run, by which it is z-scored."""
-    line = Timeline(observed)
+    line = ObservedTime(observed)
     bins = (line.times(spikes_s) / _BIN_S).astype(int)
     counts = np.bincount(bins, minlength=int(line.length_s / _BIN_S) + 1)
     rate = gaussian_filter1d(counts / np.float32(_BIN_S), _SMOOTHING_SD_S / _BIN_S, truncate=2.5)
@@ -178,7 +178,7 @@ def size_against_firing(
     OverChance
         Pearson's r as `value`, its mean over shifts as `chance`, `p`, and the ripples as `cases`.
     """
-    line, amplitudes = Timeline(observed), np.asarray(sizes, dtype=float)
+    line, amplitudes = ObservedTime(observed), np.asarray(sizes, dtype=float)
     windows = line.windows(ripples)
     kept = np.isfinite(amplitudes) & (windows[:, 1] > windows[:, 0])
     placings = np.array(list(line.shifted(windows[kept])))
@@ -205,7 +205,7 @@ def rate_against_envelope(
     starts = np.arange(len(means)) * size / rate
     kept = spans.contains(spans.as_spans(observed), starts, 0, size / rate) & np.isfinite(means)
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + size / rate)[kept]
-    steps = (Timeline([0, _WINDOW_S * kept.sum()]).shifts() / _WINDOW_S).round().astype(int)
+    steps = (ObservedTime([0, _WINDOW_S * kept.sum()]).shifts() / _WINDOW_S).round().astype(int)
     return r_against_shuffles(means[kept], np.array([np.roll(counts, step) for step in steps]))
 
 
@@ -222,7 +222,7 @@ def burstiness(
     OverChance
         The mean count of spikes as `value`, `chance`, `p`, and the ripples as `cases`.
     """
-    line = Timeline(observed)
+    line = ObservedTime(observed)
     spikes = line.lapped(line.times(np.concatenate([[], *map(np.ravel, trains_s)])))
     windows = line.windows(spans.union(ripples))
     partners = spans.count_between(spikes, spikes - _BURST_S, spikes + _BURST_S) - 1

@@ -19,7 +19,7 @@ _LEAST_SHIFT_S = 0.5  # beyond the firing that goes with a ripple
 _MOST_SHIFT_S = 20.0  # within a slow change of rate
 
 
-class Timeline:
+class ObservedTime:
     """The observed stretches laid end to end, and closed into a circle."""
 
     def __init__(self, observed: ArrayLike) -> None:

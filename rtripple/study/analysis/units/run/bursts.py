@@ -6,11 +6,12 @@ from pandas import DataFrame
 from rtripple.arrays import Array
 from rtripple.study.analysis.correlogram import Coupling, coupling
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import OverChance, known_mean
 from rtripple.study.analysis.units.bursts import Bursts, coupled_share, population_bursts
 from rtripple.study.analysis.units.run.findings import findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.analysis.units.trains import pieces_of
 from rtripple.study.signal import spans
 

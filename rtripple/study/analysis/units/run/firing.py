@@ -9,10 +9,11 @@ from pandas import DataFrame
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import locked_clusters
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.statistics import OverChance, known_mean
 from rtripple.study.analysis.units import firing
 from rtripple.study.analysis.units.run.findings import Curve, Curves, corrected, findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once, side_of
+from rtripple.study.analysis.units.run.neurons import Neurons, side_of
 from rtripple.study.analysis.units.trains import periods_of
 from rtripple.study.signal import spans
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandas import DataFrame
@@ -22,7 +22,6 @@ from rtripple.study.signal import spans
 from rtripple.study.spikes import Unit, read_units
 from rtripple.study.spikes.plain import described
 
-_Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
 _LEAST_RIPPLES = 10  # fewer give no mean around them that is worth testing
 _OUTLIER_SD = 3  # of the log amplitude; a few artifacts would decide any correlation with size
 _EDGE_SPIKES = 10  # a silence in which this many spikes were due means that the recording was off
@@ -109,18 +108,6 @@ class Neurons:
         observed = None if unit.observed is None else self.clock.on_run(unit.observed)
         side = side_of(unit.hemisphere + "x") or side_of(unit.wire)  # the x lets a bare L match
         return replace(unit, times_s=times, observed=observed, hemisphere=side)
-
-
-def once(analysis: _Analysis) -> _Analysis:
-    """For work that several tables need. Its result lasts as long as the `Neurons` do."""
-
-    @wraps(analysis)
-    def remembered(neurons: Neurons, *choices: str) -> Any:
-        if (key := (analysis, *choices)) not in neurons.results:
-            neurons.results[key] = analysis(neurons, *choices)
-        return neurons.results[key]
-
-    return cast(_Analysis, remembered)
 
 
 def side_of(name: str) -> str:

@@ -12,10 +12,11 @@ from pandas import DataFrame
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import Cluster, strongest
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.units import coactive
 from rtripple.study.analysis.units.run import tuning
 from rtripple.study.analysis.units.run.findings import corrected
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.signal import spans
 
 _ByObject = dict[str, list[coactive.Coactivity]]

@@ -8,10 +8,11 @@ from pandas import DataFrame
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.statistics import OverChance
 from rtripple.study.analysis.units import phase
 from rtripple.study.analysis.units.run.findings import Curve, Curves, corrected, findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.analysis.units.run.signals import RAW, Signal, macro_signals, micro_signals
 from rtripple.study.analysis.units.trains import PERIODS, pieces_of
 from rtripple.study.signal import spans

@@ -8,13 +8,14 @@ from pandas import DataFrame, factorize
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import cluster_test, extent, strongest
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.randomisation import arm_difference
 from rtripple.study.analysis.statistics import OverChance
 from rtripple.study.analysis.units import sequence_replay as replays
 from rtripple.study.analysis.units.bursts import sequences
 from rtripple.study.analysis.units.run.bursts import LEAST_TRIALS, bursts_of
 from rtripple.study.analysis.units.run.findings import Curve, Curves, corrected, findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.signal import spans
 
 _MOST_ORDERED = 200  # the most active units; the work grows with the square of their number

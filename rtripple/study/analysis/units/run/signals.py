@@ -11,8 +11,9 @@ from rtripple.arrays import Array
 from rtripple.channels.names import matching
 from rtripple.errors import RtrippleError, listing
 from rtripple.recordings import Recording, open_recording
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.units.phase import without_spikes
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.signal import spans
 from rtripple.study.signal.wavelet import bridged
 from rtripple.study.spikes import Unit

@@ -7,11 +7,12 @@ from scipy.stats import binom
 from rtripple.arrays import Array
 from rtripple.errors import RtrippleError
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.statistics import LEVEL, OverChance
 from rtripple.study.analysis.trials import POSITIONS_NAME, read_positions
 from rtripple.study.analysis.units import cells
 from rtripple.study.analysis.units.run.findings import findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 
 _MOST_OBJECTS = 16  # a conjunctive test maps every unit once for each object
 

@@ -11,13 +11,14 @@ from rtripple.recordings import ArrayRecording
 from rtripple.study.analysis.bimodality import envelope_bimodality, rate_bimodality
 from rtripple.study.analysis.correlogram import SYNCHRONY_S, Coupling, coupling
 from rtripple.study.analysis.lacking import LackingError
+from rtripple.study.analysis.once import once
 from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.statistics import OverChance, fdr, known_mean
 from rtripple.study.analysis.units.firing import rate_against_envelope, size_against_firing
 from rtripple.study.analysis.units.phase import analytic_band, wire_alignment
 from rtripple.study.analysis.units.run import signals
 from rtripple.study.analysis.units.run.findings import findings
-from rtripple.study.analysis.units.run.neurons import Neurons, once
+from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.methods import detect_ripples
 from rtripple.study.signal import spans
 

@@ -80,6 +80,13 @@ def present_name(name: str) -> str | None:
     return MOVED[package] + inner if package else None
 
 
+def former_member(package: str, name: str) -> ModuleType:
+    """A package's `__getattr__`, for a module that it held when it was called `package`."""
+    if f"{package}.{name}" not in MOVED:
+        raise AttributeError(f"module {MOVED[package]!r} has no attribute {name!r}")
+    return import_module(MOVED[f"{package}.{name}"])
+
+
 class MovedModules:
     """A finder and loader for `sys.meta_path`."""
 

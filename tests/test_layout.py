@@ -71,8 +71,10 @@ def test_a_released_path_gives_the_module_that_it_became(old):
 
 
 def test_the_modules_of_a_moved_package_go_with_it():
+    from rtripple_sim.analysis import spans
     from rtripple_sim.analysis.statistics import ratio
 
+    assert spans.__name__ == "rtripple.study.signal.spans"
     assert ratio.__module__ == "rtripple.study.analysis.statistics"
     with pytest.raises(ModuleNotFoundError):
         import_module("rtripple_sim.analysis.nothing")

@@ -3,8 +3,10 @@
 A run may stand for an argument that it holds, such as its ripples or its searched time.
 """
 
+from functools import partial
 from inspect import isfunction
 
+from rtripple.moved import former_member
 from rtripple.study.analysis.attributes import rate_by_phase, ripple_attributes
 from rtripple.study.analysis.behaviour import PhaseTrials, rate_model
 from rtripple.study.analysis.bimodality import envelope_bimodality, rate_bimodality
@@ -112,3 +114,6 @@ __all__ = [
 for _name in __all__:
     if isfunction(globals()[_name]):
         globals()[_name] = taking_runs(globals()[_name], __name__)
+
+
+__getattr__ = partial(former_member, "rtripple_sim.analysis")

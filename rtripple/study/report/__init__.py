@@ -1,9 +1,11 @@
 """One self-contained page about a run, or about many."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from rtripple.extras import require
+from rtripple.moved import former_member
 from rtripple.study.analysis.run.options import ReportOptions
 
 __all__ = ["ReportOptions", "write_group_report", "write_report"]
@@ -75,3 +77,6 @@ def write_group_report(
 def _require(*modules: str) -> None:
     for module in modules:
         require(module, "report", "The report")
+
+
+__getattr__ = partial(former_member, "rtripple_sim.report")

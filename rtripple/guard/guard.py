@@ -69,7 +69,8 @@ class Guard:
             forget_signs(state.signs)
 
     def calibration_warnings(self, sample: int) -> list[Event]:
-        names = [self.contacts[c] for c in disturbed_contacts(self._state.repertoire)]
+        disturbed = disturbed_contacts(self._state.repertoire, len(self.contacts))
+        names = [self.contacts[c] for c in disturbed]
         if not names:
             return []
         message = (

@@ -44,6 +44,8 @@ REPERTOIRE = record(
     weight=per_channel(of=REAL),  # the blocks in each of those histograms
     anchor=per_channel(MEASURES),  # the typical level after the first two minutes
     former=per_channel(MEASURES),  # that of the last ten minutes
+    lowest=per_channel(MEASURES),  # of the means since calibration began
+    highest=per_channel(MEASURES),
     typical=per_channel(MEASURES),
     reach=per_channel(MEASURES),
 )
@@ -54,14 +56,11 @@ def forget_typical(repertoire: State) -> None:
     repertoire.learnt[:] = repertoire.waiting[:] = repertoire.block_steps[:] = 0
 
 
-def disturbed_contacts(repertoire: State) -> list[int]:
-    """Those whose recent blocks differ more than any background's do."""
-    return [
-        int(c)
-        for c in np.flatnonzero(repertoire.learnt)
-        if np.ptp(repertoire.means[c, [BETA, FAST], : repertoire.learnt[c]], axis=1).max()
-        > _DISTURBED
-    ]
+def disturbed_contacts(repertoire: State, count: int) -> list[int]:
+    """Those whose blocks have differed more than any background's do."""
+    spread = repertoire.highest[:, :count] - repertoire.lowest[:, :count]
+    is_disturbed = (spread[[BETA, FAST]].max(axis=0) > _DISTURBED) & (repertoire.learnt[:count] > 0)
+    return [int(c) for c in np.flatnonzero(is_disturbed)]
 
 
 @kernel
@@ -129,6 +128,10 @@ def _learn_oldest(repertoire: State, c: int, is_calibrating: bool) -> None:
     for measure in range(MEASURES):
         mean = repertoire.waiting_blocks[c, 0, 0, measure]
         repertoire.means[c, measure, (learnt - 1) % RECENT_BLOCKS] = mean
+        if learnt == 1:
+            repertoire.lowest[measure, c] = repertoire.highest[measure, c] = mean
+        repertoire.lowest[measure, c] = min(repertoire.lowest[measure, c], mean)
+        repertoire.highest[measure, c] = max(repertoire.highest[measure, c], mean)
         typical = _median_mean(repertoire, c, measure, min(learnt, RECENT_BLOCKS))
         if learnt <= RECENT_BLOCKS:
             repertoire.anchor[measure, c] = repertoire.former[measure, c] = typical

@@ -35,6 +35,7 @@ def restore(state: State, contacts: Sequence[str], repertoires: Repertoires) -> 
     for c, name in enumerate(contacts):
         if known := repertoires.get(name):
             state.typical[:, c] = state.anchor[:, c] = state.former[:, c] = known.typical
+            state.lowest[:, c] = state.highest[:, c] = known.typical
             state.means[c, :, :_SAVED_BLOCKS] = known.typical[:, None]
             state.peaks[c], state.weight[c] = known.peaks, known.peaks.sum(axis=1).max()
             state.learnt[c] = _SAVED_BLOCKS

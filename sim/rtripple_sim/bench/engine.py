@@ -37,6 +37,7 @@ def slowest_block() -> Iterator[BenchFigure]:
     repeats = []
     for _ in range(_REPEATS):
         engine = Engine(config, RATE, channel_names(256))
+        engine.warm_up()  # as a live run does
         engine.arm()
         repeats.append(_block_times(engine.process, signal))
     slowest = float(np.min(repeats, axis=0).max())

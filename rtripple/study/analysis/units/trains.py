@@ -71,7 +71,7 @@ def r_against_shuffles(values: Array, rows: Array) -> OverChance:
     """Pearson's r of the values with the first row, beside that with the others."""
     r = np.full(len(rows), np.nan)
     if len(values) > 2 and np.ptp(values) and (varies := np.ptp(rows, axis=1) > 0).any():
-        r[varies] = stats.pearsonr(values, rows[varies], axis=1).statistic
+        r[varies] = stats.pearsonr(values[None], rows[varies], axis=1).statistic
     return against_shuffles(r[0], r[1:], len(values))
 
 

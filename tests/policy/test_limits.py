@@ -102,6 +102,8 @@ def test_the_whole_engine_keeps_the_limits_too(chosen, seed):
     for block, action in zip(np.array_split(signal, 150), actions, strict=True):
         amount = draw.choice([0, 20, 900])
         witness.act(action, engine.position, amount)
+        if action == "gap" and amount:  # it may have hidden a marker, and so closes the window
+            witness.left = None
         if action in ("gap", "stale"):
             witness.check(getattr(engine, action)(amount))
         elif action in ("arm", "disarm"):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,9 +55,13 @@ class Montage:
         """Every input column that is used or watched."""
         return sorted({*self.contacts, *self.brain})
 
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
     def contacts_of(self, name: str) -> list[int]:
         """The input columns at which a channel lies: its own, or both of a bipolar pair."""
-        i = self.names.index(name)
+        i = self._rows[name]
         return [self.plus[i], self.minus[i]] if self.is_bipolar else [self.plus[i]]
 
     def without_averaging(self, contacts: Collection[int]) -> "Montage":

@@ -16,9 +16,9 @@ from rtripple.guard.watch import BIN_S
 
 _LONGEST_HOLD_S = 5.0  # after the last sign
 _AFTERMATH_S = 1.0  # after a train, in which an afterdischarge begins
+_CLEAR_S = 0.35  # the evidence from which a brief one counts; chance signs mostly stay under it
 # Each brief afterdischarge on a contact counts one, and each trigger without one takes a part back,
 # since only about half of the repeats give another. So three close together disarm.
-_CLEAR_S = 0.35  # the evidence from which a brief one counts; chance signs mostly stay under it
 _TOO_MANY = 2.0
 _FORGIVEN = 0.25
 _RECENT_TRAINS = 32  # more than can lie between a discharge's start and its first sign

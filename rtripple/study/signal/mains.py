@@ -44,7 +44,8 @@ def _find_mains(recording: Recording, montage: Montage) -> int | None:
         return float((power[hz] - np.median(around, axis=0)).max())
 
     strength, hz = max((line(hz * k), hz) for hz in (50, 60) for k in (1, 2, 3))
-    return hz if strength > np.log(_STANDS_OUT) else None
+    # In fewer excerpts, chance alone lifts a line further on one of many channels.
+    return hz if strength > np.log(_STANDS_OUT) * np.sqrt(_EXCERPTS / count) else None
 
 
 def harmonics(mains_hz: int | None, numbers: Iterable[int]) -> list[float]:

@@ -250,6 +250,11 @@ def _judge_channels(findings: Findings, config: Config) -> None:
     for fault in FAULTS:
         if names := [channel.name for channel in channels if fault in channel.flags]:
             findings.warnings.append(f"{fault.capitalize()}: {listing(names)}.")
+    if findings.mains_hz and config.mains.hz not in ("auto", "off", findings.mains_hz):
+        findings.warnings.append(
+            f"The hum is at {findings.mains_hz} Hz, but {config.mains.hz} Hz would be removed. "
+            f"Set mains.hz = {findings.mains_hz}."
+        )
     amplitudes = [channel.amplitude_uv for channel in channels if channel.amplitude_uv]
     typical = sorted(amplitudes)[(len(amplitudes) - 1) // 2] if amplitudes else _TYPICAL_UV
     is_scaled = LEAST_UV <= typical <= MOST_UV

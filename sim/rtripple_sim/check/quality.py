@@ -6,11 +6,13 @@ import numpy as np
 from scipy import signal, stats
 
 from rtripple.arrays import Array
+from rtripple.channels.montage import as_recorded
+from rtripple.config.detection import MainsConfig
+from rtripple.study.signal.mains import mains_of
 from rtripple.study.workers import in_threads
 from rtripple_sim.check.findings import ChannelFindings
 from rtripple_sim.check.stretch import CheckedStretch
 
-MAINS_HZ = (50, 60)
 LEAST_UV = 0.5  # below an amplifier's own noise
 MOST_UV = 10_000.0  # beyond any brain signal
 _MOST_TIMES_TYPICAL = 100  # a channel so far above the others has another unit
@@ -18,7 +20,6 @@ _FLAT_S = 0.05  # no live signal stays constant for so long
 # The share of time from which each fault rules a channel out.
 _MOST_SHARES = {"non-finite": 0.01, "flat": 0.1, "clipped": 0.01}
 _HUM_PROMINENCE = 3  # power at the mains frequency, over that beside it
-_LEAST_HUMMING_SHARE = 0.25  # of the channels, unless one hums loudly
 _LOUD_HUM_SHARE = 0.7  # of the amplitude: half the power
 _OUTLIER_Z = 3.5  # the usual limit for a z-score from the median
 _OUTLIER_FACTOR = 3.0  # among very like channels, a high z-score alone means little
@@ -31,41 +32,25 @@ def measure_channels(stretch: CheckedStretch) -> tuple[list[ChannelFindings], in
         ChannelFindings(name, clipped_share=stretch.clipped_share(index))
         for index, name in enumerate(stretch.names)
     ]
+    mains_hz = mains_of(stretch.recording(), as_recorded(stretch.names), MainsConfig())
 
-    def measure(index: int) -> dict[int, float]:
-        return _measure(channels[index], list(stretch.pieces(index)), stretch.rate)
+    def measure(index: int) -> None:
+        _measure(channels[index], list(stretch.pieces(index)), stretch.rate, mains_hz)
+        _flag_faults(channels[index])
 
-    hums = list(in_threads(measure, range(len(channels))))
-    mains_hz = _mains(channels, hums)
-    for channel, hum in zip(channels, hums, strict=True):
-        if channel.amplitude_uv is not None:
-            channel.mains_uv = hum[mains_hz] if mains_hz else 0.0
-        _flag_faults(channel)
+    list(in_threads(measure, range(len(channels))))
     _flag_scales([channel for channel in channels if channel.usable])
     _flag_outliers([channel for channel in channels if channel.usable])
     return channels, mains_hz
 
 
-def _mains(channels: list[ChannelFindings], hums: list[dict[int, float]]) -> int | None:
-    """Among many channels, one or two show a faint line by chance, so those do not decide."""
-    votes = dict.fromkeys(MAINS_HZ, 0.0)
-    for channel, hum in zip(channels, hums, strict=True):
-        hz = max(hum, key=hum.__getitem__)
-        if hum[hz] and channel.amplitude_uv:
-            is_loud = hum[hz] > _LOUD_HUM_SHARE * channel.amplitude_uv
-            votes[hz] += 1 if is_loud else 1 / len(channels)
-    winner = max(votes, key=votes.__getitem__)
-    return winner if votes[winner] >= _LEAST_HUMMING_SHARE else None
-
-
-def _measure(channel: ChannelFindings, pieces: list[Array], rate: float) -> dict[int, float]:
-    """Fill in the channel's measures, and return its hum in uV RMS at each mains frequency."""
+def _measure(channel: ChannelFindings, pieces: list[Array], rate: float, mains_hz: int | None) -> None:
     channel.non_finite_share = float(np.mean(~np.isfinite(np.concatenate(pieces))))
     moments = _windows(pieces, round(_FLAT_S * rate))
     channel.flat_share = float(np.mean(np.ptp(moments, axis=1) == 0)) if len(moments) else 0.0
     seconds = _detrended(_windows(pieces, round(rate)))
     if not len(seconds):
-        return dict.fromkeys(MAINS_HZ, 0.0)
+        return
     squares = seconds**2
     channel.amplitude_uv = float(np.sqrt(np.median(squares.mean(axis=1))))
     channel.variance_uv2 = float(squares.mean())
@@ -73,7 +58,7 @@ def _measure(channel: ChannelFindings, pieces: list[Array], rate: float) -> dict
         channel.kurtosis = float(np.mean((squares / channel.variance_uv2) ** 2))
     size = seconds.shape[1]  # one second, so each bin is 1 Hz wide
     power = signal.periodogram(seconds, size, np.hanning(size), detrend=False)[1].mean(axis=0)
-    return {hz: _hum(power, hz) for hz in MAINS_HZ}
+    channel.mains_uv = _hum(power, mains_hz) if mains_hz else 0.0
 
 
 def _windows(pieces: Iterable[Array], size: int) -> Array:
@@ -89,7 +74,7 @@ def _detrended(windows: Array) -> Array:
 
 
 def _hum(power: Array, hz: int) -> float:
-    """`power` is uV^2 in each 1 Hz bin."""
+    """In uV RMS. `power` is uV^2 in each 1 Hz bin."""
     beside = np.mean(power[[hz - 5, hz - 4, hz - 3, hz + 3, hz + 4, hz + 5]])
     if power[hz] <= _HUM_PROMINENCE * beside:
         return 0.0

@@ -180,6 +180,16 @@ def test_a_line_that_one_of_many_channels_shows_by_chance_is_not_mains():
     assert len(findings.ranking) == 256 and findings.mains_hz is None
 
 
+def test_hum_on_few_channels_is_found_as_a_run_finds_it_and_a_wrong_setting_is_named():
+    x = _signal(duration_s=12, mains_uv=0)
+    x[:, 0] += 15 * np.sin(2 * np.pi * 60 * np.arange(len(x)) / 2000)
+    findings, channels = _check(x, config=load_config(settings=["mains.hz=50"], base=CONFIG))
+    events = Engine(CONFIG, 2000, NAMES).process(x)
+    assert [event.value for event in events if event.kind == "mains"] == ["60"]
+    assert findings.mains_hz == 60 and "mains" not in channels["LH1"].flags
+    assert any("Set mains.hz = 60" in warning for warning in findings.warnings)
+
+
 def test_a_channel_ruled_by_spikes_or_without_ripples_is_never_offered(tmp_path):
     x = _signal(channels=2, duration_s=150)
     x[:, 0] = _signal(channels=1, duration_s=150, ripples_per_min=25, spikes_per_min=60)[:, 0]

@@ -13,6 +13,7 @@ from scipy import special
 
 from rtripple.arrays import Array
 from rtripple.config.trigger import TriggerConfig
+from rtripple.study.scoring.beat import on_a_beat
 from rtripple.study.scoring.dose import Scored, any_channel, as_triggers, dose, trigger_channels
 from rtripple.study.scoring.matching import AFTERMATH_S, BEFORE_SPIKE_S, HIT, judge
 from rtripple.study.scoring.rig import Rig
@@ -35,6 +36,7 @@ class HitCounts:
     lucky_hits: float = 0.0
     lucky_ripples_hit: float = 0.0
     lucky_spikes_fired_on: float = 0.0
+    paced_hits: int = 0  # those that keep a steady beat with other decisions
 
     @classmethod
     def of(cls, counts: Iterable["HitCounts"]) -> "HitCounts":
@@ -59,10 +61,11 @@ def count_hits(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Hi
             per_s = len(decisions) / (60 * minutes) if minutes else 0.0
             lead = (part.labels.lead_s, 0.0)
             lucky_ripples = _luck(part, name, part.labels.ripples, lead, per_s)
+            is_hit = decisions["outcome"] == HIT
             counts = HitCounts(
                 minutes=minutes,
                 decisions=len(decisions),
-                hits=int(np.count_nonzero(decisions["outcome"] == HIT)),
+                hits=int(np.count_nonzero(is_hit)),
                 ripples=len(ripples),
                 ripples_hit=int(np.count_nonzero(ripples["outcome"] == HIT)),
                 spikes=int(np.count_nonzero(own.spikes["complete"])),
@@ -71,6 +74,7 @@ def count_hits(parts: Sequence[Scored], rig: Rig, seed: int = 0) -> dict[str, Hi
                 lucky_spikes_fired_on=_luck(
                     part, name, spikes, (BEFORE_SPIKE_S, AFTERMATH_S), per_s
                 ),
+                paced_hits=int(np.count_nonzero(is_hit & on_a_beat(decisions["time_s"]))),
             )
             found.setdefault(name, []).append(counts)
     return {name: HitCounts.of(counts) for name, counts in found.items()}

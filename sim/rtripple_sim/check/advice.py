@@ -17,6 +17,7 @@ from rtripple_sim.check.remedies import guard_advice
 from rtripple_sim.check.wording import DOSE_HEADING, guard_parts
 
 _MOST_DOSES = 8  # channels whose doses are shown
+_ANATOMY = "That goes by the signal alone, so make sure that a channel lies where you mean it to."
 _COLUMNS = (
     *("channel", "evidence/min", "ripples/min (floor)", "clear/min (floor)", "peak Hz"),
     *("spikes/min", "uV", "mains uV", "kurtosis", "flags"),
@@ -85,13 +86,13 @@ def _advice(findings: Findings) -> list[str]:
     best = f"Best channels: {listing(findings.best)}."
     if not findings.best:
         best = (
-            "No channel is fit to trigger on: each has too few ripples, or too many spikes. It "
-            f"takes {LEAST_HITS} ripples to tell, so a longer --duration may show one."
+            "No channel is fit to trigger on: each has too few ripples, or a flag against it. "
+            f"It takes {LEAST_HITS} ripples to tell, so a longer --duration may show one."
         )
     band = "There are too few ripples to suggest a band; try a longer --duration."
     if findings.band_hz:
         band = "Suggested band: {:g}-{:g} Hz.".format(*findings.band_hz)
-    return [best, band]
+    return [best, *([_ANATOMY] if findings.best else []), band]
 
 
 def verdict(findings: Findings, config: Config, is_live: bool) -> str:

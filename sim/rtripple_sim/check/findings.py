@@ -54,6 +54,8 @@ class ChannelFindings:
             self.flags.append("spikes")
         if rank.is_barred:
             self.flags.append("barred")
+        if rank.is_paced:
+            self.flags.append("paced")
 
 
 @dataclass(frozen=True)

@@ -221,6 +221,11 @@ def _rank(
     places = {name: place for place, name in enumerate(found.order)}
     findings.ranking.sort(key=lambda channel: places.get(channel.name, len(places)))
     findings.baseline, findings.band_hz = found.baseline, found.band_hz
+    if paced := [channel.name for channel in findings.ranking if "paced" in channel.flags]:
+        findings.warnings.append(
+            f"The ripples of {listing(paced)} keep a steady beat, so a stimulus or a machine "
+            "probably drives them. Check again at rest."
+        )
     held = np.empty((0, 2))
     if named:
         able = [name for name in found.order if name not in barred]

@@ -17,6 +17,7 @@ _MANY_SPIKES_PER_MIN = 10  # fewer rule no channel out, however few its ripples
 # For each clear ripple. Ripple-rich contacts had up to 2.5, since the sharp waves of large ripples
 # count as spikes too, and contacts with dense spikes had 4.5 or more.
 _SPIKES_FOR_EACH_RIPPLE = 3.5
+_MOST_PACED_SHARE = 1 / 3  # of the hits; beside a beat, some of the others fall on it by chance
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,13 @@ class ChannelRank:
     has_own_surrogate: bool
     is_ruled_by_spikes: bool
     is_barred: bool = False
+    is_paced: bool = False
 
     @property
     def is_fit(self) -> bool:
         """Whether to trigger on it can be advised."""
         is_shown = (self.evidence_per_min or 0) >= _LEAST_EVIDENCE_PER_MIN
-        is_ruled_out = self.is_ruled_by_spikes or self.is_barred
+        is_ruled_out = self.is_ruled_by_spikes or self.is_barred or self.is_paced
         return is_shown and self.hits >= LEAST_HITS and not is_ruled_out
 
     def as_json(self) -> Json:
@@ -59,23 +61,27 @@ def barred_channels(config: Config, contacts: Sequence[str]) -> set[str]:
 
 
 def _rank(
-    name: str, real: CountsByChannel, surrogates: CountsByChannel, is_barred: bool
+    name: str, real: CountsByChannel, surrogates: CountsByChannel, is_barred: bool, is_paced: bool
 ) -> ChannelRank:
     """At one setting."""
     counts = real[name]
     evidence = evidence_per_min(counts, noise_of([name], surrogates))
     is_spiky = _is_ruled_by_spikes(counts)
-    return ChannelRank(name, evidence, counts.hits, name in surrogates, is_spiky, is_barred)
+    has_own = name in surrogates
+    return ChannelRank(name, evidence, counts.hits, has_own, is_spiky, is_barred, is_paced)
 
 
 def ranked(
     settings: Sequence[tuple[CountsByChannel, CountsByChannel]], barred: Collection[str] = ()
 ) -> list[ChannelRank]:
     """Return every channel, the best first. Each setting has real counts and the surrogates'."""
+    # A beat that shows at one setting is there at all, though another may have too few hits for it.
+    paced = {name for real, _ in settings for name in real if _is_paced(real[name])}
     found: dict[str, list[ChannelRank]] = {}
     for real, surrogates in settings:
         for name in real:
-            found.setdefault(name, []).append(_rank(name, real, surrogates, name in barred))
+            rank = _rank(name, real, surrogates, name in barred, name in paced)
+            found.setdefault(name, []).append(rank)
     best = [max(ranks, key=lambda s: s.merit) for ranks in found.values()]
     return sorted(best, key=lambda s: s.merit, reverse=True)
 
@@ -88,6 +94,10 @@ def contenders(
     by_hits = sorted(totals, key=lambda n: (_is_ruled_by_spikes(totals[n]), -totals[n].hits))
     first = [name for name in by_hits if name in wanted][: count // 2]
     return list(dict.fromkeys([*first, *by_hits]))[:count]
+
+
+def _is_paced(counts: HitCounts) -> bool:
+    return counts.paced_hits > _MOST_PACED_SHARE * counts.hits
 
 
 def _is_ruled_by_spikes(counts: HitCounts) -> bool:

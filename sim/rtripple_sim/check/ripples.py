@@ -208,7 +208,7 @@ def _add_peaks(
             continue
         floor = len(noise.frequencies[name]) / noise_min
         is_above = _beats(len(found), wide.minutes(name), floor, config, len(channels))
-        if channel.fit_to_trigger or is_above:
+        if channel.fit_to_trigger or (is_above and "paced" not in channel.flags):
             rich += found
     return rich
 

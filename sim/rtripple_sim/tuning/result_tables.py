@@ -50,6 +50,8 @@ def _ranking_table(ranking: list[Json]) -> TextTable:
     for rank in ranking:
         evidence = max(rank["evidence_per_min"] or 0, 0)
         fault = "too many spikes" if rank["is_ruled_by_spikes"] else "too few ripples"
+        if rank["is_paced"]:
+            fault = "its ripples keep a steady beat"
         if rank["is_barred"]:
             fault = "faulty, a veto, or in guard.ignore"
         fitness = "yes" if rank["fit_to_trigger"] else f"no: {fault}"

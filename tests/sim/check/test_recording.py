@@ -203,6 +203,21 @@ def test_a_channel_ruled_by_spikes_or_without_ripples_is_never_offered(tmp_path)
     assert load_config(tmp_path / "c.toml").trigger.mode == "monitor"
 
 
+def test_a_channel_whose_bursts_follow_a_train_of_flashes_is_never_offered():
+    x = _signal(channels=2, duration_s=40)
+    time = np.arange(160) / 2000
+    burst = 60 * np.hanning(160) * np.sin(2 * np.pi * 100 * time)
+    flashes = 8 + 1.3 * np.arange(22)
+    own = flashes + np.random.default_rng(0).uniform(-0.4, 0.4, len(flashes))
+    for column, onsets in enumerate((flashes, own)):
+        for start in np.round(2000 * onsets).astype(int):
+            x[start : start + 160, column] += burst
+    findings, channels = _check(x)
+    assert channels["LH1"].evidence_per_min > 10 and channels["LH1"].flags == ["paced"]
+    assert findings.best == ["LH2"]
+    assert any("LH1 keep a steady beat" in warning for warning in findings.warnings)
+
+
 def test_each_channel_gets_a_dose_and_one_channel_is_chosen(tmp_path):
     findings, channels = _check(_signal(channels=2, duration_s=60, ripples_per_min=40))
     assert len(findings.best) == 2

@@ -30,6 +30,7 @@ from rtripple.runlog.starting import (
     last_baseline,
     part_baseline,
 )
+from rtripple.runlog.yoking import with_yoked_intervals
 from rtripple.sources.base import StreamLayout
 from rtripple.system import monotonic
 
@@ -189,8 +190,8 @@ def _is_listed(folder: Path) -> bool:
 
 
 def _check_config(given: Config, run: Run) -> None:
-    """The stored config also holds a drawn seed, and what the stream said of itself."""
-    stored, header = run.config, run.header
+    """The stored config also holds a drawn seed, a yoke's intervals and what the stream stated."""
+    stored, header, given = run.config, run.header, with_yoked_intervals(given)
     if given.trigger.seed is None:
         given = with_settings(given, {"trigger.seed": stored.trigger.seed})
     if given.montage != stored.montage or given.mains != stored.mains:

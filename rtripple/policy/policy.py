@@ -121,8 +121,8 @@ class Policy:
         self.limits.go_on_from(earlier.triggers, earlier.latest_triggers)
         for _ in range(earlier.assignments):
             self._assignment.draw()
-        for yoke in self._yokes.values():
-            yoke.go_to(earlier.triggers)
+        for name, yoke in self._yokes.items():
+            yoke.go_to(earlier.outcomes.get(name, 0))
         self._timing_draws.seed(f"{self._config.seed} {position}")  # so as not to repeat itself
         self.disarmed_because = "resumed"
         if earlier.armed:

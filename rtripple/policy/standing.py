@@ -9,6 +9,7 @@ class RunStanding:
     triggers: int = 0  # shams included
     latest_triggers: list[int] = field(default_factory=list)  # the samples of its last minute's
     assignments: int = 0  # of triggers or windows to an arm
+    outcomes: dict[str, int] = field(default_factory=dict)  # given or withheld, by named arm
     detections: int = 0
     armed: bool = False
     held: bool = False

@@ -78,10 +78,13 @@ class Progress:
     def _take(self, event: Event) -> None:
         standing, kind = self._standing, event.kind
         self.position = max(self.position, event.sample + (kind in _DECIDED_ON_A_SAMPLE))
+        if kind in ("trigger", "sham", "withheld") and (arm := event.details.get("arm")):
+            standing.outcomes[arm] = standing.outcomes.get(arm, 0) + 1
         if is_resume(event):
             self._standing = RunStanding(
                 triggers=event.details["triggers"],
                 assignments=event.details["assignments"],
+                outcomes=standing.outcomes,
                 detections=event.details["detections"],
             )
             self._unix_lead = event.details["unix_minus_host_time"]

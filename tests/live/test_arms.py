@@ -51,6 +51,25 @@ def test_arms_send_their_values_stay_balanced_over_a_resumption_and_can_be_yoked
     assert np.diff(second[:4]) == pytest.approx(np.diff(first[:4]), abs=RATE * 1e-4)
     assert open_run(yoked.folder).config.trigger.arms[0].yoke is None
     assert load_run(yoked.folder).triggers["detection"].isna().all()
+    with yoked:
+        yoked.start(resume=True).finish()  # with the config that names the earlier run
+
+
+def test_a_resumed_yoke_goes_on_with_its_own_next_interval(tmp_path):
+    intervals = [0.1, 0.2, 0.3, 0.4, 0.5]
+    arms = [{"name": "yoked", "timing": "yoked", "intervals_s": intervals}, ARMS[2]]
+    with Rig(tmp_path, trigger={"arms": arms, "sham_block": 2, "blank_ms": 50}) as rig:
+        for part in range(3):
+            rig.start(resume=part > 0).calibrate()
+            rig.ripple()
+            rig.ripple()
+            rig.finish()
+            rig.amplifier.close()
+    drawn = [e.sample for e in logged(rig.folder, "assigned") if e.value == "trigger"]
+    waits = np.subtract([event.sample for event in logged(rig.folder, "trigger")], drawn)
+    assert waits / RATE == pytest.approx(intervals[:3])
+    replay(rig.folder, out=tmp_path / "again")
+    assert engine_events(tmp_path / "again") == engine_events(rig.folder)
 
 
 def test_a_yoke_that_is_no_run_is_named(tmp_path):

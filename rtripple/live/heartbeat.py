@@ -30,6 +30,11 @@ class TaskHeartbeat:
         self._frame: float | None = None
         self._warning_due = 0.0
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the run depends on a task that it has not heard yet."""
+        return self.is_watched and self.beat_at is None
+
     def is_alive(self, now: float) -> bool:
         return self.beat_at is not None and now - self.beat_at <= self.limit_s
 

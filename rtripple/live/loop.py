@@ -80,7 +80,8 @@ class Loop:
         fresh = (self._max_age - monotonic() + acquired) * engine.rate
         if self.playback or not is_on_pace:
             fresh = count if is_on_pace and fresh >= 0 else -1
-        stale = engine.stale(count - max(int(fresh + 1), 0)) if fresh < count - 1 else None
+        usable = -1 if self.markers.task.is_awaited else fresh
+        stale = engine.stale(count - max(int(usable + 1), 0)) if usable < count - 1 else None
         self.log.record(samples)
         if events := engine.process(samples):
             self.log.hand_over_signal()
@@ -108,6 +109,8 @@ class Loop:
     @property
     def hindrance(self) -> str | None:
         """What keeps the newest samples from triggering, if anything does."""
+        if self.markers.task.is_awaited:
+            return "the task's heartbeat has not come yet"
         return self._hindrance if monotonic() < self._hindered_until else None
 
     def write(self, events: Sequence[Event]) -> None:

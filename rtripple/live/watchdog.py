@@ -5,6 +5,7 @@ from rtripple.live.loop import Loop
 from rtripple.system import monotonic
 
 _OWN_STALL_S = 0.5
+_FINDING_S = 10.0  # from the start; a stored baseline arms a run before LSL has found the task
 _LEDGER_S = 0.05  # between two looks at what other runs have spent
 
 
@@ -17,6 +18,7 @@ class Watchdog:
         self._troubles: dict[str, str] = {}
         self._ledger_due, self._ledger_trouble = 0.0, ""
         self._checked_at = self._stalled_at = monotonic()
+        self._task_due = self._checked_at + _FINDING_S
 
     def check(self, now: float) -> None:
         away_s, self._checked_at = now - self._checked_at, now
@@ -39,8 +41,10 @@ class Watchdog:
             self._ledger_due, self._ledger_trouble = now + _LEDGER_S, self._follow_ledger()
         if self._ledger_trouble:
             troubles["ledger"] = self._ledger_trouble
-        # The task may start later than the run, but not later than the arming.
-        if self._is_task_silent(now) and (self._task.beat_at or self._loop.engine.armed):
+        if self._task.is_awaited:  # until it is heard, the loop lets nothing trigger
+            if self._loop.engine.armed and now > self._task_due:
+                troubles["heartbeat"] = "No heartbeat has come from the task."
+        elif self._is_task_silent(now):
             troubles["heartbeat"] = "The task's heartbeat has stopped."
             if away_s > self._task.limit_s / 2:
                 troubles["heartbeat"] = (

@@ -95,7 +95,7 @@ def test_the_task_keeps_a_run_armed_hears_its_triggers_and_outlives_it(tmp_path,
             rig.finish()
             rig.run = LiveRun(rig.config, rig.folder, resume=True)
             rig.callback(rig.run.stop)
-            rig.ended = pool.submit(rig._run, False)
+            rig.ended = pool.submit(rig._run, True)  # it arms before LSL has found the task
             rig.operator = rig.enter_context(ControlClient(rig.folder, timeout_s=60))
             wait_for(shows_a_cue)
             task.send_signal(signal.SIGINT)

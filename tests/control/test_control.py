@@ -80,7 +80,9 @@ def test_bad_requests_are_refused_and_change_nothing(tmp_path):
     assert not logged(rig.folder, "command")
 
 
-def test_a_heartbeat_that_stops_disarms_until_it_is_back(tmp_path):
+def test_a_heartbeat_that_stops_disarms_until_it_is_back(tmp_path, monkeypatch):
+    monkeypatch.setattr("rtripple.live.watchdog._FINDING_S", 0)
+
     def beat(until):
         with ControlClient(rig.folder, timeout_s=60) as task:
             while not until.wait(0.02):

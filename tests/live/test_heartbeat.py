@@ -16,7 +16,7 @@ from rtripple.sources.base import TimedMarker
 from rtripple.templates.tasks.rtripple_client import TaskClient
 from rtripple.wire.format import encode
 from support import free_address, stream_name, table, wait_for
-from support.live import RATE, Rig, add_ripple, live_config, logged, reasons
+from support.live import RATE, Rig, add_ripple, engine_events, live_config, logged, reasons
 
 ANY_MARKER = {"windows": [{"open": "*", "close": "never"}]}
 NO_SIGNAL = SimpleNamespace(layout=SimpleNamespace(rate=RATE, channels=["A1"]))
@@ -97,6 +97,22 @@ def test_a_heartbeat_keeps_a_run_armed_and_does_nothing_else(tmp_path):
         wait_for(lambda: task.state == "absent")
         assert not rig.heard() and not logged(rig.folder, "marker", "window")
     assert reasons(rig.folder, "command") == ["arm"]
+
+
+def test_a_run_that_arms_before_it_has_found_its_task_sends_nothing_until_then(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("rtripple.live.watchdog._FINDING_S", 600)
+    with Rig(tmp_path, control={"heartbeat_ms": 60_000}) as rig:
+        rig.start().calibrate()
+        rig.ripple()
+        assert "heartbeat has not come" in rig.status()["hindrance"] and not rig.heard()
+        assert rig.operator.heartbeat()
+        rig.ripple()
+        rig.finish()
+        assert rig.heard() == [1] and not logged(rig.folder, "fault")
+    replay(rig.folder, tmp_path / "again")
+    assert engine_events(tmp_path / "again") == engine_events(rig.folder)
 
 
 @pytest.mark.parametrize(

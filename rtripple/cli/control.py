@@ -52,6 +52,7 @@ def control(
     from rtripple.control.client import ControlClient
     from rtripple.control.keys import make_keys
     from rtripple.control.wording import status_line
+    from rtripple.monitor.blinding import blind_status
 
     if action in _NEEDS and not value:
         raise RtrippleError(f"`control {action}` needs its {_NEEDS[action]}.")
@@ -68,6 +69,8 @@ def control(
             status = getattr(client, action.name)(value)
         else:
             status = getattr(client, action)()
+    if status.get("blind"):  # a run of release 0.2 does not say
+        status = blind_status(status)
     say(json.dumps(status) if as_json else status_line(status))
     if action == Action.arm and not (status["armed"] or status["arm_requested"]):
         raise RtrippleError(f"The run did not arm: {status['disarmed_because']}.")

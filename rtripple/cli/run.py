@@ -24,7 +24,7 @@ def run(
     monitor: WithMonitor = False,
     blind: Annotated[
         bool,
-        typer.Option("--blind", help="Open the monitor, and hide the arms there and here."),
+        typer.Option("--blind", help="Open the monitor, and hide the arms there and in terminals."),
     ] = False,
     resume: Annotated[
         Path | None,
@@ -51,7 +51,7 @@ def run(
             if not resume:
                 _say_what_was_taken(chosen, stated_keys(config, preset, settings or ()))
             live = beside.enter_context(
-                LiveRun(chosen, out, duration_s=duration, resume=bool(resume))
+                LiveRun(chosen, out, duration_s=duration, resume=bool(resume), blind=blind)
             )
             stop_on_signals(live.stop)
         mode = chosen.trigger.mode
@@ -67,7 +67,7 @@ def run(
             from rtripple.monitor.launch import monitor_process
 
             beside.enter_context(monitor_process(out, warn, blind))
-        with showing_status(live, blind):
+        with showing_status(live):
             live.run(arm=arm and mode != "monitor")
     # Only the summary's first line is the same whatever the arms were.
     for line in live.summary()[:1] if blind else live.summary():

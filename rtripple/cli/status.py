@@ -6,10 +6,10 @@ import shutil
 import sys
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rtripple.control.wording import NewsLines, status_line
-from rtripple.events import Event
+from rtripple.monitor.blinding import blind_events, blind_status, hides_ripples
 from rtripple.system import allow_escapes, monotonic
 from rtripple.text import printable
 
@@ -22,9 +22,9 @@ _ERASE = "\r\x1b[K"
 
 
 @contextlib.contextmanager
-def showing_status(run: "LiveRun", blind: bool = False) -> Iterator[None]:
+def showing_status(run: "LiveRun") -> Iterator[None]:
     done = threading.Event()
-    thread = threading.Thread(target=_show, args=(run, done, blind), name="status", daemon=True)
+    thread = threading.Thread(target=_show, args=(run, done), name="status", daemon=True)
     thread.start()
     try:
         yield
@@ -33,7 +33,7 @@ def showing_status(run: "LiveRun", blind: bool = False) -> Iterator[None]:
         thread.join(0.5)
 
 
-def _show(run: "LiveRun", done: threading.Event, blind: bool) -> None:
+def _show(run: "LiveRun", done: threading.Event) -> None:
     terminal, logged_at, last = sys.stdout.isatty(), -_LOGGED_S, False
     if terminal:
         allow_escapes()
@@ -41,7 +41,9 @@ def _show(run: "LiveRun", done: threading.Event, blind: bool) -> None:
     while not last:
         last = done.wait(_REDRAW_S)
         text = _ERASE if terminal else ""
-        status, news = _blinded(run.status, run.news()) if blind else (run.status, run.news())
+        status, news = run.status, run.news()
+        if status["blind"]:
+            status, news = blind_status(status), blind_events(news, hides_ripples(status))
         told = news_lines.take(news, status["rate"], math.inf if last else monotonic())
         text += "".join(f"{printable(line)}\n" for line in told)
         line = printable(status_line(status))
@@ -53,11 +55,3 @@ def _show(run: "LiveRun", done: threading.Event, blind: bool) -> None:
         with contextlib.suppress(OSError):  # a closed terminal does not end the run
             sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
             sys.stdout.flush()
-
-
-def _blinded(status: dict[str, Any], news: list[Event]) -> tuple[dict[str, Any], list[Event]]:
-    from rtripple.monitor.blinding import blind_events, blind_status, hides_ripples
-
-    if is_hidden := hides_ripples(status):  # without a rate, the line counts no ripples
-        status = status | {"ripples_per_min": None}
-    return blind_status(status), blind_events(news, is_hidden)

@@ -34,9 +34,10 @@ _EXPECTED = {float: "a finite number", int: "a count", str: "text", list: "a lis
 
 
 class Commands:
-    def __init__(self, loop: Loop, watchdog: Watchdog, folder: Path) -> None:
+    def __init__(self, loop: Loop, watchdog: Watchdog, folder: Path, blind: bool) -> None:
         self._loop, self._engine, self._watchdog = loop, loop.engine, watchdog
         self._folder = str(folder.resolve())
+        self._blind = blind
         self._watched_at = -math.inf
 
     def answer(self, request: dict[str, Any]) -> Reply:
@@ -99,6 +100,7 @@ class Commands:
         return status | {
             "hindrance": status["hindrance"] or (loop.hindrance if engine.armed else None),
             "cause": loop.cause.described,
+            "blind": self._blind,
             "playback": loop.playback,
             "folder": self._folder,
             "clock": monotonic(),

@@ -72,6 +72,8 @@ class LiveRun:
     resume
         Go on with the run in `out`, which must have the same config and stream. `duration_s` then
         counts from here.
+    blind
+        Say in the status that the operator is blind, so that `rtripple control` hides the arms.
 
     Attributes
     ----------
@@ -89,6 +91,7 @@ class LiveRun:
         duration_s: float | None = None,
         on_trigger: Callable[[Trigger], object] | None = None,
         resume: bool = False,
+        blind: bool = False,
     ) -> None:
         if duration_s is not None and not 0 < duration_s < math.inf:
             raise RtrippleError(f"The duration is {duration_s:g} s; expected a number above 0.")
@@ -100,7 +103,7 @@ class LiveRun:
             self._open(on_trigger, resume)
             self._closing = self._closing.pop_all()
         self._watchdog = Watchdog(self._loop)
-        self._commands = Commands(self._loop, self._watchdog, self._folder)
+        self._commands = Commands(self._loop, self._watchdog, self._folder, blind)
         self.control_address = self._control.address
         self.status: dict[str, Any] = self._commands.status()
 

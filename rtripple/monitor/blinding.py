@@ -1,8 +1,8 @@
-"""Removes what tells one arm from another, before the window gets to see it."""
+"""Removes what tells one arm from another, before a window or a terminal gets to see it."""
 
 from dataclasses import replace
+from typing import Any
 
-from rtripple.control.client import Status
 from rtripple.events import Event
 from rtripple.task_markers import cued_trigger
 
@@ -10,19 +10,22 @@ _OF_SENDING = ("sent", "unsent", "delivered", "unconfirmed", "stray", "stats")
 _OF_RIPPLES = ("ripple", "rejected", "verdict", "withheld")
 
 
-def hides_ripples(status: Status) -> bool:
+def hides_ripples(status: dict[str, Any]) -> bool:
     """Where arms differ in timing, a ripple or its trace beside a trigger gives the arm away."""
     return bool(status.get("mixed_timing"))
 
 
-def blind_status(status: Status) -> Status:
+def blind_status(status: dict[str, Any]) -> dict[str, Any]:
     # Sending takes time, so the slowest blocks would point at the real triggers.
     timing = {
         name: {"median": value["median"]} if isinstance(value, dict) else value
         for name, value in status["timing"].items()
     }
     mode = "monitor" if status["mode"] == "monitor" else "live"
-    telling = (*_OF_SENDING, "sham", "marker")  # cues are counted as markers
+    telling = [*_OF_SENDING, "sham", "marker"]  # cues are counted as markers
+    if hides_ripples(status):
+        telling += _OF_RIPPLES
+        status = status | {"ripples_per_min": None}
     counts = {kind: n for kind, n in status["counts"].items() if kind not in telling}
     return status | {"mode": mode, "counts": counts, "timing": timing, "last_latency_ms": None}
 

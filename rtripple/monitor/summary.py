@@ -75,10 +75,10 @@ def readouts(known: Knowledge, *, has_signal: bool) -> list[Readout]:
     mains = f"mains {status['mains_hz']} Hz" if status["mains_hz"] else ""
     total = status["channel_count"]
     health = Readout(f"{total - unwell} / {total} ok", mains, unwell > 0)
-    ripples = Readout(str(counts["ripple"]), f"{counts['rejected']} rejected")
-    latency = _latency(status, known.detection_ms()) if has_signal else Readout("?")
-    if known.hides_ripples:  # a count that rises with a trigger would show its arm
-        ripples = latency = Readout("hidden")
+    ripples = latency = Readout("hidden")  # a count that rises with a trigger may show its arm
+    if not known.hides_ripples:
+        ripples = Readout(str(counts["ripple"]), f"{counts['rejected']} rejected")
+        latency = _latency(status, known.detection_ms()) if has_signal else Readout("?")
     return [
         _against_cap(status, "triggers", "max_per_run", _arms(counts)),
         _against_cap(status, "triggers_last_min", "max_per_min", _withheld(known)),

@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from rtripple.cli.control import Action, control
 from rtripple.monitor.link import RunLink
 from rtripple.study.review.opening import Review
 from support import wait_for
@@ -23,7 +24,7 @@ ARMS = [
 ]
 
 
-def test_arms_that_differ_in_timing_look_alike(tmp_path, monkeypatch):
+def test_arms_that_differ_in_timing_look_alike(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonesuch")  # the window is opened here instead
     trigger = {"mode": "sham", "arms": ARMS, "sham_block": 2, "blank_ms": 100, "train_ms": 0}
     with Rig(tmp_path, trigger=trigger) as rig:
@@ -41,6 +42,11 @@ def test_arms_that_differ_in_timing_look_alike(tmp_path, monkeypatch):
             text = "\n".join(label.text() for label in window.findChildren(QLabel))
             assert window.last_ripple.isHidden() and "withheld" not in text
             window.close()
+        for as_json in False, True:
+            control(Action.status, run=str(rig.folder), as_json=as_json)
+        asked = capsys.readouterr().out.replace(str(tmp_path), "").lower()
+        assert "triggers 2/" in asked
+        assert not [word for word in ("sham", "| ripples", '"ripple"', '"sent"') if word in asked]
         rig.child.terminate()
         terminal = rig.child.communicate(timeout=120)[0].replace(str(tmp_path), "").lower()
     assert "triggers 2/" in terminal

@@ -44,7 +44,9 @@ def measure_channels(stretch: CheckedStretch) -> tuple[list[ChannelFindings], in
     return channels, mains_hz
 
 
-def _measure(channel: ChannelFindings, pieces: list[Array], rate: float, mains_hz: int | None) -> None:
+def _measure(
+    channel: ChannelFindings, pieces: list[Array], rate: float, mains_hz: int | None
+) -> None:
     channel.non_finite_share = float(np.mean(~np.isfinite(np.concatenate(pieces))))
     moments = _windows(pieces, round(_FLAT_S * rate))
     channel.flat_share = float(np.mean(np.ptp(moments, axis=1) == 0)) if len(moments) else 0.0

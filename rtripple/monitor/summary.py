@@ -101,10 +101,10 @@ def _threshold(status: Status) -> Readout:
 
 
 def _withheld(known: Knowledge) -> str:
-    withheld = f"{known.status['counts']['withheld']} withheld"
     left = known.status.get("left_today")
     if known.hides_ripples:
         return "" if left is None else f"{left} left today"
+    withheld = f"{known.status['counts']['withheld']} withheld"
     return f"{withheld} in run" if left is None else f"{left} left today; {withheld}"
 
 

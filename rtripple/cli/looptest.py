@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # The run's warnings that bear on a rig's timing.
 _PASSED_ON = ("output", "performance", "long-blocks", "marker-unplaced")
+_OF_THE_PULSE = ("line", "value", "pulse_ms", "profile", "baud")  # the other keys name a device
 
 
 def looptest(
@@ -102,10 +103,16 @@ def _check_outputs_are_free(config: "Config") -> None:
 
     if not config.outputs:
         raise RtrippleError("The config has no [[outputs]], so there is nothing to test.")
-    ours = [entry.model_dump(mode="json") for entry in config.outputs]
+    ours = [_device(entry.model_dump(mode="json")) for entry in config.outputs]
     for run in live_runs():
-        if any(entry in ours for entry in read_header(Path(run.folder))["config"]["outputs"]):
+        theirs = read_header(Path(run.folder))["config"]["outputs"]
+        if any(_device(entry) in ours for entry in theirs):
             raise RtrippleError(f"The run in {run.folder} is using this output. End that first.")
+
+
+def _device(output: dict[str, object]) -> dict[str, object]:
+    """Another line of the same device may lead to the patient too, as an arm's second site does."""
+    return {key: value for key, value in output.items() if key not in _OF_THE_PULSE}
 
 
 def _get_consent(config: "Config", pulses: int, yes: bool) -> None:

@@ -13,7 +13,7 @@ import pytest
 
 from rtripple import RtrippleError
 from rtripple.cli.looptest import looptest
-from rtripple.config import load_config
+from rtripple.config import load_config, with_settings
 from rtripple.looptest import pulsing
 from rtripple.looptest.wording import config_lines, summary
 from rtripple.recordings import open_recording
@@ -122,6 +122,15 @@ def test_the_output_of_a_run_that_is_going_on_is_left_alone(tmp_path, hurried):
         config = saved(rig.start().config, tmp_path / "rig.toml")
         with pytest.raises(RtrippleError, match="is using this output"):
             looptest(config, "B1", out=tmp_path / "out.json", yes=True)
+
+
+def test_another_line_of_that_output_is_left_alone_too(tmp_path, hurried):
+    with closing(Terminal()) as box:
+        output = {"kind": "serial", "port": box.name, "profile": "arduino"}
+        with Rig(tmp_path, outputs=[output], trigger={"mode": "sham"}) as rig:
+            other = with_settings(rig.start().config, {"outputs": [output | {"value": 2}]})
+            with pytest.raises(RtrippleError, match="is using this output"):
+                looptest(saved(other, tmp_path / "rig.toml"), "B1", out=tmp_path / "o", yes=True)
 
 
 def test_a_wire_that_is_not_connected_gets_only_a_few_pulses(tmp_path, hurried):

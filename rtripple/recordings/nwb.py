@@ -14,12 +14,11 @@ from rtripple.extras import require
 from rtripple.recordings.base import Recording, Segment
 from rtripple.recordings.choosing import Offer, Request, choose, passed_over
 from rtripple.recordings.markers import unread_events
-from rtripple.recordings.nwb_events import Events
-from rtripple.recordings.nwb_objects import Objects, first_column, text_of, type_of
+from rtripple.recordings.nwb_events import Events, invalid_spans
+from rtripple.recordings.nwb_objects import LABEL_COLUMNS, Objects, first_column, text_of, type_of
 from rtripple.recordings.scaled import Chained, ScaledRecording, Sliced
 from rtripple.recordings.timeline import JITTER_S, STAMPS_AT_ONCE, Timeline, stamped_rate
 
-_LABEL_COLUMNS = ("label", "channel_name", "name", "origchannel_name")
 _TYPE_COLUMNS = ("type", "channel_type")
 _BAD_WORDS = {
     "bad": ("true", "1", "1.0", "yes", "bad"),
@@ -67,7 +66,7 @@ class _Series:
             )
         labels, types, groups = (
             self._column(*names) or [""] * width
-            for names in (_LABEL_COLUMNS, _TYPE_COLUMNS, ("group_name",))
+            for names in (LABEL_COLUMNS, _TYPE_COLUMNS, ("group_name",))
         )
         conversion = float(self.data.attrs.get("conversion", 1))
         scales = conversion * np.asarray(self.group.get("channel_conversion", [1] * width), float)
@@ -115,8 +114,8 @@ def read(path: Path, request: Request) -> Recording:
         events = Events(file, objects)
         timeline.annotate(recording, *events.streams)
         timeline.give_clock(recording)
-        if not request.keeps_invalid:
-            _leave_out(recording, events.invalid_spans([piece.group for piece in pieces]))
+        if not (request.keeps_invalid or events.is_export):
+            _leave_out(recording, invalid_spans(objects, [piece.group for piece in pieces]))
         name = offers[chosen].title
         recording.warnings += [f"{name} is read. {rest}" for rest in passed_over(offers, chosen)]
         recording.warnings += unread_events(events.unread)
@@ -205,11 +204,10 @@ def _timeline(pieces: list[_Series], rate: float) -> Timeline:
 
 
 def _leave_out(recording: ScaledRecording, spans_s: list[tuple[float, float]]) -> None:
-    """Make gaps of the invalid times. One without an end lasts to the recording's."""
+    """Make gaps of the invalid times."""
+    assert recording.clock
     cuts, before = [], recording.stored_samples
-    for start_s, stop_s in spans_s if recording.clock else ():
-        assert recording.clock
-        stop_s = math.inf if math.isnan(stop_s) else stop_s
+    for start_s, stop_s in spans_s:
         for ends in recording.clock.spans(start_s, stop_s):
             first, end = np.ceil(ends - _ROUNDING_SAMPLES).astype(int).tolist()
             cuts += [Segment(first, end - first)] if end > first else []

@@ -1,5 +1,6 @@
 """The events of an NWB file, and the times that it marks as invalid."""
 
+import math
 import re
 from pathlib import PurePosixPath
 from typing import Any
@@ -29,28 +30,28 @@ class Events:
 
     def __init__(self, file: Any, objects: Objects) -> None:
         makers = file.get("general/was_generated_by")
-        is_export = makers is not None and "rtripple" in map(text_of, makers[:].ravel())
-        self._invalid = None if is_export else objects.groups.get(_INVALID)
+        self.is_export = makers is not None and "rtripple" in map(text_of, makers[:].ravel())
         self.streams: list[list[Stamped]] = []
         self.unread: list[str] = []
         for place, group in objects.groups.items():
-            if place == _INVALID or (is_export and place.name != "markers"):
+            if place == _INVALID or (self.is_export and place.name != "markers"):
                 continue
             if (stream := _markers(group, place.name)) is not None:
                 self.streams.append(stream)
             elif _may_hold_events(group, place, objects):
                 self.unread.append(place.name)
 
-    def invalid_spans(self, series: list[Any]) -> list[tuple[float, float]]:
-        """The start and the end of each that applies to these series."""
-        if (table := self._invalid) is None:
-            return []
-        starts, stops = table["start_time"][:].tolist(), table["stop_time"][:].tolist()
-        return [
-            (start_s, stop_s)
-            for start_s, stop_s, only in zip(starts, stops, referred_to(table), strict=False)
-            if not only or any(one in series for one in only)
-        ]
+
+def invalid_spans(objects: Objects, series: list[Any]) -> list[tuple[float, float]]:
+    """The start and the end of each that applies to these series. An unstated end is infinite."""
+    if (table := objects.groups.get(_INVALID)) is None:
+        return []
+    starts, stops = table["start_time"][:].tolist(), table["stop_time"][:].tolist()
+    return [
+        (start_s, math.inf if math.isnan(stop_s) else stop_s)
+        for start_s, stop_s, only in zip(starts, stops, referred_to(table), strict=False)
+        if not only or any(one in series for one in only)
+    ]
 
 
 def _markers(group: Any, name: str) -> list[Stamped] | None:

@@ -13,6 +13,8 @@ import numpy as np
 from rtripple.arrays import Array
 from rtripple.recordings.binary import field_text
 
+LABEL_COLUMNS = ("label", "channel_name", "name", "origchannel_name")  # of the electrodes
+
 
 class Objects:
     """`groups` has each that states a type, by its path. `broken` are links to absent files."""
@@ -22,6 +24,10 @@ class Objects:
         self.broken: list[PurePosixPath] = []
         self._seen = {file.id}
         self._visit(file, PurePosixPath())
+
+    def of_type(self, kind: str) -> list[Any]:
+        """In the order of their paths."""
+        return [self.groups[p] for p in sorted(self.groups) if type_of(self.groups[p]) == kind]
 
     def _visit(self, group: Any, place: PurePosixPath) -> None:
         # Backward, as pynwb lists them: of series that are alike, the first is read.

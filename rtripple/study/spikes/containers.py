@@ -13,6 +13,8 @@ from rtripple.extras import require
 from rtripple.recordings import Marker, blackrock, blackrock_nev, neuralynx
 from rtripple.recordings.binary import BinaryFile
 from rtripple.recordings.companions import companion
+from rtripple.recordings.nwb_events import invalid_spans
+from rtripple.recordings.nwb_objects import LABEL_COLUMNS, Objects, text_of
 from rtripple.study.signal import spans
 from rtripple.study.spikes.sorting import MULTI, Sorting, Unit, by_label
 
@@ -23,7 +25,6 @@ _NOISE = 255  # and for those that were marked as noise
 _MOST_UNSORTED = 0.9  # of an electrode's crossings; more suggests a unit that was set by mistake
 _LAST_WIRE = 5120  # in Ripple Neuro's files, a greater id marks a stimulation
 _RESET_S = 1.0  # packets are written a little out of order, but by far less
-_LABEL_COLUMNS = ("label", "channel_name", "name", "origchannel_name")
 _QUALITY_COLUMNS = ("quality", "group", "KSLabel")
 
 
@@ -81,13 +82,15 @@ def read_nwb(path: Path) -> Sorting | None:
     """None if it has no table of units. h5py reads it, as pynwb fails on optional columns."""
     h5py = require("h5py", "formats", "Reading NWB")
     with h5py.File(path, "r") as file:
-        tables = [table for table in _of_type(file, "Units") if "spike_times" in table]
+        objects = Objects(file)
+        tables = [table for table in objects.of_type("Units") if "spike_times" in table]
         if not tables:
             return None
         table, *others = sorted(tables, key=lambda table: table.name != "/units")
-        every = list(_of_type(file, "ElectricalSeries"))
+        every = [s for s in objects.of_type("ElectricalSeries") if s.get("data") is not None]
         series = max(every, key=lambda s: ("/acquisition/" in s.name, s["data"].size), default=None)
-        sorting = Sorting(NWB, list(_nwb_units(file, table, series)), on_file_clock=True)
+        units = _nwb_units(file, table, series, invalid_spans(objects, [series]))
+        sorting = Sorting(NWB, list(units), on_file_clock=True)
         sorting.recording = path if every else None
         if others:
             names = listing(other.name for other in others)
@@ -95,22 +98,12 @@ def read_nwb(path: Path) -> Sorting | None:
     return sorting
 
 
-def _of_type(file: Any, kind: str) -> list[Any]:
-    found: list[Any] = []
-
-    def note(_: str, item: Any) -> None:
-        if _text(item.attrs.get("neurodata_type", "")) == kind:
-            found.append(item)
-
-    file.visititems(note)
-    return found
-
-
-def _nwb_units(file: Any, table: Any, series: Any) -> Iterator[Unit]:
+def _nwb_units(
+    file: Any, table: Any, series: Any, invalid: list[tuple[float, float]]
+) -> Iterator[Unit]:
     ids = table["id"][:]
     wires = file.get("general/extracellular_ephys/electrodes")
     recorded = None if series is None else list(series["electrodes"][:])
-    invalid = file.get("intervals/invalid_times")
     if "spike_times_index" not in table and 1 < len(ids) != len(table["spike_times"]):
         raise RtrippleError(
             f"The units of {file.filename} have no spike_times_index, which says whose each spike "
@@ -125,15 +118,14 @@ def _nwb_units(file: Any, table: Any, series: Any) -> Iterator[Unit]:
         wire, column, region = "", None, _first_text(table, ("location", "region"), row)
         if wires is not None and len(electrodes := _cell(table, "electrodes", row)):
             column = first = int(electrodes[0])
-            wire = _first_text(wires, (*_LABEL_COLUMNS, "id"), first)
+            wire = _first_text(wires, (*LABEL_COLUMNS, "id"), first)
             region = region or _first_text(wires, ("location",), first)
             if recorded is not None:  # a series may hold only some electrodes, in any order
                 column = recorded.index(first) if first in recorded else None
         stated = spans.as_spans(_cell(table, "obs_intervals", row))
         observed = spans.union(stated) if len(stated) else None
-        if invalid is not None and len(times_s):
-            whole = fired if observed is None else observed
-            observed = spans.without(whole, np.c_[invalid["start_time"], invalid["stop_time"]])
+        if invalid and len(times_s):
+            observed = spans.without(fired if observed is None else observed, invalid)
         yield Unit(str(number), np.asarray(times_s, float), wire, column, region, observed=observed)
 
 
@@ -147,9 +139,5 @@ def _cell(table: Any, column: str, row: int) -> Array:
 
 
 def _first_text(table: Any, columns: tuple[str, ...], row: int) -> str:
-    texts = (_text(cell) for column in columns for cell in _cell(table, column, row)[:1])
+    texts = (text_of(cell).strip() for column in columns for cell in _cell(table, column, row)[:1])
     return next(filter(None, texts), "")
-
-
-def _text(value: Any) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

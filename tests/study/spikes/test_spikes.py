@@ -160,14 +160,19 @@ def test_nwb_units_without_an_index_are_on_the_columns_of_their_series(tmp_path)
     file.add_acquisition(wires)
     for electrode in 2, 0, 3:
         file.add_unit(spike_times=TIMES + electrode, electrodes=[electrode])
-    file.add_invalid_time_interval(1.0, 2.0)
+    other = pynwb.TimeSeries(name="gaze", data=np.zeros(9), unit="deg", rate=1.0)
+    file.add_acquisition(other)
+    file.add_invalid_time_interval(1.0, 2.0, timeseries=[wires])
+    file.add_invalid_time_interval(3.0, 4.0, timeseries=[other])
+    file.add_invalid_time_interval(5.0, 9.0, timeseries=[wires])
     with pynwb.NWBHDF5IO(str(tmp_path / "a.nwb"), "w") as io:
         io.write(file)
     with h5py.File(tmp_path / "a.nwb", "r+") as stored:
         del stored["units/electrodes_index"]
+        stored["intervals/invalid_times/stop_time"][2] = np.nan
     units = read_units(tmp_path / "a.nwb").units
     assert [(unit.wire, unit.column) for unit in units] == [("2", 1), ("0", None), ("3", 0)]
-    assert units[0].observed.tolist() == [[0.5, 1], [2, 6]]
+    assert units[0].observed.tolist() == [[0.5, 1], [2, 5]]
     with open_recording(tmp_path / "a.nwb") as recording:
         assert columns_of(units, recording) == [1, None, 0]
 

@@ -24,6 +24,7 @@ _MOST_WAVEFORMS = 2000  # plenty for a mean waveform and its noise
 # Wave_clus waits 1.5 ms after each spike, so shorter intervals than this cannot be in milliseconds.
 _LEAST_INTERVAL_MS = 0.7
 _SHORT_SHARE = 0.2  # of the intervals; files that were joined have a few
+_ALIKE_ENDS = 30  # as a ratio, about midway between the same unit and one a thousand times larger
 
 
 class _Clusters(NamedTuple):
@@ -56,8 +57,7 @@ def read_wave_clus(paths: list[Path]) -> Sorting:
         curated = file.path.with_name(f"{_CURATED}{file.wire}.mat")
         if curated not in paths and curated.exists():
             sorting.notes.append(f"{file.path.name} is read, and not its curated {curated.name}.")
-    in_seconds = [file.path for file in kept if _is_in_seconds(file, kept)]
-    if in_seconds:
+    if in_seconds := _in_seconds(kept):
         sorting.notes.append(
             f"The times in {listing((path.name for path in in_seconds), 4)} are too close to be "
             "in milliseconds, as Wave_clus' usually are, and are taken for seconds."
@@ -109,16 +109,20 @@ def _is_copy(one: _Clusters, other: _Clusters) -> bool:
     return is_same
 
 
-def _is_in_seconds(file: _Clusters, every: list[_Clusters]) -> bool:
+def _in_seconds(files: list[_Clusters]) -> list[Path]:
     """A wire with few spikes cannot tell, so it goes with those whose times end where its do."""
+    dense_ends = np.array([file.times.max() for file in files if _is_dense(file.times)])
+    ends = (file.times.max(initial=0) for file in files)
+    return [
+        file.path
+        for file, end in zip(files, ends, strict=True)
+        if np.any((end / _ALIKE_ENDS <= dense_ends) & (dense_ends <= end * _ALIKE_ENDS))
+    ]
 
-    def is_dense(times: Array) -> bool:
-        intervals = np.diff(np.unique(times))
-        return bool(np.sum(intervals < _LEAST_INTERVAL_MS) > _SHORT_SHARE * len(intervals))
 
-    end = file.times.max(initial=0)
-    alike = (other for other in every if end / 30 <= other.times.max(initial=0) <= 30 * end)
-    return is_dense(file.times) or any(is_dense(other.times) for other in alike)
+def _is_dense(times: Array) -> bool:
+    intervals = np.diff(np.unique(times))
+    return bool(np.sum(intervals < _LEAST_INTERVAL_MS) > _SHORT_SHARE * len(intervals))
 
 
 def read_combinato(paths: list[Path]) -> Sorting:

@@ -19,6 +19,7 @@ _RIVAL_SHARE = 0.8  # a second fit that matches this share of the best one's mak
 _SEEDS = 7  # markers whose partners are sought, spread out in case some are missing
 _PATTERN = 12  # neighbours, whose intervals tell a marker from the others
 _TRIED = 40  # of the likeliest pairs, each of which costs a fit
+_FIRST_REACH_S = 10.0  # within this, the greatest drift is well below the tolerance
 _MOST_MISSED = 2  # in a row, by both amplifiers at once; more means that the fit is off there
 _LEAST_IN_PART = 8  # markers of a fit that holds only for a part; fewer can match by chance
 
@@ -161,8 +162,7 @@ def _rest(own: _Side, run: _Side) -> list[Part]:
 
 
 def _fits(own: _Side, run: _Side) -> list[Clock]:
-    markers = own.times_s, run.times_s, [own.texts, run.texts]
-    return [_grown(*markers, *pair) for pair in _likely_pairs(*markers)]
+    return [_grown(own, run, *pair) for pair in _likely_pairs(own, run)]
 
 
 def _pairs(clock: Clock, own: _Side, run: _Side) -> Array:
@@ -195,12 +195,12 @@ def _borne_out(clock: Clock, own: _Side, run: _Side, is_rest: bool) -> tuple[sli
     return slice(int(starts[0]), int(stops[0])), slice(int(starts[1]), int(stops[1]))
 
 
-def _likely_pairs(own_s: Array, run_s: Array, texts: list[Array]) -> list[tuple[int, int]]:
+def _likely_pairs(own: _Side, run: _Side) -> list[tuple[int, int]]:
     """Pairs of markers whose neighbours agree too, the best first."""
-    scored = []
+    own_s, run_s, scored = own.times_s, run.times_s, []
     for i in np.unique(np.linspace(0, len(own_s) - 1, _SEEDS).astype(int)):
         lags = own_s[max(i - _PATTERN // 2, 0) : i + _PATTERN // 2] - own_s[i]
-        same = np.flatnonzero(texts[1] == texts[0][i])
+        same = np.flatnonzero(run.texts == own.texts[i])
         places = run_s[same, None] + lags
         errors = np.abs(run_s[_nearest(run_s, places)] - places)
         agree = errors < _TOLERANCE_S + _MOST_DRIFT * np.abs(lags)
@@ -209,26 +209,25 @@ def _likely_pairs(own_s: Array, run_s: Array, texts: list[Array]) -> list[tuple[
     return [(i, j) for _, _, i, j in sorted(scored)[:_TRIED]]
 
 
-def _grown(own_s: Array, run_s: Array, texts: list[Array], i: int, j: int) -> Clock:
+def _grown(own: _Side, run: _Side, i: int, j: int) -> Clock:
     """From one pair outward, so that the drift is known before it matters."""
-    centre, at_centre, slope, reach_s = own_s[i], run_s[j], 1.0, 10.0
+    centre, reach_s = own.times_s[i], _FIRST_REACH_S
+    clock = Clock(float(run.times_s[j] - centre))
     while True:
-        placed = at_centre + slope * (own_s - centre)
-        partners = _nearest(run_s, placed)
-        kept = (np.abs(run_s[partners] - placed) < _TOLERANCE_S) & (texts[1][partners] == texts[0])
-        kept &= np.abs(own_s - centre) <= reach_s
-        if kept.sum() >= _LEAST_MATCHED and np.ptp(own_s[kept]) > 0:
-            fitted = np.polyfit(own_s[kept] - centre, run_s[partners[kept]] - at_centre, 1)[0]
+        near = own.within(np.abs(own.times_s - centre) <= reach_s)
+        ours, theirs = _pairs(clock, near, run).T
+        own_s, run_s = near.times_s[ours], run.times_s[theirs]
+        if len(own_s) >= _LEAST_MATCHED and np.ptp(own_s) > 0:
+            fitted = np.polyfit(own_s - centre, run_s - run_s[0], 1)[0]
             slope = float(np.clip(fitted, 1 - 2 * _MOST_DRIFT, 1 + 2 * _MOST_DRIFT))
-            at_centre = np.mean(run_s[partners[kept]] - slope * (own_s[kept] - centre))
-        if reach_s > 4 * np.ptp(own_s):
+            clock = Clock(float(np.mean(run_s - slope * own_s)), slope)
+        if reach_s > 4 * np.ptp(own.times_s):
             break
         reach_s *= 2
-    errors = np.abs(run_s[partners] - at_centre - slope * (own_s - centre))[kept]
-    if not len(errors):
+    if not len(errors := np.abs(run_s - clock.on_run(own_s))):
         return Clock()
-    rms, matched = float(np.sqrt(np.mean(errors**2))), len(np.unique(partners[kept]))
-    return Clock(float(at_centre - slope * centre), slope, matched, rms, float(errors.max()))
+    rms = float(np.sqrt(np.mean(errors**2)))
+    return Clock(clock.offset_s, clock.slope, len(np.unique(theirs)), rms, float(errors.max()))
 
 
 def _nearest(times: Array, places: Array) -> Array:

@@ -9,9 +9,10 @@ from rtripple.channels.description import Channel
 from rtripple.channels.montage import resolve_montage
 from rtripple.channels.names import find_channels
 from rtripple.channels.shafts import channel_types
-from rtripple.events import Event
 from rtripple.recordings import Recording
 from rtripple.runlog.folder import Run
+from rtripple.runlog.inputs import is_resume
+from rtripple.runlog.records import OF_CANDIDATES
 from rtripple.runlog.signal import MICROVOLTS
 from rtripple.study.export.privacy import Privacy
 
@@ -47,7 +48,7 @@ class SharedChannel(NamedTuple):
 def shared_channels(run: Run, recording: Recording, privacy: Privacy) -> list[SharedChannel]:
     montage, names = run.config.montage, recording.channels
     scale = resolve_montage(montage, names).scale
-    faults = _lasting_faults(run, recording.segments[-1].end)
+    faults = _lasting_faults(run, recording.stored_samples)
     for index in find_channels(montage.bad, names, "montage.bad"):
         faults[names[index]] = "marked as bad"
     faults |= dict.fromkeys(recording.bad, "marked as bad")
@@ -87,22 +88,30 @@ def _type_of(channel: Channel, kind: str) -> str:
     return first(_AUXILIARY, channel.type) or first(_AUXILIARY, channel.name) or "MISC"
 
 
-def _lasting_faults(run: Run, length: int) -> dict[str, str]:
-    """The channels that the run found without signal for over half of its length."""
-    since: dict[str, Event] = {}
+def _lasting_faults(run: Run, stored_samples: int) -> dict[str, str]:
+    """The channels that the run found without signal for over half of its stored samples."""
+    since: dict[str, tuple[str, int]] = {}  # each fault under way, and its first stored sample
     lost: Counter[tuple[str, str]] = Counter()
-    for event in run.events():
-        if event.kind != "channel" or not event.channel:
-            continue
-        if event.channel in since and event.reason in (*_FAULTS, "recovered"):
-            began = since.pop(event.channel)
-            lost[event.channel, began.reason or ""] += event.sample - began.sample
-        if event.reason in _FAULTS:
-            since[event.channel] = event
-    for name, began in since.items():
-        lost[name, began.reason or ""] += length - began.sample
+    missing = 0
+
+    def end(names: list[str], at: int) -> None:
+        for name in filter(since.__contains__, names):
+            reason, began = since.pop(name)
+            lost[name, reason] += at - began
+
+    for event in run.events(without=OF_CANDIDATES):
+        at = event.sample - missing
+        if event.kind == "gap":
+            missing += event.length or 0
+        elif is_resume(event):  # a resumed run judges every channel afresh
+            end(list(since), at)
+        elif event.kind == "channel" and event.channel and event.reason in (*_FAULTS, "recovered"):
+            end([event.channel], at)
+            if event.reason in _FAULTS:
+                since[event.channel] = event.reason, at
+    end(list(since), stored_samples)
     return {
         name: f"{reason} for most of the run"
         for (name, reason), samples in lost.items()
-        if samples > length / 2
+        if samples > stored_samples / 2
     }

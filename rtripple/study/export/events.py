@@ -13,6 +13,7 @@ from rtripple.events import Event
 from rtripple.rules import RULES
 from rtripple.runlog import table
 from rtripple.runlog.folder import Run
+from rtripple.runlog.records import OF_CANDIDATES
 from rtripple.runlog.table import Row
 from rtripple.study.export.privacy import Privacy
 
@@ -105,7 +106,8 @@ def _plain_rows(run: Run, notes: bool) -> Iterator[Row]:
 def _decisions(run: Run, can_stimulate: bool) -> Iterator[Row]:
     """Each trigger and sham, as what became of it."""
     config, rate = run.config, run.rate
-    logged = [event for event in run.events() if event.kind in ("trigger", "sham", *_FATES)]
+    kinds = ("trigger", "sham", *_FATES)
+    logged = [event for event in run.events(without=OF_CANDIDATES) if event.kind in kinds]
     fates: dict[tuple[int, int | None], dict[str, Event]] = {}
     for event in logged:
         fates.setdefault((event.sample, event.id), {})[event.kind] = event

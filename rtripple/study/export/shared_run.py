@@ -14,7 +14,7 @@ from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording
 from rtripple.runlog.claim import RUN, claim
 from rtripple.runlog.folder import Run, run_in
-from rtripple.runlog.records import LOG_NAME, read_header
+from rtripple.runlog.records import LOG_NAME, OF_CANDIDATES, read_header
 from rtripple.study.export.channels import shared_channels
 from rtripple.study.export.events import STIMULATION, shared_events
 from rtripple.study.export.options import ExportOptions
@@ -195,5 +195,6 @@ def _made_by(run: Run) -> str:
 def _mains_hz(run: Run, recording: Recording) -> float | None:
     if isinstance(stated := run.config.mains.hz, int):
         return stated
-    found = (float(event.value) for event in run.events() if event.kind == "mains" and event.value)
+    events = run.events(without=OF_CANDIDATES)
+    found = (float(event.value) for event in events if event.kind == "mains" and event.value)
     return next(found, recording.mains_hz)

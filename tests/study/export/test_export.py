@@ -222,6 +222,18 @@ def test_a_replay_is_exported_with_its_recording_and_no_other(place, tmp_path):
         np.testing.assert_allclose(again.read(0, 9), samples[:9] * ([1000] * 5 + [1]), rtol=1e-6)
 
 
+def test_a_channel_is_bad_by_its_share_of_the_stored_samples_in_every_part_of_a_run(tmp_path):
+    events = [
+        *(Event("channel", 100, name, "flat") for name in ("LH1", "LH2")),
+        Event("command", 2000, reason="resume", value="killed", id=2),
+        Event("gap", 2000, onset=2000, length=60_000),
+        Event("channel", 62_100, "LH2", "flat"),  # LH1 was mended in the break
+    ]
+    stored_run(tmp_path / "run", events)
+    channels = beside(export(tmp_path / "run", tmp_path / "bids").paths[0], "channels.tsv")
+    assert list(channels["status"][:3]) == ["good", "bad", "good"]
+
+
 def test_a_killed_run_without_events_or_all_of_its_signal_is_exported(tmp_path):
     stored_run(tmp_path / "empty", [])
     stored_run(tmp_path / "short", [Event("marker", 9000, value="\0\ud800", onset=9000)])

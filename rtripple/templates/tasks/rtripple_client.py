@@ -289,7 +289,6 @@ class _LslOutlet:
     def __init__(self, name: str) -> None:
         import pylsl
 
-        self._lsl_clock = pylsl.local_clock
         info = pylsl.StreamInfo(name, "Markers", 1, 0, "string", f"task-{name}")
         self._outlet = pylsl.StreamOutlet(info)
         self._lead = _lsl_lead(pylsl)

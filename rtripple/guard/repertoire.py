@@ -10,7 +10,18 @@ import math
 
 import numpy as np
 
-from rtripple.dsp.kernels import INT, REAL, SINGLE, WIDTH, State, i32, kernel, per_channel, record
+from rtripple.dsp.kernels import (
+    INT,
+    REAL,
+    SINGLE,
+    WIDTH,
+    State,
+    f32,
+    i32,
+    kernel,
+    per_channel,
+    record,
+)
 from rtripple.guard.measures import BETA, FALL, FAST, MEASURES, STEP_S
 
 BLOCK_STEPS = 20
@@ -39,7 +50,7 @@ REPERTOIRE = record(
     waiting_blocks=(SINGLE, (WIDTH, _WAITING_BLOCKS + 1, 2, MEASURES)),  # their means and peaks
     learnt=per_channel(of=INT),  # blocks since calibration began
     means=(SINGLE, (WIDTH, MEASURES, RECENT_BLOCKS)),  # a ring, by `learnt`
-    in_order=(SINGLE, (RECENT_BLOCKS,)),  # scratch
+    below=(i32, (RECENT_BLOCKS,)),  # scratch
     peaks=(SINGLE, (WIDTH, MEASURES, PEAK_BINS)),  # blocks that peaked so far above the typical
     weight=per_channel(of=REAL),  # the blocks in each of those histograms
     anchor=per_channel(MEASURES),  # the typical level after the first two minutes
@@ -152,11 +163,16 @@ def _learn_oldest(repertoire: State, c: int, is_calibrating: bool) -> None:
 
 @kernel
 def _median_mean(repertoire: State, c: int, measure: int, count: int) -> float:
-    in_order = repertoire.in_order
+    """By counting those below each mean, which unlike a sort has no branch to guess wrongly."""
+    means, below = repertoire.means[c, measure], repertoire.below
+    for k in range(len(below)):
+        below[k] = 0
+    for other in range(count):
+        mean = means[other]
+        for k in range(len(below)):
+            below[k] += i32(mean < means[k])
+    lower = upper = f32(-np.inf)
     for k in range(count):
-        mean, place = repertoire.means[c, measure, k], k
-        while place > 0 and in_order[place - 1] > mean:
-            in_order[place] = in_order[place - 1]
-            place -= 1
-        in_order[place] = mean
-    return float(np.float32(0.5) * (in_order[(count - 1) // 2] + in_order[count // 2]))
+        lower = max(lower, means[k] if below[k] <= (count - 1) // 2 else lower)
+        upper = max(upper, means[k] if below[k] <= count // 2 else upper)
+    return float(f32(0.5) * (lower + upper))

@@ -167,9 +167,13 @@ def _rectify(values: Array) -> None:
 
 @kernel
 def _layer(inputs: Array, weights: Array, biases: Array, outputs: Array) -> None:
-    for group in range(len(outputs) // lanes.LANES):
-        j = group * lanes.LANES
-        total = lanes.load(biases, j)
+    """Two groups of outputs at a time, since each sum waits for its last step."""
+    last = len(outputs) - lanes.LANES
+    for j in range(0, len(outputs), 2 * lanes.LANES):
+        k = min(j + lanes.LANES, last)
+        first, second = lanes.load(biases, j), lanes.load(biases, k)
         for i in range(len(weights)):
-            total += inputs[i] * lanes.load(weights, (i, j))
-        lanes.store(outputs, j, total)
+            first += inputs[i] * lanes.load(weights, (i, j))
+            second += inputs[i] * lanes.load(weights, (i, k))
+        lanes.store(outputs, j, first)
+        lanes.store(outputs, k, second)

@@ -1,6 +1,7 @@
 """Joins the stages into the one compiled function that a block passes through."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -121,9 +122,19 @@ def compiled_chain() -> Advance:
         dispatcher = numba.njit(cache=True, nogil=True, **COMPILING)(advance)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         dispatcher = numba.njit(nogil=True, **COMPILING)(advance)
-    entry_point: Advance = dispatcher.compile(signature)
     _keep_alive.append(dispatcher)
+    entry_point: Advance = _stored(dispatcher, signature) or dispatcher.compile(signature)
     return entry_point
+
+
+def _stored(dispatcher: Any, signature: Any) -> Any:
+    """The cached function or None, without the half second in which numba loads its compiler.
+
+    That is safe since the kernels need none of numba's run-time library.
+    """
+    with suppress(AttributeError, OSError):  # no cache, or a numba whose private names have changed
+        return dispatcher._cache._load_overload(signature, dispatcher.targetctx).entry_point
+    return None
 
 
 _keep_alive: list[Any] = []  # the dispatcher owns the machine code

@@ -97,6 +97,7 @@ class Engine:
             self._detector.guard.start(self._policy.selection.counted, repertoires)
         self._set_left_out(self._detector.guard.named(config.guard.ignore, "guard.ignore"))
         self._detector.announce_candidates(self._policy.selection.vetoing)
+        self._detector.announce_spikes(self._policy.counts_spikes)
         self._counted = np.isin(self.channels, list(self._policy.selection.counted))
         self._early_markers: list[tuple[int, int, str, bool]] = []
         self._markers_seen = 0

@@ -75,7 +75,8 @@ def _working_sample(state: State, history: Array, envelopes: Array, unmuted: Arr
     run_bank(state.bank, history, state.now, channels.count)
     if watch_for_artifacts(state.gates, state.bank, channels):
         for c in range(channels.count):
-            if state.gates.since_spike[c] == 0:
+            is_wanted = state.gates.reports_spikes or state.candidates.is_announced[c]
+            if is_wanted and state.gates.since_spike[c] == 0:
                 row = report(state.reports, reports.SPIKE, c, 0)
                 state.reports.rows[row, 3] = state.gates.low_band_peak[c]
     # One sample after the slow stages, so that no sample bears the cost of both.

@@ -110,6 +110,9 @@ class Detector:
             n in names for n in self.names
         ]
 
+    def announce_spikes(self, everywhere: bool) -> None:
+        self.pipeline.state.gates.reports_spikes = everywhere
+
     def baseline(self) -> Baseline:
         if not self.calibrated:
             seconds = self._config.detector.calibration_s

@@ -79,6 +79,7 @@ GATES = record(
     spike=INT,  # whether the spike gate is
     transient=INT,  # whether the transient gate is
     common_mode=INT,  # whether the common-mode gate is
+    reports_spikes=INT,  # whether Python hears of those of every channel, or only of veto channels
     spectral_ratio=REAL,  # of the power in the band to that beside it
     spike_ratio=SINGLE,  # the power below the band that makes a spike
     spike_separation=i32,  # least working samples between two spikes

@@ -58,6 +58,7 @@ class Holds(ABC):
         self.due = NEVER
         self.unseen_until = -NEVER  # trains have hidden too much for a trigger up to this sample
         self._config, self._rate, self._out = config, rate, out
+        self.counts_spikes = True
         self._most_spikes = config.spike_run_count or SPIKE_RUN_COUNT
         self._spikes = _Run(self._most_spikes, round((config.spike_run_s or SPIKE_RUN_S) * rate))
         self._most_ripples = config.max_ripples_per_min * _RIPPLE_RUN_S / 60

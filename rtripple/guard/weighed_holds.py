@@ -32,17 +32,15 @@ class _Answers(NamedTuple):
 class WeighedHolds(Holds):
     def __init__(self, config: TriggerConfig, rate: float, out: list[Event]) -> None:
         super().__init__(config, rate, out)
+        # A fixed count stops any run on a contact that is given to spikes, so it must be asked for.
+        self.counts_spikes = any(
+            (config.spike_run_count, config.spike_run_s, config.spike_run_ratio)
+        )
         self._enough_s = enough_evidence_s(config)
         self._real_triggers = 0
         self._train_ends: deque[tuple[int, int]] = deque(maxlen=_RECENT_TRAINS)  # with the number
         self._answers: dict[str | None, _Answers] = {}
         self._followed: dict[str | None, int | None] = {}  # the trigger before each one's last sign
-
-    def note_spike(self, spike: Event) -> None:
-        """A fixed count stops any run on a contact that is given to spikes, so it is asked for."""
-        config = self._config
-        if config.spike_run_count or config.spike_run_s or config.spike_run_ratio:
-            super().note_spike(spike)
 
     def note_sign(self, sign: Event) -> None:
         reason, evidence_s = sign.reason or "", sign.details["lasted_s"]

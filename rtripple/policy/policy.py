@@ -65,6 +65,7 @@ class Policy:
         self._config, self._per_ms, self._out = config, rate / 1000, out
         is_weighed = self._rules.guard == "repertoire"
         self._seizure = (WeighedHolds if is_weighed else FixedHolds)(config, rate, out)
+        self.counts_spikes = self._seizure.counts_spikes
         self.excused: set[str] = set()  # channels whose spikes and ripples are no sign
         self._markers_in_signal = markers_in_signal
         self._impediment: str | None = None
@@ -213,7 +214,7 @@ class Policy:
         match event.kind:
             case "sign":
                 self._seizure.note_sign(event)
-            case "spike" if channel not in self.excused:
+            case "spike" if self.counts_spikes and channel not in self.excused:
                 self._seizure.note_spike(event)
             case "sustained":
                 self._seizure.note_raised_activity(event)

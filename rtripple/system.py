@@ -1,4 +1,4 @@
-"""All that differs between Windows and the other systems.
+"""All that differs between Windows, Linux and macOS.
 
 It uses the standard library alone, because the log's writer runs without site-packages.
 """
@@ -23,6 +23,7 @@ _PIPE_BYTES = 2**20  # the most that Linux allows an ordinary user by default
 HAS_LARGE_PIPES = sys.platform == "linux"  # of that size, and so fit for a reader that polls
 _TICKS_WATCHED_S = 0.05  # about three ticks of the coarse clock on Windows
 _LOCK_POLL_S = 0.0005
+_MALLOC_THRESHOLDS = {-1: 2**26, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 
 
 def fine_clock(coarse: Clock, fine: Clock) -> Clock:
@@ -384,6 +385,13 @@ def lock_within(descriptor: int, seconds: float) -> bool:
 def has_display() -> bool:
     variables = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     return sys.platform in ("win32", "darwin") or any(map(os.getenv, variables))
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large arrays' memory. Getting it anew is a fifth of offline work."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, size in _MALLOC_THRESHOLDS.items():
+            mallopt(option, size)
 
 
 def usable_cores() -> int:

@@ -9,6 +9,7 @@ from importlib import import_module
 import typer
 
 from rtripple.errors import RtrippleError
+from rtripple.system import keep_freed_memory
 from rtripple.text import printable
 from rtripple.version import __version__
 
@@ -41,6 +42,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    keep_freed_memory()
     atexit.register(gc.freeze)  # or the exit spends a third of a second sweeping numba's objects
     if isinstance(sys.stdout, io.TextIOWrapper):  # a marker may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 from rtripple.errors import RtrippleError
 from rtripple.extras import require
-from rtripple.system import usable_cores
+from rtripple.system import keep_freed_memory, usable_cores
 
 _CONNECT_S = 10  # a scheduler that is up answers far sooner
 _MOST_THREADS = 8  # each holds up to 100 MB, and more would mostly wait for the interpreter's lock
@@ -123,10 +123,7 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
         yield Workers()
         return
     others = set(multiprocessing.active_children())
-    deaf_to_ctrl_c = (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(
-        count, multiprocessing.get_context("spawn"), signal.signal, deaf_to_ctrl_c
-    )
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield Workers(count, pool, is_local=True)
     except BaseException:
@@ -135,6 +132,11 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
         raise
     finally:
         pool.shutdown()
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    keep_freed_memory()
 
 
 @contextmanager

@@ -4,10 +4,12 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from rtripple.arrays import Array
+from rtripple.study.signal import blocks
 from rtripple.study.signal.long_trace import LongTrace
 
 Band = tuple[float, float]  # in Hz
 _HAMMING_WIDTH = 3.3  # a Hamming FIR's transition, in units of one over its duration
+_HILBERT_REACH_S = 2.0  # ample for the slow waves that a band-pass lets through
 _STOP_BAND_DB = 60  # leaves a thousandth of the amplitude
 
 
@@ -52,16 +54,18 @@ def _fir(trace: LongTrace, taps: Array, block_dc: bool = False) -> LongTrace:
 
 
 def hilbert_envelope(trace: LongTrace) -> LongTrace:
-    """Return the magnitude of the analytic signal."""
+    """Return the magnitude of a band-passed trace's analytic signal."""
+    margin = round(_HILBERT_REACH_S * trace.rate)
 
     def envelope(x: Array) -> Array:
-        size = fft.next_fast_len(len(x) + round(trace.rate))  # zeros keep the two ends apart
+        x, size = x.astype(np.float32), blocks.block_size(len(x), margin)
         # Only the imaginary part is unknown, and real transforms give it for half the work.
-        spectrum = fft.rfft(x, size)
-        spectrum *= -1j
-        return np.asarray(np.sqrt(x**2 + fft.irfft(spectrum, size)[: len(x)] ** 2))
+        spectra = fft.rfft(blocks.cut(np.pad(x, margin), size, margin))
+        spectra *= -1j
+        imaginary = blocks.joined(fft.irfft(spectra, size), margin, len(x))
+        return np.asarray(np.sqrt(x**2 + imaginary**2))
 
-    return trace.map(envelope, 2.0)
+    return trace.map(envelope, _HILBERT_REACH_S)
 
 
 def moving_mean(trace: LongTrace, ms: float) -> LongTrace:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from rtripple.arrays import Array
+from rtripple.study.signal import blocks
 from rtripple.study.signal.long_trace import LongTrace, median_in_place
 from rtripple.study.signal.spans import overlapping, true_runs
 
@@ -14,8 +15,8 @@ _CYCLES = 7  # as in the papers
 _REACH_SD = 4  # a Gaussian has fallen to 0.03% there
 _AMPLITUDE_RATE_HZ = 250  # amplitudes change slowly; this takes one about every 4 ms
 _MEDIAN_SAMPLES = 2**16  # for each frequency; bounds the memory of a long trace's median
-_LEAST_AT_ONCE = 4  # transforms in one call, which then share the processor's vector registers
-_VALUES_AT_ONCE = 2**15  # short transforms go in larger groups, to spare Python's time
+_FAST_OVER_SLOWEST = 10  # in frequency
+_VALUES_AT_ONCE = 2**15  # a short signal takes many frequencies at once, to spare Python's time
 
 
 def spread_s(frequency_hz: float, cycles: float) -> float:
@@ -75,13 +76,13 @@ def bridged(trace: Array) -> Array:
 
 
 class Wavelets:
-    """Wavelet amplitudes of a trace. They change slowly, so they are taken about every 4 ms."""
+    """A trace's amplitudes at rising frequencies. They are slow, and taken about every 4 ms."""
 
     def __init__(self, trace: LongTrace, frequencies_hz: Array) -> None:
         self._trace, self._frequencies = trace, frequencies_hz
         widest_hz = 2 * _REACH_SD * float(frequencies_hz.max()) / _CYCLES
         self._step = max(int(trace.rate / max(_AMPLITUDE_RATE_HZ, widest_hz)), 1)
-        self._reach_s = _REACH_SD * _CYCLES / (2 * math.pi * float(frequencies_hz.min()))
+        self._reach_s = _reach_s(frequencies_hz[0])
         self._median_power: Array | None = None
 
     def mean(self, *measures: Callable[[Array], Array]) -> Array:
@@ -138,22 +139,35 @@ class Wavelets:
 
     def _amplitudes(self, x: Array, core: slice) -> Iterator[Array]:
         """Yield each frequency's amplitude at every `step`-th sample of `x[core]`, as float32."""
+        # Fast wavelets are short, and need not work through all the context of the slow ones.
+        fast = np.searchsorted(self._frequencies, _FAST_OVER_SLOWEST * self._frequencies[0])
+        for frequencies in filter(len, np.split(self._frequencies, [fast])):
+            yield from self._amplitudes_at(frequencies, x, core)
+
+    def _amplitudes_at(self, frequencies: Array, x: Array, core: slice) -> Iterator[Array]:
         rate, step = self._trace.rate, self._step
-        reach = math.ceil(self._reach_s * rate)
-        before, after = max(reach - core.start, 0), max(reach - len(x) + core.stop, 0)
-        before += -(before + core.start) % step  # so that the core begins on a kept sample
-        padded = np.pad(x - x.mean(), (before, after), "reflect")
-        size = fft.next_fast_len(math.ceil(len(padded) / step))
+        count = math.ceil((core.stop - core.start) / step)
+        margin = math.ceil(_reach_s(frequencies[0]) * rate / step)
+        if not blocks.fit_in_one(count, margin):
+            margin *= 2  # since its outer half fades
+        size = blocks.block_size(count, margin)
+        first, last = core.start - margin * step, core.start + (count + margin) * step
+        near = x[max(first, 0) : last]
+        padded = np.pad(near - near.mean(), (max(-first, 0), max(last - len(x), 0)), "reflect")
         # Each bin is rounded by itself, so large slow waves do not blur the small fast ones.
-        spectrum = (2 / step * fft.rfft(padded, size * step)).astype(np.complex64)
-        first, count = (before + core.start) // step, math.ceil((core.stop - core.start) / step)
-        at_once = max(_LEAST_AT_ONCE, _VALUES_AT_ONCE // size)
-        for group in range(0, len(self._frequencies), at_once):
-            hz = self._frequencies[group : group + at_once, None]
+        spectra = fft.rfft(blocks.cut(padded, size * step, margin * step)).astype(np.complex64)
+        at_once = max(_VALUES_AT_ONCE // (len(spectra) * size), 1)
+        for group in range(0, len(frequencies), at_once):
+            hz = frequencies[group : group + at_once, None]
             # Only the bins under the wavelet are transformed back; moving them changes only phase.
-            bins, gains = _passband(hz, _CYCLES, rate / (size * step), len(spectrum))
-            waves = fft.ifft(spectrum[bins] * gains.astype(np.float32), size, overwrite_x=True)
-            yield from np.abs(waves[:, first : first + count])
+            bins, gains = _passband(hz, _CYCLES, rate / (size * step), spectra.shape[1])
+            passed = spectra.take(bins, axis=1) * (2 / step * gains).astype(np.float32)
+            amplitudes = np.abs(fft.ifft(passed, size, overwrite_x=True))
+            yield from blocks.joined(amplitudes.swapaxes(0, 1), margin, count)
+
+
+def _reach_s(frequency_hz: float) -> float:
+    return _REACH_SD * spread_s(frequency_hz, _CYCLES)
 
 
 def _shares(edges: Array, count: int) -> sparse.csr_array:

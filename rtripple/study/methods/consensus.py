@@ -87,13 +87,13 @@ class Consensus(Method):
         # Welch's method, at half the cost of SciPy's. Only ratios matter.
         windows = sliding_window_view(values, size)[:: size - size // 2]
         tapered = (windows - windows.mean(axis=1, keepdims=True)) * signal.get_window("hann", size)
-        power = np.median(np.abs(fft.rfft(tapered)) ** 2, axis=0)
-        hz = fft.rfftfreq(size, 1 / trace.rate)
+        spectra, hz = fft.rfft(tapered), fft.rfftfreq(size, 1 / trace.rate)
 
         def stands_out(line: float) -> bool:
-            away = np.abs(hz - line)
-            neighbours = np.median(power[away <= _LINE_REACH_HZ])
-            return bool(power[away <= 0.5].max() > _LINE_OVER_NEIGHBOURS * neighbours)
+            near = np.abs(hz - line) <= _LINE_REACH_HZ
+            power = np.median(np.abs(spectra[:, near]) ** 2, axis=0)
+            on_line = power[np.abs(hz[near] - line) <= 0.5].max()
+            return bool(on_line > _LINE_OVER_NEIGHBOURS * np.median(power))
 
         return list(filter(stands_out, lines))
 

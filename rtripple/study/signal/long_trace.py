@@ -15,6 +15,9 @@ PIECE_SAMPLES = 2**18  # worked on at once; 2 MB, and long beside any filter's c
 SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter
 _IN_MEMORY_BYTES = 2**20  # a longer trace goes to disk
 _QUANTILE_SAMPLES = 2**21  # bounds the memory of a long trace's quartiles
+_MANY_VALUES = 2**15
+_SAMPLED = 2**10
+_BRACKET = [460, 580]  # places in the sorted sample; the median nearly always lies between them
 
 EnvelopeLevel = tuple[float, float]  # the mean and SD of an envelope
 
@@ -89,7 +92,7 @@ class LongTrace:
         for start in range(0, self._length, PIECE_SAMPLES):
             before = min(context, start)
             values = self.read(start - before, min(start + PIECE_SAMPLES + context, self._length))
-            for first, last in true_runs(np.isfinite(values)):
+            for first, last in true_runs(np.isfinite(values)).tolist():
                 low, high = max(first, before), min(last, before + PIECE_SAMPLES)
                 if low < high and last - first >= SHORTEST_S * self.rate:
                     core = slice(low - first, high - first)
@@ -153,13 +156,24 @@ class LongTrace:
 
     def _spread(self) -> Array:
         stride = math.ceil(self._length / _QUANTILE_SAMPLES)
-        kept = [values[np.isfinite(values)][::stride].copy() for values in self._stored_pieces()]
+        kept = [_finite(values)[::stride].copy() for values in self._stored_pieces()]
         return np.concatenate([np.empty(0, np.float32), *kept])
+
+
+def _finite(values: Array) -> Array:
+    is_finite = np.isfinite(values)
+    return values if is_finite.all() else values[is_finite]
 
 
 def median_in_place(values: Array) -> float:
     """Return the median of finite values, which it reorders. np.median selects three places."""
-    middle = len(values) // 2
+    middle, is_odd = divmod(len(values), 2)
+    if len(values) > _MANY_VALUES:  # most can be ruled out by a sample of them
+        low, high = np.sort(values[:: len(values) // _SAMPLED])[_BRACKET]
+        is_lower = values < low
+        lower, between = np.count_nonzero(is_lower), values[(values <= high) ^ is_lower]
+        if 0 < middle - lower < len(between):
+            values, middle = between, middle - lower
     values.partition(middle)
-    below = values[middle] if len(values) % 2 else values[:middle].max()
+    below = values[middle] if is_odd else values[:middle].max()
     return (float(below) + float(values[middle])) / 2

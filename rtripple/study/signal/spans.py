@@ -31,7 +31,9 @@ def no_spans() -> Array:
 
 def true_runs(mask: Array) -> Array:
     """Return the spans, in samples, in which the (samples,) `mask` is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    framed = np.zeros(len(mask) + 2, bool)
+    framed[1:-1] = mask
+    return np.flatnonzero(framed[1:] != framed[:-1]).reshape(-1, 2)
 
 
 def between(edges: Iterable[tuple[float, bool]], end_s: float) -> Array:

@@ -33,11 +33,13 @@ def cut(padded: Array, size: int, margin: int) -> Array:
     """
     hop = size - 2 * margin
     filled = np.concatenate([padded, np.zeros((2 * margin - len(padded)) % hop, padded.dtype)])
+    if len(filled) == size:
+        return filled[None]
+    fade = np.sin(np.linspace(0, np.pi / 2, margin // 2, endpoint=False)) ** 2
+    filled[len(padded) - len(fade) : len(padded)] *= fade[::-1]
     blocks = sliding_window_view(filled, size)[::hop].copy()
-    if len(blocks) > 1:
-        fade = np.sin(np.linspace(0, np.pi / 2, margin // 2, endpoint=False)) ** 2
-        blocks[:, : len(fade)] *= fade
-        blocks[:, size - len(fade) :] *= fade[::-1]
+    blocks[:, : len(fade)] *= fade
+    blocks[:, size - len(fade) :] *= fade[::-1]
     return blocks
 
 

@@ -171,7 +171,7 @@ def median_in_place(values: Array) -> float:
     if len(values) > _MANY_VALUES:  # most can be ruled out by a sample of them
         low, high = np.sort(values[:: len(values) // _SAMPLED])[_BRACKET]
         is_lower = values < low
-        lower, between = np.count_nonzero(is_lower), values[(values <= high) ^ is_lower]
+        lower, between = int(np.count_nonzero(is_lower)), values[(values <= high) ^ is_lower]
         if 0 < middle - lower < len(between):
             values, middle = between, middle - lower
     values.partition(middle)

@@ -2,7 +2,6 @@ import gc
 import os
 from pathlib import Path
 
-import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,19 +25,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-_MOST_GROWTH_BYTES = 2**29
-_collected_at_bytes = 0
-
-
-def pytest_runtest_teardown():
-    """An engine is a few large arrays in a cycle, which the collector's count does not weigh."""
-    global _collected_at_bytes
-    memory = psutil.Process().memory_info
-    if memory().rss > _collected_at_bytes + _MOST_GROWTH_BYTES:
-        gc.collect()
-        _collected_at_bytes = memory().rss
 
 
 @pytest.fixture(autouse=True, scope="session")

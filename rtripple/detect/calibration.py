@@ -5,7 +5,7 @@ next. So it never holds up a block for long, and it depends on the samples alone
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,22 +24,16 @@ _OUTLIER = 5  # times the median; 1 in 2**5 of the background's own powers is ab
 class Calibration:
     """Calibrates the channels whose entry in `spectra` is None, and fills it in.
 
-    `on_ready` is told of each channel that starts detecting. `on_passed` is called once, when the
-    set time is over and at least one channel has; the rest follow as they gather enough signal.
+    Each channel that starts detecting is added to `ready`. `has_passed` once the set time is over
+    and at least one channel has; the rest follow as they gather enough signal.
     An adaptive baseline also calibrates a channel again, while it goes on detecting, when its
     background has changed too much for the old whitening filter.
     """
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        seconds: float,
-        spectra: list[Array | None],
-        on_ready: Callable[[int], None],
-        on_passed: Callable[[], None],
-    ) -> None:
-        self.spectra = spectra
-        self._pipeline, self._on_ready, self._on_passed = pipeline, on_ready, on_passed
+    def __init__(self, pipeline: Pipeline, seconds: float, spectra: list[Array | None]) -> None:
+        self.spectra, self._pipeline = spectra, pipeline
+        self.ready: list[int] = []
+        self.has_passed = False
         self._pause = max(1, round(_STEP_S * pipeline.rate))
         self._size = size = pipeline.design.segment
         self._skip = round(min(RELOCK_S, seconds / 4) * pipeline.rate)
@@ -62,11 +56,11 @@ class Calibration:
 
     def steps(self) -> Iterator[int]:
         state = self._pipeline.state
-        passed = yield from self._start_from_known_spectra()
+        yield from self._start_from_known_spectra()
         due = state.now + self._skip + self._size
         rounds = 0
         while self._waiting or self._refits:
-            if self._refits and passed:
+            if self._refits and self.has_passed:
                 self._waiting += [c for c in self._pipeline.outdated() if c not in self._waiting]
             if not self._waiting:
                 yield round(_REVIEW_S * self._pipeline.rate)
@@ -77,31 +71,26 @@ class Calibration:
             rounds += 1
             yield from self._gather()
             # When the set time is over, half of it is enough; a latecomer needs it all.
-            enough = (
-                (self._needed + 1) // 2 if rounds == self._needed and not passed else self._needed
-            )
+            is_time = rounds == self._needed and not self.has_passed
+            enough = (self._needed + 1) // 2 if is_time else self._needed
             ready = [c for c in self._waiting if self._gathered[c] >= enough]
             for channel in ready:
                 yield from self._fit(channel)
-            if ready and not passed:
-                passed = True
-                self._on_passed()
+            self.has_passed |= bool(ready)
             due = max(due, state.now + 1)
 
-    def _start_from_known_spectra(self) -> Generator[int, None, bool]:
+    def _start_from_known_spectra(self) -> Iterator[int]:
         known = [(c, spectrum) for c, spectrum in enumerate(self.spectra) if spectrum is not None]
         if not known:
-            return False
+            return
         for channel, spectrum in known:
             self._pipeline.install(
                 channel, spectrum, self._pipeline.design.whitening_taps(spectrum)
             )
         self._pipeline.suspend_search(RELOCK_S)
         yield round(RELOCK_S * self._pipeline.rate) - 1
-        for channel, _ in known:
-            self._on_ready(channel)
-        self._on_passed()
-        return True
+        self.ready += [channel for channel, _ in known]
+        self.has_passed = True
 
     def _watch_until(self, due: int) -> Iterator[int]:
         """Note which channels have had bad data, looking often enough to miss none."""
@@ -148,7 +137,7 @@ class Calibration:
         self.spectra[channel] = spectrum
         self._waiting.remove(channel)
         self._gathered[channel] = 0
-        self._on_ready(channel)
+        self.ready.append(channel)
 
 
 def _background_median(powers: Array) -> Array:

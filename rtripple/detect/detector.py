@@ -62,8 +62,6 @@ class Detector:
         self.detections = 0
         self._open: dict[int, Event] = {}
         self._unbroken_from = 0
-        self._sample = 0
-        self._news: list[Event] = []
         self._band_uv: dict[int, float] = {}
         self.min_chance = None if model is None else config.detector.min_chance
         self.set_threshold(config.detector.false_per_min, config.detector.threshold_sd)
@@ -138,11 +136,14 @@ class Detector:
 
     def calibrate(self, position: int) -> list[Event]:
         """Take the next small step of calibration."""
-        self._sample = position - 1
         wait = next(self._steps, None)
         state = self.pipeline.state.intake
         self.due = NEVER if wait is None else position + wait * state.factor - state.phase
-        news, self._news = self._news, []
+        news: list[Event] = []
+        while self._calibration.ready:
+            news += self._ready(self._calibration.ready.pop(0), position - 1)
+        if self._calibration.has_passed and not self.calibrated:
+            news += self._passed(position - 1)
         return news
 
     def skip(self, position: int, missing: int) -> list[Event]:
@@ -195,41 +196,34 @@ class Detector:
         self._band_uv.clear()
         is_known = any(spectrum is not None for spectrum in spectra)
         self.guard.calibrate(self.pipeline.state.now, 0 if is_known else seconds)
-        self._calibration = Calibration(self.pipeline, seconds, spectra, self._ready, self._passed)
+        self._calibration = Calibration(self.pipeline, seconds, spectra)
         self._steps = self._calibration.steps()
         self.calibrate(position)
 
-    def _ready(self, c: int) -> None:
+    def _ready(self, c: int, sample: int) -> Iterator[Event]:
         spectrum = self._calibration.spectra[c]
         assert spectrum is not None
         self._band_uv[c] = self.pipeline.design.band_rms(spectrum)
         if self.calibrated:
-            self._news.append(Event("channel", self._sample, self.names[c], "calibrated"))
-            self._news += self._blind(
-                self._sample, self._sample, SETTLE_S, "settling", self.names[c]
-            )
-            self._flag_scales([c])
+            yield Event("channel", sample, self.names[c], "calibrated")
+            yield from self._blind(sample, sample, SETTLE_S, "settling", self.names[c])
+            yield from self._wrong_scales([c], sample)
 
-    def _passed(self) -> None:
-        self.calibrated = True
-        details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(self._band_uv)}
-        self._news.append(Event("calibrated", self._sample, details=details))
-        self._flag_scales(list(self._band_uv))
-        self._news += self.guard.calibration_warnings(self._sample)
-        if is_unsearched := int(
-            self.pipeline.state.channels.unsearched_samples[list(self._band_uv)].max()
-        ):
-            seconds = min(
-                is_unsearched / self.pipeline.rate, SETTLE_S
-            )  # a fault has events of its own
-            self._news += self._blind(self._sample, self._sample, seconds, "settling")
-        self._news += [
-            Event("channel", self._sample, name, "uncalibrated", "It lacks good signal so far.")
-            for c, name in enumerate(self.names)
-            if c not in self._band_uv
-        ]
+    def _passed(self, sample: int) -> Iterator[Event]:
+        self.calibrated, ready = True, list(self._band_uv)
+        details = {"threshold_sd": round(self.threshold_sd, 3), "channels": len(ready)}
+        yield Event("calibrated", sample, details=details)
+        yield from self._wrong_scales(ready, sample)
+        yield from self.guard.calibration_warnings(sample)
+        if unsearched := int(self.pipeline.state.channels.unsearched_samples[ready].max()):
+            # No longer than settling takes, since a fault has events of its own.
+            seconds = min(unsearched / self.pipeline.rate, SETTLE_S)
+            yield from self._blind(sample, sample, seconds, "settling")
+        for c, name in enumerate(self.names):
+            if c not in self._band_uv:
+                yield Event("channel", sample, name, "uncalibrated", "It lacks good signal so far.")
 
-    def _flag_scales(self, channels: list[int]) -> None:
+    def _wrong_scales(self, channels: list[int], sample: int) -> Iterator[Event]:
         typical = sorted(self._band_uv.values())[(len(self._band_uv) - 1) // 2]
         low, high = _BELIEVABLE_BAND_UV
         if typical >= low:
@@ -240,7 +234,7 @@ class Detector:
                     f"Its ripple band measures {self._band_uv[c]:.2g} uV, where 0.1 to 30 is usual,"
                     " so it cannot trigger. Check the contact, montage.unit and montage.gain."
                 )
-                self._news.append(Event("channel", self._sample, self.names[c], "scale", message))
+                yield Event("channel", sample, self.names[c], "scale", message)
 
     def _onset(self, sample: int, ago: float) -> int:
         onset = sample - int(ago) * self.pipeline.decimation.factor - self._delay

@@ -1,4 +1,5 @@
 import json
+import weakref
 
 import numpy as np
 import pytest
@@ -98,3 +99,12 @@ def test_recalibration_disarms_and_learns_the_new_background():
         15,
     ]
     assert not engine.armed
+
+
+def test_a_spent_engine_is_freed_at_once():
+    """It is 26 MB in a few arrays, which would not rouse the garbage collector."""
+    engine = engine_for(noise(1))
+    engine.process(noise(1))
+    pipeline = weakref.ref(engine._pipeline)
+    del engine
+    assert pipeline() is None

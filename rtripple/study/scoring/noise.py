@@ -13,6 +13,7 @@ import numpy as np
 from rtripple.arrays import Array, Block
 from rtripple.channels.montage import as_recorded
 from rtripple.config import Config, with_settings
+from rtripple.detect.baseline import Baseline
 from rtripple.detect.model import Model
 from rtripple.engine import Engine
 from rtripple.events import Event
@@ -30,7 +31,14 @@ _PIECE_S = 300  # made at once; this bounds the memory, and is ample for a spect
 _SEAM_S = 0.25  # over which one piece fades into the next, since a step would look like a ripple
 _COMMANDS = ("threshold", "chance", "recalibrate")  # those that bear on what is detected
 DETECTION_SECTIONS = ("rules", "mains", "detector", "baseline", "gates")
-UNLOGGED = {"log.all_rejections": False}  # nothing is scored on rejections, and each takes time
+
+
+class ScoredEngine(Engine):
+    """Makes the same decisions, but spends no time on listing the learned detector's rejections."""
+
+    def _start(self, baseline: Baseline | None) -> None:
+        super()._start(baseline)
+        self._pipeline.state.candidates.hopeless_share = math.inf
 
 
 def as_derived(config: Config, names: Sequence[str]) -> Config:
@@ -39,8 +47,7 @@ def as_derived(config: Config, names: Sequence[str]) -> Config:
     The other sections may name contacts that these channels no longer have.
     """
     kept = Config(**{name: getattr(config, name) for name in DETECTION_SECTIONS})
-    own = {"montage.channels": list(names), "baseline.file": None}
-    return with_settings(kept, own | UNLOGGED)
+    return with_settings(kept, {"montage.channels": list(names), "baseline.file": None})
 
 
 def affordable(recording: Recording, most_channels: int, most_channel_hours: float) -> int:
@@ -135,7 +142,7 @@ def run_detector(
     inputs = heapq.merge(recorded_inputs(surrogate, config), commands, key=lambda e: e.sample)
     log = DecisionLog(rate, surrogate.channels)
     peaks: dict[str, list[tuple[float, bool]]] = {name: [] for name in surrogate.channels}
-    engine = Engine(config, rate, list(names), model=model)
+    engine = ScoredEngine(config, rate, list(names), model=model)
     for news in drive(engine, surrogate, inputs):
         progress(engine.position / max(surrogate.segments[-1].end, 1))
         events = [replace(event, channel=names.get(event.channel or "")) for event in news]

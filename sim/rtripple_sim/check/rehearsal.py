@@ -13,6 +13,7 @@ from rtripple.config import Config, with_settings
 from rtripple.engine import Engine
 from rtripple.events import Event
 from rtripple.recordings import Recording
+from rtripple.study.scoring.noise import ScoredEngine
 from rtripple.study.scoring.scores import Json, number
 from rtripple.study.signal import spans
 
@@ -85,7 +86,7 @@ def triggering_on(config: Config, channels: Sequence[str]) -> Config:
 def rehearse(recording: Recording, config: Config) -> tuple[Rehearsal, Engine]:
     """Return the guard's holds and disarmings, and the engine, which has seen it all."""
     rate = recording.rate
-    engine = Engine(with_settings(config, _ENDLESS_SHAM), rate, recording.channels)
+    engine = ScoredEngine(with_settings(config, _ENDLESS_SHAM), rate, recording.channels)
     events, arm_at = engine.arm(), math.inf
     for first, block in recording.blocks(round(rate)):
         news = engine.gap(first - engine.position) if first > engine.position else []

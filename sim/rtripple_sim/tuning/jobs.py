@@ -12,7 +12,6 @@ from rtripple.arrays import Block
 from rtripple.cache import digest
 from rtripple.channels.montage import Montage, resolve_montage
 from rtripple.config import Config, with_settings
-from rtripple.engine import Engine
 from rtripple.errors import RtrippleError
 from rtripple.recordings import Recording, open_recording
 from rtripple.recordings.hints import config_for
@@ -21,7 +20,7 @@ from rtripple.study.driving import drive, recorded_inputs
 from rtripple.study.scoring.by_chance import noise_labels
 from rtripple.study.scoring.decisions import DecisionLog
 from rtripple.study.scoring.labels import Labels
-from rtripple.study.scoring.noise import UNLOGGED, as_derived
+from rtripple.study.scoring.noise import ScoredEngine, as_derived
 from rtripple.study.scoring.scores import Json
 from rtripple.study.signal.montaged import BLOCK_VALUES, only
 from rtripple.study.workers import Progress, in_threads, unwatched
@@ -68,7 +67,7 @@ class Job:
             if to_inject:
                 recording = self.reference.signal(recording, config, Labels.from_json(to_inject))
             # Without triggers there is no blanking, which would hide ripples from some points.
-            alone: dict[str, Any] = {"trigger": {}, "markers": [], **UNLOGGED}
+            alone: dict[str, Any] = {"trigger": {}, "markers": []}
             return _side_by_side(recording, [with_settings(config, p | alone) for p in points])
 
     def unfit(self) -> Json:
@@ -149,7 +148,7 @@ def _stretch(
 
 def _side_by_side(recording: Recording, configs: list[Config]) -> list[Json]:
     signal = _LastRead(recording)
-    engines = [Engine(config, signal.rate, signal.channels) for config in configs]
+    engines = [ScoredEngine(config, signal.rate, signal.channels) for config in configs]
     logs = [DecisionLog(signal.rate, engine.channels) for engine in engines]
     drives = [drive(e, signal, recorded_inputs(signal, e.config)) for e in engines]
     for batches in zip(*drives, strict=True):

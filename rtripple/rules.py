@@ -19,6 +19,7 @@ class Rules:
     warns_without_ledger: bool  # that the caps of a live run start afresh
     rejects_broadband: bool  # the learned detector does, unless `gates.broadband` is set
     counts_hopeless: bool  # a large montage does not list the candidates that came nowhere near
+    skips_poor_moments: bool  # a large montage judges a candidate less often while it is unlikely
     reference: str  # the offline method that judges a run in hindsight, unless another is named
 
 
@@ -33,6 +34,7 @@ RULES = {
         warns_without_ledger=False,
         rejects_broadband=False,
         counts_hopeless=False,
+        skips_poor_moments=False,
         reference="consensus",
     ),
     2: Rules(
@@ -45,6 +47,7 @@ RULES = {
         warns_without_ledger=False,
         rejects_broadband=False,
         counts_hopeless=False,
+        skips_poor_moments=False,
         reference="consensus",
     ),
     3: Rules(
@@ -57,6 +60,7 @@ RULES = {
         warns_without_ledger=True,
         rejects_broadband=True,
         counts_hopeless=True,
+        skips_poor_moments=True,
         reference="peak",
     ),
 }

@@ -20,7 +20,7 @@ from rtripple.detect import gates, reports
 from rtripple.detect.bank import strongest_row
 from rtripple.detect.broadband import is_broadband
 from rtripple.detect.measure import measure_event
-from rtripple.detect.network import judge_moment
+from rtripple.detect.network import judge_moment, samples_to_skip
 from rtripple.detect.reports import report
 from rtripple.dsp.intake import GOOD
 from rtripple.dsp.kernels import INT, REAL, WRAP, State, f32, i32, kernel, per_channel, record
@@ -252,6 +252,7 @@ def _ask_network(state: State, history: Array, envelopes: Array, c: int) -> None
     if not (state.bank.envelope[c] > _RINGING_OUT * earlier and _take_turn(state, c)):
         return
     gate = judge_moment(state, history, envelopes, c)
+    candidates.judge_at[c] += samples_to_skip(network)
     if gate == gates.PASSED and state.gates.common_mode and gates.is_common(state, c, _NOISE_BOOST):
         gate = gates.COMMON_MODE
     gate = gate or _last_objection(state, c)

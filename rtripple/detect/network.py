@@ -13,9 +13,15 @@ from rtripple.detect.model import CLASSES, Model
 from rtripple.detect.surroundings import SURROUNDINGS_COUNT, describe_surroundings
 from rtripple.dsp import lanes
 from rtripple.dsp.kernels import INT, REAL, SINGLE, ZERO, State, f32, i32, kernel, record
+from rtripple.rules import Rules
 
 JUDGE_EVERY_S = 0.002
 _LEAST_JUDGEMENTS = 64  # in that time; an artifact on every channel must not stall the loop
+# Under each of these shares of `min_chance`, one judgement is skipped. A chance seldom climbs from
+# there to a decision in that time, and most moments of a real montage are so poor.
+_POOR = 0.2
+_VERY_POOR = 0.04
+_FEW_CHANNELS = 16  # take so little time that nothing is skipped
 _GATE_OF_CLASS = {
     "spike": gates.SPIKE,
     "spectral": gates.SPECTRAL,
@@ -57,6 +63,7 @@ NETWORK = record(
     is_on=INT,  # whether the detector is the learned one
     judge_every=INT,  # working samples between two judgements of a candidate
     judgements_per_sample=INT,  # at most, over all channels
+    skips_poor_moments=INT,  # whether a low chance puts off the next judgement
     min_chance=REAL,  # from 0 to 1
     chance=REAL,  # of a ripple, in the latest judgement
     gate=(i32, (_CLASS_COUNT,)),  # that each class closes; PASSED if it counts as a ripple
@@ -69,10 +76,11 @@ NETWORK = record(
 )
 
 
-def pace_judgements(network: State, rate: float, count: int) -> None:
+def pace_judgements(network: State, rate: float, count: int, rules: Rules) -> None:
     """For the learned detector, and for the broadband gate with any detector."""
     network.judge_every = every = max(round(JUDGE_EVERY_S * rate), 1)
     network.judgements_per_sample = math.ceil(max(_LEAST_JUDGEMENTS, count / 2) / every)
+    network.skips_poor_moments = rules.skips_poor_moments and count > _FEW_CHANNELS
 
 
 def install_layers(network: State, model: Model) -> None:
@@ -120,6 +128,15 @@ def judge_moment(state: State, history: Array, envelopes: Array, c: int) -> int:
     spike = chances[_SPIKE] if network.gate[_SPIKE] != gates.PASSED else ZERO
     share = _DOUBT_AT_FIRST + _DOUBT_WHEN_ENDING * chances[_ENDING] / chance
     return gates.PASSED if 1 - chance + spike < share * (1 - network.min_chance) else cause
+
+
+@kernel
+def samples_to_skip(network: State) -> int:
+    """How much later than usual the candidate that was just judged is to be judged again."""
+    if network.collects_features or not network.skips_poor_moments:
+        return 0
+    share = network.chance / network.min_chance
+    return int(network.judge_every * (int(share < _POOR) + int(share < _VERY_POOR)))
 
 
 @kernel

@@ -104,7 +104,7 @@ class Pipeline:
         )
         set_up_levels(state.levels, config, probes, tick_s)
         set_up_features(state.features, design, probes)
-        pace_judgements(state.network, self.rate, self.count)
+        pace_judgements(state.network, self.rate, self.count, RULES[config.rules])
         if model is not None:
             set_up_network(state.network, model, config)
         if is_gate_on(config):

@@ -59,3 +59,18 @@ def test_a_veto_channel_and_earlier_rules_list_every_rejection(signal):
     events = events_of(signal, **{"trigger.veto_channels": "LH1"})
     counts = [own for e in events if e.kind == "hopeless" for own in e.details.values()]
     assert any(map(any, counts)) and not any(own[0] for own in counts)
+
+
+def test_skipping_poor_moments_hardly_moves_a_decision():
+    signal = simulate(Scenario(channels=len(NAMES), duration_s=60, rate=RATE)).signal
+
+    def decided(skips):
+        engine = Engine(Config(), RATE, NAMES)
+        assert engine._pipeline.state.network.skips_poor_moments
+        engine._pipeline.state.network.skips_poor_moments = skips
+        return {(e.channel, e.sample) for e in engine.process(signal) if e.kind == "ripple"}
+
+    every, fewer = decided(False), decided(True)
+    assert len(every) > 50
+    assert len(every ^ fewer) <= 0.1 * len(every)
+    assert abs(len(every) - len(fewer)) <= 0.02 * len(every)

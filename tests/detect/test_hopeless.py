@@ -14,11 +14,8 @@ NAMES = [f"LH{n}" for n in range(1, 19)]
 
 @pytest.fixture(scope="module")
 def signal():
-    return simulate(
-        Scenario(
-            channels=len(NAMES), duration_s=25, rate=RATE, spikes_per_min=40, ripples_per_min=20
-        )
-    ).signal
+    busy = {"spikes_per_min": 40, "ripples_per_min": 20, "lead_in_s": 6}
+    return simulate(Scenario(channels=len(NAMES), duration_s=25, rate=RATE, **busy)).signal
 
 
 def events_of(signal, block=5000, **settings):
@@ -61,11 +58,9 @@ def test_a_veto_channel_and_earlier_rules_list_every_rejection(signal):
     assert any(map(any, counts)) and not any(own[0] for own in counts)
 
 
-def test_skipping_poor_moments_hardly_moves_a_decision():
-    signal = simulate(Scenario(channels=len(NAMES), duration_s=60, rate=RATE)).signal
-
+def test_skipping_poor_moments_hardly_moves_a_decision(signal):
     def decided(skips):
-        engine = Engine(Config(), RATE, NAMES)
+        engine = Engine(with_settings(Config(), {"detector.calibration_s": 5}), RATE, NAMES)
         assert engine._pipeline.state.network.skips_poor_moments
         engine._pipeline.state.network.skips_poor_moments = skips
         return {(e.channel, e.sample) for e in engine.process(signal) if e.kind == "ripple"}

@@ -17,6 +17,7 @@ from rtripple.monitor.link import RunLink
 from rtripple.runlog.records import read_header, read_records
 from rtripple_sim.bench.monitor import played_run
 from support import free_address, wait_for
+from support.live import Rig
 from support.monitor import application, busy_recording, settings
 
 APPLICATION = application()
@@ -336,18 +337,22 @@ def test_an_unknown_channel_is_named(window):
         window.link.choose(["LH1,LH9"])
 
 
-def test_another_run_at_the_address_is_not_mixed_with_the_first(recording, tmp_path):
+def test_another_run_at_the_address_is_not_mixed_with_the_first(tmp_path):
     address = free_address()
-    fixed = ["--set", f"control.address={address}"]
+    fixed = {"channels": CHANNELS, "control": {"address": address}}
+    fewer = {"montage": {"channels": ["RH1"]}, "trigger": {"mode": "sham"}}
     with ExitStack() as stack:
-        with played_run(recording, tmp_path / "first", settings() + fixed) as first:
+        with Rig(tmp_path / "first", **fixed) as first:
+            first.start(arm=False).calibrate()
             window = stack.enter_context(opened(address))
-            until(lambda: window.known.traces.stop)
-            first.run.terminate()
+            until(lambda: first.feed(first.block(0.02)) or window.known.traces.stop)
+            first.run.stop()
             shows(window, "RUN ENDED")
-        fewer = ["--arm", "--set", 'montage.channels=["RH1"]', *fixed]
-        with played_run(recording, tmp_path / "second", settings(mode="sham") + fewer):
-            shows(window, "SHAM")
+        with Rig(tmp_path / "second", **fixed, **fewer) as second:
+            second.folder = second.folder.with_name("second")
+            second.start().calibrate()
+            until(lambda: second.feed(second.block(0.02)) or "SHAM" in window.banner.words.text())
+            until(lambda: window.known.traces.channels)
             assert window.known.traces.channels == ("RH1",)
             assert list(window.channels.cells) == ["RH1"]
             assert "second" in window.windowTitle()

@@ -20,7 +20,7 @@ def test_a_signal_ends_the_run_cleanly_with_the_line_low(tmp_path, number):
     with closing(Terminal()) as box:
         serial = {"kind": "serial", "port": box.name, "profile": "arduino", "pulse_ms": 1000}
         with RealTimeRig(tmp_path, outputs=[serial]) as rig:
-            rig.launch(stdout=subprocess.PIPE).calibrate()
+            rig.launch(fresh=True).calibrate()
             rig.ripple()
             rig.child.send_signal(number)
             said, errors = rig.child.communicate(timeout=120)

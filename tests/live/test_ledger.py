@@ -189,10 +189,10 @@ def _entered(tmp_path):
 def test_the_cap_outlives_a_killed_run_counts_both_arms_and_replays(tmp_path):
     sections = {"ledger": _patient(tmp_path, 2), "trigger": {"sham_share": 0.5, "sham_block": 2}}
     with RealTimeRig(tmp_path / "first", **sections) as first:
-        first.launch(stdout=subprocess.PIPE).calibrate()
+        first.launch().calibrate()
         first.ripple()
         first.kill()
-        said = first.child.stdout.read()
+        said = first.child.communicate()[0]
     assert "Patient P7 has 2 of 2" in said and "| P7: 2 left |" in said
     assert 'Took rules = 3 and detector.kind = "learned"' in said
     with RealTimeRig(tmp_path / "second", **sections) as rig:

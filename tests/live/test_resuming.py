@@ -1,7 +1,6 @@
 """A run that was killed, or ended, goes on in its own folder."""
 
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -43,7 +42,7 @@ def test_a_run_that_is_killed_twice_goes_on_as_one(tmp_path):
         for done in 1, 2:
             rig.ripple()
             rig.kill()
-            rig.resume(stdout=subprocess.PIPE).calibrate()
+            rig.resume().calibrate()
             status = rig.status()
             assert (status["armed"], status["disarmed_because"]) == (False, "resumed")
             assert (status["triggers"], status["left_today"]) == (done, 9 - done)

@@ -1,7 +1,5 @@
 """Neither the blind window, the terminal nor a blind review shows a trigger's arm."""
 
-import subprocess
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from rtripple.cli.control import Action, control
 from rtripple.monitor.link import RunLink
 from rtripple.study.review.opening import Review
 from support import wait_for
-from support.live import Rig, logged, process, saved
+from support.live import Rig, logged
 from support.monitor import application
 
 APPLICATION = application()
@@ -28,10 +26,7 @@ def test_arms_that_differ_in_timing_look_alike(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonesuch")  # the window is opened here instead
     trigger = {"mode": "sham", "arms": ARMS, "sham_block": 2, "blank_ms": 100, "train_ms": 0}
     with Rig(tmp_path, trigger=trigger) as rig:
-        rig.publish()
-        words = ("run", saved(rig.config, tmp_path / "run.toml"), "--out", rig.folder)
-        rig.child = rig.enter_context(process(*words, "--arm", "--blind", stdout=subprocess.PIPE))
-        rig._attend().calibrate()
+        rig.launch("--blind").calibrate()
         rig.ripple(), rig.ripple(), rig.feed(rig.block(2))
         with RunLink(rig.folder, None, blind=True) as link:
             window = MonitorWindow(link)

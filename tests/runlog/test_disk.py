@@ -87,7 +87,7 @@ def test_a_full_disk_disarms_and_the_log_goes_on_once_there_is_room(tmp_path):
 
 def test_a_disk_that_stays_full_ends_with_one_error_and_a_folder_that_replays(tmp_path):
     with Rig(tmp_path) as rig:
-        rig.launch().calibrate()
+        rig.launch(fresh=True).calibrate()
         rig.ripple()
         rig.await_event("sent")
         wait_for(lambda: (rig.folder / "signal.eeg").stat().st_size == rig.sent * 8)

@@ -5,6 +5,7 @@ import os
 import select
 import socket
 import subprocess
+import sys
 import threading
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,7 @@ from scipy.signal import lfilter
 from rtripple import Config, ControlClient, LiveRun, Publisher, RtrippleError
 from rtripple.config.writing import to_toml
 from rtripple.runlog.records import read_records, to_event
-from support import RTRIPPLE, free_address, needs_posix, wait_for
+from support import RTRIPPLE, free_address, needs_posix, wait_for, warm_start
 
 RATE = 2000
 CHANNELS = ("A1", "B1")
@@ -78,6 +79,13 @@ def process(*words, **options):
             yield child
         finally:
             child.kill()
+
+
+def _started(words, fresh, options):
+    """One that is not `fresh` starts warm, and what it prints is kept."""
+    if fresh or options or sys.platform != "linux":
+        return process(*words, **{"stdout": subprocess.PIPE} | options)
+    return warm_start.Started(list(map(str, words)))
 
 
 def ending(child):
@@ -154,21 +162,23 @@ class Rig(ExitStack):
         self.callback(self.run.stop)
         return self._attend()
 
-    def launch(self, **options):
+    def launch(self, *more, fresh=False, **options):
         """Run as `rtripple run --arm`, in the process `child`."""
         self.publish()
         file = saved(self.config, self.folder.with_name("run.toml"))
-        words = ("run", file, "--out", self.folder, "--arm")
-        self.child = self.enter_context(process(*words, **options))
+        words = ("run", file, "--out", self.folder, "--arm", *more)
+        self.child = self.enter_context(_started(words, fresh, options))
         return self._attend()
 
     def kill(self):
         self.child.kill()
         self.child.wait()
 
-    def resume(self, *words, **options):
+    def resume(self, *more):
         """Go on as `rtripple run --resume`, with the same amplifier."""
-        self.child = self.enter_context(process("run", "--resume", self.folder, *words, **options))
+        self.child = self.enter_context(
+            _started(("run", "--resume", self.folder, *more), False, {})
+        )
         return Rig._attend(self)
 
     def publish(self, channels=None):
@@ -259,7 +269,13 @@ class RealTimeRig(Rig):
         wait_for(lambda: self.status()["position"] >= goal)
 
     def calibrate(self):
+        """A backlog can end the calibration before the stream's pace has been verified."""
         wait_for(lambda: self.status()["calibrated"])
+        wait_for(lambda: "pace" not in (self.status()["hindrance"] or ""))
+
+    def ripple(self, column=0):
+        """Briefer than in a playback, since its time passes. Two are still past the blanking."""
+        self.feed(add_ripple(self.block(0.7), 0.4, column))
 
     def leap(self, block):
         """Send this at once, as after the run's computer has slept through it."""

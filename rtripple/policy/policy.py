@@ -338,10 +338,9 @@ class Policy:
         """It has no ripple, and goes under the name of a channel that could have triggered."""
         yoke.start_next(sample)
         usable = filter(self.selection.is_usable, sorted(self.selection.counted))
+        channel = None if self._impediment else next(usable, None)
         assert self._standing_arm is not None
-        self._fire_if_allowed(
-            Event("yoked", sample, next(usable, None)), sample, self._standing_arm
-        )
+        self._fire_if_allowed(Event("yoked", sample, channel), sample, self._standing_arm)
 
     def _fire_if_allowed(self, ripple: Event, sample: int, arm: Arm) -> None:
         usable = ripple.channel is not None and self.selection.is_usable(ripple.channel)

@@ -15,6 +15,7 @@ LATE = {"name": "late", "timing": "delayed", "delay_ms": [400, 600]}
 AWAY = {"name": "away", "timing": "away"}
 YOKED = {"name": "yoked", "timing": "yoked", "intervals_s": [0.7, 0.3]}
 SHAM = {"name": "sham", "timing": "sham"}
+EVERY = [ON, LATE, AWAY, YOKED, SHAM]
 MANY = {"max_per_min": 1000, "max_ripples_per_min": 60_000}
 TRIALS = {"sham_by": "window", "windows": [{"open": "on", "close": "off"}]}
 
@@ -50,7 +51,7 @@ def test_each_ripple_draws_an_arm_in_balanced_blocks_and_gets_its_timing(seed):
 
 def test_a_rehearsal_draws_the_same_arms_and_sends_nothing():
     live, rehearsal = (
-        Bench(**MANY, arms=[ON, LATE, SHAM], mode=mode).ripples(*range(1000, 20_000, 1000))
+        Bench(**MANY, arms=EVERY, mode=mode).ripples(*range(2000, 24_000, 2000))
         for mode in ("live", "sham")
     )
     assert not of_kind(rehearsal, "trigger")
@@ -94,7 +95,7 @@ def test_a_yoked_trigger_meets_the_limits_and_the_guard(limit, reason):
 
 @given(seed=st.integers(0, 2**31))
 def test_all_that_a_window_gives_is_of_its_own_arm(seed):
-    bench = Bench(**MANY, **TRIALS, arms=[ON, LATE, AWAY, YOKED, SHAM], seed=seed, lockout_ms=100)
+    bench = Bench(**MANY, **TRIALS, arms=EVERY, seed=seed, lockout_ms=100)
     for start in range(3000, 33_000, 3000):
         bench.mark("on", start).ripples(start + 200, start + 1500, start + 2950)
         bench.mark("off", start + 2990)
@@ -110,6 +111,45 @@ def test_all_that_a_window_gives_is_of_its_own_arm(seed):
     counts["yoked"] += sum(e.details == {"arm": "yoked"} for e in of_kind(bench, "withheld"))
     assert (counts["on"], counts["sham"], counts["late"], counts["yoked"]) == (6, 6, 4, 11)
     assert all(later - earlier >= 100 for earlier, later in pairwise(fired(bench)))
+
+
+@pytest.mark.parametrize(("needed", "outcome"), [(1, ("trigger", "H2")), (2, ("withheld", None))])
+def test_a_yoked_trigger_needs_the_channels_that_a_ripple_would(needed, outcome):
+    bench = Bench(arms=[YOKED], channels=["H1", "H2"], min_channels=needed)
+    bench.see("channel", "H1", 100, reason="flat")
+    bench.advance(800)
+    assert [(e.kind, e.channel) for e in of_kind(bench, "trigger", "withheld")] == [outcome]
+
+
+def test_a_waiting_trigger_is_dropped_if_its_channel_fails():
+    bench = Bench(arms=[LATE]).ripples(100)
+    bench.see("channel", "H1", 200, reason="railed")
+    assert [reason for _, reason in bench.outcomes()] == ["bad-data"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "cap"),
+    [
+        ({"max_per_run": 7}, "run-cap"),
+        ({"max_per_min": 7}, "minute-cap"),
+        ({"windows": [{"open": "on", "close": "off", "max_triggers": 7}]}, "window-cap"),
+    ],
+)
+@given(seed=st.integers(0, 2**31))
+def test_all_arms_share_one_lockout_and_each_cap(limits, cap, seed):
+    bench = Bench(**MANY | limits, arms=EVERY, sham_block=5, seed=seed, lockout_ms=1500)
+    bench.mark("on", 50).ripples(*range(100, 50_000, 1100))
+    assert bench.outcomes()[-1][1] == cap and len(fired(bench)) == 7
+    assert all(later - earlier >= 1500 for earlier, later in pairwise(fired(bench)))
+
+
+@pytest.mark.parametrize(("arm", "reason"), [(LATE, "afterdischarge"), (SHAM, "rhythmic-spikes")])
+def test_the_guard_knows_which_arm_gave_a_current(arm, reason):
+    bench = Bench(arms=[arm]).ripples(100)
+    bench.advance(1000)
+    for details in {"lasted_s": 0, "ago_s": (1000 - fired(bench)[0]) / 1000}, {"lasted_s": 60}:
+        bench.see("sign", "H1", 1000, reason="rhythmic-spikes", details=details)
+    assert bench.policy.disarmed_because == reason
 
 
 def test_an_arm_that_finds_no_pause_gives_way_to_the_others():

@@ -199,7 +199,8 @@ def _add_peaks(
     channels: list[ChannelFindings], wide: _Detected, noise: _Detected, config: Config
 ) -> list[float]:
     """Return the frequencies of the ripples on those channels that have more than noise would."""
-    rich = []
+    # A stimulus that paces one channel gives its neighbours bursts too.
+    rich, is_driven = [], any("paced" in channel.flags for channel in channels)
     for channel in channels:
         found, name = wide.frequencies[channel.name], channel.name
         if len(found) >= _LEAST_FOR_A_PEAK:
@@ -208,7 +209,7 @@ def _add_peaks(
             continue
         floor = len(noise.frequencies[name]) / noise_min
         is_above = _beats(len(found), wide.minutes(name), floor, config, len(channels))
-        if channel.fit_to_trigger or (is_above and "paced" not in channel.flags):
+        if channel.fit_to_trigger or (is_above and not is_driven):
             rich += found
     return rich
 

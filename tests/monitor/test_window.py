@@ -337,7 +337,9 @@ def test_an_unknown_channel_is_named(window):
         window.link.choose(["LH1,LH9"])
 
 
-def test_another_run_at_the_address_is_not_mixed_with_the_first(tmp_path):
+def test_another_run_at_the_address_is_not_mixed_with_the_first(tmp_path, monkeypatch):
+    for wait in ("_WATCHING_S", "_FAREWELL_S"):  # the window shares a busy process with the run
+        monkeypatch.setattr(f"rtripple.live.commands.{wait}", 3)
     address = free_address()
     fixed = {"channels": CHANNELS, "control": {"address": address}}
     fewer = {"montage": {"channels": ["RH1"]}, "trigger": {"mode": "sham"}}

@@ -89,3 +89,7 @@ def test_help_imports_nothing_heavy():
     loaded = loaded_by("rtripple.cli.app")
     assert "rtripple.cli.bench" in loaded
     assert not {"numpy", "numba", "scipy", "pydantic", "zmq", "pylsl"} & set(loaded)
+
+
+def test_the_process_that_saves_a_runs_baseline_starts_without_numba():
+    assert "numba" not in loaded_by("rtripple.runlog.checkpoint")

@@ -1,14 +1,14 @@
 """The contacts' repertoires, in the form that a baseline stores."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rtripple.arrays import Array
-from rtripple.dsp.kernels import State
-from rtripple.guard.measures import MEASURES
-from rtripple.guard.repertoire import PEAK_BINS
+
+if TYPE_CHECKING:  # the process that saves a run's baseline should not wait for numba
+    from rtripple.dsp.kernels import State
 
 _VERSION = 1  # of the measures; a repertoire of other measures is of no use, and is passed over
 # A saved level counts as this many blocks, so that today's signal soon has the say.
@@ -23,7 +23,7 @@ class Repertoire(NamedTuple):
 Repertoires = dict[str, Repertoire]  # by contact
 
 
-def gather(state: State, contacts: Sequence[str]) -> Repertoires:
+def gather(state: "State", contacts: Sequence[str]) -> Repertoires:
     return {
         name: Repertoire(state.typical[:, c].astype(np.float64), state.peaks[c].astype(np.float64))
         for c, name in enumerate(contacts)
@@ -31,7 +31,7 @@ def gather(state: State, contacts: Sequence[str]) -> Repertoires:
     }
 
 
-def restore(state: State, contacts: Sequence[str], repertoires: Repertoires) -> None:
+def restore(state: "State", contacts: Sequence[str], repertoires: Repertoires) -> None:
     for c, name in enumerate(contacts):
         if known := repertoires.get(name):
             state.typical[:, c] = state.anchor[:, c] = state.former[:, c] = known.typical
@@ -51,6 +51,9 @@ def to_json(repertoires: Repertoires) -> dict[str, Any]:
 
 def from_json(stored: dict[str, Any]) -> Repertoires | None:
     """Raises ValueError, KeyError or TypeError if it is damaged."""
+    from rtripple.guard.measures import MEASURES
+    from rtripple.guard.repertoire import PEAK_BINS
+
     if stored["version"] != _VERSION:
         return None
     repertoires = {}

@@ -39,7 +39,7 @@ class Planted:
     coactivity
         The share of an object's retrieval ripples in which its object and place cells all fire.
     replay
-        The share of units in a trial's sequence, which correct trials repeat just after ripples.
+        The share of units in a trial's sequence, which correct trials repeat in ripples.
     together
         The share of units that fire in each of some bursts, which have nothing to do with ripples.
     """
@@ -108,7 +108,9 @@ def spike_trains(
         retrieval = task.during("retrieval")[trial : trial + 1]
         onsets = ripples[spans.contains(retrieval, ripples[:, 0], after_s=0.3), 0]
         encoded = rng.uniform(start + 0.2, end - 0.2, _BURSTS_IN_A_PHASE)
-        for units, middles in (order, encoded), (repeats, onsets[:_BURSTS_IN_A_PHASE] + 0.12):
+        # It begins with the ripple. Any later, the ripple's own burst would hide it.
+        replayed = onsets[:_BURSTS_IN_A_PHASE] + _SEQUENCE_S / 2
+        for units, middles in (order, encoded), (repeats, replayed):
             lags = np.linspace(-0.5, 0.5, len(units)) * _SEQUENCE_S
             for unit, lag in zip(units, lags, strict=True):
                 trains[unit].append(middles + lag + rng.normal(0, 0.004, len(middles)))

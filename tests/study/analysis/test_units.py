@@ -250,7 +250,7 @@ def replayed(made):
 
 
 def test_sequences_are_replayed_in_correct_trials_just_after_ripples():
-    made = Session(40, 1200, replay=0.5)
+    made = Session(40, 2000, replay=0.5, gain=3)  # which makes a burst of each ripple
     _, peaks, inputs, found = replayed(made)
     by_trial = found.by_trial(len(made.task.correct))
     assert found.overall.p < 0.002

@@ -17,12 +17,14 @@ CUES = np.cumsum(np.random.default_rng(0).uniform(3, 9, 30))
 
 def test_a_simulated_session_shows_what_was_planted(tmp_path):
     config = Config(trigger={"mode": "sham", "max_per_min": 2})
-    simulate_session(tmp_path, 20, 900, Planted(replay=0.8), micro_s=150, config=config)
+    simulate_session(
+        tmp_path, 15, 900, Planted(locking=1.5, replay=0.5), micro_s=150, config=config
+    )
     run, micro = tmp_path / "run", tmp_path / "micro" / "signal.vhdr"
     quick = "--noise-floor-s", 0, "--micro-s", 110, "--channel", "LH1"
     rtripple("report", run, "--units", tmp_path / "units", "--micro", micro, *quick)
     units = numbers(run, "units")
-    assert [row["unit"] for row in units] == list(map(str, range(20)))
+    assert [row["unit"] for row in units] == list(map(str, range(15)))
     assert 2.2 < np.median([float(row["ripple_gain"]) for row in units]) < 3.3
     kinds = ("firing", "decision", "cell", "phase", "micro", "replay")
     p = {row["measure"]: row["p"] for kind in kinds for row in numbers(run, f"unit-{kind}-tests")}

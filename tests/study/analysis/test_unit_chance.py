@@ -1,5 +1,7 @@
 """Moved events keep a run's state and task, and the tests that use them still find an effect."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +13,13 @@ from rtripple.study.analysis.run.analysed import analysed
 from rtripple.study.analysis.units import bursts, coactive, over_patients, spike_locking
 from rtripple.study.analysis.units.chance import count_p, moved, period_of
 from rtripple.study.analysis.units.marked import marked_times
-from rtripple.study.analysis.units.run import tables
+from rtripple.study.analysis.units.run import pairs, tables
 from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.report import ReportOptions
 from rtripple.study.signal import spans
 from rtripple_sim.nulls import trains
+from rtripple_sim.nulls.suite import Draw
+from rtripple_sim.nulls.unit_sessions import Hardships, write_session
 from support.report import RATE, marker, ripple, write_run
 
 
@@ -95,6 +99,31 @@ def test_a_pair_is_coactive_in_ripples_but_not_by_firing_together_at_all_times()
         return min((c.p for c in analysis.cluster_test(sums[:, 0] / sums[:, 1], tail=1)), default=1)
 
     assert strongest_p(peaks[::3]) < 0.01 < 0.05 < strongest_p(trains.train(rng, 400, 3))
+
+
+def test_pairs_that_fire_in_their_objects_retrievals_stand_out_from_other_pairs(tmp_path):
+    rng, run = np.random.default_rng(0), tmp_path / "run"
+    options = write_session(run, Draw(rng), 700, Hardships(task=True, tuned=True))
+    with analysed(run, replace(options, split=())) as opened:
+        rows, spikes = (pd.read_csv(path, sep="\t") for path in (run / "trials.tsv", options.units))
+        rows = rows.query("phase == 'retrieval' and response_x == target_x")
+        for shown, own in rows.groupby("object"):
+            during = np.column_stack([own["onset"], own["onset"] + own["duration"]])
+            peaks = opened.peaks["LH1"][spans.contains(during, opened.peaks["LH1"])]
+            # The object's cell and its place's fire in every other ripple, and not in the rest.
+            in_ripple = spans.contains(spans.union(peaks[:, None] + [-0.05, 0.05]), spikes["time"])
+            is_of_pair = spikes["unit"].isin([3 * shown, 3 * shown + 1])
+            added = spikes[is_of_pair].drop_duplicates("unit").assign(time=[peaks[::2]] * 2)
+            spikes = pd.concat([spikes[~(in_ripple & is_of_pair)], added.explode("time")])
+            spikes = spikes.astype({"time": float}).reset_index(drop=True)
+        spikes.to_csv(options.units, sep="\t", index=False)
+        neurons = Neurons(opened)
+        tests, maps = pairs.coactivity_tests(neurons), pairs.coactivity_maps(neurons)
+    p = tests.query("ripples == 'all' and contrast.str.endswith('peak')").set_index("phase")["p"]
+    assert p["retrieval"] < 0.01 < p["re-encoding"]
+    at_peak = maps.query("first_s == second_s == 0").set_index("map")
+    excess = at_peak["z"] - at_peak["chance"]
+    assert excess["retrieval, associative"] > 0.5 and np.isnan(excess["retrieval, other pairs"])
 
 
 def test_bursts_of_the_population_exceed_chance():

@@ -72,7 +72,7 @@ def coactivity_contrasts(
     """The paper's one-sided cluster tests of associative pairs: against 0, baseline and others.
 
     They take the maps as independent, which those of pairs that share a unit or ripples are not.
-    A shared change of state also lifts a map above 0. The report uses `joint_firing` instead.
+    A shared change of state also lifts a map above 0. The report compares `joint_firing` instead.
 
     Returns
     -------
@@ -101,6 +101,8 @@ def activity(spikes_s: Array, places_s: Array, observed: Array, step_s: float) -
 def joint_firing(first: Activity, second: Activity, periods: Array) -> Array:
     """Each period's part in the correlation of two units over ripples, beyond the moved ripples'.
 
+    Its chance is above 0 if both have a gain in ripples, so compare it with that of other pairs.
+
     Returns
     -------
     ndarray
@@ -119,20 +121,10 @@ def joint_firing(first: Activity, second: Activity, periods: Array) -> Array:
 
 
 def _standardised(unit: Activity) -> Array:
-    """As z over the ripples, less what follows the unit's rate around each; 0 where not known.
-
-    A gain in ripples magnifies the states that two units share, beyond the moved ripples'.
-    """
-
-    def centred(values: Array) -> Array:
-        mean = ratio((values * unit.seen).sum(axis=0), unit.seen.sum(axis=0))
-        return np.asarray(np.nan_to_num((values - mean) * unit.seen))
-
-    around = ratio(*(part[:, 1:].sum(axis=(1, 2), keepdims=True) for part in unit))
-    fired, rate = centred(unit.fired), centred(np.nan_to_num(around))
-    slope = np.nan_to_num(ratio((fired * rate).sum(axis=0), (rate**2).sum(axis=0)))
-    sd = np.sqrt(ratio((fired**2).sum(axis=0), unit.seen.sum(axis=0)))
-    return np.asarray(np.nan_to_num(ratio(fired - slope * rate, sd)), np.float32)
+    """As z over the ripples; 0 where not known."""
+    share = ratio(unit.fired.sum(axis=0), unit.seen.sum(axis=0))
+    z = ratio((unit.fired - share) * unit.seen, np.sqrt(share * (1 - share)))
+    return np.asarray(np.nan_to_num(z), np.float32)
 
 
 def mean_coactivity(pairs: Sequence[Coactivity]) -> Coactivity:

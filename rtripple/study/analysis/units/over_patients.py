@@ -97,9 +97,11 @@ def mean_curves(points: DataFrame) -> list[PatientMeans]:
 
 
 def mean_maps(points: DataFrame) -> list[PatientMeans]:
-    """Each map of coactivity, with the clusters in which it lies above chance."""
+    """Each map of associative pairs, with the clusters in which it lies above the other pairs."""
     found, axis = [], "Place cell (s from peak)"
     for title, own in points.groupby("map", sort=False):
+        if own["chance"].isna().all():
+            continue
         lags = np.unique(own["first_s"])
         means, weights = _by_patient(own, own["z"] - own["chance"], ["first_s", "second_s"])
         means = means.reshape(-1, len(lags), len(lags))

@@ -73,5 +73,5 @@ def _maps(maps: list[over_patients.PatientMeans]) -> Picture:
     axes[0].set_ylabel("Object cell (s from peak)")
     return charts.picture(
         figure,
-        "Coactivity less its baseline, as the mean over patients. Each map has its own scale.",
+        "Associative less other pairs, as the mean over patients. Each map has its own scale.",
     )

@@ -37,13 +37,12 @@ def _fields(place_cells: list[tuple[str, PlaceTuning]]) -> Picture:
 
 def coactive_pairs(neurons: Neurons) -> Iterator[Part]:
     table = pairs.coactivity_maps(neurons)
-    drawn = table[table["map"].str.count(",") == 1]  # those of all ripples
-    yield _maps(neurons, drawn.assign(z=drawn["z"] - drawn["chance"]))
+    yield _maps(neurons, table[table["map"].str.count(",") == 1])  # those of all ripples
     tests, in_file = pairs.coactivity_tests(neurons), pairs.with_papers_tests(neurons)
     yield from tests_shown(tests, "unit-coactivity-clusters", in_file)
     yield Text(
-        "The baseline is the same with the ripples moved within 2 s. Each p is over periods of the "
-        "run, since pairs share units and ripples.",
+        "Any two units are coactive if they follow one state or task, so only the difference from "
+        "the other pairs is tested. Each p is over periods of the run, since pairs share units.",
         "note",
     )
     yield saved(table, "unit-coactivity")
@@ -57,9 +56,9 @@ def _maps(neurons: Neurons, table: DataFrame) -> Picture:
         image = charts.heat_map(panel, lags, lags, z.to_numpy().reshape(len(lags), -1), limit)
         phase, kind = title.split(", ")
         if kind == "associative":
-            clusters.outline(panel, lags, lags, pairs.above_baseline(neurons, phase))
+            clusters.outline(panel, lags, lags, pairs.above_others(neurons, phase, "all"))
         panel.set(title=title, xlabel="Place cell (s from peak)")
     charts.hide(axes[len(maps) :])
     axes[0].set_ylabel("Object cell (s from peak)")
-    figure.colorbar(image, ax=axes, pad=0.01, label="z above the baseline")
-    return charts.picture(figure, "Mean over pairs. Outlined: clusters with p < 0.05.")
+    figure.colorbar(image, ax=axes, pad=0.01, label="z")
+    return charts.picture(figure, "Mean over pairs. Outlined: above the other pairs, at p < 0.05.")

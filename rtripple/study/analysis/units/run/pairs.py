@@ -1,6 +1,8 @@
 """Whether a run's object cells and place cells fire in the same ripples.
 
-A pair is associative in the trials of its object whose place lies in its field.
+A pair is associative in the trials of its object whose place lies in its field. Any two
+units are coactive if they share a state, a task or a ripple's size, since a gain in ripples
+magnifies those. So the associative pairs are tested only against the other pairs.
 """
 
 from collections import defaultdict
@@ -17,7 +19,7 @@ from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.once import once
 from rtripple.study.analysis.statistics import known_mean, ratio
 from rtripple.study.analysis.units import coactive
-from rtripple.study.analysis.units.chance import moved, period_of
+from rtripple.study.analysis.units.chance import excess_p, moved, period_of
 from rtripple.study.analysis.units.run import tuning
 from rtripple.study.analysis.units.run.findings import clusters_between, corrected
 from rtripple.study.analysis.units.run.neurons import Neurons
@@ -29,6 +31,7 @@ _MOST_PAIRS = 300  # of each kind, to bound the work
 _CHANNELS = 4  # each brings its own ripples to every pair
 _HALVES = ("early", "late")
 _KINDS = ("associative", "other pairs")
+_TESTED = "against other pairs"
 # For each phase: its name in the trials, and whose place makes a pair associative.
 _PHASES = {"retrieval": ("retrieval", "response"), "re-encoding": ("reencoding", "target")}
 
@@ -44,59 +47,55 @@ class _Pair(NamedTuple):
     is_own: Array
 
 
-class _Maps(NamedTuple):
-    """Of one kind of pair. `by_period` is (periods, lags, lags): their correlation beyond chance.
-
-    `excess_z` is the same on the scale of the paper's z, as a mean over the pairs.
-    """
-
-    pairs: list[_Pair]
-    by_period: Array
-    excess_z: Array
-
-
 def coactivity_maps(neurons: Neurons) -> DataFrame:
     """A row for each point of each `map`: the mean `z` over pairs at two lags from the peak.
 
-    `first_s` is the object cell's lag, and `second_s` the place cell's. `chance` is the level of z.
+    `first_s` is the object cell's lag, and `second_s` the place cell's. `chance` is the level of z
+    that the other pairs give, and is empty in their own map.
     """
     rows, lags = [], coactive.tested_lags(_STEP_S)
     for phase, part in _testable(neurons):
-        for kind, (pairs, _, excess) in _maps(neurons, phase, part).items():
+        for kind, pairs in _pairs(neurons, phase, part).items():
             if pairs and (part == "all" or kind == "associative"):
                 z = coactive.mean_coactivity(_as_published(neurons, phase, part, kind)).z
+                z_of_r = np.mean([np.sqrt(pair.is_own.sum() - 1) for pair in pairs])
+                chance = z - z_of_r * known_mean(_beyond_others(neurons, phase, part))
                 title = f"{phase}, {kind}" + ("" if part == "all" else f", {part}")
                 for (a, b), value in np.ndenumerate(z):
-                    rows.append((title, lags[a], lags[b], value, value - excess[a, b]))
+                    level = chance[a, b] if kind == "associative" else np.nan
+                    rows.append((title, lags[a], lags[b], value, level))
     return DataFrame(rows, columns=["map", "first_s", "second_s", "z", "chance"])
 
 
+@once
 def coactivity_tests(neurons: Neurons) -> DataFrame:
-    """A row for each `phase`, part of its `ripples` and `contrast`, on the strongest cluster.
+    """A row for each `phase`, part of its `ripples` and `contrast`, with its `p` and `p_fdr`.
 
-    `t_sum`, `p` and `p_fdr` are over `periods`. `objects` and `pairs` count the associative ones.
+    The tests are over `periods`: of the strongest cluster, whose size is `t_sum`, or at the peak
+    alone. `objects` and `pairs` count the associative ones.
     """
     rows, testable = [], _testable(neurons)
 
-    def add(phase: str, part: str, contrast: str, pairs: list[_Pair], *periods: Array) -> None:
-        counts = [int(np.isfinite(own).any(axis=(1, 2)).sum()) for own in periods]
-        _, t_sum, p = strongest(_clusters(*periods), min(counts))
+    def add(contrast: str, t_sum: float, p: float, *keys: tuple[str, str]) -> None:
+        phase, part = (" less ".join(dict.fromkeys(names)) for names in zip(*keys, strict=True))
+        pairs = [pair for key in keys for pair in _pairs(neurons, *key)["associative"]]
         objects = len({pair.shown for pair in pairs})
-        rows.append((phase, part, contrast, objects, t_sum, p, len(pairs), sum(counts)))
+        periods = sum(len(_beyond_others(neurons, *key)) for key in keys)
+        rows.append((phase, part, contrast, objects, t_sum, p, len(pairs), periods))
 
-    for phase, part in testable:
-        own, others = _maps(neurons, phase, part).values()
-        add(phase, part, "against baseline", own.pairs, own.by_period)
-        add(phase, part, "against other pairs", own.pairs, own.by_period - others.by_period)
+    for key in testable:
+        maps = _beyond_others(neurons, *key)
+        add(_TESTED, *strongest(above_others(neurons, *key), len(maps))[1:], key)
+        # A cluster must be wide to stand out, and firing within the ripples is one window wide.
+        peak = maps.shape[1] // 2
+        add(f"{_TESTED}, at the peak", np.nan, excess_p(maps[:, peak, peak]), key)
     levels = list(neurons.study.split.levels([]))
     contrasts = [((phase, a), (phase, b)) for phase in _PHASES for a, b in combinations(levels, 2)]
-    for first, second in [tuple((phase, "all") for phase in _PHASES), *contrasts]:
-        if first in testable and second in testable:
-            a, b = (_maps(neurons, *key)["associative"] for key in (first, second))
-            phase, part = (
-                x if x == y else f"{x} less {y}" for x, y in zip(first, second, strict=True)
-            )
-            add(phase, part, "difference", a.pairs + b.pairs, a.by_period, b.by_period)
+    for keys in [tuple((phase, "all") for phase in _PHASES), *contrasts]:
+        if set(keys) <= set(testable):
+            first, second = (_beyond_others(neurons, *key) for key in keys)
+            _, t_sum, p = strongest(clusters_between(first, second), min(len(first), len(second)))
+            add("difference", t_sum, p, *keys)
     columns = ["phase", "ripples", "contrast", "objects", "t_sum", "p", "pairs", "periods"]
     return corrected(DataFrame(rows, columns=columns))
 
@@ -104,31 +103,26 @@ def coactivity_tests(neurons: Neurons) -> DataFrame:
 def with_papers_tests(neurons: Neurons) -> DataFrame:
     """`coactivity_tests`, and `p_pairs` for comparison with the paper, which is not a valid p.
 
-    It takes the pairs as independent, and is doubled for the early and the late half. The contrast
-    `against 0` has no other p, since its chance is not 0.
+    It takes the pairs as independent, and is doubled for the early and the late half. The contrasts
+    `against 0` and `against baseline` have no other p, since their chance is not 0.
     """
     rows = []
     for phase, part in _testable(neurons):
         associative, others = (_as_published(neurons, phase, part, kind) for kind in _KINDS)
         for contrast, found in coactive.coactivity_contrasts(associative, others).items():
-            fewest = len(others) if contrast == "against other pairs" else len(associative)
+            fewest = len(others) if contrast == _TESTED else len(associative)
             p = strongest(found, min(fewest, len(associative)))[2]
             rows.append((phase, part, contrast, np.minimum(2 * p, 1) if part in _HALVES else p))
     keys, tests = ["phase", "ripples", "contrast"], coactivity_tests(neurons)
-    baseline = tests[tests["contrast"] == "against baseline"]
-    untested = baseline.assign(contrast="against 0", t_sum=np.nan, p=np.nan, p_fdr=np.nan)
-    tests = concat([untested, tests]).sort_index(kind="stable")
+    no_test = tests[tests["contrast"] == _TESTED].assign(t_sum=np.nan, p=np.nan, p_fdr=np.nan)
+    untested = [no_test.assign(contrast=name) for name in ("against 0", "against baseline")]
+    tests = concat([*untested, tests]).sort_index(kind="stable")
     return tests.merge(DataFrame(rows, columns=[*keys, "p_pairs"]), "left", keys)
 
 
-def above_baseline(neurons: Neurons, phase: str) -> list[Cluster]:
-    return _clusters(_maps(neurons, phase, "all")["associative"].by_period)
-
-
-def _clusters(*periods: Array) -> list[Cluster]:
-    """Above 0, or either way between two sets of periods."""
-    first, second, *_ = *(own[np.isfinite(own).any(axis=(1, 2))] for own in periods), None
-    return cluster_test(first, tail=1) if second is None else clusters_between(first, second)
+@once
+def above_others(neurons: Neurons, phase: str, part: str) -> list[Cluster]:
+    return cluster_test(_beyond_others(neurons, phase, part), tail=1)
 
 
 def _testable(neurons: Neurons) -> list[tuple[str, str]]:
@@ -152,23 +146,18 @@ def _testable(neurons: Neurons) -> list[tuple[str, str]]:
 
 
 @once
-def _maps(neurons: Neurons, phase: str, part: str) -> dict[str, _Maps]:
+def _beyond_others(neurons: Neurons, phase: str, part: str) -> Array:
+    """(periods that have both kinds, lags, lags): the associative pairs' r less the others'."""
     by_kind, lags = _pairs(neurons, phase, part), len(coactive.tested_lags(_STEP_S))
     every_peak = np.unique(np.concatenate([pair.peaks_s for pair in by_kind["associative"]]))
     periods = period_of(every_peak)
     sums = {kind: np.zeros((periods.max() + 1, 2, lags, lags)) for kind in _KINDS}
-    excess_z = defaultdict(list)
     for kind, pair, first, second in _activities(neurons, by_kind):
         nearest = np.searchsorted(every_peak, pair.peaks_s[pair.is_own], "right") - 1
         own = periods[np.maximum(nearest, 0)]
-        found = coactive.joint_firing(first, second, own)
-        sums[kind][np.unique(own)] += found
-        excess, count = found.sum(axis=0)
-        excess_z[kind].append(ratio(excess * np.sqrt(np.maximum(count - 1, 0)), count))
-    return {
-        kind: _Maps(pairs, ratio(sums[kind][:, 0], sums[kind][:, 1]), known_mean(excess_z[kind]))
-        for kind, pairs in by_kind.items()
-    }
+        sums[kind][np.unique(own)] += coactive.joint_firing(first, second, own)
+    excess = np.subtract(*(ratio(sums[kind][:, 0], sums[kind][:, 1]) for kind in _KINDS))
+    return np.asarray(excess[np.isfinite(excess).any(axis=(1, 2))])
 
 
 def _activities(

@@ -58,8 +58,9 @@ _KINDS = {
     "unit maps": ["unit-coactivity"],
 }
 # Only a rise counts in these, as they can lie below chance without an effect: cutting spikes out
-# dents the ripple band, one mode dips less than the uniform, and moved spikes may collide.
-_ONE_SIDED = ("unit-micro-tests", "unit-bimodality-tests", "unit-burst-tests")
+# dents the ripple band, one mode dips less than the uniform, moved spikes may collide, and most
+# small sets of units have no tuned cell at all.
+_ONE_SIDED = ("unit-micro-tests", "unit-bimodality-tests", "unit-burst-tests", "unit-cell-tests")
 
 
 def unit_tables(neurons: Neurons, names: Iterable[str] = TABLES) -> dict[str, DataFrame]:

@@ -15,8 +15,8 @@ from rtripple.study.signal import spans
 
 _SHUFFLES = 1001  # the paper's
 _BATCH = 91  # shuffles at a time, which divides them evenly
-_HOPELESS_SHARE = 0.12  # of shuffles as large as the data, far beyond a p of 0.05
-_HOPELESS_COUNT = 12  # the same, but stricter for the first batch
+_HOPELESS_FACTOR = 2.4  # a p this many times the level will not come down to it
+_HOPELESS_COUNT = 12  # of shuffles as large as the data; fewer do not tell the p that well
 CUE_S = 2.0  # the paper's cue
 _NEARBY_CUES = 16  # two rounds of the paper's objects; a slow change of rate is kept within them
 _BASELINE_S = 1.0  # the paper's, just before the cue
@@ -173,7 +173,12 @@ def place_tuning(
         `rate_hz` and the mask `field` are (25, 25), with x along the first axis. `t`, `p`,
         `is_tuned` and `shuffled_t` are as for `object_tuning`.
     """
-    steps = track.steps(during)
+    return _place_tuning(spikes_s, track, track.steps(during), seed, LEVEL)
+
+
+def _place_tuning(
+    spikes_s: ArrayLike, track: Track, steps: Array, seed: int, level: float
+) -> PlaceTuning:
     starts, cells = track.starts_s[steps], track.cells[steps]
     counts = spans.count_between(spans.as_times(spikes_s), starts, starts + _STEP_S)
     if not counts.any():
@@ -192,7 +197,7 @@ def place_tuning(
 
     (rate,), (field,), (t,) = tuned(np.zeros(1, int))
     rng = np.random.default_rng(seed)
-    p, shuffled_t = _rank(t, lambda: tuned(rng.integers(len(steps), size=_BATCH))[2])
+    p, shuffled_t = _rank(t, lambda: tuned(rng.integers(len(steps), size=_BATCH))[2], level)
     return PlaceTuning(rate, field, float(t), p, shuffled_t)
 
 
@@ -207,8 +212,12 @@ def conjunctive_tuning(
         `preferred` is empty unless exactly one object passed, as `is_tuned` says. `t` and each of
         the (91,) `shuffled_t` are the largest of the objects'.
     """
-    found = {name: place_tuning(spikes_s, track, own, seed) for name, own in trials.items()}
-    passing = [name for name, own in found.items() if own.p < LEVEL / len(found)]
+    level = LEVEL / len(trials)
+    found = {
+        name: _place_tuning(spikes_s, track, track.steps(own), seed, level)
+        for name, own in trials.items()
+    }
+    passing = [name for name, own in found.items() if own.p < level]
     t, *shuffled_t = np.fmax.reduce([np.r_[own.t, own.shuffled_t] for own in found.values()])
     return ConjunctiveTuning(passing[0] if len(passing) == 1 else "", t, np.array(shuffled_t))
 
@@ -243,7 +252,7 @@ def _smoothed_maps(sums: Array, visits: Array) -> Array:
 def _fields(maps: Array, is_visited: Array) -> Array:
     above = maps > np.percentile(maps[:, is_visited], 75, axis=1)[:, None, None]
     parts = ndimage.label(above, _BY_EDGES)[0]
-    sums = np.bincount(parts.ravel(), np.where(above, maps, 0).ravel())[parts]
+    sums = np.bincount(parts[above], maps[above], minlength=1)[parts]
     return np.asarray(above & (sums == sums.max(axis=(1, 2), keepdims=True)))
 
 
@@ -257,11 +266,13 @@ def _t_of_part(sums: Array, sizes: Array, values: Array) -> Array:
     return np.asarray(np.nan_to_num(difference / error))
 
 
-def _rank(found: float, next_batch: Callable[[], Array]) -> tuple[float, Array]:
+def _rank(
+    found: float, next_batch: Callable[[], Array], level: float = LEVEL
+) -> tuple[float, Array]:
     """Its p among 1001 shuffles, or fewer once it plainly will not pass; and the first of those."""
     drawn = np.empty(0)
     while len(drawn) < _SHUFFLES:
         drawn = np.r_[drawn, next_batch()]
-        if np.sum(drawn >= found) >= max(_HOPELESS_COUNT, _HOPELESS_SHARE * len(drawn)):
+        if np.sum(drawn >= found) >= max(_HOPELESS_COUNT, _HOPELESS_FACTOR * level * len(drawn)):
             break
     return share_as_large(found, drawn), drawn[:_BATCH]

@@ -44,8 +44,8 @@ def burst_tests(neurons: Neurons) -> DataFrame:
     """`findings` on the rate of bursts, and on how they go with ripples."""
     ((peaks, rate), share), onsets = _bursts_and_share(neurons), neurons.ripples.spans[:, 0]
     found = {"bursts a second": rate, "share of spikes that bursts add": share}
-    if with_ripples(neurons):
-        name, searched = "synchrony of bursts with ripple onsets", spans.union(_searched(neurons))
+    name, searched = "synchrony of bursts with ripple onsets", spans.union(_searched(neurons))
+    if len(peaks) and spans.contains(searched, onsets).any():
         measure = partial(synchrony, peaks, observed=searched, task_s=neurons.task_s)
         found[name] = measure(onsets).result
         ripples = _moved(neurons, neurons.ripples.peaks_s)

@@ -78,7 +78,7 @@ def phase_tests(neurons: Neurons) -> DataFrame:
 @once
 def ppc_spectra(neurons: Neurons) -> Curves:
     """The PPC as z, and its differences between conditions; on the cleaned wires, if any."""
-    _spikes_by_band(neurons)  # what lacks for the phases lacks here too
+    neurons.need_ripples()
     signals = signals_of(neurons).items()
     name, signal = next((name, signal) for (name, _), signal in signals if name != RAW)
     ripples = neurons.ripples.spans - signal.start_s
@@ -147,19 +147,27 @@ def _spikes_by_band(neurons: Neurons) -> dict[_Where, dict[str, spike_locking.Sp
     """By unit. In the ripple band, only spikes in ripples count."""
     neurons.need_ripples()
     found: dict[_Where, dict[str, spike_locking.SpikePhases]] = defaultdict(dict)
+    by_channel: dict[str, dict[str, Signal]] = defaultdict(dict)
     for (name, channel), signal in signals_of(neurons).items():
+        by_channel[channel][name] = signal
+    for channel, signals in by_channel.items():
+        signal, *_ = signals.values()  # they differ only in their traces, so they share the places
         ripples = neurons.ripples_on(channel) if channel else neurons.ripples
         bands = ("ripple", neurons.study.band_hz, ripples.spans), ("2-10 Hz", _SLOW_HZ, None)
         task, parts = signal.task_s(neurons), {"": signal.usable} | _parts(neurons, signal).levels
-        for (band, band_hz, during), (trace, units) in product(
-            bands, zip(signal.traces, signal.units, strict=True)
-        ):
-            analytic = phase.analytic_band(trace, signal.rate, band_hz)
+        for (band, band_hz, during), (wire, units) in product(bands, enumerate(signal.units)):
+            analytics = {
+                name: phase.analytic_band(own.traces[wire], own.rate, band_hz)
+                for name, own in signals.items()
+                if units
+            }
             for (part, stretches), unit in product(parts.items(), units):
                 times = signal.times(neurons.trains[unit], during)
-                if len(times := times[spans.contains(stretches, times)]) >= phase.LEAST_SPIKES:
-                    # A task evokes slow waves in step with it, but not the ripple band.
-                    places = moved(times, signal.usable, () if band == "ripple" else task)
+                if len(times := times[spans.contains(stretches, times)]) < phase.LEAST_SPIKES:
+                    continue
+                # A task evokes slow waves in step with it, but not the ripple band.
+                places = moved(times, signal.usable, () if band == "ripple" else task)
+                for name, analytic in analytics.items():
                     own = spike_locking.spike_phases(analytic, signal.rate, places)
                     found[_Where(name, channel, band, part)][neurons.units[unit].id] = own
     if not found:

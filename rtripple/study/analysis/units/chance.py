@@ -2,6 +2,9 @@
 
 So short a move keeps the state of the brain. In a task, an event moves only to a time from the
 nearest marker that another event had in its own trial, which keeps what the task evokes.
+
+`analysis.jitter` weighs its places by the task's rate over 0.1 s. That suits pairs of ripples, but
+units respond faster, and such a response would count as an effect.
 """
 
 from collections.abc import Sequence

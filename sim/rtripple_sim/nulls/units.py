@@ -83,6 +83,9 @@ def _tested(name: str, table: DataFrame) -> Iterator[Tested]:
             yield Tested(test, row["p"], row.get("low", np.nan), row.get("high", np.nan))
         else:
             yield from (Tested(f"{test}: {key}", row[key]) for key in ("object_p", "place_p"))
+            # Only a unit that passed the first test takes the second.
+            both = np.fmax(row["object_p"], row["object_cluster_p"])
+            yield Tested(f"{test}: object_cluster_p", both)
 
 
 def _null(
@@ -99,14 +102,14 @@ _WAVES = Hardships(task=True, signals=True)
 _LOOP = Hardships(task=True, blanking=True, together=True)
 NULLS = [
     replace(_null("one short run", _GAINS, _LOOP, 100, 1, draws=40), quick_draws=8),
-    _null("states and bursts", _FIRING + _BOUTS, Hardships(), 200, 5, draws=5),
-    _null("a task", _FIRING + _BOUTS, _TASK, 200, 5, draws=4),
+    _null("states and bursts", _FIRING + _BOUTS, Hardships(), 200, 5, draws=8),
+    _null("a task", _FIRING + _BOUTS, _TASK, 200, 5, draws=8),
     _null("a task and blanking", _FIRING, _LOOP, 200, 6, draws=4),
-    _null("real trains", _FIRING + _BOUTS, Hardships(real=True, blanking=True), 155, 5, draws=6),
-    _null("evoked waves", _PHASES, _WAVES, 150, 4, draws=4),
-    _null("real trains and waves", _PHASES, Hardships(real=True, signals=True), 155, 4, draws=4),
-    _null("spectra of evoked waves", _SPECTRA, _WAVES, 100, 6, draws=3),
-    _null("untuned cells", _CELLS, _TASK, 400, 3, draws=5),
-    _null("tuned cells", _PAIRS, replace(_TASK, tuned=True, together=True), 700, 5, draws=3),
-    _null("drifting sequences", _REPLAY, _LOOP, 500, 5, draws=12),
+    _null("real trains", _FIRING + _BOUTS, Hardships(real=True, blanking=True), 155, 5, draws=7),
+    _null("evoked waves", _PHASES, _WAVES, 150, 4, draws=14),
+    _null("real trains and waves", _PHASES, Hardships(real=True, signals=True), 155, 4, draws=12),
+    _null("spectra of evoked waves", _SPECTRA, _WAVES, 100, 6, draws=17),
+    _null("untuned cells", _CELLS, _TASK, 400, 6, draws=9),
+    _null("tuned cells", _PAIRS, replace(_TASK, tuned=True, together=True), 1200, 6, draws=12),
+    _null("drifting sequences", _REPLAY, _LOOP, 600, 5, draws=30),
 ]

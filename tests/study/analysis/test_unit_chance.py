@@ -121,6 +121,7 @@ def test_pairs_that_fire_in_their_objects_retrievals_stand_out_from_other_pairs(
         tests, maps = pairs.coactivity_tests(neurons), pairs.coactivity_maps(neurons)
     p = tests.query("ripples == 'all' and contrast.str.endswith('peak')").set_index("phase")["p"]
     assert p["retrieval"] < 0.01 < p["re-encoding"]
+    assert tests.set_index("contrast").loc["difference, at the peak", "r_at_peak"] > 0.1
     at_peak = maps.query("first_s == second_s == 0").set_index("map")
     excess = at_peak["z"] - at_peak["chance"]
     assert excess["retrieval, associative"] > 0.5 and np.isnan(excess["retrieval, other pairs"])

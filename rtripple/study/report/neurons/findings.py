@@ -17,6 +17,7 @@ _HEADINGS = {
     "rate_hz": "Rate (/s)",
     "phase_deg": "Mean phase (°)",
     "ppc": "PPC",
+    "r_at_peak": "r at the peak",
     "to": "to",
 }
 

@@ -17,11 +17,12 @@ from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import Cluster, cluster_test, strongest
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.once import once
+from rtripple.study.analysis.randomisation import arm_difference
 from rtripple.study.analysis.statistics import known_mean, ratio
 from rtripple.study.analysis.units import coactive
 from rtripple.study.analysis.units.chance import excess_p, moved, period_of
 from rtripple.study.analysis.units.run import tuning
-from rtripple.study.analysis.units.run.findings import clusters_between, corrected
+from rtripple.study.analysis.units.run.findings import corrected
 from rtripple.study.analysis.units.run.neurons import Neurons
 from rtripple.study.signal import spans
 
@@ -32,6 +33,7 @@ _CHANNELS = 4  # each brings its own ripples to every pair
 _HALVES = ("early", "late")
 _KINDS = ("associative", "other pairs")
 _TESTED = "against other pairs"
+_KEYS = ["phase", "ripples", "contrast"]
 # For each phase: its name in the trials, and whose place makes a pair associative.
 _PHASES = {"retrieval": ("retrieval", "response"), "re-encoding": ("reencoding", "target")}
 
@@ -71,32 +73,36 @@ def coactivity_maps(neurons: Neurons) -> DataFrame:
 def coactivity_tests(neurons: Neurons) -> DataFrame:
     """A row for each `phase`, part of its `ripples` and `contrast`, with its `p` and `p_fdr`.
 
-    The tests are over `periods`: of the strongest cluster, whose size is `t_sum`, or at the peak
-    alone. `objects` and `pairs` count the associative ones.
+    The tests are over `periods`: of the strongest cluster, whose size is `t_sum`, or of `r_at_peak`
+    alone. That is the associative pairs' correlation less the others', or a difference of two such.
+    `objects` and `pairs` count the associative ones.
     """
     rows, testable = [], _testable(neurons)
 
-    def add(contrast: str, t_sum: float, p: float, *keys: tuple[str, str]) -> None:
+    def add(contrast: str, t_sum: float, r: float, p: float, *keys: tuple[str, str]) -> None:
         phase, part = (" less ".join(dict.fromkeys(names)) for names in zip(*keys, strict=True))
         pairs = [pair for key in keys for pair in _pairs(neurons, *key)["associative"]]
         objects = len({pair.shown for pair in pairs})
         periods = sum(len(_beyond_others(neurons, *key)) for key in keys)
-        rows.append((phase, part, contrast, objects, t_sum, p, len(pairs), periods))
+        rows.append((phase, part, contrast, objects, t_sum, r, p, len(pairs), periods))
 
     for key in testable:
         maps = _beyond_others(neurons, *key)
-        add(_TESTED, *strongest(above_others(neurons, *key), len(maps))[1:], key)
+        _, t_sum, p = strongest(above_others(neurons, *key), len(maps))
+        add(_TESTED, t_sum, np.nan, p, key)
         # A cluster must be wide to stand out, and firing within the ripples is one window wide.
-        peak = maps.shape[1] // 2
-        add(f"{_TESTED}, at the peak", np.nan, excess_p(maps[:, peak, peak]), key)
+        own = _at_peak(maps)
+        add(f"{_TESTED}, at the peak", np.nan, float(known_mean(own)), excess_p(own), key)
     levels = list(neurons.study.split.levels([]))
     contrasts = [((phase, a), (phase, b)) for phase in _PHASES for a, b in combinations(levels, 2)]
     for keys in [tuple((phase, "all") for phase in _PHASES), *contrasts]:
         if set(keys) <= set(testable):
-            first, second = (_beyond_others(neurons, *key) for key in keys)
-            _, t_sum, p = strongest(clusters_between(first, second), min(len(first), len(second)))
-            add("difference", t_sum, p, *keys)
-    columns = ["phase", "ripples", "contrast", "objects", "t_sum", "p", "pairs", "periods"]
+            # Clusters between two such sparse series of maps would reject 10% of nulls.
+            first, second = (_at_peak(_beyond_others(neurons, *key)) for key in keys)
+            both = np.r_[first, second]
+            test = arm_difference(both, np.ones(len(both)), np.arange(len(both)) < len(first))
+            add("difference, at the peak", np.nan, test.difference, test.p, *keys)
+    columns = [*_KEYS, "objects", "t_sum", "r_at_peak", "p", "pairs", "periods"]
     return corrected(DataFrame(rows, columns=columns))
 
 
@@ -113,16 +119,21 @@ def with_papers_tests(neurons: Neurons) -> DataFrame:
             fewest = len(others) if contrast == _TESTED else len(associative)
             p = strongest(found, min(fewest, len(associative)))[2]
             rows.append((phase, part, contrast, np.minimum(2 * p, 1) if part in _HALVES else p))
-    keys, tests = ["phase", "ripples", "contrast"], coactivity_tests(neurons)
+    tests = coactivity_tests(neurons)
     no_test = tests[tests["contrast"] == _TESTED].assign(t_sum=np.nan, p=np.nan, p_fdr=np.nan)
     untested = [no_test.assign(contrast=name) for name in ("against 0", "against baseline")]
     tests = concat([*untested, tests]).sort_index(kind="stable")
-    return tests.merge(DataFrame(rows, columns=[*keys, "p_pairs"]), "left", keys)
+    return tests.merge(DataFrame(rows, columns=[*_KEYS, "p_pairs"]), "left", _KEYS)
 
 
 @once
 def above_others(neurons: Neurons, phase: str, part: str) -> list[Cluster]:
     return cluster_test(_beyond_others(neurons, phase, part), tail=1)
+
+
+def _at_peak(maps: Array) -> Array:
+    values = maps[:, maps.shape[1] // 2, maps.shape[2] // 2]
+    return np.asarray(values[np.isfinite(values)])
 
 
 def _testable(neurons: Neurons) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.jitter import TURNS, Jitter, jitter
+from rtripple.study.analysis.jitter import Jitter, jitter
 from rtripple.study.analysis.locking import lags_within
 from rtripple.study.analysis.statistics import ratio
 from rtripple.study.analysis.units.trains import frame
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 SYNCHRONY_S = 0.05  # ripples this close count as together, as in Tong
+WINDOW_S = 1.0  # in which ripples are moved; a longer one takes brief shared states for coupling
+_TURNS = round(WINDOW_S / (2 * SYNCHRONY_S))  # so that a pair is together at only one of them
 _BIN_S = 0.01  # about one cycle of a ripple
 _BINS = 100  # one second of lags
 _REACH_S = _BINS * _BIN_S / 2
@@ -54,7 +56,7 @@ def coupling(
 ) -> Coupling:
     """Cross-correlate two channels' ripple times within the `observed` stretches.
 
-    For chance, the first channel's ripples are turned round within windows of 2 s. That keeps
+    For chance, the first channel's ripples are turned round within windows of 1 s. That keeps
     bursts, and the changes of state that both channels share.
 
     Parameters
@@ -72,17 +74,21 @@ def coupling(
         `lags_s`, `counts` and `predictor`, each of shape (100,); `synchrony`, `lag_s` and `p`.
     """
     spans = as_spans(observed)
-    return coupling_with(jitter(first_s, spans, trials_s), as_times(second_s), spans)
+    return coupling_with(moved_ripples(first_s, spans, trials_s), as_times(second_s), spans)
+
+
+def moved_ripples(times_s: ArrayLike, spans: Array, trials_s: Sequence[ArrayLike]) -> Jitter:
+    return jitter(times_s, spans, trials_s, WINDOW_S, _TURNS)
 
 
 def coupling_with(moved: Jitter, second: Array, spans: Array) -> Coupling:
-    """`coupling`, given the first's `jitter` in the same spans, which is most of the work."""
+    """`coupling`, given the first's `moved_ripples` in these spans, which is most of the work."""
     place, lags = lags_within(second[contains(spans, second)], moved.places.ravel(), _REACH_S)
-    ripple, turn = np.divmod(place, TURNS)
+    ripple, turn = np.divmod(place, _TURNS)
     edges = np.linspace(-_REACH_S, _REACH_S, _BINS + 1)
     counts, centres = np.histogram(lags[turn == 0], edges)[0], edges[:-1] + _BIN_S / 2
     together = np.bincount(place[np.abs(lags) < SYNCHRONY_S], minlength=moved.places.size)
-    pairs = moved.by_window(together.reshape(-1, TURNS))
+    pairs = moved.by_window(together.reshape(-1, _TURNS))
     # The predictor is of the other places alone, and is scaled up for the share that they have.
     elsewhere = 1 - moved.weights[:, 0]
     cases = pairs[:, 0] if pairs[:, 0].any() else np.ones(len(pairs))

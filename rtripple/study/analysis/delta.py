@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.beyond_floor import less_floor
 from rtripple.study.analysis.jitter import jitter
 from rtripple.study.analysis.statistics import share_as_large
 from rtripple.study.analysis.units.phase import phase_locking
@@ -59,7 +60,7 @@ def delta_phase_locking(
 ) -> PhaseLocking:
     """Test whether ripples prefer a phase of the 0.5-2 Hz band.
 
-    For chance, they are moved within windows of 2 s, as in `coupling`.
+    For chance, they are moved within windows of 2 s, which keeps bursts and changes of state.
 
     Parameters
     ----------
@@ -78,8 +79,8 @@ def delta_phase_locking(
     PhaseLocking
         `phases_deg` of shape (ripples,), their `mean_deg` and `strength`, `rayleigh_z` and `p`.
     """
-    vectors, shuffled = delta_vectors(trace, rate, peaks_s, shuffles, seed, usable, trials_s)
-    if not len(vectors):
+    vectors, shuffled = delta_vectors(trace, rate, peaks_s, usable, trials_s, shuffles, seed)
+    if len(vectors) < LEAST_RIPPLES:
         return PhaseLocking(np.empty(0), np.nan, np.nan, np.nan, np.nan)
     mean = vectors.mean()
     return PhaseLocking(
@@ -87,7 +88,7 @@ def delta_phase_locking(
         mean_deg=float(np.angle(mean, deg=True)),
         strength=float(abs(mean)),
         rayleigh_z=float(len(vectors) * abs(mean) ** 2),
-        p=share_as_large(abs(mean), np.abs(shuffled)),
+        p=share_as_large(abs(vectors.sum()), np.abs(shuffled)),
     )
 
 
@@ -95,27 +96,33 @@ def delta_vectors(
     trace: ArrayLike,
     rate: float,
     peaks_s: ArrayLike,
+    usable: ArrayLike | None,
+    trials_s: Sequence[ArrayLike],
     shuffles: int = 1001,
     seed: int = 0,
-    usable: ArrayLike | None = None,
-    trials_s: Sequence[ArrayLike] = (),
 ) -> tuple[Array, Array]:
-    """The phase at each ripple as a unit vector, and the mean vector of each shuffle of them.
-
-    Both are empty with fewer than 8 ripples.
-    """
+    """The phase at each ripple as a unit vector, and their sum in each shuffle."""
     samples = np.asarray(trace)
     settled = [EDGE_S, len(samples) / rate - EDGE_S]
     moved = jitter(peaks_s, overlap(settled, settled if usable is None else usable), trials_s)
-    if len(moved.places) < LEAST_RIPPLES:
-        return np.empty(0), np.empty(0)
+    if not len(moved.places):
+        return np.empty(0, complex), np.zeros(shuffles, complex)
     step = max(int(rate // _WORKING_HZ), 1)
     slow = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1, dtype=float)
     band = sosfiltfilt(butter(3, _BAND_HZ, "bandpass", fs=rate / step, output="sos"), slow)
     vectors = np.exp(1j * np.angle(hilbert(band)))
     at_places = vectors.take((moved.places * rate / step).astype(int), mode="clip")
-    shuffled = moved.draw(at_places, shuffles, np.random.default_rng(seed))
-    return at_places[:, 0], shuffled / len(at_places)
+    return at_places[:, 0], moved.draw(at_places, shuffles, np.random.default_rng(seed))
+
+
+def locking_less_floor(
+    peaked: tuple[Array, Array], floor: tuple[Array, Array], mean_deg: float
+) -> tuple[float, float]:
+    """From two `delta_vectors`: their excess over chance towards `mean_deg`, and its p-value."""
+    own, shuffled = less_floor(peaked[0].sum(), floor[0].sum()), less_floor(peaked[1], floor[1])
+    excess, by_chance = own - shuffled.mean(), shuffled - shuffled.mean()
+    towards = np.cos(np.angle(excess) - np.radians(mean_deg))
+    return float(abs(excess) * towards), share_as_large(abs(excess), np.abs(by_chance))
 
 
 def common_phase(phases: ArrayLike, shuffled: ArrayLike) -> CommonPhase:

@@ -14,7 +14,7 @@ from rtripple.arrays import Array
 from rtripple.study.signal.spans import as_spans, as_times, contains, count_between, total
 
 WINDOW_S = 2.0  # a cycle of the slowest delta; states last far longer
-TURNS = 20  # places are then 0.1 s apart, the width of the test for synchrony
+TURNS = 20  # places in a window
 LEAST_TRIALS = 5  # fewer say nothing of how the rate follows a marker
 _KERNEL_S = 0.1  # the task's rate is taken over this long, as in a PSTH
 _ANTICIPATION_S = 1.0  # a moment belongs to the next marker from this long before it
@@ -49,24 +49,25 @@ def jitter(
     searched: ArrayLike,
     trials_s: Sequence[ArrayLike] = (),
     window_s: float = WINDOW_S,
+    turns: int = TURNS,
 ) -> Jitter:
     """Other places for the events in `searched`. `trials_s` holds the markers of each kind."""
     spans, times = as_spans(searched), as_times(times_s)
     times = times[contains(spans, times)]
     starts = np.floor(times / window_s) * window_s
-    places = starts[:, None] + ((times - starts)[:, None] + turns_s(window_s)) % window_s
+    places = starts[:, None] + ((times - starts)[:, None] + turns_s(window_s, turns)) % window_s
     places[:, 0] = times
     rate_hz = _rate_in_task(places, spans, trials_s)
     windows, window = np.unique(starts, return_inverse=True)
-    logs = np.zeros((len(windows), TURNS))
+    logs = np.zeros((len(windows), turns))
     with np.errstate(divide="ignore"):
         np.add.at(logs, window, np.log(rate_hz * contains(spans, places)))
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     return Jitter(places, window, weights / weights.sum(axis=1, keepdims=True))
 
 
-def turns_s(window_s: float) -> Array:
-    return np.arange(TURNS) * window_s / TURNS
+def turns_s(window_s: float, turns: int = TURNS) -> Array:
+    return np.arange(turns) * window_s / turns
 
 
 class TaskClock:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pandas import DataFrame
 
-from rtripple.study.analysis.correlogram import SYNCHRONY_S
+from rtripple.study.analysis import correlogram, jitter
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.phase_amplitude import AMPLITUDE_HZ, PHASE_HZ
 from rtripple.study.analysis.power import FREQUENCIES_HZ, TIMES_S
@@ -43,7 +43,7 @@ def coupling(run: AnalysedRun) -> Iterator[Part]:
     yield _correlograms(correlograms)
     headings = {"peak_lag_ms": "Peak lag (ms)", "p_holm": "p, corrected for pairs"}
     yield table_of(tests, "coupling", headings, shown=10)
-    yield Text(f"{_chance(run)} Holm's correction is over the pairs.", "note")
+    yield Text(f"{_chance(run, correlogram.WINDOW_S)} Holm's correction is over the pairs.", "note")
     yield table_of(correlograms, "correlograms", shown=0)
 
 
@@ -57,18 +57,19 @@ def _beyond_floor(tests: DataFrame) -> Iterator[Text]:
         )
 
 
-def _chance(run: AnalysedRun) -> str:
+def _chance(run: AnalysedRun, window_s: float) -> str:
     kept = "bursts and changes of state"
     if trial_times(run):
         kept = "bursts, changes of state and what follows the task's markers"
-    return f"For chance, the ripples are moved within 2 s, which keeps {kept}."
+    return f"For chance, the ripples are moved within {window_s:g} s, which keeps {kept}."
 
 
 def _correlograms(bins: DataFrame) -> Picture:
     pairs = bins.groupby(["first", "second"], sort=False)
+    together_ms = 1000 * correlogram.SYNCHRONY_S
     figure, axes = charts.panels(_DRAWN_PAIRS, 2.3)
     for panel, (pair, own) in zip(axes, pairs, strict=False):
-        panel.axvspan(-1000 * SYNCHRONY_S, 1000 * SYNCHRONY_S, color=charts.SHADE)
+        panel.axvspan(-together_ms, together_ms, color=charts.SHADE)
         charts.correlogram(panel, own["count"], own["predictor"])
         panel.locator_params(axis="y", integer=True)
         title = " \N{RIGHTWARDS ARROW} ".join(charts.label(name, 16) for name in pair)
@@ -129,8 +130,8 @@ def high_frequency(run: AnalysedRun) -> Iterator[Part]:
     yield table_of(tests, "high-frequency-power", headings)
     yield Text(
         "What remains without the ripples' samples is broadband activity that goes with ripples, "
-        "or that is taken for them. Both drift, so each p compares only neighbouring trials. "
-        "Holm's correction is over this table, for each of the two measures.",
+        "or that is taken for them. Both drift, so each p tests only their changes from trial to "
+        "trial. Holm's correction is over this table, for each of the two measures.",
         "note",
     )
 
@@ -171,7 +172,8 @@ def _delta_at_ripples(run: AnalysedRun) -> Iterator[Part]:
     headings = {"strength": "Vector length", "p_holm": "p, corrected for channels"}
     yield table_of(tests.drop(columns="phases_deg"), "delta-phase", headings)
     clear = " Ripples within 2 s of a stimulation are left out." if len(run.artifacts) else ""
-    yield Text(f"{_chance(run)}{clear} Holm's correction is over the channels.", "note")
+    chance = _chance(run, jitter.WINDOW_S)
+    yield Text(f"{chance}{clear} Holm's correction is over the channels.", "note")
 
 
 def _phase_amplitude(run: AnalysedRun) -> Iterator[Part]:

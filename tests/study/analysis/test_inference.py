@@ -96,7 +96,7 @@ def test_a_rise_that_both_channels_owe_to_the_task_is_no_coupling():
 
     def ripples():
         evoked = cues[rng.random(80) < 0.6]
-        return np.r_[rng.uniform(0, 450, 90), evoked + rng.normal(0.4, 0.15, len(evoked))]
+        return np.r_[rng.uniform(0, 450, 90), evoked + rng.normal(0.4, 0.12, len(evoked))]
 
     pairs = [(ripples(), ripples()) for _ in range(300)]
     assert np.mean([analysis.coupling(*pair, [0, 450]).p < 0.05 for pair in pairs[:40]]) > 0.25

@@ -2,23 +2,29 @@
 
 import math
 import zlib
-from functools import partial
 from itertools import islice, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pandas import DataFrame
 from scipy.ndimage import uniform_filter1d
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.beyond_floor import p_beyond_floor
 from rtripple.study.analysis.broadband import (
     LEAST_TRIALS,
     TrialPower,
     high_frequency_power,
     power_against_rate,
 )
-from rtripple.study.analysis.correlogram import Coupling, coupling, coupling_with
-from rtripple.study.analysis.delta import EDGE_S, LEAST_RIPPLES, delta_phase_locking, delta_vectors
-from rtripple.study.analysis.jitter import jitter
+from rtripple.study.analysis.correlogram import Coupling, coupling, coupling_with, moved_ripples
+from rtripple.study.analysis.delta import (
+    EDGE_S,
+    LEAST_RIPPLES,
+    delta_phase_locking,
+    delta_vectors,
+    locking_less_floor,
+)
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.once import once
 from rtripple.study.analysis.phase_amplitude import (
@@ -31,6 +37,7 @@ from rtripple.study.analysis.phase_amplitude import (
 from rtripple.study.analysis.power import ripple_locked_power
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task import trial_times
+from rtripple.study.analysis.run.task_floor import Counted
 from rtripple.study.analysis.statistics import (
     holm,
     known_mean,
@@ -66,22 +73,17 @@ def coupling_tests(run: AnalysedRun) -> DataFrame:
     """
     rows = [(*pair, c.synchrony, 1000 * c.lag_s, c.p) for pair, c in _couplings(run).items()]
     tests = DataFrame(rows, columns=["first", "second", "synchrony", "peak_lag_ms", "p"])
-    peaks, searched = run.peak_floor.real.peaks, run.peak_floor.real.searched
-    trials, peaked = trial_times(run), []
-    for first, second, *_ in rows:
-        if first not in peaks or second not in peaks:
-            peaked.append(np.nan)
-        else:
-            both = spans.overlap(searched[first], searched[second])
-            peaked.append(coupling(peaks[first], peaks[second], both, trials).p)
-    return _corrected(tests, peaked)
+    peaked = _pairs(run, run.peak_floor.real)
+    p_with_peak = [peaked[pair].p if pair in peaked else np.nan for pair in _couplings(run)]
+    return _corrected(tests, np.maximum(tests["p"], p_with_peak))
 
 
-def _corrected(tests: DataFrame, p_with_peak: list[float]) -> DataFrame:
+def _corrected(tests: DataFrame, beyond_floor: ArrayLike) -> DataFrame:
     """Swells of high gamma are shared between channels and ride on slow waves, as ripples do."""
-    beyond = np.maximum(tests["p"], p_with_peak)
     return tests.assign(
-        p_holm=holm(tests["p"]), p_beyond_floor=beyond, p_beyond_floor_holm=holm(beyond)
+        p_holm=holm(tests["p"]),
+        p_beyond_floor=beyond_floor,
+        p_beyond_floor_holm=holm(beyond_floor),
     )
 
 
@@ -103,22 +105,24 @@ def correlograms(run: AnalysedRun) -> DataFrame:
 
 @once
 def _couplings(run: AnalysedRun) -> dict[tuple[str, str], Coupling]:
-    names, trials = coupled_channels(run), trial_times(run)
-    pairs = {}
-    for index, first in enumerate(names[:-1]):
-        own, searched = run.seen[first], run.watched_on[first]
-        moved = jitter(own, searched, trials)
-        for second in names[index + 1 :]:
-            if run.share_a_contact(first, second):
-                continue
-            if len(run.outages[second]):
-                both = spans.without(searched, run.outages[second])
-                pairs[first, second] = coupling(own, run.seen[second], both, trials)
-            else:
-                pairs[first, second] = coupling_with(moved, run.seen[second], searched)
+    pairs = _pairs(run, Counted(run.seen, run.watched_on))
     if not pairs:
         raise LackingError("Coupling needs ripples on two channels that share no contact.")
     return dict(sorted(pairs.items(), key=lambda item: item[1].p))
+
+
+def _pairs(run: AnalysedRun, events: Counted) -> dict[tuple[str, str], Coupling]:
+    times, searched, trials = events.peaks, events.searched, trial_times(run)
+    names, pairs = [name for name in coupled_channels(run) if name in times], {}
+    for index, first in enumerate(names[:-1]):
+        moved = moved_ripples(times[first], searched[first], trials)
+        for second in (name for name in names[index + 1 :] if not run.share_a_contact(first, name)):
+            if np.array_equal(searched[first], searched[second]):
+                pairs[first, second] = coupling_with(moved, times[second], searched[first])
+            else:
+                both = spans.overlap(searched[first], searched[second])
+                pairs[first, second] = coupling(times[first], times[second], both, trials)
+    return pairs
 
 
 def delta_tests(run: AnalysedRun) -> DataFrame:
@@ -129,28 +133,31 @@ def delta_tests(run: AnalysedRun) -> DataFrame:
     DataFrame
         A row for each `channel` with enough `ripples`: `phases_deg` (an array, one for each
         ripple), `mean_deg`, `strength`, `rayleigh_z`, `p`, and `p_holm`, corrected for channels.
-        `p_beyond_floor` is as in `coupling_tests`.
+        `p_beyond_floor` also needs that phase less the floor, as in `beyond_floor`.
     """
     run.need_ripples()
     names, start_s, rate, samples = run.excerpt
-    rows, peaked, with_peak = [], [], run.peak_floor.real
+    rows, beyond, trials = [], [], _trials_in_excerpt(run)
     for name, trace in zip(names, samples.T, strict=True):
-        usable, trials = _clear_of_stimulation(run, name), _trials_in_excerpt(run)
-        test = partial(delta_phase_locking, trace, rate, trials_s=trials)
-        found = test(run.seen[name] - start_s, usable=usable)
+        peaks, usable = run.seen[name] - start_s, _clear_of_stimulation(run, name)
+        found = delta_phase_locking(trace, rate, peaks, usable=usable, trials_s=trials)
         if not len(found.phases_deg):
             continue
         rows.append({"channel": name, "ripples": len(found.phases_deg)} | found._asdict())
-        p = np.nan
-        if name in with_peak.peaks:
-            usable = spans.overlap(usable, with_peak.searched[name] - start_s)
-            p = np.nan_to_num(test(with_peak.peaks[name] - start_s, usable=usable).p, nan=1)
-        peaked.append(p)
+        rest = np.nan, np.nan
+        if name in run.peak_floor.channels:
+            usable = spans.overlap(usable, run.peak_floor.real.searched[name] - start_s)
+            peaked, floor = (
+                delta_vectors(trace, rate, side.peaks[name] - start_s, usable, trials, seed=seed)
+                for seed, side in enumerate(run.peak_floor)
+            )
+            rest = locking_less_floor(peaked, floor, found.mean_deg)
+        beyond.append(p_beyond_floor(found.strength, found.p, *rest))
     if not rows:
         raise LackingError(
             f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch, clear of stimulation."
         )
-    return _corrected(DataFrame(rows), peaked)
+    return _corrected(DataFrame(rows), beyond)
 
 
 def delta_mean_phases(run: AnalysedRun) -> DataFrame:
@@ -170,10 +177,8 @@ def delta_mean_phases(run: AnalysedRun) -> DataFrame:
         seed = zlib.crc32(run.peaks[name].tobytes())
         usable, trials = _clear_of_stimulation(run, name), _trials_in_excerpt(run)
         peaks = run.seen[name] - start_s
-        vectors, shuffled = delta_vectors(
-            trace, rate, peaks, seed=seed, usable=usable, trials_s=trials
-        )
-        if len(vectors):
+        vectors, shuffled = delta_vectors(trace, rate, peaks, usable, trials, seed=seed)
+        if len(vectors) >= LEAST_RIPPLES:
             rows.append(
                 (name, len(vectors), np.angle(vectors.mean(), deg=True), np.angle(shuffled))
             )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.fft import dct
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.statistics import partial_r, ratio, share_as_large
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
 _FREQUENCIES_HZ = FREQUENCIES_HZ[(FREQUENCIES_HZ >= 70) & (FREQUENCIES_HZ <= 200)]
 _CYCLES = 6  # as in the paper
 _BIN_HZ = 200  # power is taken this often, which is several times in the shortest ripple
-_SWAPS = 9999  # enough for a p that survives its correction
+_FLIPS = 9999  # enough for a p that survives its correction
+_FASTEST_DRIFT = 6  # trials a cycle; a slower change is not tested
+_NEIGHBOURS = 3  # trials on each side; more would give power, and let brief states through
 _REACH_S = 0.04  # of the longest wavelet, 3 SD
 LEAST_TRIALS = 8  # a correlation over fewer says little
 
@@ -36,7 +39,7 @@ class TrialPower(NamedTuple):
 
 
 class PowerAndRate(NamedTuple):
-    """Correlations over trials, each with a one-sided p from swapping neighbouring trials."""
+    """Correlations over trials, each with a one-sided p for their changes from trial to trial."""
 
     trials: int
     r: float
@@ -85,8 +88,7 @@ def high_frequency_power(
 def power_against_rate(trials: TrialPower, chosen: ArrayLike = True, seed: int = 0) -> PowerAndRate:
     """Correlate high-frequency power with the ripple rate, over the `chosen` trials.
 
-    Both drift, so trials are not independent. The test therefore compares only the two trials of
-    each successive pair.
+    Both follow the patient's state, so only their changes from trial to trial are tested.
 
     Returns
     -------
@@ -98,9 +100,19 @@ def power_against_rate(trials: TrialPower, chosen: ArrayLike = True, seed: int =
     rate, *powers = table[:, np.isfinite(table).all(axis=0) & np.asarray(chosen)]
     if len(rate) < LEAST_TRIALS or not np.ptp(rate):
         return PowerAndRate(len(rate), *[np.nan] * 4)
-    signs = np.random.default_rng(seed).integers(2, size=(_SWAPS, len(rate) // 2)) * 2.0 - 1
-    results = []
-    for power in powers:
-        products = np.diff(rate)[::2] * np.diff(power)[::2]
-        results.append((partial_r(rate, power), share_as_large(products.sum(), signs @ products)))
+    signs = np.random.default_rng(seed).integers(2, size=(_FLIPS, len(rate))) * 2.0 - 1
+    results = [(partial_r(rate, power), _p_of_changes(rate, power, signs)) for power in powers]
     return PowerAndRate(len(rate), *results[0], *results[1])
+
+
+def _p_of_changes(rate: Array, power: Array, signs: Array) -> float:
+    """The larger p of two sums over the cosine terms of both, whose signs are flipped for chance.
+
+    One has only the quick terms, and so no smooth drift. The other amounts to each trial's rate
+    less that of the trials before, times its power less that of those after. No jump is in both.
+    """
+    products = dct(rate, norm="ortho") * dct(power, norm="ortho")
+    radians = np.pi * np.arange(len(rate)) / len(rate)  # of each term, from one trial to the next
+    neighbours = np.exp(1j * np.outer(radians, 1 + np.arange(_NEIGHBOURS))).mean(axis=1)
+    weights = radians >= 2 * np.pi / _FASTEST_DRIFT, np.real((1 - neighbours) ** 2)
+    return max(share_as_large(own @ products, signs @ (own * products)) for own in weights)

@@ -28,6 +28,11 @@ class Effect(NamedTuple):
     p: float = np.nan
     patients: int = 0
 
+    @property
+    def untested(self) -> "Effect":
+        """As a description, without its interval and p-value."""
+        return Effect(self.difference, patients=self.patients)
+
 
 class _Mean(NamedTuple):
     value: float

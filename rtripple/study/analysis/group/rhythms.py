@@ -66,14 +66,15 @@ def high_frequency_effects(broadband: DataFrame) -> DataFrame:
     Returns
     -------
     DataFrame
-        A table of `effects` for each `region`, choice `of` trials, and `measure`.
+        A table of `effects` for each `region`, choice `of` trials, and `measure`. Only what is
+        lost with the ripples' samples is tested, since a change of state alone gives each r.
     """
     rows = broadband.assign(lost=fisher_z(broadband["r"]) - fisher_z(broadband["r_without"]))
     tests = []
     for key, own in rows.groupby(["region", "of"], sort=False):
         tests += [
-            ((*key, "r"), mean_r(own, "r", "trials")),
-            ((*key, "r without the ripples' samples"), mean_r(own, "r_without", "trials")),
+            ((*key, "r"), mean_r(own, "r", "trials").untested),
+            ((*key, "r without the ripples' samples"), mean_r(own, "r_without", "trials").untested),
             ((*key, "their difference, in Fisher's z"), mean_of(own, "lost", "trials")),
         ]
     return effect_table(["region", "of", "measure"], tests)

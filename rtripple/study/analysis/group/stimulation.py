@@ -73,7 +73,7 @@ def stimulation_effects(comparisons: DataFrame, plans: DataFrame) -> DataFrame:
                 family = PRIMARY
             effect = mean_of(own, "difference", "assignments")
             if family == UNTESTED:
-                effect = Effect(effect.difference, patients=effect.patients)
+                effect = effect.untested
             known = own[own["difference"].notna()]
             means = [mean_of(known, column, "assignments").difference for column in _MEANS]
             tests.append((measure, kind, unit, condition, *effect, np.nan, *pair, family, *means))

@@ -58,5 +58,9 @@ def broadband(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("broadband", "No run has both trials and a stored signal.")
     tests = rhythms.high_frequency_effects(rows)
     yield from tests_table(tests, "high-frequency-tests", {"of": "Trials"})
-    yield Text("Each r is of a trial's power at 70-200 Hz with its ripple rate.", "note")
+    yield Text(
+        "Each r is of a trial's power at 70-200 Hz with its ripple rate. Both follow the patient's "
+        "state, so only the difference that the ripples' samples make is tested.",
+        "note",
+    )
     yield tidy(rows, "high-frequency-power")

@@ -1,6 +1,6 @@
 """A free-recall run that is made in memory, for the analyses of ripples to read as a real one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from rtripple.arrays import Array
 from rtripple.recordings import Marker
+from rtripple.study.analysis.broadband import TrialPower
 from rtripple.study.analysis.recalls import Recall
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.even_blanking import Loop
 from rtripple.study.analysis.run.options import ReportOptions
-from rtripple.study.analysis.run.task_floor import NO_FLOOR
+from rtripple.study.analysis.run.task_floor import NO_FLOOR, Counted, TaskFloor
 from rtripple.study.analysis.splitting import Split
 from rtripple.study.analysis.transitions import Transition, WordLists
 from rtripple.study.signal import spans
@@ -25,6 +26,10 @@ _WORD_EVERY_S = 2.6
 _DISTRACT_S = 6
 _RECALL_S = 30
 _HOLD_S = (3, 15)
+TRIALS = 80  # of `trial_power`
+RIPPLE_HZ = 0.3  # as in Sakon and Kahana's hippocampus
+NOISE_HZ = 0.2  # of false ripples, before any swell
+PEAKED_SHARE = 0.1  # of the false ripples, which have a spectral peak
 
 
 class Task(NamedTuple):
@@ -64,6 +69,10 @@ def free_recall(rng: np.random.Generator, lists: int, rest_s: float = 200) -> Ta
     return Task(markers, stretches, words, recalls, now + rest_s)
 
 
+def no_task(seconds: float) -> Task:
+    return Task([], {}, np.empty(0), np.empty(0), seconds)
+
+
 def evoked(markers: Array, factor: float, lag_s: float = 0.4, sd_s: float = 0.15) -> trains.Rate:
     """1, with a bump of up to `factor` around each marker."""
 
@@ -75,9 +84,29 @@ def evoked(markers: Array, factor: float, lag_s: float = 0.4, sd_s: float = 0.15
     return rate
 
 
-def drift(rng: np.random.Generator, trials: int, over: float) -> Array:
-    """A smooth random course with an SD of about 1."""
-    return np.asarray(gaussian_filter1d(rng.normal(size=trials), over) * np.sqrt(3.5 * over))
+def _drift(rng: np.random.Generator) -> Array:
+    return np.asarray(gaussian_filter1d(rng.normal(size=TRIALS), 6) * np.sqrt(21))
+
+
+def _jumps(rng: np.random.Generator) -> Array:
+    return np.log(trains.states(rng, TRIALS, 12, 1)(np.arange(TRIALS))) + 0.5
+
+
+# Random courses over a run's trials, with an SD of about 1.
+COURSES = {"drift": _drift, "jump between states": _jumps}
+
+
+def trial_power(
+    rng: np.random.Generator, course: Callable[[np.random.Generator], Array]
+) -> TrialPower:
+    """The rate and the power each follow a course, in part the same one.
+
+    Leaving out the ripples' samples only makes the power a little less sure.
+    """
+    shared, own, other = (course(rng) for _ in range(3))
+    rate = rng.poisson(3 * np.exp(0.4 * (shared + own))) / 5
+    power = shared + other + rng.normal(0, 1, TRIALS)
+    return TrialPower(rate, power, power + rng.normal(0, 0.2, TRIALS))
 
 
 def holds(rng: np.random.Generator, seconds: float, every_s: float) -> Array:
@@ -135,3 +164,36 @@ class MadeRun(AnalysedRun):
 
     def need_ripples(self) -> None:
         """It always has some."""
+
+
+def noisy_run(
+    rng: np.random.Generator,
+    task: Task,
+    swells: Sequence[Sequence[trains.Rate]],
+    options: ReportOptions | None = None,
+) -> MadeRun:
+    """Steady ripples, and noise that is taken for them and follows each channel's `swells`.
+
+    The floor is only half as high as the noise, which is the most that the tests allow for.
+    """
+    found, floors, peaked, peaked_floors = [], [], [], []
+    for swell in swells:
+        ripples = trains.train(rng, task.end_s, RIPPLE_HZ)
+        noise, floor = (trains.train(rng, task.end_s, NOISE_HZ / by, *swell) for by in (1, 2))
+        found.append(np.sort(np.r_[ripples, noise]))
+        floors.append(floor)
+        peaked.append(np.sort(np.r_[ripples, noise[rng.random(len(noise)) < PEAKED_SHARE]]))
+        peaked_floors.append(floor[rng.random(len(floor)) < PEAKED_SHARE])
+    run = MadeRun(task, found, None, options)
+
+    def counted(times: list[Array]) -> Counted:
+        return Counted(dict(zip(run.channels, times, strict=True)), run.watched_on)
+
+    run.task_floor = TaskFloor(run.counted, counted(floors))
+    run.peak_floor = TaskFloor(counted(peaked), counted(peaked_floors))
+    return run
+
+
+def swell_in_recall(task: Task) -> list[trains.Rate]:
+    """High gamma is up throughout the recall period, and most just before each recall."""
+    return [evoked(task.recalls, 8, -0.35), trains.during(task.phases["retrieve"], 3)]

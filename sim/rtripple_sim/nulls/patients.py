@@ -4,27 +4,44 @@ Each patient has an effect of their own, and the channels of a run share their n
 goes through the function that a group's report calls.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from pandas import DataFrame, concat
 from scipy.ndimage import gaussian_filter
 
 from rtripple.arrays import Array
+from rtripple.study.analysis.beyond_floor import less_floor
+from rtripple.study.analysis.broadband import power_against_rate
 from rtripple.study.analysis.group import courses, rhythms, task
 from rtripple.study.analysis.group.stimulation import stimulation_effects
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.power import FREQUENCIES_HZ, TIMES_S
 from rtripple.study.analysis.randomisation import arm_difference
+from rtripple.study.analysis.run import by_channel
 from rtripple.study.analysis.run.marker_tests import regional_psths
 from rtripple.study.analysis.run.options import ReportOptions
 from rtripple.study.analysis.run.recall import recall_means
 from rtripple.study.analysis.run.recall_contrasts import recall_contrasts
+from rtripple.study.analysis.trials import TrialOutcome
 from rtripple.study.signal import spans
 from rtripple_sim.nulls import trains
-from rtripple_sim.nulls.made_run import MadeRun, free_recall, triggers_of
+from rtripple_sim.nulls.made_run import (
+    COURSES,
+    NOISE_HZ,
+    PEAKED_SHARE,
+    TRIALS,
+    MadeRun,
+    free_recall,
+    no_task,
+    noisy_run,
+    swell_in_recall,
+    trial_power,
+    triggers_of,
+)
 from rtripple_sim.nulls.suite import Draw, HardNull, Tested
 
 Runs = Sequence[tuple[int, int, float]]  # of each: its patient, channels, and share of a whole run
@@ -38,6 +55,8 @@ _RUN_S = 1800
 _RUN_TRIALS = 200
 _PHASES = ("study", "wait", "test")
 _SHUFFLES = 199
+_OF_WORDS = ReportOptions(markers="word")
+_SWELL = 4  # times the usual noise
 _RISE_HZ = 0.3  # before each recall, for its interval
 
 
@@ -89,20 +108,44 @@ def _one_of(name: str, tests: DataFrame, rng: np.random.Generator) -> Tested:
     return Tested(f"group {name}", row["p"], row.get("low", np.nan), row.get("high", np.nan))
 
 
-def levels(runs: Runs, draw: Draw) -> Iterator[Tested]:
-    """Conditions, regions and phases are compared by one function."""
-    rng, rows = draw.rng, channels_of(runs)
-    phases = _ripples(rng, rows, _PHASES)
+def _beyond_floor(name: str, tests: DataFrame, rng: np.random.Generator) -> Tested:
+    known = tests["p_beyond_floor"].dropna().to_numpy()
+    return Tested(f"group {name}: p_beyond_floor", rng.choice(known) if len(known) else np.nan)
+
+
+def _level_tests(phases: DataFrame) -> dict[str, DataFrame]:
+    """The phases differ within channels, regions between them, and conditions between patients."""
     two = phases[phases["phase"] != _PHASES[1]]
-    halves = two[(two["phase"] == _PHASES[0]) == (two["patient"] % 2 == 0)]
-    for name, tests in {
-        "levels, within patients": task.level_tests(two, "phase"),
-        "levels, between patients": task.level_tests(halves, "phase"),
+    is_first = two["phase"] == _PHASES[0]
+    conditions = two[is_first == (two["patient"] % 2 == 0)].assign(condition=two["phase"])
+    regions = two[is_first == (two["channel"] % 2 == 0)].assign(region=two["phase"])
+    return {
+        "phase-tests": task.level_tests(two, "phase"),
         "phase-anova": task.phase_anovas(phases),
-    }.items():
+        "condition-tests": task.level_tests(conditions, "condition"),
+        "region-tests": task.level_tests(regions, "region"),
+    }
+
+
+def levels(runs: Runs, draw: Draw) -> Iterator[Tested]:
+    rng = draw.rng
+    for name, tests in _level_tests(_ripples(rng, channels_of(runs), _PHASES)).items():
         is_rate = tests["measure"] == "per_min"
         yield _one_of(f"{name}: rate", tests[is_rate], rng)
         yield _one_of(f"{name}: size of ripples", tests[~is_rate], rng)
+
+
+def levels_of_noise(runs: Runs, draw: Draw) -> Iterator[Tested]:
+    """Noise swells in the first level, and its floor is as in `noisy_run`."""
+    rng = draw.rng
+    rows = _ripples(rng, channels_of(runs), _PHASES)
+    minutes = rows["searched_s"] / 60
+    expected = NOISE_HZ * rows["searched_s"] * np.where(rows["phase"] == _PHASES[0], _SWELL, 1)
+    noise, floor = rng.poisson(expected), rng.poisson(expected / 2)
+    rows["per_min"] += noise / minutes
+    rows["per_min_less_floor"] += less_floor(*rng.binomial([noise, floor], PEAKED_SHARE)) / minutes
+    for name, tests in _level_tests(rows).items():
+        yield _beyond_floor(name, tests, rng)
 
 
 def covariates(runs: Runs, draw: Draw) -> Iterator[Tested]:
@@ -119,16 +162,53 @@ def covariates(runs: Runs, draw: Draw) -> Iterator[Tested]:
 
 def channel_effects(runs: Runs, draw: Draw) -> Iterator[Tested]:
     rng, rows = draw.rng, channels_of(runs)
-    rows = rows.assign(outcome="", phase="", term="", of="", phase_band="", amplitude_band="")
+    rows = rows.assign(outcome="", phase="", term="", phase_band="", amplitude_band="")
     for name, tests in {
         "performance-tests": task.performance_tests,
         "rate-model-tests": task.rate_model_tests,
-        "high-frequency-tests": rhythms.high_frequency_effects,
         "phase-amplitude-tests": rhythms.phase_amplitude_effects,
     }.items():
-        r, other = np.tanh([_estimates(rng, rows), _estimates(rng, rows)])
+        r = np.tanh(_estimates(rng, rows))
         values = dict.fromkeys(("r", "r_less_floor", "value", "value_less_floor"), r)
-        yield _one_of(name, tests(rows.assign(**values, r_without=other)), rng)
+        yield _one_of(name, tests(rows.assign(**values)), rng)
+
+
+def power_over_trials(runs: Runs, draw: Draw) -> Iterator[Tested]:
+    """In every patient, the state makes power go with the ripple rate."""
+    rng, rows = draw.rng, channels_of(runs).drop_duplicates("run").reset_index()
+    found = [
+        power_against_rate(trial_power(rng, course), np.arange(TRIALS) < max(TRIALS * share, 8))
+        for (*_, share), course in zip(runs, cycle(COURSES.values()))
+    ]
+    tests = rhythms.high_frequency_effects(rows.assign(of="", **DataFrame(found)))
+    yield _one_of("high-frequency-tests", tests.dropna(subset="p"), rng)
+
+
+def noise_with_performance(runs: Runs, draw: Draw) -> Iterator[Tested]:
+    """Noise that is taken for ripples swells in the trials that go well."""
+    rng, made = draw.rng, []
+    for *_, share in runs:
+        trials = 4.0 * np.arange(round(_RUN_TRIALS * share))[:, None] + [0, 4]
+        score = (rng.random(len(trials)) < 0.5).astype(float)
+        run = noisy_run(rng, no_task(trials.max()), [[trains.during(trials[score > 0], _SWELL)]])
+        run.outcomes = {"score": TrialOutcome(trials[:, 0], trials[:, 1], score, False)}
+        made.append(run)
+    correlations = _pooled(runs, made, by_channel.performance_correlations)
+    yield _beyond_floor("performance-tests", task.performance_tests(correlations), rng)
+    terms = _pooled(runs, made, by_channel.rate_model_terms).query("term == 'performance'")
+    yield _beyond_floor("rate-model-tests", task.rate_model_tests(terms), rng)
+
+
+def _pooled(
+    runs: Runs, made: Sequence[MadeRun], analyse: Callable[[MadeRun], DataFrame]
+) -> DataFrame:
+    """One table of all the runs. Unless it names regions, each channel is one."""
+    tables = []
+    for number, ((patient, *_), run) in enumerate(zip(runs, made, strict=True)):
+        with suppress(LackingError):  # an aborted run may have no usable recall
+            rows = analyse(run).assign(patient=patient, run=number)
+            tables.append(rows if "region" in rows else rows.assign(region=rows["channel"]))
+    return concat(tables, ignore_index=True)
 
 
 def arms(runs: Runs, draw: Draw) -> Iterator[Tested]:
@@ -163,8 +243,8 @@ def delta_phases(runs: Runs, draw: Draw) -> Iterator[Tested]:
     phases = np.where(rng.random(len(rows)) < 0.7, shared, own[:, 0])
     rows["mean_deg"], rows["shuffled"] = np.angle(phases, deg=True), list(np.angle(own[:, 1:]))
     tests = rhythms.common_delta_phases(rows.assign(ripples=rows["trials"]))
-    yield Tested("group delta-phase-tests: Rayleigh", tests["p"].min())
-    yield Tested("group delta-phase-tests: Kuiper", tests["kuiper_p"].min())
+    yield Tested("group delta-phase-tests", tests["p"].min())
+    yield Tested("group delta-phase-tests: kuiper_p", tests["kuiper_p"].min())
 
 
 def power_maps(runs: Runs, draw: Draw) -> Iterator[Tested]:
@@ -181,25 +261,39 @@ def power_maps(runs: Runs, draw: Draw) -> Iterator[Tested]:
 
 def recalling(runs: Runs, draw: Draw) -> Iterator[Tested]:
     """From ripples that ignore the words, rise before every recall, and are commoner at rest."""
-    contrasts: list[DataFrame] = []
-    means: list[DataFrame] = []
-    rng, psths, regions = draw.rng, [], {"C0": "a", "C1": "b"}
-    for number, (patient, _, share) in enumerate(runs):
-        run = _recalling_run(rng, max(round(10 * share), 1))
-        whose = {"patient": patient, "run": number}
-        with suppress(LackingError):  # an aborted run may have no usable recall
-            for tables, rows in (contrasts, recall_contrasts(run)), (means, recall_means(run)):
-                tables.append(rows.assign(**whose, region=rows["channel"].map(regions)))
-        psths.append(regional_psths(run, dict.fromkeys(regions, "all")).assign(**whose))
-    tests = task.recall_tests(concat(contrasts), concat(means))
+    rng = draw.rng
+    made = [_recalling_run(rng, _lists(share)) for *_, share in runs]
+    tests = _recall_tests(runs, made)
     rises = tests[tests["contrast"] == "rise before later recalls"].iloc[0]
     yield Tested("group recall-tests: a rise", np.nan, rises["low"], rises["high"], _RISE_HZ)
-    within = tests[tests["region"] == "a"]
+    within = tests[tests["region"] == "C0"]
     flat = within[~within["contrast"].str.startswith("rise before")]
     yield _one_of("recall-tests: between recalls", flat, rng)
-    yield _one_of("recall-tests: between regions", tests[tests["region"] == "a less b"], rng)
-    words = courses.patient_psths(concat(psths, ignore_index=True).query("marker == 'word'"))
-    yield _one_of("marker-locked-clusters", courses.psth_clusters(words), rng)
+    yield _one_of("recall-tests: between regions", tests[tests["region"] == "C0 less C1"], rng)
+    yield _one_of("marker-locked-clusters", _psth_clusters(runs, made, "word"), rng)
+
+
+def noise_before_recall(runs: Runs, draw: Draw) -> Iterator[Tested]:
+    """It swells on the first of two channels, and so differs between regions too."""
+    rng, tasks = draw.rng, [free_recall(draw.rng, _lists(share), 0) for *_, share in runs]
+    made = [noisy_run(rng, own, [swell_in_recall(own), []], _OF_WORDS) for own in tasks]
+    tests = _recall_tests(runs, made).query("contrast == 'rise before later recalls'")
+    yield _beyond_floor("recall-tests", tests[tests["region"] != "C1"], rng)
+    yield _beyond_floor("marker-locked-clusters", _psth_clusters(runs, made, "recall"), rng)
+
+
+def _lists(share: float) -> int:
+    return max(round(10 * share), 1)
+
+
+def _recall_tests(runs: Runs, made: Sequence[MadeRun]) -> DataFrame:
+    return task.recall_tests(*(_pooled(runs, made, of) for of in (recall_contrasts, recall_means)))
+
+
+def _psth_clusters(runs: Runs, made: Sequence[MadeRun], marker: str) -> DataFrame:
+    psths = _pooled(runs, made, partial(regional_psths, regions={"C0": "all", "C1": "all"}))
+    own = psths[psths["marker"].str.startswith(marker)]
+    return courses.psth_clusters(courses.patient_psths(own)).nlargest(1, "patients")
 
 
 def _recalling_run(rng: np.random.Generator, lists: int) -> MadeRun:
@@ -214,7 +308,7 @@ def _recalling_run(rng: np.random.Generator, lists: int) -> MadeRun:
         usual = trains.train(rng, made.end_s, 0.25, state, rest)
         ripples.append(np.sort(np.r_[usual, added[spans.contains(before, added)]]))
     triggers = triggers_of(ripples, spans.as_spans([0, made.end_s]))
-    return MadeRun(made, ripples, triggers, ReportOptions(markers="word"))
+    return MadeRun(made, ripples, triggers, _OF_WORDS)
 
 
 NULLS = [
@@ -225,10 +319,14 @@ NULLS = [
             ("levels", levels, 100, 2),
             ("covariates", covariates, 100, 2),
             ("channels", channel_effects, 100, 3),
+            ("states over trials", power_over_trials, 200, 0),
             ("arms", arms, 100, 6),
             ("phases of delta", delta_phases, 300, 20),
         )
     ),
     HardNull("maps of power, aborted runs", partial(power_maps, ABORTED), 200),
     HardNull("blanking and rest, aborted runs", partial(recalling, ABORTED), 50, 1),
+    HardNull("levels of noise, aborted runs", partial(levels_of_noise, ABORTED), 100),
+    HardNull("noise in good trials, aborted runs", partial(noise_with_performance, ABORTED), 100),
+    HardNull("noise before recall, aborted runs", partial(noise_before_recall, ABORTED), 60),
 ]

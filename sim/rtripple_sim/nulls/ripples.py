@@ -4,7 +4,7 @@ Each goes through the function that the report calls. What is handed to a group 
 channels of a run, whose ripples are then drawn apart, as if each were a patient's.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.bimodality import envelope_bimodality, rate_bimodality
-from rtripple.study.analysis.broadband import TrialPower, power_against_rate
+from rtripple.study.analysis.broadband import power_against_rate
 from rtripple.study.analysis.clusters import departures
 from rtripple.study.analysis.power import ripple_locked_power
 from rtripple.study.analysis.run import by_channel, rhythms
@@ -25,19 +25,23 @@ from rtripple.study.analysis.run.phase_tests import phase_tests
 from rtripple.study.analysis.run.recall import pre_recall_tests
 from rtripple.study.analysis.run.recall_contrasts import recall_contrast_tests, recall_contrasts
 from rtripple.study.analysis.run.task import marker_groups, trial_times
-from rtripple.study.analysis.run.task_floor import Counted, TaskFloor
 from rtripple.study.analysis.statistics import LEVEL, fisher_z
 from rtripple.study.analysis.trials import TrialOutcome
 from rtripple.study.signal import spans
 from rtripple_sim.nulls import trains
 from rtripple_sim.nulls.made_run import (
+    COURSES,
+    RIPPLE_HZ,
     FadingClusters,
     MadeRun,
     Task,
-    drift,
     evoked,
     free_recall,
     holds,
+    no_task,
+    noisy_run,
+    swell_in_recall,
+    trial_power,
     triggers_of,
 )
 from rtripple_sim.nulls.suite import Draw, HardNull, Tested
@@ -47,9 +51,9 @@ TASK = "rates that follow the task"
 BURSTS = "bursts"
 BLANKING = "blanking and holds"
 EVERY = (STATES, TASK, BURSTS, BLANKING)
-_HZ = 0.3  # as in Sakon and Kahana's hippocampus
 _PATIENTS = 8
 _SIGNAL_HZ = 400  # just enough for the ripple band
+_SLOW_HZ = 50  # enough for delta
 _OPTIONS = ReportOptions(markers="word", split="half")
 _Z = stats.norm.isf(LEVEL / 2)
 
@@ -67,7 +71,9 @@ def made_run(
     for _ in range(channels):
         state = state if is_one_brain else _state(rng, task)
         size = 2 if BURSTS in hardships else 1
-        own = trains.train(rng, task.end_s, _HZ / size, *factors, *state * (STATES in hardships))
+        own = trains.train(
+            rng, task.end_s, RIPPLE_HZ / size, *factors, *state * (STATES in hardships)
+        )
         ripples.append(trains.in_bursts(rng, own, size, 0.15))
     triggers = None
     if BLANKING in hardships:
@@ -127,45 +133,48 @@ def in_task(draw: Draw, hardships: Sequence[str]) -> Iterator[Tested]:
     if hardships in ((BURSTS,), (BLANKING,)):  # with the others, no one rate is the true one
         psth = run.counted.locked(marker_groups(run)[-1].times, 2)
         rate, error = psth.rate_hz[10], _Z * psth.sem_hz[10]
-        yield Tested("marker-locked-rate", low=rate - error, high=rate + error, truth=_HZ)
+        yield Tested("marker-locked-rate", low=rate - error, high=rate + error, truth=RIPPLE_HZ)
 
 
 def swelling_high_gamma(draw: Draw) -> Iterator[Tested]:
-    """Noise that is taken for ripples swells before recall, and its floor is only half as high."""
+    """Noise that is taken for ripples swells before recall."""
     rng, task = draw.rng, free_recall(draw.rng, 16)
-    swell = evoked(task.recalls, 8, -0.35), trains.during(task.phases["retrieve"], 3)
-    ripples, noise, floor = (
-        trains.train(rng, task.end_s, *rate) for rate in ((_HZ,), (0.2, *swell), (0.1, *swell))
-    )
-    run = MadeRun(task, [np.sort(np.r_[ripples, noise])], None, _OPTIONS)
-    run.task_floor = TaskFloor(run.counted, Counted({"C0": floor}, run.watched_on))
-    noise, floor = (own[rng.random(len(own)) < 0.1] for own in (noise, floor))  # have a peak
-    peaked = np.sort(np.r_[ripples, noise]), floor
-    run.peak_floor = TaskFloor(*(Counted({"C0": own}, run.watched_on) for own in peaked))
+    run = noisy_run(rng, task, [swell_in_recall(task)], _OPTIONS)
     for name, tests in {
         "pre-recall": pre_recall_tests(run),
         "recall-contrasts": recall_contrast_tests(run),
         "marker-locked-tests": marker_locked_tests(run).query("marker == 'recall'"),
         "phases": phase_tests(run).query("phase != 'rest'"),
     }.items():
-        yield from _one_of(rng, f"{name}: beyond the floor", tests, "p_beyond_floor")
+        yield from _one_of(rng, f"{name}: p_beyond_floor", tests, "p_beyond_floor")
 
 
 def shared_high_gamma(draw: Draw) -> Iterator[Tested]:
-    """Noise that is taken for ripples swells on two channels at once, with no marker to tell when.
+    """It swells on two channels at once, with no marker to tell when."""
+    rng, task = draw.rng, no_task(3600)
+    swell = evoked(trains.train(rng, task.end_s, 0.2), 15, 0, 0.1)
+    tests = rhythms.coupling_tests(noisy_run(rng, task, [[swell]] * 2))
+    yield Tested("coupling: p_beyond_floor", tests["p_beyond_floor"][0])
 
-    A tenth of it has a spectral peak.
-    """
-    rng, task = draw.rng, free_recall(draw.rng, 16)
-    swell = evoked(trains.train(rng, task.end_s, 0.2), 30, 0, 0.1)
-    own = [[trains.train(rng, task.end_s, *rate) for rate in ((_HZ,), (0.1, swell))] for _ in "12"]
-    run = MadeRun(task, [np.sort(np.concatenate(events)) for events in own])
-    peaked = [
-        np.sort(np.r_[ripples, noise[rng.random(len(noise)) < 0.1]]) for ripples, noise in own
-    ]
-    counted = Counted(dict(zip(run.channels, peaked, strict=True)), run.watched_on)
-    run.peak_floor = TaskFloor(counted, counted)
-    yield Tested("coupling: beyond the floor", rhythms.coupling_tests(run)["p_beyond_floor"][0])
+
+def high_gamma_on_slow_waves(draw: Draw) -> Iterator[Tested]:
+    """It swells at the crests of delta, for as long as a report looks."""
+    rng, task = draw.rng, no_task(900)
+    crests = np.cumsum(rng.uniform(0.6, 1.4, round(task.end_s)))
+    times = np.arange(0, task.end_s, 1 / _SLOW_HZ)
+    cycles = np.interp(times, crests, np.arange(len(crests)))
+    trace = np.cos(2 * np.pi * cycles) + rng.normal(0, 0.3, len(times))
+    run = noisy_run(rng, task, [[evoked(crests, 8, 0, 0.1)]])
+    run.excerpt = Excerpt(run.channels, 0, _SLOW_HZ, trace[:, None])
+    yield Tested("delta-phase: p_beyond_floor", rhythms.delta_tests(run)["p_beyond_floor"][0])
+
+
+def brief_states(draw: Draw) -> Iterator[Tested]:
+    """For an hour, two channels share a state that jumps every 5 s."""
+    rng, task = draw.rng, no_task(3600)
+    state = trains.states(rng, task.end_s, 5)
+    run = MadeRun(task, [trains.train(rng, task.end_s, 0.5, state) for _ in range(2)])
+    yield Tested("coupling", rhythms.coupling_tests(run)["p"][0])
 
 
 def coupled_by_task(draw: Draw, hardships: Sequence[str]) -> Iterator[Tested]:
@@ -190,7 +199,7 @@ def handed_to_a_group(draw: Draw) -> Iterator[Tested]:
 
     lengths = np.exp(rng.normal(0, 0.5, 200)) * (1 + 2 * np.exp(-np.arange(200) / 20))
     ends = np.cumsum(lengths)
-    timed = task._replace(markers=[], end_s=ends[-1])
+    timed = no_task(ends[-1])
     ripples = [trains.train(rng, ends[-1], 0.6, factors[-1]) for _ in range(_PATIENTS)]
     runs = [
         MadeRun(timed, [own], triggers_of([own], spans.as_spans([0, ends[-1]]))) for own in ripples
@@ -235,13 +244,10 @@ def power_in_a_shared_state(draw: Draw) -> Iterator[Tested]:
     yield _over_patients("power-elsewhere", np.array(means))
 
 
-def drifting_trials(draw: Draw) -> Iterator[Tested]:
-    """The rate and the power each drift over the trials, in part together."""
-    rng, trials = draw.rng, 80
-    shared, own, other = (drift(rng, trials, 6) for _ in range(3))
-    rate = rng.poisson(3 * np.exp(0.4 * (shared + own))) / 5
-    power = shared + other + rng.normal(0, 1, trials)
-    yield Tested("high-frequency-power", power_against_rate(TrialPower(rate, power, power)).p)
+def drifting_trials(draw: Draw, course: Callable[[np.random.Generator], Array]) -> Iterator[Tested]:
+    found = power_against_rate(trial_power(draw.rng, course))
+    yield Tested("high-frequency-power", found.p)
+    yield Tested("high-frequency-power: p_without", found.p_without)
 
 
 def two_states(draw: Draw) -> Iterator[Tested]:
@@ -278,9 +284,14 @@ NULLS = [
     ),
     HardNull("swelling high gamma", swelling_high_gamma, 100),
     HardNull("two channels, swelling high gamma", shared_high_gamma, 150),
+    HardNull("two channels, brief states", brief_states, 400),
+    HardNull("high gamma on slow waves", high_gamma_on_slow_waves, 200),
     HardNull("practice, in every patient", handed_to_a_group, 100),
     HardNull("evoked waves", evoked_waves, 200, 8),
     HardNull("power in a shared state", power_in_a_shared_state, 100),
-    HardNull("drifting trials", drifting_trials, 400, 60),
+    *(
+        HardNull(f"trials that {name}", partial(drifting_trials, course=course), 400, 20)
+        for name, course in COURSES.items()
+    ),
     HardNull("two states", two_states, 100),
 ]

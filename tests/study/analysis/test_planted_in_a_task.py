@@ -20,7 +20,14 @@ from rtripple.study.analysis.run.task import marker_groups, phase_rates
 from rtripple.study.analysis.transitions import WordLists
 from rtripple.study.analysis.trials import TrialOutcome
 from rtripple_sim.nulls import ripples, trains
-from rtripple_sim.nulls.made_run import MadeRun, evoked, free_recall, triggers_of
+from rtripple_sim.nulls.made_run import (
+    MadeRun,
+    evoked,
+    free_recall,
+    no_task,
+    noisy_run,
+    triggers_of,
+)
 from support.report import RATE, marker, ripple, write_run
 
 HARD = (ripples.STATES, ripples.BURSTS, ripples.BLANKING)
@@ -65,8 +72,7 @@ def test_a_rate_that_follows_performance_is_found_under_drift_and_blanking():
     starts, score = np.arange(0, 1000, 5.0), rng.integers(2, size=200)
     good = trains.during(starts[score == 1, None] + [0, 5], 2)
     own = trains.train(rng, 1000, 0.4, good, trains.states(rng, 1000, 200, 0.3))
-    task = free_recall(rng, 1)._replace(markers=[], end_s=1000)
-    run = MadeRun(task, [own], triggers_of([own], np.array([[0, 1000]])))
+    run = MadeRun(no_task(1000), [own], triggers_of([own], np.array([[0, 1000]])))
     run.outcomes = {"score": TrialOutcome(starts, starts + 5, score.astype(float), False)}
     assert by_channel.performance_correlations(run)["r"][0] > 0.3
     value = by_channel.rate_model_terms(run).set_index("term")["value"]["performance"]
@@ -105,6 +111,19 @@ def test_ripples_that_called_for_a_stimulation_have_no_delta_phase():
     assert rhythms.delta_tests(run)["p"][0] < 0.01
     run.artifacts = np.add.outer(fired, [0, 0.35])
     assert rhythms.delta_tests(run)["p"][0] > 0.05
+
+
+@pytest.mark.parametrize("are_ripples", [True, False])
+def test_a_delta_phase_holds_beyond_the_floor_only_for_ripples(are_ripples):
+    rng, time = np.random.default_rng(0), np.arange(0, 900, 0.02)
+    at_crests = [evoked(np.arange(900.0), 30, 0, 0.1)]
+    run = noisy_run(rng, no_task(900), [at_crests])
+    run.excerpt = Excerpt(["C0"], 0, 50, np.cos(2 * np.pi * time)[:, None])
+    if are_ripples:
+        peaks = run.peak_floor.real.peaks
+        peaks["C0"] = np.sort(np.r_[peaks["C0"], trains.train(rng, 900, 0.02, *at_crests)])
+    (test,) = rhythms.delta_tests(run).itertuples()
+    assert test.p < 0.01 and (test.p_beyond_floor < 0.05) == are_ripples
 
 
 def test_intrusions_that_open_a_list_and_repeats_are_set_apart():

@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from rtripple.arrays import Array
+from rtripple.recordings import Marker
 from rtripple.study.analysis.bimodality import envelope_bimodality, rate_bimodality
 from rtripple.study.analysis.broadband import power_against_rate
 from rtripple.study.analysis.clusters import departures
@@ -178,7 +179,10 @@ def brief_states(draw: Draw) -> Iterator[Tested]:
 
 
 def coupled_by_task(draw: Draw, hardships: Sequence[str]) -> Iterator[Tested]:
+    """The task also marks its frames, which must not hide the markers that ripples follow."""
     task = free_recall(draw.rng, 16)
+    frames = [Marker(time_s, "frame") for time_s in np.arange(0, task.end_s, 0.4)]
+    task = task._replace(markers=sorted(task.markers + frames))
     factors = [evoked(task.words, 8), evoked(task.recalls, 5, -0.35)] * (TASK in hardships)
     run = made_run(draw.rng, task, hardships, factors, channels=6 if BLANKING in hardships else 2)
     run.channels = run.channels[:2]

@@ -1,6 +1,6 @@
 """A run's ripples around its markers and in its task phases."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from itertools import compress, islice
 from typing import NamedTuple
@@ -15,12 +15,13 @@ from rtripple.study.analysis.attributes import rate_by_phase
 from rtripple.study.analysis.jitter import LEAST_TRIALS as LEAST_TIMED_TRIALS
 from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.locking import usable_markers
-from rtripple.study.analysis.markers import echoes, kind_of, matches, starts_a_period, task_phases
+from rtripple.study.analysis.markers import kind_of, matches, starts_a_period, task_phases
 from rtripple.study.analysis.once import once
 from rtripple.study.analysis.recalls import Recall, sort_recalls
 from rtripple.study.analysis.redundant import CHANNEL_LIMIT, TRIAL_LIMIT, redundancy
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task_floor import Counted
+from rtripple.study.analysis.units.marked import marked_times
 from rtripple.study.signal import spans
 
 ALL = "all"
@@ -275,12 +276,11 @@ def split_by_text(times: Array, texts: Sequence[str]) -> dict[str, Array]:
 @once
 def trial_times(run: AnalysedRun) -> list[Array]:
     """The moments that a rate may follow: one array for each kind of marker, and of trial."""
-    by_kind = defaultdict(list)
-    for time_s, text in _of_task(run):
-        named = [pattern for pattern in run.options.markers if matches(text, [pattern])]
-        by_kind[named[0] if named else kind_of(text)].append(time_s)
-    fired_s = run.loop.fired_s if run.loop else np.empty(0)
-    kinds = [times for times in map(np.array, by_kind.values()) if not echoes(times, fired_s)]
+    named = [
+        Marker(time_s, next((own for own in run.options.markers if matches(text, [own])), text))
+        for time_s, text in _of_task(run)
+    ]
+    kinds = marked_times(named, run.loop.fired_s if run.loop else ())
     if run.trials:
         kinds += [own[:, 0] for own in run.trials.phases.values()] or [run.trials.starts_s]
     return [times for times in kinds if len(times) >= LEAST_TIMED_TRIALS]

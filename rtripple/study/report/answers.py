@@ -80,7 +80,7 @@ def _mishaps(delivery: DataFrame) -> Iterator[str]:
 
 
 def undelivered(what: str, delivery: DataFrame) -> Answer:
-    """Of runs that cannot reach a patient. `what` is as in "this is a replay"."""
+    """Of runs that cannot stimulate. `what` is as in "this is a replay"."""
     count = counts_of(delivery)
     nouns = {"simulated": "trigger", "sham": "sham"}
     logged = [counted(count[fate], noun) for fate, noun in nouns.items() if count[fate]]
@@ -143,6 +143,13 @@ def _why(state: str, states: DataFrame, stops: DataFrame) -> list[str]:
     if "run" not in own and len(contacts) and 2 * contacts.iloc[0] > len(own):
         where = f"{', ' if contacts.iloc[0] == len(own) else '; mostly '}on {contacts.index[0]}"
     return [f"{counted(len(own), noun)}: {listing(told, _MOST_REASONS)}{where}."]
+
+
+def safety_stops(stops: DataFrame) -> str:
+    """The number of each kind in `account.stops`."""
+    states = list(stops["state"][stops["is_safety"].astype(bool)])
+    disarmings = counted(states.count(account.DISARMED), "unplanned disarming")
+    return f"{counted(states.count(account.HELD), 'hold')} and {disarmings}"
 
 
 def primary(texts: Sequence[Text]) -> Iterator[Answer]:

@@ -10,7 +10,7 @@ from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.method_sentences import DETECTING, JUDGING, OF_RIPPLES, TRIGGERING
 from rtripple.study.phrases import counted, joined
 from rtripple.study.report import stimulation
-from rtripple.study.report.answers import SENT, counts_of
+from rtripple.study.report.answers import SENT, counts_of, safety_stops
 from rtripple.study.report.page import Part, Text, clock, table_of
 from rtripple.version import __version__
 
@@ -124,10 +124,7 @@ def _counts(tables: dict[str, DataFrame]) -> Iterator[str]:
             yield f"Nothing was delivered in {which}."
         else:
             yield f"In {which}, {_sent(delivery)}."
-            safety = list(stops["state"][stops["is_safety"].astype(bool)])
-            holds = counted(safety.count(account.HELD), "hold")
-            disarmings = counted(safety.count(account.DISARMED), "unplanned disarming")
-            yield f"Triggering was stopped by {holds} and {disarmings}."
+            yield f"Triggering was stopped by {safety_stops(stops)}."
 
 
 def _sent(delivery: DataFrame) -> str:

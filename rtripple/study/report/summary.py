@@ -82,7 +82,8 @@ def _limits_on_armed_time(run: AnalysedRun) -> Iterator[str]:
 
 def _delay(run: AnalysedRun) -> Iterator[Answer]:
     looptest = stored_looptest(run.folder)
-    if not looptest and account.nature_of(run).name not in (account.REAL, account.REHEARSAL):
+    has_a_rig = account.nature_of(run).name in (account.REAL, account.SHAM_RUN, account.REHEARSAL)
+    if not (looptest or has_a_rig):
         return
     delays, details, alerts = loop.delays_ms(run), [], []
     if (pulses := delays.get(loop.TO_PULSE)) is not None:

@@ -116,7 +116,8 @@ def test_every_moment_has_one_state_and_every_stop_its_arm(tmp_path):
         (LIVE, {"playback": True}, "a rehearsal, since it reads a playback"),
         (LIVE, {"has_outputs": False}, "a rehearsal, since it has no outputs"),
         (LIVE | {"outputs": []}, {}, "on_trigger"),
-        (LIVE | {"trigger.mode": "sham"}, {}, "sham mode"),
+        (LIVE | {"trigger.mode": "sham"}, {}, "this is a sham run."),
+        (LIVE | {"trigger.mode": "sham"}, {"playback": True}, "a rehearsal, since it reads a play"),
         (LIVE, {"origin": "replay"}, "this is a replay"),
     ],
 )
@@ -128,7 +129,7 @@ def test_a_rehearsal_or_replay_delivered_nothing(tmp_path, settings, header, why
     assert "Nothing was delivered" in said["Methods"] and "sent 1" not in said["Methods"]
 
 
-def test_a_stray_pulse_in_a_rehearsal_is_not_nothing(tmp_path):
+def test_a_stray_pulse_in_a_sham_run_is_not_nothing(tmp_path):
     events = fired(20, "sham", 1, ["stray", "after-sham"])
     said = first_screen(make(tmp_path / "run", events, LIVE | {"trigger.mode": "sham"}))
     assert "Nothing by rtripple" in said["Delivered"] and "1 stray pulse" in said["Delivered"]
@@ -308,6 +309,19 @@ def test_a_group_keeps_real_runs_apart_and_says_where_runs_differ(tmp_path):
     text = words(group_summary.paragraph(cohort))["plain"]
     assert "0.5 (3 runs) or 0.7 (run b)" in text and "analysed for runs a and b" in text
     assert "In run d, ripples were detected in a simulated signal" in text
+
+
+def test_a_patients_sham_run_is_no_rehearsal_and_keeps_its_safety_stops(tmp_path):
+    make(tmp_path / "on", fired(20, "trigger", 1, ["sent"]))
+    make(tmp_path / "off", STORMY[2:8], LIVE | {"trigger.mode": "sham"})
+    (tmp_path / "runs.csv").write_text("run,patient,condition\non,P1,on\noff,P1,off")
+    roster = roster_of([tmp_path / "runs.csv"])
+    cohort = Cohort(roster, [digest(entry, QUICK) for entry in roster.entries])
+    said = words(group_summary.section(cohort))
+    assert set(cohort.table("channels")["condition"]) == {"on", "off"}
+    assert "off (sham run)" in said["Delivered"] and "never held" in said["Time"]
+    assert "they had 1 hold and 1 unplanned disarming" in said["warning"]
+    assert "rehears" not in str([said, first_screen(tmp_path / "off")]).lower()
 
 
 def test_a_patient_without_a_pair_is_named(tmp_path):

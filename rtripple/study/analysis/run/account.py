@@ -13,9 +13,10 @@ from rtripple.study.analysis.once import once
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.signal import spans
 
-# The natures of a run. Only the first can reach a patient.
+# The natures of a run. Only the first can stimulate.
 REAL = "live run"
 MONITORING = "monitoring run"
+SHAM_RUN = "sham run"  # may be a patient's control session, and so is no rehearsal
 REHEARSAL = "rehearsal"
 REPLAY = "replay"
 DETECTION = "offline detection"
@@ -48,6 +49,8 @@ def nature_of(run: AnalysedRun) -> Nature:
     if config.trigger.mode == "monitor":
         return Nature(MONITORING)
     is_playback = bool(header.get("playback"))
+    if config.trigger.mode == "sham":
+        return Nature(REHEARSAL, "it reads a playback") if is_playback else Nature(SHAM_RUN)
     why = why_rehearsal(config, is_playback, header.get("has_outputs", bool(config.outputs)))
     if why and "has_outputs" not in header and not why_rehearsal(config, is_playback, True):
         why += " (its release did not log whether Python's on_trigger took the triggers)"

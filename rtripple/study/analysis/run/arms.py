@@ -81,7 +81,7 @@ class Arms:
     hindrance, counts
         For each draw: why it could not trigger, or ""; and so whether it is compared.
     has_pulse
-        For each draw, whether it stimulated. In a rehearsal, whether it would have.
+        For each draw, whether it stimulated. In a run that cannot, whether it would have.
     sizes, pairs
         The draws that count in each arm, and each two arms that have enough.
     """
@@ -226,7 +226,7 @@ def _arm_of_each(drawn: DataFrame, trigger: TriggerConfig) -> Array:
         return np.asarray(drawn["arm"], object)
     if trigger.mode == "live":
         kinds = list(drawn["value" if trigger.sham_by == "window" else "trial_type"])
-    else:  # a rehearsal logs every draw as a sham, and its seed says what each would have been
+    else:  # sham mode logs every draw as a sham, and its seed says what each would have been
         again = Assignment(trigger.model_copy(update={"mode": "live"}))
         kinds = [again.draw().kind for _ in range(len(drawn))]
     return np.array([STIMULATED if kind == "trigger" else SHAM for kind in kinds], object)

@@ -53,7 +53,7 @@ def _delivered(cohort: Cohort) -> Answer:
     accounts, delivery = cohort.rows("account"), _of_the_loop(cohort, "delivery")
     others = accounts[accounts["nature"] != account.REAL]
     if len(others) == len(accounts):
-        return answers.undelivered("none of these runs could reach a patient", delivery)
+        return answers.undelivered("none of these runs could stimulate", delivery)
     answer = answers.delivered(delivery)
     if others.empty:
         return answer
@@ -141,6 +141,7 @@ def _warnings(cohort: Cohort) -> Iterator[str]:
             f"The analyses of ripples include the rehearsals ({_names(rehearsed)}). Take out any "
             "that played another run's signal, or a simulation."
         )
+    yield from _sham_runs(cohort)
     if len(killed := accounts["run"][~accounts["finished"]]):
         yield f"These runs were killed, or are still going: {_names(killed)}."
     if runs["detector"].nunique() > 1:
@@ -153,6 +154,18 @@ def _warnings(cohort: Cohort) -> Iterator[str]:
         remarks += [f"{_names(own['run'])}: {remark}" for remark, own in groups]
     if remarks:
         yield " ".join(remarks)
+
+
+def _sham_runs(cohort: Cohort) -> Iterator[str]:
+    """Beside real runs, no row of the first screen has their safety stops."""
+    accounts, stops = cohort.rows("account"), cohort.rows("stops")
+    shams = accounts["run"][accounts["nature"] == account.SHAM_RUN]
+    if len(shams) and (accounts["nature"] == account.REAL).any():
+        yield (
+            f"The sham runs ({_names(shams)}) count as patients' data in the analyses of ripples; "
+            "take out any that only played a recording. Without a pulse, they had "
+            f"{answers.safety_stops(stops[stops['run'].isin(shams)])}."
+        )
 
 
 def runs(cohort: Cohort) -> Iterator[Part]:

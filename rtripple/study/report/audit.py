@@ -137,7 +137,8 @@ def section(run: AnalysedRun) -> Iterator[Part]:
     if len(fired):
         yield table_of(fired[list(_TRIGGER_COLUMNS)], "audit-triggers", shown=0)
     yield from _basis(run, verdicts)
-    if verdicts.mistimed and len(missing := fired.drop(verdicts.aimed.index)):
+    missing = fired.drop(verdicts.aimed.index)
+    if (missing["hindsight"] != HIDDEN).any():
         yield Text("Arms that are meant to miss", "heading")
         yield table_of(crosstab(missing["arm"], missing["hindsight"]).reset_index(), None)
     fired = verdicts.aimed

@@ -19,11 +19,11 @@ _PANELS = 3  # in a row
 def triggers(run: AnalysedRun) -> Iterator[Part]:
     counts, delivery = loop.trigger_counts(run), account.delivery_by_arm(run)
     withheld = counts[counts["outcome"] == "withheld"][["reason", "count"]]
-    is_plain = len(delivery) <= 2 and not run.config.trigger.arms  # the summary has said it all
     if len(withheld):
         yield table_of(withheld, None, {"reason": "Withheld for", "count": "Ripples"})
     if len(delivery):
-        yield table_of(delivery, "delivery", shown=0 if is_plain and len(withheld) else 300)
+        is_in_summary = delivery["arm"].is_unique
+        yield table_of(delivery, "delivery", shown=0 if is_in_summary else 300)
         columns = ["decided", "id", "channel", "arm", "fate", "reason", "pulse_s"]
         yield table_of(account.fates(run)[columns], "delivery-by-trigger", shown=0)
     yield table_of(counts, "triggers", shown=0)
@@ -40,12 +40,12 @@ def safety_stops(run: AnalysedRun) -> Iterator[Part]:
 
 
 def stops_by_arm(stops: DataFrame, delivery: DataFrame) -> Iterator[Part]:
-    """For one run or many."""
+    """For one run or many. A group's summary has the counts already."""
     by_arm = account.stops_by_arm(stops, delivery)
     if len(by_arm) > 1:
         shares = (100 * by_arm["fired"].astype(float) / by_arm["fired"].sum()).round()
         headings = {"arm": "After the arm", "fired": "Its % of all triggers and shams"}
-        yield table_of(by_arm.assign(fired=shares), None, headings)
+        yield table_of(by_arm.assign(fired=shares), None, headings, 0 if "run" in stops else 300)
         yield Text(
             f"A stop counts under the last trigger or sham in the {account.STOP_WITHIN_S:g} s "
             "before its sign began. By chance alone, each arm would have about its share.",
@@ -72,4 +72,5 @@ def latency(run: AnalysedRun) -> Iterator[Part]:
     if unknown := len(run.detected) - len(delays.get(loop.TO_DECISION, ())):
         yield Text(f"Left out: {unknown:,} ripples with no onset before their decision.", "note")
     headings = {"median_ms": "Median (ms)", "p95_ms": "95% (ms)", "max_ms": "Worst (ms)"}
-    yield table_of(summary, "latency", headings)
+    yield table_of(summary.drop(columns="count"), None, headings)
+    yield table_of(summary, "latency", shown=0)

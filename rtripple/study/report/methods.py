@@ -136,7 +136,8 @@ def _sent(delivery: DataFrame) -> str:
     ]
     words = joined(clauses if count["sham"] else clauses[:1])
     if checked := sent - count["sent"]:
-        words += f"; a wire confirmed {count['delivered']:,} of {checked:,} pulses"
+        came = f"{count['delivered']:,} of {checked:,} pulses"
+        words += f"; a wire confirmed {'every pulse' if count['delivered'] == sent else came}"
     if count["stray"]:
         words += f"; {counted(count['stray'], 'pulse')} came without a trigger"
     return words

@@ -16,6 +16,7 @@ from rtripple.version import __version__
 SUMMARY = "Summary"
 METHODS = "Methods"
 _MOST_CELL_CHARACTERS = 300  # a marker can be as long as a page
+_LEAST_ALIKE_ROWS = 3  # for a column to be said once; two alike are no clutter
 # For the columns that mean the same in every table.
 _HEADINGS = {
     "searched_s": "Searched (s)",
@@ -76,6 +77,17 @@ class PageTable:
     name: str | None = None
     shown: int = 300
 
+    @property
+    def constants(self) -> dict[int, object]:
+        """By their place, the words and counts that every row shares. The page says them once."""
+        if len(self.rows) < _LEAST_ALIKE_ROWS:
+            return {}
+        return {
+            place: first
+            for place, (first, *others) in enumerate(zip(*self.rows, strict=True))
+            if isinstance(first, str | Integral) and all(cell == first for cell in others)
+        }
+
 
 def table_of(
     frame: Any, name: str | None, headings: Mapping[str, str] | None = None, shown: int = 300
@@ -91,7 +103,7 @@ Part = Text | Picture | Answer | PageTable
 
 @dataclass(frozen=True)
 class PageSection:
-    """`lacking` says, in place of any parts, which data the section does not have.
+    """`lacking` says which data the section does not have. Its parts are then only saved.
 
     `about` stands beside the title while the section is folded.
     """
@@ -100,6 +112,11 @@ class PageSection:
     parts: Sequence[Part] = field(default_factory=list)
     lacking: str | None = None
     about: str = ""
+
+    @property
+    def is_shown(self) -> bool:
+        is_seen = (not isinstance(part, PageTable) or part.shown for part in self.parts)
+        return self.lacking is None and any(is_seen)
 
     @property
     def warnings(self) -> int:
@@ -136,7 +153,7 @@ def render(title: str, sections: Sequence[PageSection], tables_folder: str) -> s
     for section in sections:
         if section.lacking is not None:
             lacking.setdefault(section.lacking, []).append(section.title)
-    shown = [section for section in sections if section.parts]
+    shown = [section for section in sections if section.is_shown]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -21,7 +21,6 @@ from rtripple.study.report.page import (
     Picture,
     Text,
     clock,
-    number,
     table_of,
 )
 
@@ -51,8 +50,8 @@ def _beyond_floor(tests: DataFrame) -> Iterator[Text]:
     found = tests["p_beyond_floor_holm"][tests["p_holm"] < LEVEL].dropna()
     if lost := np.sum(found >= LEVEL):
         yield Text(
-            f"For {lost} of these, it does not hold among the events with a spectral peak, so it "
-            "may be broadband high gamma.",
+            f"For {lost} of these, it does not hold beyond the noise, so it may be broadband high "
+            "gamma.",
             "warning",
         )
 
@@ -161,7 +160,7 @@ def _delta_at_ripples(run: AnalysedRun) -> Iterator[Part]:
     figure, axes = charts.panels(_DRAWN_CHANNELS, 2.0)
     for panel, test in zip(axes, tests.sort_values("p", kind="stable").itertuples(), strict=False):
         charts.phase_histogram(panel, test.phases_deg, charts.BLUE)
-        panel.set_title(f"{charts.label(test.channel, 14)}, p = {number(test.p)}")
+        panel.set_title(charts.label(test.channel))
     charts.hide(axes[len(tests) :])
     axes[0].set_ylabel("Ripples")
     yield charts.picture(

@@ -21,10 +21,12 @@ def make_sections(makers: Makers, progress: Callable[[float], None]) -> list[Pag
     sections = []
     with charts.house_style():
         for title, make in makers.items():
+            parts: list[Part] = []
             try:
-                sections.append(PageSection(title, list(make()), about=ABOUT.get(title, "")))
+                parts.extend(make())
+                sections.append(PageSection(title, parts, about=ABOUT.get(title, "")))
             except LackingError as lack:
-                sections.append(PageSection(title, lacking=str(lack)))
+                sections.append(PageSection(title, parts, lacking=str(lack)))
             progress(len(sections) / len(makers))
     return sections
 

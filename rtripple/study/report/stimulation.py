@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import cycle
 
+import numpy as np
 from matplotlib.axes import Axes
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 from rtripple.config.trigger import block_size
 from rtripple.errors import listing
@@ -35,11 +36,6 @@ from rtripple.study.report.page import PageTable, Part, Picture, Text, number, t
 from rtripple.study.report.primary import NO_PULSES, NOT_NAMED, dilution, in_words, untested
 
 DIFFERENCE = "Difference (stimulated \N{MINUS SIGN} sham)"
-_OF_NAMED_ARMS = {
-    "stimulated": "In the arm",
-    "sham": "In the other",
-    "difference": "Difference (arm \N{MINUS SIGN} other)",
-}
 _STIMULATED_COLOURS = (charts.ORANGE, charts.BLUE, charts.PINK, charts.INK)
 _SHAM_COLOURS = (charts.GREEN, charts.GREY)
 _FEW_DRAWS = 20  # these have an even chance of finding an effect of one SD
@@ -117,24 +113,37 @@ def section(run: AnalysedRun) -> Iterator[Part]:
             "the arms fire at different times" if arms.see_alike else "pulses saturated the signal"
         )
         yield Text(
-            f"Some rows have no test, because {why}. Ripples come in bursts, so what follows the "
-            "triggers would differ even if stimulation did nothing.",
+            f"Some differences have no test, because {why}. Ripples come in bursts, so what "
+            "follows the triggers would differ even if stimulation did nothing.",
             "note",
         )
 
 
 def comparison_tables(tests: DataFrame) -> Iterator[PageTable]:
-    """Of a run or a group: the table as it is shown, the primary outcome first, and as saved."""
+    """Of a run or a group: as they are shown, the primary outcome first, and as saved."""
     shown = tests.sort_values("family", key=lambda family: family != PRIMARY, kind="stable")
-    shown = shown.assign(kind=shown["family"]).drop(columns=["family", "delivered"])
-    headings = {"kind": "Family", "assignments": "Draws", "difference": DIFFERENCE}
+    shown.loc[shown["family"] == PRIMARY, shown.columns.isin(["p_holm", "p_fdr"])] = np.nan
+    shown = shown.assign(kind=shown["family"])
+    shown = shown.drop(columns=["family", "delivered", "assignments"], errors="ignore")
+    headings = {"kind": "Family", "difference": DIFFERENCE}
     if set(tests["arm"]) == {STIMULATED}:
         shown = shown.drop(columns=["arm", "against"])
     else:
-        headings |= _OF_NAMED_ARMS
+        values = _by_arm(shown)
+        yield table_of(values, None, {name: name for name in values if name.startswith("'")})
+        headings["difference"] = "Difference (arm \N{MINUS SIGN} other)"
+        shown = shown[shown["kind"] != UNTESTED].drop(columns=["stimulated", "sham", "unit"])
         shown = shown[list(dict.fromkeys(["measure", "arm", "against", *shown]))]
     yield table_of(shown, None, headings)
     yield table_of(tests, "stimulation", shown=0)
+
+
+def _by_arm(tests: DataFrame) -> DataFrame:
+    """A column for each arm, whose value would else stand again in each of its pairs."""
+    keys = [key for key in ("measure", "unit", "condition") if key in tests]
+    others = tests.assign(arm=tests["against"], stimulated=tests["sham"])
+    values = concat([tests, others]).groupby([*keys, "arm"], sort=False)["stimulated"].first()
+    return values.unstack(sort=False).rename(columns="'{}'".format).reset_index()
 
 
 def _counts(run: AnalysedRun, arms: Arms) -> Iterator[Text]:
@@ -142,10 +151,13 @@ def _counts(run: AnalysedRun, arms: Arms) -> Iterator[Text]:
     pulsed = {name: int(arms.has_pulse[arms.of(name)].sum()) for name in arms.planned}
     sizes = ", ".join(f"{size:,} for '{name}'" for name, size in arms.sizes.items())
     said = f"{arms.has_pulse.sum():,} {draws} {'were' if is_real else 'would have been'} stimulated"
-    if list(arms.sizes.values())[:-1] == [arms.has_pulse.sum()] and SHAM in arms.sizes:
+    is_as_drawn = list(arms.sizes.values())[:-1] == [arms.has_pulse.sum()] and SHAM in arms.sizes
+    if arms.by_window and is_as_drawn:
         yield Text(f"{said}, and {arms.sizes[SHAM]:,} were sham.")
-    else:
+    elif arms.by_window:
         yield Text(f"{said}. The comparison takes them as they were drawn: {sizes}.")
+    elif not is_as_drawn:  # the summary has counted the triggers
+        yield Text(f"The comparison takes the triggers as they were drawn: {sizes}.")
     if hindered := Counter(arms.hindrance[~arms.counts]):
         whys = ", ".join(f"{why} ({count:,})" for why, count in hindered.most_common())
         yield Text(f"Left out of every arm are the windows that opened while the run was {whys}.")
@@ -206,7 +218,7 @@ def _colours(arms: Arms) -> dict[str, str]:
 def _time_courses(run: AnalysedRun, arms: Arms) -> Picture:
     figure, (rates, wave) = charts.panels(2, 2.6)
     for arm, own in rates_around_triggers(run).groupby("arm", sort=False):
-        colour, label = _colours(arms)[arm], f"{charts.label(arm)} ({own['triggers'].iloc[0]})"
+        colour, label = _colours(arms)[arm], charts.label(arm)
         charts.band(rates, own["time_s"], own["per_min"], own["sem_per_min"], colour, label)
     rates.set(title="Ripples", ylabel="Per channel and minute", ylim=(0, None))
     rates.legend(loc="best", handlelength=1)

@@ -50,8 +50,8 @@ def summary_of(tests: DataFrame) -> Text:
     if beyond.empty:
         return Text(f"{passing} {NO_FLOOR}", "warning")
     return Text(
-        f"{passing} Of {len(beyond)} tests of rates, {np.sum(beyond < LEVEL)} pass beyond the "
-        "noise floor. Only those are ripple effects."
+        f"{passing} Of the tests of rates, {np.sum(beyond < LEVEL)} pass beyond the noise floor. "
+        "Only those are ripple effects."
     )
 
 

@@ -54,13 +54,12 @@ def conditions(cohort: Cohort) -> Iterator[Part]:
 
 def phases(cohort: Cohort) -> Iterator[Part]:
     rows = cohort.table("phases", "No run has task phases. Give them with --phase.")
-    if rows["phase"].nunique() > 1:
-        yield from _between_levels(rows, "phase", "phase-tests")
-        yield Text("Any difference between the phases, by repeated-measures ANOVA:")
-        yield table_of(task.phase_anovas(rows), "phase-anova")
-    else:
-        yield Text("There is one phase, and none to compare it with. See --phase.", "note")
     yield tidy(rows, "phases")
+    if rows["phase"].nunique() < 2:
+        raise LackingError("There is one phase, and none to compare it with. See --phase.")
+    yield from _between_levels(rows, "phase", "phase-tests")
+    yield Text("Any difference between the phases, by repeated-measures ANOVA:")
+    yield table_of(task.phase_anovas(rows), "phase-anova")
 
 
 def _between_levels(rows: DataFrame, column: str, name: str) -> Iterator[Part]:

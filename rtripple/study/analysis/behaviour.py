@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rtripple.arrays import Array
-from rtripple.study.analysis.statistics import ratio
+from rtripple.study.analysis.statistics import residual_r, residuals
 
 LEAST_TRIALS = 8  # twice the terms that are fitted for each phase
 _TRIALS_A_DRIFT_TERM = 8  # what changes over twice as many trials is taken for drift
@@ -39,9 +39,7 @@ def rate_and_performance(trials: PhaseTrials, seconds: Array | None = None) -> f
         return np.nan
     product = (score - score.mean()) * (number - number.mean())
     given = root * np.column_stack([np.ones(len(rate)), number, product, _drift(number)])
-    both = root * np.column_stack([rate, score])
-    a, b = (both - given @ np.linalg.lstsq(given, both)[0]).T
-    return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
+    return residual_r(given, root * np.column_stack([rate, score]))
 
 
 def rate_model(
@@ -104,4 +102,4 @@ def _drift(trial: Array) -> Array:
     halves = 2 + np.arange(min(count // _TRIALS_A_DRIFT_TERM, _MOST_DRIFT_TERMS))
     cosines = np.cos(np.pi * np.outer((np.arange(count) + 0.5) / count, halves))
     line = np.column_stack([np.ones(count), trial])
-    return np.asarray(cosines - line @ np.linalg.lstsq(line, cosines)[0])
+    return residuals(line, cosines)

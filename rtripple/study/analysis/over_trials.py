@@ -12,7 +12,7 @@ from scipy import ndimage, stats
 
 from rtripple.arrays import Array
 from rtripple.study.analysis.clusters import Cluster
-from rtripple.study.analysis.statistics import LEVEL, ratio, share_as_large
+from rtripple.study.analysis.statistics import LEVEL, ratio, residuals, share_as_large
 
 _FIRST_DRAWS = 199  # a quick look, which settles most tests
 _DRAWS = 4999  # enough for a p that survives its correction
@@ -57,7 +57,7 @@ def p_by_turning(excesses: Array) -> float:
 def slope(counts: Array, seconds: Array, x: Array, given: Array) -> float:
     """How the rate grows with `x`, beside the columns of `given`. Trials weigh by their seconds."""
     root = np.sqrt(seconds)
-    rest = _without(given * root[:, None], x * root)
+    rest = residuals(given * root[:, None], x * root)
     if rest @ rest < 1e-9:
         return np.nan
     return float(rest @ np.nan_to_num(ratio(counts, root)) / (rest @ rest))
@@ -68,12 +68,12 @@ def p_of_slope(excesses: Array, x: Array, given: Array) -> float:
 
     The statistic is over its own error, so that trials may differ in their spread.
     """
-    rest, left = _without(given, x), _without(given, excesses)
+    rest, left = residuals(given, x), residuals(given, excesses)
     if rest @ rest < 1e-9:
         return np.nan
 
     def z_of(shuffles: Array) -> Array:
-        shuffled = _without(given, shuffles.T)
+        shuffled = residuals(given, shuffles.T)
         return ratio(rest @ shuffled, np.sqrt(rest**2 @ shuffled**2))
 
     def p_of(draws: int) -> float:
@@ -148,8 +148,3 @@ def _batches(draws: int, trials: int) -> list[tuple[int, int]]:
     """The shapes that (draws, trials) is cut into. The random numbers are those of the whole."""
     most = max(_BATCH_VALUES // max(trials, 1), 1)
     return [(min(most, draws - done), trials) for done in range(0, max(draws, 1), most)]
-
-
-def _without(given: Array, values: Array) -> Array:
-    """What the columns of `given` leave of `values`, along its first axis."""
-    return np.asarray(values - given @ (np.linalg.pinv(given, rcond=1e-10) @ values))

@@ -10,7 +10,7 @@ from scipy import stats
 from rtripple.errors import RtrippleError
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.arms import LEAST_IN_AN_ARM, planned_arms, primary_pair
-from rtripple.study.analysis.run.treated import hindrances
+from rtripple.study.analysis.run.treated import hindrances, windows_from
 from rtripple.study.analysis.statistics import LEVEL
 from rtripple.study.signal import spans
 
@@ -74,7 +74,7 @@ class Plan:
 
 def dose_of(run: AnalysedRun) -> Dose:
     """From a run or a rehearsal, in which a sham shows where a pulse would have come."""
-    trigger, windows = run.config.trigger, run.in_windows
+    trigger = run.config.trigger
     if run.method or trigger.mode == "monitor" or not trigger.windows:
         raise RtrippleError(
             f"{run.folder} shows no dose for each trial. Run or replay it with trigger.mode = "
@@ -83,8 +83,7 @@ def dose_of(run: AnalysedRun) -> Dose:
     fired, drawn = run.of_kind("trigger", "sham"), run.of_kind("assigned")
     opened = run.of_kind("window").query("reason == 'opened'")
     starts = np.unique((drawn if trigger.sham_by == "window" else opened)["decided"])
-    closed = np.r_[windows[:, 1], run.end_s][np.searchsorted(windows[:, 1], starts, "right")]
-    windows = np.column_stack([starts, np.minimum(closed, np.r_[starts[1:], np.inf])])
+    windows = windows_from(run, starts)
     counts = hindrances(run, windows) == ""
     if counts.sum() < _LEAST_WINDOWS:
         raise RtrippleError(

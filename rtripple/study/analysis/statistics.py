@@ -1,7 +1,7 @@
 """Small statistics that several analyses use."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,9 @@ from scipy.stats import false_discovery_control
 
 from rtripple.arrays import Array
 from rtripple.extras import require
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 LEVEL = 0.05  # of every test; intervals cover the other 95%
 
@@ -36,6 +39,15 @@ def share_as_large(observed: float, shuffled: Array) -> float:
 def holm(p_values: ArrayLike) -> Array:
     """Correct p-values for their number, by Holm's method. NaN is passed over."""
     return _corrected(p_values, _step_down)
+
+
+def with_holm(tests: "DataFrame", families: ArrayLike = 0) -> "DataFrame":
+    """After each column of p-values, the same with `_holm`, corrected within the rows' families."""
+    tests, keys = tests.copy(), np.broadcast_to(families, len(tests))
+    for p in [name for name in tests if name == "p" or name.startswith("p_")]:
+        corrected = tests[p].astype(float).groupby(keys).transform(holm)
+        tests.insert(tests.columns.get_loc(p) + 1, f"{p}_holm", corrected)
+    return tests
 
 
 def _step_down(p: Array) -> Array:
@@ -84,9 +96,18 @@ def partial_r(x: Array, y: Array, given: Array | None = None) -> float:
     if len(x) < 3 or not (np.ptp(x) and np.ptp(y)):
         return np.nan
     design = np.column_stack([np.ones(len(x))] + ([] if given is None else [given]))
-    both = np.column_stack([x, y])
-    a, b = (both - design @ np.linalg.lstsq(design, both)[0]).T
+    return residual_r(design, np.column_stack([x, y]))
+
+
+def residual_r(given: Array, both: Array) -> float:
+    """The correlation of what `given` leaves of the two columns of `both`."""
+    a, b = residuals(given, both).T
     return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
+
+
+def residuals(given: Array, values: Array) -> Array:
+    """What the columns of `given` leave of `values`, along its first axis."""
+    return np.asarray(values - given @ (np.linalg.pinv(given, rcond=1e-10) @ values))
 
 
 def fisher_z(r: ArrayLike) -> Array:

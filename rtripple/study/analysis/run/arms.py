@@ -16,7 +16,7 @@ from rtripple.study.analysis.lacking import LackingError
 from rtripple.study.analysis.placing import place_trials
 from rtripple.study.analysis.randomisation import REDRAWS, ArmDifference, arm_difference
 from rtripple.study.analysis.run.analysed import AnalysedRun
-from rtripple.study.analysis.run.treated import became_pulses, chances_s, hindrances
+from rtripple.study.analysis.run.treated import became_pulses, chances_s, hindrances, windows_from
 from rtripple.study.analysis.trials import TrialOutcome
 
 STIMULATED = "stimulated"  # this and the next are the two arms of `sham_share`
@@ -106,10 +106,8 @@ class Arms:
         self.times_s = self.fired["decided"].to_numpy(float)
         self.hindrance = np.full(len(drawn), "")
         if self.by_window:
-            closings = np.r_[run.in_windows[:, 1], run.end_s]
-            closed = closings[np.searchsorted(closings[:-1], self.starts_s, "right")]
-            self.ends_s = np.minimum(closed, np.r_[self.starts_s[1:], np.inf])
-            self.hindrance = hindrances(run, np.column_stack([self.starts_s, self.ends_s]))
+            windows = windows_from(run, self.starts_s)
+            self.ends_s, self.hindrance = windows[:, 1], hindrances(run, windows)
         self.counts = self.hindrance == ""
         is_meant = np.array([not self.planned[name].is_sham for name in self.fired["arm"]], bool)
         pulsed = self.draw[became_pulses(run, self.fired, is_meant)]

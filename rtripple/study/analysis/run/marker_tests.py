@@ -23,7 +23,7 @@ from rtripple.study.analysis.run.task import (
     usable_for_psth,
 )
 from rtripple.study.analysis.run.task_floor import Tally
-from rtripple.study.analysis.statistics import LEVEL, holm, known_mean, ratio
+from rtripple.study.analysis.statistics import LEVEL, known_mean, ratio, with_holm
 
 _COLUMNS = ["marker", "condition", "trials", "from_s", "to_s", "z_sum", "p", "p_beyond_floor"]
 
@@ -47,9 +47,7 @@ def marker_locked_tests(run: AnalysedRun) -> DataFrame:
         for condition, times in sets.items():
             if (trials := min(map(len, times))) >= LEAST_TRIALS:
                 rows.append((group.name, condition, trials, *_test(run, edges, times)))
-    tests = DataFrame(rows, columns=_COLUMNS)
-    tests.insert(len(_COLUMNS) - 1, "p_holm", holm(tests["p"]))
-    return tests.assign(p_beyond_floor_holm=holm(tests["p_beyond_floor"]))
+    return with_holm(DataFrame(rows, columns=_COLUMNS))
 
 
 def _test(run: AnalysedRun, edges: Array, sets: tuple[Array, ...]) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from rtripple.study.analysis.over_trials import p_by_swapping, p_by_turning
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task import phases_of
 from rtripple.study.analysis.run.task_floor import Tally
-from rtripple.study.analysis.statistics import holm, ratio
+from rtripple.study.analysis.statistics import ratio, with_holm
 from rtripple.study.signal import spans
 
 LEAST_CYCLES = 6  # with fewer, no two-sided p can be under 0.05
@@ -39,9 +39,7 @@ def phase_tests(run: AnalysedRun) -> DataFrame:
         cycles = np.column_stack([starts, np.minimum(ends - starts, lengths), lengths])
         (count, effect, p), (_, *less) = (_test(own, cycles) for own in (tally, rest))
         rows.append((name, count, p, p_beyond_floor(effect, p, *less)))
-    tests = DataFrame(rows, columns=["phase", "cycles", "p", "p_beyond_floor"])
-    tests.insert(3, "p_holm", holm(tests["p"]))
-    return tests.assign(p_beyond_floor_holm=holm(tests["p_beyond_floor"]))
+    return with_holm(DataFrame(rows, columns=["phase", "cycles", "p", "p_beyond_floor"]))
 
 
 def _test(tally: Tally, cycles: Array) -> tuple[int, float, float]:

@@ -29,7 +29,7 @@ from rtripple.study.analysis.run.task import (
     split_by_text,
 )
 from rtripple.study.analysis.run.task_floor import Tally
-from rtripple.study.analysis.statistics import holm, ratio
+from rtripple.study.analysis.statistics import ratio, with_holm
 from rtripple.study.analysis.transitions import Transition
 
 KINDS = (LATER, FIRST, INTRUSION)
@@ -104,11 +104,7 @@ def pre_recall_tests(run: AnalysedRun) -> DataFrame:
     for name in run.channels:
         rows.append({"condition": tested, "channel": name} | _test(run, [name], conditions[tested]))
         families.append("channels")
-    tests = DataFrame(rows)
-    for p in "p", "p_beyond_floor":
-        corrected = tests[p].groupby(np.array(families)).transform(holm)
-        tests.insert(tests.columns.get_loc(p) + 1, f"{p}_holm", corrected)
-    return tests
+    return with_holm(DataFrame(rows), families)
 
 
 def _test(run: AnalysedRun, channels: list[str], times: Array) -> dict[str, Any]:

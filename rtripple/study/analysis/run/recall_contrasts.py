@@ -16,7 +16,7 @@ from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.recall import recall_trials
 from rtripple.study.analysis.run.task import LEAST_TRIALS
 from rtripple.study.analysis.run.task_floor import Tally
-from rtripple.study.analysis.statistics import holm
+from rtripple.study.analysis.statistics import with_holm
 
 _REMOTE_LAG = 4  # as in the paper's test of temporal clustering
 
@@ -87,9 +87,8 @@ def recall_contrast_tests(run: AnalysedRun) -> DataFrame:
             p, rest = contrast.p(run.counted.tally), run.peak_floor.tally
             beyond = p_beyond_floor(value, p, contrast.value(rest), contrast.p(rest))
             rows.append((name, contrast.trials, value, p, beyond))
-    tests = DataFrame(rows, columns=["contrast", "trials", "difference", "p", "p_beyond_floor"])
-    tests.insert(4, "p_holm", holm(tests["p"]))
-    return tests.assign(p_beyond_floor_holm=holm(tests["p_beyond_floor"]))
+    columns = ["contrast", "trials", "difference", "p", "p_beyond_floor"]
+    return with_holm(DataFrame(rows, columns=columns))
 
 
 def _rises(run: AnalysedRun) -> dict[str, RecallContrast]:

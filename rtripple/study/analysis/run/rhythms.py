@@ -5,7 +5,6 @@ import zlib
 from itertools import islice, product
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pandas import DataFrame
 from scipy.ndimage import uniform_filter1d
 
@@ -38,10 +37,7 @@ from rtripple.study.analysis.power import ripple_locked_power
 from rtripple.study.analysis.run.analysed import AnalysedRun
 from rtripple.study.analysis.run.task import trial_times
 from rtripple.study.analysis.run.task_floor import Counted
-from rtripple.study.analysis.statistics import (
-    holm,
-    known_mean,
-)
+from rtripple.study.analysis.statistics import known_mean, with_holm
 from rtripple.study.signal import spans
 from rtripple.study.signal.spans import true_runs
 
@@ -69,22 +65,14 @@ def coupling_tests(run: AnalysedRun) -> DataFrame:
     DataFrame
         A row for each `first` and `second` channel that share no contact, the smallest `p` first:
         `synchrony` (1 is chance), `peak_lag_ms`, and `p_holm`, corrected for the number of pairs.
-        `p_beyond_floor` is the larger of `p` and that of the events with a spectral peak alone.
+        `p_beyond_floor` is the larger of `p` and that of the events with a spectral peak alone,
+        since channels share swells of high gamma too.
     """
     rows = [(*pair, c.synchrony, 1000 * c.lag_s, c.p) for pair, c in _couplings(run).items()]
     tests = DataFrame(rows, columns=["first", "second", "synchrony", "peak_lag_ms", "p"])
     peaked = _pairs(run, run.peak_floor.real)
     p_with_peak = [peaked[pair].p if pair in peaked else np.nan for pair in _couplings(run)]
-    return _corrected(tests, np.maximum(tests["p"], p_with_peak))
-
-
-def _corrected(tests: DataFrame, beyond_floor: ArrayLike) -> DataFrame:
-    """Swells of high gamma are shared between channels and ride on slow waves, as ripples do."""
-    return tests.assign(
-        p_holm=holm(tests["p"]),
-        p_beyond_floor=beyond_floor,
-        p_beyond_floor_holm=holm(beyond_floor),
-    )
+    return with_holm(tests.assign(p_beyond_floor=np.maximum(tests["p"], p_with_peak)))
 
 
 def correlograms(run: AnalysedRun) -> DataFrame:
@@ -157,7 +145,7 @@ def delta_tests(run: AnalysedRun) -> DataFrame:
         raise LackingError(
             f"No channel has {LEAST_RIPPLES} ripples in one unbroken stretch, clear of stimulation."
         )
-    return _corrected(DataFrame(rows), beyond)
+    return with_holm(DataFrame(rows).assign(p_beyond_floor=beyond))
 
 
 def delta_mean_phases(run: AnalysedRun) -> DataFrame:
@@ -234,7 +222,7 @@ def phase_amplitude_tests(run: AnalysedRun) -> DataFrame:
         }
         for name, own in comodulograms(run).items()
     )
-    return tests.assign(p_holm=holm(tests["p"]))
+    return with_holm(tests)
 
 
 def phase_amplitude_excess(run: AnalysedRun) -> DataFrame:
@@ -344,7 +332,4 @@ def high_frequency_tests(run: AnalysedRun) -> DataFrame:
     )
     if tests["r"].isna().all():
         raise LackingError(f"It needs {LEAST_TRIALS} trials in one unbroken stretch of signal.")
-    tests = tests.dropna(subset="r", ignore_index=True)
-    for p in "p", "p_without":
-        tests.insert(tests.columns.get_loc(p) + 1, f"{p}_holm", holm(tests[p]))
-    return tests
+    return with_holm(tests.dropna(subset="r", ignore_index=True))

@@ -22,6 +22,13 @@ def stimulates(run: AnalysedRun) -> bool:
     return nature == REAL or (nature == SIMULATION and is_live)
 
 
+def windows_from(run: AnalysedRun, starts_s: Array) -> Array:
+    """The task windows that opened at these times. Each ends when it closes, or the next opens."""
+    closings = np.r_[run.in_windows[:, 1], run.end_s]
+    closed = closings[np.searchsorted(closings[:-1], starts_s, "right")]
+    return np.column_stack([starts_s, np.minimum(closed, np.r_[starts_s[1:], np.inf])])
+
+
 def hindrances(run: AnalysedRun, windows: Array) -> Array:
     """Why each window could not trigger, or "" if it could.
 

@@ -152,12 +152,13 @@ def _counts(run: AnalysedRun, arms: Arms) -> Iterator[Text]:
     sizes = ", ".join(f"{size:,} for '{name}'" for name, size in arms.sizes.items())
     said = f"{arms.has_pulse.sum():,} {draws} {'were' if is_real else 'would have been'} stimulated"
     is_as_drawn = list(arms.sizes.values())[:-1] == [arms.has_pulse.sum()] and SHAM in arms.sizes
-    if arms.by_window and is_as_drawn:
+    # The summary counts the log's triggers, in which sham mode has no arms.
+    is_in_summary = not arms.by_window and run.config.trigger.mode == "live"
+    drawn = f"The comparison takes the {draws} as they were drawn: {sizes}."
+    if not is_as_drawn:
+        yield Text(drawn if is_in_summary else f"{said}. {drawn}")
+    elif not is_in_summary:
         yield Text(f"{said}, and {arms.sizes[SHAM]:,} were sham.")
-    elif arms.by_window:
-        yield Text(f"{said}. The comparison takes them as they were drawn: {sizes}.")
-    elif not is_as_drawn:  # the summary has counted the triggers
-        yield Text(f"The comparison takes the triggers as they were drawn: {sizes}.")
     if hindered := Counter(arms.hindrance[~arms.counts]):
         whys = ", ".join(f"{why} ({count:,})" for why, count in hindered.most_common())
         yield Text(f"Left out of every arm are the windows that opened while the run was {whys}.")

@@ -7,6 +7,9 @@ from rtripple.cli.replay import replay
 from rtripple.cli.report import report
 from rtripple.cli.tune import tune
 from rtripple.cli.validate import validate
+from rtripple.study.analysis.run import recall, rhythms
+from rtripple.study.analysis.run.analysed import analysed
+from rtripple.study.report import ReportOptions
 from rtripple_sim.synthetic import Scenario, save, simulate
 from support import rtripple
 from support.report import Page, numbers
@@ -57,10 +60,10 @@ def test_planted_effects_are_recovered(tmp_path):
 
 
 def test_nothing_is_found_when_nothing_is_planted(tmp_path):
-    report([folder := replayed(tmp_path)], noise_floor_s=0)
-    assert float(numbers(folder, "pre-recall")[0]["p"]) > 0.05
-    for name in "coupling", "delta-phase":
-        assert min(float(row["p_holm"]) for row in numbers(folder, name)) > 0.05
+    with analysed(replayed(tmp_path), ReportOptions(noise_floor_s=0)) as run:
+        assert recall.pre_recall_tests(run)["p"][0] > 0.05
+        for tests in rhythms.coupling_tests(run), rhythms.delta_tests(run):
+            assert tests["p_holm"].min() > 0.05
 
 
 def test_the_results_of_validate_and_tune_are_drawn(tmp_path):

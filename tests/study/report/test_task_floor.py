@@ -20,6 +20,7 @@ from rtripple.study.analysis.run.recall_contrasts import recall_contrasts
 from rtripple.study.analysis.run.task import marker_locked_rates, phase_rates
 from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, charts, recall, task
+from rtripple.study.report.group.cohort import summary_of
 from rtripple.study.report.page import PageTable, Text
 from rtripple.study.scoring import noise
 from rtripple.study.scoring.wording import validation_tables
@@ -117,6 +118,7 @@ def test_a_groups_tests_allow_for_the_floor(study_of, name, is_effect):
     for tests in recall_tests(contrasts, means), psth_clusters(patient_psths(psths)):
         assert tests["p"][0] < 0.05
         assert (tests["p_beyond_floor"][0] < 0.05) == is_effect
+        assert "pass beyond the noise floor" in summary_of(tests).text
 
 
 def test_hindsight_stands_beside_its_chance_level(study_of):

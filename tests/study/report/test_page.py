@@ -9,6 +9,8 @@ from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.study.methods import detect_ripples
 from rtripple.study.report import ReportOptions, write_report
+from rtripple.study.report.page import PageSection, PageTable
+from rtripple.study.report.saving import save as save_page
 from rtripple_sim.synthetic import Scenario, save, simulate, waveforms
 from support.report import RATE, Page, marker, numbers, ripple, write_run
 
@@ -102,6 +104,18 @@ def test_users_text_stays_text(tmp_path):
     page = Page(write_report(folder, ReportOptions(recall="nothing")))
     assert "Name them with --recall" in page.text["Pre-recall effect"]
     assert not (folder / "report-tables" / "pre-recall.tsv").exists()
+
+
+def test_what_every_row_shares_is_said_once_and_a_section_of_files_is_not_shown(tmp_path):
+    rows = [("<b>all", 617, p) for p in (0.1, 0.2, 0.3)]
+    columns = {"region": "Region", "patients": "Patients", "p": "p"}
+    sections = [
+        PageSection("Tests", [PageTable(columns, rows, "tests")]),
+        PageSection("Files", [PageTable(columns, rows, "files", shown=0)]),
+    ]
+    page = Page(save_page(tmp_path, "run", sections, ()))
+    assert page.text["Tests"].count("617") == page.text["Tests"].count("<b>all") == 1
+    assert "Files" not in page.text and len(numbers(tmp_path, "files")) == 3
 
 
 def test_many_channels_and_ripples_make_a_small_page(tmp_path):

@@ -292,7 +292,7 @@ NULLS = [
     HardNull("high gamma on slow waves", high_gamma_on_slow_waves, 200),
     HardNull("practice, in every patient", handed_to_a_group, 100),
     HardNull("evoked waves", evoked_waves, 200, 8),
-    HardNull("power in a shared state", power_in_a_shared_state, 100),
+    HardNull("power in a shared state", power_in_a_shared_state, 400),
     *(
         HardNull(f"trials that {name}", partial(drifting_trials, course=course), 400, 20)
         for name, course in COURSES.items()

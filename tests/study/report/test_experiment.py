@@ -10,12 +10,15 @@ from rtripple import Config, Event, RtrippleError
 from rtripple.config import with_settings
 from rtripple.runlog.folder import open_run
 from rtripple.study.analysis.run.analysed import analysed
-from rtripple.study.analysis.run.audit import audit_measures, headline
-from rtripple.study.report import ReportOptions, write_group_report, write_report
+from rtripple.study.analysis.run.audit import audit_measures, headline, verdicts_of
+from rtripple.study.analysis.run.stimulation import stimulation_tests
+from rtripple.study.report import ReportOptions, write_group_report, write_report, writing
+from rtripple.study.report.group import writing as group_writing
 from rtripple_sim.synthetic.study import Effects, simulate_cohort
 from rtripple_sim.validation.reference import Reference
 from rtripple_sim.validation.validate import Validation
 from support import rtripple, table
+from support.nulls import untried_p_values
 from support.report import RATE, Page, marker, numbers, ripple, write_run
 
 QUICK = ReportOptions(noise_floor_s=0)
@@ -27,14 +30,29 @@ def cohort(tmp_path_factory):
     return simulate_cohort(tmp_path_factory.mktemp("study") / "cohort", 4, effects, 240)
 
 
+@pytest.fixture(scope="module")
+def run_report(cohort):
+    return write_report(cohort.parent / "patient-1", QUICK).parent
+
+
+@pytest.fixture(scope="module")
+def cohort_report(cohort):
+    rtripple("report", cohort, "--out", cohort.parent / "group", "--jobs", 2, "--noise-floor-s", 0)
+    return cohort.parent / "group"
+
+
+def differences(folder, **options):
+    with analysed(folder, ReportOptions(**options)) as run:
+        return stimulation_tests(run).set_index("measure")["difference"]
+
+
 def by_measure(folder, name="stimulation", **where):
     rows = [r for r in numbers(folder, name) if where.items() <= r.items()]
     return {row["measure"]: row for row in rows}
 
 
-def test_the_audit_judges_shams_and_infers_the_triggers(cohort):
-    run = cohort.parent / "patient-1"
-    page = Page(write_report(run, QUICK))
+def test_the_audit_judges_shams_and_infers_the_triggers(run_report):
+    run, page = run_report, Page(run_report / "report.html")
     assert next(iter(page.text)) == "Summary" and "inferred from the shams" in page.text["Audit"]
     shams, triggers = (
         by_measure(run, "audit", decisions=k)["in a ripple"] for k in ("shams", "triggers")
@@ -71,32 +89,33 @@ def test_validate_and_the_audit_agree_on_a_stimulated_run(cohort):
 def test_a_replay_of_a_stimulated_run_knows_where_the_artifacts_are(cohort, tmp_path):
     run, out = cohort.parent / "patient-1", tmp_path / "again"
     rtripple("replay", run, "--out", out, "--set", "trigger.mode=sham")
-    write_report(out, QUICK)
-    verdicts = Counter(row["hindsight"] for row in numbers(out, "audit-triggers"))
+    with analysed(out, QUICK) as replayed:
+        verdicts = Counter(verdicts_of(replayed).fired["hindsight"])
     assert (
         verdicts["hidden by stimulation"] == len(table(run, "trigger"))
         and not verdicts["on a spike"]
     )
 
 
-def test_a_cohort_gives_back_both_effects(cohort, tmp_path):
-    rtripple("report", cohort, "--out", tmp_path, "--jobs", 2)
-    found = by_measure(tmp_path)
+def test_a_cohort_gives_back_both_effects(cohort_report):
+    out = cohort_report
+    found = by_measure(out)
     low, high = (float(found["recalled"][key]) for key in ("low", "high"))
     assert low < -0.7 < high < 0
     assert (
         float(found["ripple rate after"]["high"]) < 0 < float(found["ripple rate before"]["high"])
     )
-    assert {row["region"] for row in numbers(tmp_path, "channels")} == {
+    assert {row["region"] for row in numbers(out, "channels")} == {
         "hippocampus",
         "temporal cortex",
     }
-    pictures = Page(tmp_path / "report.html").pictures
+    pictures = Page(out / "report.html").pictures
     assert pictures["Power elsewhere"] and pictures["Delta phase"]
-    assert [row["cases"] for row in numbers(tmp_path, "delta-phase-tests")[:2]] == ["4", "8"]
-    terms = {row["term"] for row in numbers(tmp_path, "rate-model-tests")}
+    assert [row["cases"] for row in numbers(out, "delta-phase-tests")[:2]] == ["4", "8"]
+    terms = {row["term"] for row in numbers(out, "rate-model-tests")}
     assert {"artifact share", "performance by trial"} <= terms
-    assert by_measure(tmp_path, "high-frequency-tests", of="all")["r"]["patients"] == "4"
+    r = by_measure(out, "high-frequency-tests", of="all")["r"]
+    assert (r["patients"], r["p"]) == ("4", "n/a")
 
 
 def two_arms(folder, more=(), blind_for_s=0.0):
@@ -116,21 +135,19 @@ def two_arms(folder, more=(), blind_for_s=0.0):
 
 
 def test_the_arms_are_compared_only_when_both_could_see(tmp_path):
-    write_report(run := two_arms(tmp_path / "run", blind_for_s=0.7))
-    assert float(by_measure(run)["ripple rate after"]["difference"]) == pytest.approx(0, abs=1e-6)
+    found = differences(two_arms(tmp_path / "run", blind_for_s=0.7))
+    assert found["ripple rate after"] == pytest.approx(0, abs=1e-6)
 
 
 def test_outcomes_come_from_markers_or_from_a_table(tmp_path):
     said = [marker(t + 5, f"answer/{'wrong' if t % 20 else 'correct'}") for t in range(10, 410, 10)]
     said += [marker(t + 6, f"speed={t % 20}") for t in range(10, 410, 10)]
-    write_report(run := two_arms(tmp_path / "run", said))
-    assert float(by_measure(run)["answer"]["difference"]) == -1 and "speed" not in by_measure(run)
-    write_report(run, ReportOptions(outcomes="speed"))
-    assert float(by_measure(run)["speed"]["difference"]) == 10
+    found = differences(run := two_arms(tmp_path / "run", said))
+    assert found["answer"] == -1 and "speed" not in found
+    assert differences(run, outcomes="speed")["speed"] == 10
     rows = [f"{1000 * t - 500};{'yes' if t % 20 else 'no'}" for t in range(10, 410, 10)]
     (tmp_path / "t.csv").write_text("\n".join(["Onset (ms);Recalled", *rows]))
-    write_report(run, ReportOptions(trials=tmp_path / "t.csv"))
-    assert float(by_measure(run)["recalled"]["difference"]) == 1
+    assert differences(run, trials=tmp_path / "t.csv")["recalled"] == 1
     with pytest.raises(RtrippleError, match="no column of the trials"):
         write_report(run, ReportOptions(outcomes="mood"))
     (tmp_path / "t.csv").write_text("\n".join(["onset;recalled", *rows]))
@@ -155,7 +172,9 @@ def recall_run(folder, rng, gain):
     write_run(folder, events)
 
 
-def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path):
+@pytest.fixture(scope="module")
+def recall_report(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("recall")
     rng, rows = np.random.default_rng(0), ["Run,Subject,Condition,Channel,Region,Sex,Age"]
     for patient in range(7):
         for condition, gain in ("wake", 1), ("<b>sleep", 2):
@@ -163,7 +182,11 @@ def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path)
             rows += [f"{name},p{patient},{condition},A1,CA1,{'Ff M'[patient % 4]},{20 + patient}"]
             rows += [f"{name},,,a2,cortex,,"]
     (tmp_path / "runs.csv").write_text("\n".join(rows))
-    page = Page(write_group_report(tmp_path / "runs.csv", out := tmp_path / "out"))
+    return write_group_report(tmp_path / "runs.csv", tmp_path / "out").parent
+
+
+def test_a_group_report_compares_phases_conditions_regions_and_recalls(recall_report):
+    out, page = recall_report, Page(recall_report / "report.html")
     assert "<b>sleep" in page.text["Conditions"]
     for name, region, sign in ("condition-tests", "cortex", -1), ("phase-tests", "cortex", -1):
         row = by_measure(out, name, region=region)["per_min"]
@@ -181,6 +204,19 @@ def test_a_group_report_compares_phases_conditions_regions_and_recalls(tmp_path)
     assert covariates == {"sex: f less m": "5", "age: rho": "7"}
     best = numbers(out, "marker-locked-clusters")[0]
     assert float(best["p"]) < 0.05 and float(best["from_s"]) < -0.35 < float(best["to_s"])
+
+
+def test_every_p_value_of_every_table_has_a_hard_null(run_report, cohort_report, recall_report):
+    """A new table fails here until one of these reports writes it. The units' have their own."""
+    of_recalls = write_report(recall_report.parent / "0-1").parent
+    for folders, module, unwritten in (
+        ([run_report, of_recalls], writing, {"noise-floor"}),  # it is slow, and has no test
+        ([cohort_report, recall_report], group_writing, set()),
+    ):
+        written = {path.stem for own in folders for path in own.glob("report-tables/*.tsv")}
+        assert {name for name in module._TABLE_NAMES if "unit" not in name} - written == unwritten
+        for folder in folders:
+            assert untried_p_values(folder, module is group_writing) == set()
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from rtripple.study.report import ReportOptions, write_group_report, write_repor
 from rtripple_sim.synthetic.neurons import Planted
 from rtripple_sim.synthetic.session import simulate_session
 from support import rtripple
+from support.nulls import untried_p_values
 from support.report import RATE, Page, marker, numbers, ripple, write_run
 
 ONSETS = np.arange(11, 190, 1.3)
@@ -42,6 +43,7 @@ def test_a_simulated_session_shows_what_was_planted(tmp_path):
     assert {path.stem for path in run.glob("report-tables/unit*")} == set(TABLES) - {
         "unit-rest-tests"
     }
+    assert untried_p_values(run) == set()
     pictures = Page(run / "report.html").pictures
     assert all(pictures[title] for title in ("Firing in ripples", "Coactivity", "Bursts", "Replay"))
 
@@ -92,6 +94,7 @@ def test_a_group_pools_units_by_patient(tmp_path):
     rows = [f"{small_run(tmp_path / str(n), seed=n).name},p{n % 3},{n}/u.csv" for n in range(4)]
     (tmp_path / "runs.csv").write_text("\n".join(["run,patient,units", *rows]))
     page = Page(write_group_report(tmp_path / "runs.csv", tmp_path / "out"))
+    assert untried_p_values(tmp_path / "out", is_group=True) == set()
     gain = numbers(tmp_path / "out", "unit-tests")[0]
     assert gain["patients"] == "3" and float(gain["low"]) > 0
     assert len(numbers(tmp_path / "out", "units")) == 8 and page.pictures["Units around ripples"]

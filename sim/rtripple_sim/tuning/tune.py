@@ -133,13 +133,19 @@ class Tuning:
         fit = [rank for rank in ranking if rank.is_fit]
         if len(fit) < self.config.trigger.min_channels:
             return []
-        if self.goal.triggers_per_hour:
-            scored_sweep.rehearse([s.channel for s in fit[: self.choose_channels]])
+        chosen = self._best_of(fit, scored_sweep, self.choose_channels)
+        if not self.goal.triggers_per_hour:
+            return chosen
+        # Holds lower each dose. They seldom change the choice, and then one rehearsal is enough.
+        scored_sweep.rehearse(chosen)
+        return self._best_of(fit, scored_sweep, self.choose_channels)
+
+    def _best_of(self, fit: list[ChannelRank], scored_sweep: ScoredSweep, count: int) -> list[str]:
         rows: dict[str, list[Json]] = {rank.channel: [] for rank in fit}
         for scored in map(scored_sweep.of, scored_sweep.points):
             for name, own in rows.items():
                 own.append(scored.figures([name], alone=True))
-        return best_channels(fit, rows, self.goal, self.choose_channels)
+        return best_channels(fit, rows, self.goal, count)
 
     def _likeliest(self, ranking: list[ChannelRank]) -> list[str]:
         """Where the guard is keenest if the config does not say: as in `check`."""

@@ -116,7 +116,7 @@ def test_a_blocks_old_samples_are_not_as_fresh_as_its_newest(tmp_path):
         rig.start().calibrate()
         wait_for(lambda: not rig.status()["hindrance"])
         rig.feed(add_ripple(rig.block(0.5), 0.1))
-        assert reasons(rig.folder, "withheld") == ["stale"] and not rig.heard()
+        assert wait_for(lambda: reasons(rig.folder, "withheld")) == ["stale"] and not rig.heard()
 
 
 def gated_by(address):

@@ -135,11 +135,11 @@ def _engine_events(
     surrogate: Array, recording: ArrayRecording, config: Config, model: "Model | None"
 ) -> list[Event]:
     """The events of one whole loop through the surrogate, after calibration."""
-    from rtripple.engine import Engine  # here, because the other analyses need no numba
+    from rtripple.study.scoring.noise import ScoredEngine  # here, as other analyses need no numba
 
     calibration_s = min(config.detector.calibration_s, _LONGEST_CALIBRATION_S)
     config = with_settings(config, {"detector.calibration_s": calibration_s})
-    engine = Engine(config, recording.rate, recording.channels, model=model)
+    engine = ScoredEngine(config, recording.rate, recording.channels, model=model)
     lead = round((calibration_s + _SETTLING_S) * recording.rate)
     events = []
     for start in range(-lead, len(surrogate), _BLOCK):

@@ -12,7 +12,6 @@ from rtripple.arrays import Array
 from rtripple.config import Config, with_settings
 from rtripple.config.trigger import TriggerConfig
 from rtripple.detect.baseline import Baseline
-from rtripple.engine import Engine
 from rtripple.recordings import Recording
 from rtripple.study.driving import drive, recorded_inputs
 from rtripple.study.scoring.by_chance import noise_labels
@@ -20,7 +19,7 @@ from rtripple.study.scoring.chance import CountsByChannel, count_hits, dose_besi
 from rtripple.study.scoring.decisions import DecisionLog, Decisions
 from rtripple.study.scoring.dose import Scored, any_channel
 from rtripple.study.scoring.labels import Labels
-from rtripple.study.scoring.noise import as_derived
+from rtripple.study.scoring.noise import ScoredEngine, as_derived
 from rtripple.study.scoring.rig import Rig
 from rtripple.study.signal import spans
 from rtripple.study.workers import Progress, in_threads, part_of, unwatched
@@ -157,7 +156,7 @@ def _widened(config: Config, rate: float) -> Config:
 
 
 def _calibrate(recording: Recording, config: Config) -> Baseline | None:
-    engine = Engine(config, recording.rate, recording.channels)
+    engine = ScoredEngine(config, recording.rate, recording.channels)
     for _ in drive(engine, recording, recorded_inputs(recording, config)):
         pass
     return engine.baseline() if engine.calibrated else None
@@ -165,7 +164,7 @@ def _calibrate(recording: Recording, config: Config) -> Baseline | None:
 
 def _replay(recording: Recording, config: Config, baseline: Baseline | None) -> _Detected:
     """With a baseline at hand, the whole stretch counts and not only its end."""
-    engine = Engine(config, recording.rate, recording.channels, baseline)
+    engine = ScoredEngine(config, recording.rate, recording.channels, baseline)
     log = DecisionLog(recording.rate, engine.channels)
     frequencies: dict[str | None, list[float]] = defaultdict(list)
     for events in drive(engine, recording, recorded_inputs(recording, config)):

@@ -15,8 +15,8 @@ PIECE_SAMPLES = 2**18  # worked on at once; 2 MB, and long beside any filter's c
 SHORTEST_S = 0.5  # a shorter stretch between two faults is too short to filter
 _IN_MEMORY_BYTES = 2**20  # a longer trace goes to disk
 _QUANTILE_SAMPLES = 2**21  # bounds the memory of a long trace's quartiles
-_MANY_VALUES = 2**15
-_SAMPLED = 2**10
+_MANY_VALUES = 2**15  # from which a median is quicker to find with a sample
+_SAMPLED = 2**10  # at least; so few are sorted in no time
 _BRACKET = [460, 580]  # places in the sorted sample; the median nearly always lies between them
 
 EnvelopeLevel = tuple[float, float]  # the mean and SD of an envelope
